@@ -1,0 +1,1 @@
+"""Destination policies for mining complexes."""

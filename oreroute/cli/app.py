@@ -1,0 +1,30 @@
+"""The `oreroute` command, and how its failures end."""
+
+import sys
+
+import typer
+
+from supply_chain.errors import InputError, OrerouteError
+
+app = typer.Typer(
+    help="Decide where each mined block goes: train a policy on simulations, and serve it to dispatch.",
+    epilog="Example: oreroute demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app(prog_name="oreroute")
+    except OrerouteError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Online work: gRPC, HTTP, the ledger, reloading and metrics."""

@@ -1,0 +1,1 @@
+"""From a mine's tables to its mined blocks."""

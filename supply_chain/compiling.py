@@ -1,0 +1,29 @@
+"""How kernels are compiled: once, into a cache, and free of the interpreter's lock.
+
+Kernels hold no threads of their own. Callers spread them over Python threads, which is safe under
+concurrent requests and gives the same result at any thread count.
+
+numba's cache notices an edit only in a kernel's own file. `make` clears it when any kernel changes.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Strict arithmetic; may allocate."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner_loop(function: Function) -> Function:
+    """May reorder sums so that they vectorise, but keeps NaN and infinity. It must not allocate:
+    it runs without reference counts, which cost more than a short loop does."""
+    return cast(
+        Function, numba.njit(fastmath={"reassoc", "contract", "nsz"}, _nrt=False, **_OPTIONS)(function)
+    )

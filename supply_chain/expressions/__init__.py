@@ -1,0 +1,1 @@
+"""The model file's formulas: parsed into a checked tree, and never executed as code."""

@@ -1,0 +1,108 @@
+"""Evaluate an expression for many blocks at once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.expressions.tree import Apply, Curve, Name, Node, Number, Text, code, written
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of text: each row's place among the words, which are as written."""
+
+    places: Ints  # [row]
+    words: tuple[str, ...]
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> "Labels":
+        return Labels(self.places[rows], self.words)
+
+
+Column = Floats | Labels
+
+
+def evaluate(node: Node, columns: Mapping[str, Column]) -> Column:
+    """The value per row. Without a column in it, the result has no axis, and broadcasts."""
+    match node:
+        case Number(value):
+            return np.array(value)
+        case Text(value):
+            return Labels(np.array(0), (value,))
+        case Name(name):
+            return columns[name]
+        case Curve(operand, xs, ys):
+            return np.asarray(np.interp(numbers(evaluate(operand, columns)), xs, ys))
+        case Apply(operator, operands):
+            first, *rest = (evaluate(operand, columns) for operand in operands)
+            if operator == "where":
+                return _where(numbers(first) != 0, *rest)
+            if operator in ("in", "is_id"):
+                form = written if operator == "is_id" else code
+                return np.asarray(reduce(np.logical_or, (_same(first, one, form) for one in rest)), float)
+            with np.errstate(all="ignore"):
+                return np.asarray(_OPERATORS[operator](*map(numbers, (first, *rest))), float)
+
+
+def numbers(column: Column) -> Floats:
+    """A column as numbers. Text that is no number reads NaN."""
+    if not isinstance(column, Labels):
+        return column
+    values = [value if isinstance(value := code(word), float) else np.nan for word in column.words]
+    return np.asarray(np.array(values, float)[column.places])
+
+
+def _labels(column: Column) -> Labels:
+    if isinstance(column, Labels):
+        return column
+    distinct, places = np.unique(column, return_inverse=True)
+    return Labels(places.reshape(np.shape(column)), tuple(written(float(value)) for value in distinct))
+
+
+def _same(left: Column, right: Column, form: Callable[[str], str | float]) -> Flags:
+    if form is code and not (isinstance(left, Labels) and isinstance(right, Labels)):
+        return np.asarray(numbers(left) == numbers(right))
+    seen: dict[str | float, int] = {}
+    a, b = (
+        np.array([seen.setdefault(form(word), len(seen)) for word in side.words], int)[side.places]
+        for side in (_labels(left), _labels(right))
+    )
+    return np.asarray(a == b)
+
+
+def _where(test: Flags, yes: Column, no: Column) -> Column:
+    if not isinstance(yes, Labels) and not isinstance(no, Labels):
+        return np.where(test, yes, no)
+    yes, no = _labels(yes), _labels(no)
+    return Labels(np.where(test, yes.places, no.places + len(yes.words)), yes.words + no.words)
+
+
+def _power(base: Floats, exponent: Floats) -> Floats:
+    value = np.power(base, exponent)
+    return np.where(np.isfinite(value) | np.isnan(base + exponent), value, 0.0)
+
+
+# What has no answer gives 0, as a division by zero does. NaN, a missing value, stays NaN.
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": lambda a, b: np.where(b == 0, 0.0, a / b),
+    "**": _power,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "min": np.minimum,
+    "max": np.maximum,
+    "abs": np.abs,
+    "exp": lambda a: np.exp(np.minimum(a, 700.0)),
+    "log": lambda a: np.where(a <= 0, 0.0, np.log(a)),
+    "sqrt": lambda a: np.sqrt(np.maximum(a, 0.0)),
+}

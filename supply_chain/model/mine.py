@@ -1,0 +1,50 @@
+"""`[mines.NAME]`: where a mine's blocks are, and how they fall into materials."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from supply_chain.model.fields import Count, Formula, NumberOrText, Section
+
+MAX_CLUSTERS = 10_000
+
+
+class TableFile(Section):
+    """One file of a table, and what cannot be told from the file itself."""
+
+    file: str
+    header: list[str] | None = None
+    sheet: str | None = None
+    rows_per_simulation: Count | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+TableFiles = Annotated[list[TableFile], BeforeValidator(_listed)]
+
+
+class Material(Section):
+    name: str = ""
+    when: Formula | None = None
+    to: list[str] = Field(default_factory=list)
+    features: list[Formula] | None = None
+    clusters: Annotated[int, Field(ge=1, le=MAX_CLUSTERS)] = 50
+    scale: Literal["mean", "std"] = "mean"
+    route_cost: dict[str, float] = Field(default_factory=dict)
+
+
+class Mine(Section):
+    blocks: TableFiles = Field(default_factory=list)
+    schedule: TableFiles = Field(default_factory=list)
+    columns: dict[str, Formula] = Field(default_factory=dict)
+    keep: Formula | None = None
+    missing: Annotated[list[NumberOrText], BeforeValidator(_listed)] = [-99.0, -999.0, -9999.0, -9966699.0]
+    fill: dict[str, NumberOrText] = Field(default_factory=dict)
+    materials: list[Material] = Field(default_factory=list)

@@ -1,0 +1,1 @@
+"""The policy: what it decides, its file, and the store of its versions."""

@@ -1,0 +1,79 @@
+"""Place many blocks, and tell where each one goes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.rules import features_of
+from supply_chain.errors import DataError
+from supply_chain.model.model import Model
+from supply_chain.policy.clusters import Clusters
+from supply_chain.policy.policy import Policy
+
+
+@dataclass(frozen=True)
+class Assignments:
+    blocks: Blocks
+    cluster: Ints  # [row]
+    destination: Ints  # [row], a place in the model's locations
+
+
+def features_by_material(model: Model, blocks: Blocks) -> Iterator[tuple[Ints, Floats]]:
+    """For each of the mine's materials, its rows and their [row, feature]."""
+    for place, material in enumerate(model.mines[blocks.mine].materials):
+        rows = np.flatnonzero(blocks.material == place)
+        yield rows, features_of(model, material, blocks.columns, blocks.period, rows)
+
+
+def clusters_of(model: Model, blocks: Blocks, clusters: Sequence[Clusters]) -> tuple[Ints, Floats]:
+    """[row] each: the cluster, and the distance from its centroid. `clusters` is by material."""
+    cluster, distance = np.zeros(len(blocks), np.int32), np.zeros(len(blocks))
+    for (rows, features), centroids in zip(features_by_material(model, blocks), clusters, strict=True):
+        if features.size:
+            cluster[rows], distance[rows] = centroids.of(features)
+    return cluster, distance
+
+
+def assign_blocks(policy: Policy, blocks: Blocks) -> Assignments:
+    model, trained = policy.model, policy.materials[blocks.mine]
+    cluster, _ = clusters_of(model, blocks, [material.clusters for material in trained])
+    locations = list(model.locations)
+    destination = np.zeros(len(blocks), np.int16)
+    for place, material in enumerate(model.mines[blocks.mine].materials):
+        rows = np.flatnonzero(blocks.material == place)
+        choice = trained[place].ranking[cluster[rows], blocks.period[rows] - 1, 0]
+        if (choice < 0).any():
+            raise DataError(
+                f"Mine {blocks.mine} has {material.name} in period {blocks.period[rows][choice < 0].min()}, when "
+                "none of its destinations is open. Correct the period, or open a destination and train again."
+            )
+        destination[rows] = np.array([locations.index(name) for name in material.to])[choice]
+    return Assignments(blocks, cluster, destination)
+
+
+def assignments_table(model: Model, mines: Sequence[Assignments]) -> pl.DataFrame:
+    """mine, block_id, sim, period, material, cluster and destination, mine by mine."""
+    names = [name for mine in mines for name in mine.blocks.simulations]
+    numbered = all(name.isascii() and name.isdigit() and len(name) < 19 for name in names)
+    ids_agree = len({mine.blocks.block_id.dtype for mine in mines}) == 1
+    tables = []
+    for mine in mines:
+        blocks = mine.blocks
+        materials = [material.name for material in model.mines[blocks.mine].materials]
+        columns = {
+            "mine": pl.repeat(blocks.mine, len(blocks), eager=True),
+            "block_id": blocks.block_id if ids_agree else blocks.block_id.cast(pl.String),
+            "sim": pl.Series(blocks.simulations)
+            .cast(pl.Int64 if numbered else pl.String)
+            .gather(blocks.simulation),
+            "period": pl.Series(blocks.period, dtype=pl.Int32),
+            "material": pl.Series(materials).gather(blocks.material),
+            "cluster": pl.Series(mine.cluster, dtype=pl.Int32),
+            "destination": pl.Series(list(model.locations)).gather(mine.destination),
+        }
+        tables.append(pl.DataFrame(columns))
+    return pl.concat(tables)

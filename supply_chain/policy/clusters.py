@@ -1,0 +1,45 @@
+"""A material's centroids, and the one function that puts a block in a cluster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.compiling import kernel
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """A material with no choice of destination has one cluster and no features."""
+
+    scales: Floats  # [feature]: what each is divided by
+    centroids: Floats  # [cluster, feature], standardised
+
+    def __len__(self) -> int:
+        return len(self.centroids)
+
+    def of(self, features: Floats) -> tuple[Ints, Floats]:
+        """Each row's cluster and its distance from the centroid, given [row, feature] in their own units."""
+        return _nearest_of_each(np.ascontiguousarray(features), self.scales, self.centroids)
+
+
+@kernel
+def nearest(features: Floats, scales: Floats, centroids: Floats) -> tuple[int, float]:
+    """One block's cluster and standardised distance. A tie goes to the first."""
+    standardised = features / scales
+    best, least = 0, np.inf
+    for cluster in range(centroids.shape[0]):
+        squared = 0.0
+        for feature in range(centroids.shape[1]):
+            squared += (standardised[feature] - centroids[cluster, feature]) ** 2
+        if squared < least:
+            best, least = cluster, squared
+    return best, np.sqrt(least)
+
+
+@kernel
+def _nearest_of_each(features: Floats, scales: Floats, centroids: Floats) -> tuple[Ints, Floats]:
+    clusters, distances = np.empty(len(features), np.int32), np.empty(len(features))
+    for row in range(len(features)):
+        clusters[row], distances[row] = nearest(features[row], scales, centroids)
+    return clusters, distances

@@ -1,0 +1,140 @@
+"""The policy file: a zip of a JSON manifest and .npy arrays. Loading it runs none of its content."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from supply_chain.atomic_file import replacing
+from supply_chain.errors import ModelError, PolicyError
+from supply_chain.model.loading import parse_model
+from supply_chain.policy.clusters import Clusters
+from supply_chain.policy.policy import MaterialPolicy, Policy
+from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.policy.soundness import check_soundness
+from supply_chain.reclaim.forecast import Forecast
+
+FORMAT = 1
+MAX_UNPACKED_BYTES = 2**31
+_MANIFEST, _SEAL = "manifest.json", "manifest.sha256"
+_BY_CLUSTER = ("ranking", "blocks", "tonnes", "reach")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+    ModelError,
+)
+
+
+class _Manifest(BaseModel):
+    format: int
+    version: str
+    model: str  # the model file, as written
+    model_path: str  # where it lay, since a schedule's path is relative to it
+    ranges: dict[str, list[dict[str, tuple[float, float]]]]  # by mine and material
+    provenance: Provenance
+    probes: list[Probe]
+    checksums: dict[str, str]
+
+
+def save_policy(policy: Policy, path: str | Path) -> None:
+    """Write a policy file atomically: a failure leaves an existing one as it was."""
+    members = {}
+    for name, array in _arrays(policy).items():
+        np.save(buffer := io.BytesIO(), np.ascontiguousarray(array), allow_pickle=False)
+        members[f"{name}.npy"] = buffer.getvalue()
+    manifest = _Manifest(
+        format=FORMAT,
+        version=policy.version,
+        model=policy.model.text,
+        model_path=str(policy.model.path.absolute()),
+        ranges={mine: [dict(one.ranges) for one in trained] for mine, trained in policy.materials.items()},
+        provenance=policy.provenance,
+        probes=list(policy.probes),
+        checksums={name: _checksum(content) for name, content in members.items()},
+    )
+    text = manifest.model_dump_json(indent=1).encode()
+    with replacing(Path(path)) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in {_MANIFEST: text, _SEAL: _checksum(text).encode(), **members}.items():
+            archive.writestr(name, content)
+
+
+def load_policy(path: str | Path) -> Policy:
+    """Read a policy file, and check its checksums, its shapes and its stored answers. Raises PolicyError."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            policy = _read(archive, path)
+        check_soundness(policy)
+    except OSError as error:
+        cure = "Give a .policy file that oreroute train wrote."
+        raise PolicyError(f"Cannot read the policy {path}: {error.strerror or error}. {cure}") from None
+    except _DAMAGE as error:
+        cause = str(error).splitlines()[0] if str(error) else "it stops short"
+        raise PolicyError(
+            f"{path} is damaged, truncated or no policy file ({cause}). Copy it again, or train a new one."
+        ) from None
+    return policy
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _arrays(policy: Policy) -> dict[str, NDArray[Any]]:
+    """Members are named by number, so no name of the user's becomes a path."""
+    arrays = {f"forecast/{field.name}": getattr(policy.forecast, field.name) for field in fields(Forecast)}
+    for mine, materials in enumerate(policy.materials.values()):
+        for place, material in enumerate(materials):
+            own = vars(material.clusters) | {name: getattr(material, name) for name in _BY_CLUSTER}
+            arrays |= {f"mines/{mine}/{place}/{name}": array for name, array in own.items()}
+    return arrays
+
+
+def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES:,} bytes")
+    text = archive.read(_MANIFEST)
+    if (found := json.loads(text)["format"]) > FORMAT:
+        raise PolicyError(
+            f"{path} has the newer format {found}, and this release reads {FORMAT}. Upgrade oreroute."
+        )
+    if archive.read(_SEAL).decode() != _checksum(text):
+        raise ValueError("the manifest fails its checksum")
+    manifest = _Manifest.model_validate_json(text)
+
+    def array(name: str) -> NDArray[Any]:
+        content = archive.read(f"{name}.npy")
+        if _checksum(content) != manifest.checksums[f"{name}.npy"]:
+            raise ValueError(f"{name} fails its checksum")
+        return np.array(np.lib.format.read_array(io.BytesIO(content), allow_pickle=False), order="C")
+
+    def material(folder: str, ranges: dict[str, tuple[float, float]]) -> MaterialPolicy:
+        clusters = Clusters(array(f"{folder}/scales"), array(f"{folder}/centroids"))
+        return MaterialPolicy(
+            clusters, ranges=ranges, **{name: array(f"{folder}/{name}") for name in _BY_CLUSTER}
+        )
+
+    model = parse_model(manifest.model, Path(manifest.model_path))
+    materials = {
+        mine: tuple(
+            material(f"mines/{number}/{place}", one) for place, one in enumerate(manifest.ranges[mine])
+        )
+        for number, mine in enumerate(model.mines)
+    }
+    forecast = Forecast(**{field.name: array(f"forecast/{field.name}") for field in fields(Forecast)})
+    policy = Policy(model, materials, forecast, manifest.provenance, tuple(manifest.probes))
+    if policy.version != manifest.version:
+        raise ValueError("its content does not match its version")
+    return policy

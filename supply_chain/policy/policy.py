@@ -1,0 +1,58 @@
+"""A trained policy: for each material, centroids and their ranked destinations by period."""
+
+import hashlib
+import json
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.model.model import Model
+from supply_chain.policy.clusters import Clusters
+from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.reclaim.forecast import Forecast
+
+
+@dataclass(frozen=True)
+class MaterialPolicy:
+    clusters: Clusters
+    # [cluster, period, rank]: places in the material's `to`. The destination comes first, then the other
+    # open candidates by what they would cost the objective, then -1.
+    ranking: Ints
+    blocks: Floats  # [cluster, period]: training blocks, as a mean over simulations
+    tonnes: Floats  # [cluster, period]: likewise
+    reach: Floats  # [cluster]: the distance of its farthest training block
+    # By folded name, the lowest and highest training value of tonnes, each grade and amount, and each
+    # number that the mine's rules and features read. Empty if the material had no blocks.
+    ranges: Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Policy:
+    model: Model
+    materials: Mapping[str, tuple[MaterialPolicy, ...]]  # by mine, in the model's order
+    forecast: Forecast
+    provenance: Provenance
+    probes: tuple[Probe, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Policy {self.model.name!r} version {self.version}>"
+
+    @cached_property
+    def version(self) -> str:
+        """A hash of what it decides. Comments, file names and when it was trained do not count."""
+        document = tomllib.loads(self.model.text)
+        for mine in document["mines"].values():
+            mine.pop("blocks", None)
+            mine.pop("schedule", None)
+        digest = hashlib.sha256(json.dumps(document, default=str).encode())
+        arrays = [getattr(self.forecast, field.name) for field in fields(Forecast)]
+        for materials in self.materials.values():
+            for material in materials:
+                arrays += [material.clusters.scales, material.clusters.centroids, material.ranking]
+        for array in arrays:
+            digest.update(np.ascontiguousarray(array, "<f8").tobytes())
+        return digest.hexdigest()[:16]

@@ -1,0 +1,68 @@
+"""What must hold in a loaded policy before kernels, which check no bounds, may read it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from supply_chain.chain.program import lower
+from supply_chain.policy.policy import Policy
+from supply_chain.policy.router import Router
+
+
+def check_soundness(policy: Policy) -> None:
+    """Raises ValueError with the first thing that is wrong."""
+    _check_materials(policy)
+    _check_forecast(policy)
+    _replay_probes(policy)
+
+
+def _check_array(name: str, array: NDArray[Any], shape: tuple[int, ...], kind: type = np.float64) -> None:
+    if array.shape != shape or not np.issubdtype(array.dtype, kind) or not np.isfinite(array).all():
+        raise ValueError(f"{name} does not fit the model")
+
+
+def _check_materials(policy: Policy) -> None:
+    model = policy.model
+    for name, mine in model.mines.items():
+        for material, trained in zip(mine.materials, policy.materials[name], strict=True):
+            count, features = max(len(trained.clusters), 1), len(model.features_of(material))
+            _check_array("scales", trained.clusters.scales, (features,))
+            _check_array("centroids", trained.clusters.centroids, (count, features))
+            _check_array("reach", trained.reach, (count,))
+            _check_array("blocks", trained.blocks, (count, model.periods))
+            _check_array("tonnes", trained.tonnes, (count, model.periods))
+            _check_array(
+                "ranking", trained.ranking, (count, model.periods, len(material.to)), np.signedinteger
+            )
+            is_open = model.candidates(material.to).T
+            expected = np.sort(np.where(is_open, np.arange(len(material.to)), -1))
+            padding_last = (trained.ranking >= 0) == (expected >= 0)[:, ::-1]
+            if (np.sort(trained.ranking) != expected).any() or not padding_last.all():
+                raise ValueError(f"{material.name}'s destinations are not those open")
+
+
+def _check_forecast(policy: Policy) -> None:
+    model, forecast, program = policy.model, policy.forecast, lower(policy.model)
+    shape = (len(model.locations), len(model.quantities), model.periods)
+    _check_array("arrivals", forecast.arrivals, (*shape, max(forecast.arrivals.shape[-1], 1)))
+    _check_array("prices", forecast.prices, shape)
+    _check_array("shares", forecast.shares, (len(program.routes), model.periods))
+    _check_array("stiffness", forecast.stiffness, (len(program.limits),))
+    _check_array("usual_tonnes", forecast.usual_tonnes, shape[:1])
+
+
+def _replay_probes(policy: Policy) -> None:
+    routers = {mine: Router(policy, mine) for mine in policy.model.mines}
+    for probe in policy.probes:
+        answer = None
+        if placing := routers[probe.mine].place(probe.block, probe.period):
+            material = policy.model.mines[probe.mine].materials[placing.material]
+            ranking = policy.materials[probe.mine][placing.material].ranking
+            answer = (
+                material.name,
+                placing.cluster,
+                material.to[ranking[placing.cluster, probe.period - 1, 0]],
+            )
+        if answer != (probe.material, probe.cluster, probe.destination):
+            raise ValueError(f"a stored block no longer goes to {probe.destination}")

@@ -1,0 +1,1 @@
+"""Choosing the shares: how much moves from where to where."""

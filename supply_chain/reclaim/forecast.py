@@ -1,0 +1,16 @@
+"""What a policy expects of the future. The planner knows nothing else about it."""
+
+from dataclasses import dataclass
+
+from supply_chain.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Locations are in the model file's order; routes and limits in the chain's."""
+
+    arrivals: Floats  # [location, quantity, period, future]: from the mines, in each of a few equally likely futures
+    prices: Floats  # [location, quantity, period]: what one more unit there adds to the objective
+    shares: Floats  # [route, period]: the usual shares, from which planning starts
+    stiffness: Floats  # [limit]: how steeply the search rounds each target's corner
+    usual_tonnes: Floats  # [location]: what it tends to hold while open

@@ -1,0 +1,1 @@
+"""Offline work: clustering, search, evaluation, studies, the report and retraining."""
