@@ -12,6 +12,7 @@ from supply_chain.errors import ModelError, suggestion
 from supply_chain.model.checks import faults_in
 from supply_chain.model.faults import Fault, Key, refusal
 from supply_chain.model.model import Model
+from supply_chain.tables.decoding import is_binary, to_utf8
 
 MAX_BYTES = 5_000_000
 _WORDING = {
@@ -37,7 +38,12 @@ def load_model(path: str | Path) -> Model:
         raise ModelError(f"Cannot read the model file {path}: {error.strerror}. Check its path.") from None
     if len(content) > MAX_BYTES:
         raise ModelError(f"{path} is over {MAX_BYTES:,} bytes, so it is no model file. Give the .toml file.")
-    return parse_model(content.decode("utf-8-sig", errors="replace"), path)
+    if is_binary(content):
+        raise ModelError(f"{path} is not text, so it is no model file. Give the .toml file.")
+    try:
+        return parse_model(to_utf8(content)[0].decode(), path)
+    except UnicodeError:
+        raise ModelError(f"{path} is cut short, or in no known encoding. Save it again as UTF-8.") from None
 
 
 def parse_model(text: str, path: Path = Path("model.toml")) -> Model:

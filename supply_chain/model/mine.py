@@ -2,11 +2,19 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from supply_chain.model.fields import Count, Formula, NumberOrText, Section
 
 MAX_CLUSTERS = 10_000
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is no encoding. Use a name such as utf-8, cp1252 or gbk") from None
+    return name
 
 
 class TableFile(Section):
@@ -16,6 +24,9 @@ class TableFile(Section):
     header: list[str] | None = None
     sheet: str | None = None
     rows_per_simulation: Count | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: Literal[",", ";", "\t", "|", " ", ":"] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,1 @@
+"""From a file as its user saved it to typed columns: unpack, decode, find the table, read its cells."""

@@ -1,0 +1,196 @@
+"""Type a table's columns, and tell which cells are missing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Flags, Floats
+from supply_chain.errors import DataError
+from supply_chain.expressions.over_columns import Column, Labels
+from supply_chain.expressions.tree import code, fold, written
+from supply_chain.tables.numerals import BLANKS, DOUBTFUL, NO_NUMBERS, marks_in, parse_numerals
+from supply_chain.tables.table import Outline
+
+HUGE = 1e20
+
+
+@dataclass(frozen=True)
+class Typed:
+    """A column. Where it has no value, a number reads NaN."""
+
+    values: Column
+    missing: Flags | None = None  # [row]; None where no row is
+    unreadable: Flags | None = None  # [row]: text where a number belongs
+
+
+class Table:
+    """The columns that were asked for, by their places in the header."""
+
+    def __init__(self, outline: Outline, numeric: Mapping[int, bool], codes: Sequence[float | str]) -> None:
+        cells = outline.read(numeric)
+        self.source, self.names, self._unit = outline.source, outline.names, outline.unit
+        self.notes = [*outline.notes, *cells.notes]
+        self._frame, self._lines = cells.frame, cells.lines
+        self._numeric = [place for place in numeric if numeric[place]]
+        self._marks, self._declared, self._usual = outline.marks, outline.declared_mark, outline.usual_mark
+        known = [code(one) if isinstance(one, str) else one for one in codes]
+        self._number_codes = [one for one in known if isinstance(one, float)]
+        self._text_codes = [one for one in known if isinstance(one, str)]
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self._unit} {self._lines[row]}"
+
+    def shown(self, place: int, row: int) -> str:
+        """A cell, as a message quotes it."""
+        value = self._cells(place)[int(row)]
+        if isinstance(value, float):
+            return f"{value:.12g}"
+        return "empty" if value is None or not str(value).strip() else repr(str(value).strip()[:60])
+
+    def _cells(self, place: int) -> pl.Series:
+        cells = self._frame[str(place)]
+        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
+            raise DataError(
+                f"{self.source}: column {self.names[place]!r} holds {cells.dtype}. Give numbers or text."
+            )
+        return cells if cells.dtype.is_numeric() or cells.dtype == pl.Boolean else cells.cast(pl.String)
+
+    def ids(self, place: int) -> pl.Series:
+        """As written, and null where empty. Whole numbers become integers where that changes none of them."""
+        cells = self._cells(place)
+        if cells.dtype.is_integer() and cells.dtype.to_python() is int and _fits(cells):
+            return cells.cast(pl.Int64)
+        if cells.dtype.is_float():
+            cells = cells.fill_nan(None)
+            if (cells == cells.floor()).all() and _fits(cells):
+                return cells.cast(pl.Int64)
+            return cells.cast(pl.String).str.strip_suffix(".0")
+        cells = cells.cast(pl.String)
+        whole = _plain_integers(cells)
+        if whole is None:
+            cells = cells.str.strip_chars().replace("", None)
+            whole = _plain_integers(cells)
+        return cells if whole is None else whole
+
+    def numbers(self, place: int) -> Typed:
+        cells = self._cells(place)
+        if cells.dtype != pl.String:
+            codes = np.array(self._number_codes, np.float32 if cells.dtype == pl.Float32 else float)
+            return _screened(cells.cast(pl.Float64).to_numpy(), codes.astype(float))
+        parsed = parse_numerals(cells, self._mark_for(place, cells))
+        unreadable = None
+        if parsed.null_count() > cells.null_count():
+            rows = (parsed.is_null() & cells.is_not_null()).arg_true()
+            words = cells.gather(rows).str.strip_chars().str.to_lowercase()
+            blank = words.is_in([*NO_NUMBERS, *self._text_codes])
+            if parsed.null_count() == len(parsed) and (blank | words.is_in(["true", "false"])).all():
+                parsed = parsed.scatter(rows.filter(~blank), (words == "true").filter(~blank).cast(float))
+            elif not blank.all():
+                unreadable = np.zeros(len(cells), bool)
+                unreadable[rows.filter(~blank).to_numpy()] = True
+        screened = _screened(parsed.to_numpy(), np.array(self._number_codes))
+        if unreadable is None or screened.missing is None:
+            return screened
+        return Typed(screened.values, screened.missing & ~unreadable, unreadable)
+
+    def labels(self, place: int) -> Typed:
+        """For a column that is only matched, and so may hold text."""
+        cells = self._cells(place)
+        if cells.dtype != pl.String:
+            return self.numbers(place)
+        column = labels_of(cells)
+        distinct = pl.Series(column.words, dtype=pl.String)
+        # 10,0 and 1.0D+01 are the code 10 too.
+        values = parse_numerals(distinct, self._declared or ("," if self._marks == {","} else "."))
+        words = tuple(
+            word if value is None or value == code(word) or not _has_mark(word) else written(value)
+            for word, value in zip(column.words, values, strict=True)
+        )
+        absent = np.array([self._is_missing(word) for word in words], bool)
+        return Typed(Labels(column.places, words), absent[column.places] if absent.any() else None)
+
+    def _is_missing(self, word: str) -> bool:
+        value = code(word)
+        if isinstance(value, float):
+            # A rock code such as 5E30 is no number.
+            return value in self._number_codes or (abs(value) >= HUGE and not word.isalnum())
+        return fold(word) in BLANKS or value in self._text_codes
+
+    @cached_property
+    def _marks_throughout(self) -> set[str]:
+        return set().union(*(marks_in(self._cells(place)) for place in self._numeric))
+
+    def _mark_for(self, place: int, cells: pl.Series) -> str:
+        """The column's own decimal mark, or else the table's. It matters only for cells such as 2,500."""
+        if self._declared:
+            return self._declared
+        doubtful = cells.str.strip_chars().str.contains(DOUBTFUL)
+        if not doubtful.any():
+            return "."
+        marks = marks_in(cells.head(1000)) or marks_in(cells) or self._marks or self._marks_throughout
+        commas = cells.filter(doubtful).str.contains(",", literal=True)
+        # One 1,250 among 0.45 and 0.5 is more likely a slip of the hand than a thousand.
+        if marks == {"."} and commas.any() and not commas.all():
+            marks = {".", ","}
+        if len(marks) == 1:
+            return next(iter(marks))
+        if self._usual and not commas.any():
+            return self._usual
+        row = int(doubtful.arg_true()[int(commas.arg_max() or 0)])
+        raise DataError(
+            f"{self.where(row)}, column {self.names[place]}: {self.shown(place, row)} can be read in two ways, "
+            f"with a decimal mark or a thousands separator{more(int(doubtful.sum()))}. Say which mark the "
+            'file\'s decimals have, as in { file = "..", decimal = "," } or decimal = ".".'
+        )
+
+
+def more(count: int) -> str:
+    """Follows the first of `count` faults."""
+    return f" (and {count - 1:,} more like it)" if count > 1 else ""
+
+
+def labels_of(cells: pl.Series) -> Labels:
+    cells = cells.cast(pl.String).fill_null("")
+    # A block model has few codes, and a sample usually shows them all.
+    words = cells.gather_every(max(1, len(cells) // 2000)).unique(maintain_order=True)
+    coded = cells.cast(pl.Enum(words), strict=False)
+    if coded.null_count():
+        words = cells.unique(maintain_order=True)
+        coded = cells.cast(pl.Enum(words))
+    return Labels(coded.to_physical().cast(pl.Int32).to_numpy(), tuple(words.str.strip_chars()))
+
+
+def _has_mark(word: str) -> bool:
+    return "." in word or "," in word
+
+
+def _fits(cells: pl.Series) -> bool:
+    return bool(cells.cast(pl.Int64, strict=False).null_count() == cells.null_count())
+
+
+def _plain_integers(cells: pl.Series) -> pl.Series | None:
+    if not _fits(cells.head(100)):
+        return None
+    cell = pl.first()
+    padded = (
+        cell.str.starts_with("0") & (cell != "0") | cell.str.starts_with("+") | cell.str.starts_with("-0")
+    )
+    found = cells.to_frame().lazy().select(whole=cell.cast(pl.Int64, strict=False), padded=padded).collect()
+    plain = found["whole"].null_count() == cells.null_count() and not found["padded"].any()
+    return found["whole"] if plain else None
+
+
+def _screened(values: Floats, codes: Floats) -> Typed:
+    if not len(values):
+        return Typed(values)
+    low, high = values.min(), values.max()
+    if low > -HUGE and high < HUGE and not ((codes >= low) & (codes <= high)).any():
+        return Typed(values)
+    missing = ~(np.abs(values) < HUGE) | np.isin(values, codes)
+    return Typed(np.where(missing, np.nan, values), missing) if missing.any() else Typed(values)

@@ -1,0 +1,187 @@
+"""Read the rows of a text table. polars reads them all, and the few that are odd are then looked at whole."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Ints
+from supply_chain.errors import DataError
+from supply_chain.tables.columns import more
+from supply_chain.tables.header import Header, Row, filled, is_comment
+from supply_chain.tables.limits import check_shape
+from supply_chain.tables.numerals import is_numeral
+from supply_chain.tables.stray_rows import first_named, skipped, strays, suspects, without
+from supply_chain.tables.table import Cells
+from supply_chain.tables.text_bytes import count_bytes, lines_at, single_spaced, start_of_line
+
+
+def split(line: str, separator: str) -> Row:
+    """A line's cells. A space stands for any run of spaces and tabs."""
+    if separator == " ":
+        line = re.sub(r"[ \t]+", " ", line.strip(" \t"))
+    try:
+        quoted = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
+    except csv.Error:
+        quoted = None
+    return [cell.strip() for cell in quoted or line.split(separator)]
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The data, with one row on each line."""
+
+    content: bytes
+    skip: int  # lines before it
+    lines: Ints | None = None  # [row]; None where they simply follow each other
+
+
+@dataclass(frozen=True)
+class Delimited:
+    content: bytes  # UTF-8
+    source: str
+    separator: str
+    header: Header
+    mark: str | None  # the decimal mark, if it is known
+
+    def read(self, numeric: Mapping[int, bool]) -> Cells:
+        if not self.header.sample:
+            return Cells(pl.DataFrame(schema={str(place): pl.String for place in numeric}), range(0))
+        content = single_spaced(self.content) if self.separator == " " else self.content
+        body = _Body(content, self.header.first_data)
+        start = start_of_line(content, body.skip)
+        width = max(len(self.header.sample[0]), filled(self.header.names))
+        has_quotes = content.find(b'"', start) >= 0
+        # polars takes the number of columns from the first row, and knows no quote that follows a space.
+        plain = len(self.header.sample[0]) == width and not (
+            has_quotes and self.separator != " " and content.find(self.separator.encode() + b' "', start) >= 0
+        )
+        cells = self._cells(body, width, numeric) if plain else None
+        cells = cells or self._cells(self._rewritten(content[start:], width), width, numeric)
+        if cells is None:
+            raise DataError(f"{self.source} has quotation marks that do not pair up. Export it again.")
+        return cells
+
+    def _cells(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> Cells | None:
+        start = start_of_line(body.content, body.skip)
+        breaks, separators = count_bytes(body.content, start, b"\n" + self.separator.encode())
+        count = breaks + (not body.content.endswith(b"\n"))
+        check_shape(self.source, rows=count)
+        frame = self._frame(body, width, numeric)
+        if frame is None or len(frame) != count:
+            return None
+        odd = suspects(frame, self.header)
+        last = frame[str(width - 1)]
+        if width > len(self.header.names):
+            odd = np.union1d(odd, last.is_not_null().arg_true().to_numpy())
+        rows = self._rows(body, start, odd)
+        # Too many cells in one row can hide too few in another only if some row lacks its last.
+        unexplained = (
+            separators - (count - len(rows)) * (width - 1) - sum(len(row) - 1 for row in rows.values())
+        )
+        if unexplained or last.null_count() > last.gather(odd).null_count():
+            rows |= self._rows(body, start, self._uneven(body, width))
+        kinds = strays(rows, count, self.header)
+        first = self.header.first_data + 1
+        lines = range(first, first + count) if body.lines is None else body.lines
+        self._check_widths({at: row for at, row in rows.items() if at not in kinds}, lines, numeric)
+        told = ((int(lines[at]), kind, rows[at]) for at, kind in kinds.items() if lines[at])
+        return without(frame, lines, kinds, skipped(self.source, "line", told))
+
+    def _frame(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> pl.DataFrame | None:
+        """Numbers are parsed as they are read if all are plain. Otherwise they stay text, to be typed later."""
+        wanted = {width - 1: False, first_named(self.header): False, **numeric}
+        comma = self.mark == "," != self.separator
+        trusted = self.mark == "." or (
+            comma and body.content.find(b".", start_of_line(body.content, body.skip)) < 0
+        )
+        typed = {place for place in wanted if trusted and wanted[place] and self._looks_plain(place)}
+        for numbers in (typed, set()) if typed else (typed,):
+            schema = {str(place): pl.Float64 if place in numbers else pl.String for place in range(width)}
+            try:
+                return pl.read_csv(
+                    body.content,
+                    has_header=False,
+                    separator=self.separator,
+                    skip_lines=body.skip,
+                    schema=schema,
+                    columns=sorted(wanted),
+                    decimal_comma=comma,
+                    truncate_ragged_lines=True,
+                )
+            except pl.exceptions.PolarsError:
+                continue
+        return None
+
+    def _looks_plain(self, place: int) -> bool:
+        cells = (row[place] for row in self.header.sample if len(row) > place)
+        return all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells)
+
+    def _rows(self, body: _Body, start: int, places: Ints) -> dict[int, Row]:
+        texts = lines_at(body.content, start, places)
+        return {at: split(text, self.separator) for at, text in zip(places.tolist(), texts, strict=True)}
+
+    def _uneven(self, body: _Body, width: int) -> Ints:
+        line = pl.col("line")
+        if b'"' in body.content:
+            line = line.str.replace_all('"[^"]*"', "")
+        uneven = line.str.count_matches(self.separator, literal=True) != width - 1
+        rows = pl.scan_lines(body.content).slice(body.skip).select(pl.arg_where(uneven)).collect()
+        return rows.to_series().to_numpy().astype(np.int64)
+
+    def _check_widths(self, rows: Mapping[int, Row], lines: Ints | range, read: Mapping[int, bool]) -> None:
+        """A cell too many or too few puts values under the wrong names. Only a closing remark may be absent."""
+        names = self.header.names
+        least = filled(names)
+        while (
+            self.separator != " "
+            and least > 1
+            and least - 1 not in read
+            and not any(len(row) >= least and is_numeral(row[least - 1]) for row in self.header.sample)
+        ):
+            least -= 1
+        faulty = sorted(at for at, row in rows.items() if len(row) < least or filled(row) > len(names))
+        if not faulty:
+            return
+        row = rows[faulty[0]]
+        if len(row) < least:
+            cure = "The line may be cut off. Give every cell, with NA for one that has no value."
+        else:
+            cure = "Put a cell that holds the separator in quotes, or give every column a name."
+        raise DataError(
+            f"{self.source}, line {lines[faulty[0]]}: {self.separator.join(row)[:100]!r} has {len(row)} "
+            f"cell(s) for {filled(names)} columns{more(len(faulty))}. {cure}"
+        )
+
+    def _rewritten(self, data: bytes, width: int) -> _Body:
+        """Python's reader is slow, but takes line breaks in cells, and quotes that are loosely placed."""
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
+        writer.writerow([""] * width)
+        lines = [0]  # that row sets the number of columns, and is no line of the file
+        pending = enumerate(data.decode().removesuffix("\n").split("\n"), self.header.first_data + 1)
+        for number, line in pending:
+            row = split(line, self.separator)
+            while '"' in line and self._is_open(line) and not is_comment(row):
+                rest = next(pending, (0, None))[1]
+                if (
+                    rest is None
+                    or len(line) > 100_000
+                    or rest.partition('"')[0].count(self.separator) >= width - 1 > 0
+                ):
+                    raise DataError(
+                        f"{self.source}, line {number}: a quotation mark is never closed in {line[:100]!r}. "
+                        "Close it, or remove it."
+                    )
+                line = f"{line} {rest}"
+                row = split(line, self.separator)
+            writer.writerow(row)
+            lines.append(number)
+        return _Body(text.getvalue().encode(), 0, np.array(lines))
+
+    def _is_open(self, line: str) -> bool:
+        return split(f"{line}{self.separator}\x01", self.separator)[-1] != "\x01"

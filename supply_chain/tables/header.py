@@ -1,0 +1,125 @@
+"""Among the first rows of a file or a sheet, find the header and where the data begins."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from supply_chain.expressions.tree import fold
+from supply_chain.tables.numerals import NO_NUMBERS, is_numeral
+from supply_chain.tables.table import Sought
+
+Row = list[str]  # its cells, without surrounding spaces
+
+COMMENT = r"(?:#|//|!|%|\*)"
+_COMMENT = re.compile(COMMENT)
+_DESCRIPTION = re.compile(
+    r"(variable )?(descriptions?|types?|defaults?|units?)( values?)?\s*:?", re.IGNORECASE
+)
+_TYPES = {"float", "double", "integer", "int", "name", "short", "byte", "real", "string", "character"}
+_SAMPLE_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Row
+    row: int | None  # None if the names were given
+    first_data: int
+    known: int  # how many of the sought names it has
+    fits: bool  # whether most of the rows below have as many cells
+    sample: list[Row]
+
+
+def filled(row: Row) -> int:
+    """The cells up to the last that holds anything."""
+    return next((place + 1 for place in range(len(row) - 1, -1, -1) if row[place]), 0)
+
+
+def is_comment(row: Row) -> bool:
+    return bool(row and _COMMENT.match(row[0]))
+
+
+def find_header(rows: Sequence[Row], sought: Sought, given: Row | None = None) -> Header | None:
+    """The row with most of the sought names. Where that says nothing, the fullest row of names above data."""
+    if given is not None:
+        return _given(rows, given)
+    widths = Counter(len(row) for row in rows[-_SAMPLE_ROWS:] if any(row) and not is_comment(row))
+    usual = max(widths, key=widths.__getitem__, default=0)
+    best: tuple[tuple[int, ...], int, Row] | None = None
+    records = 0
+    for place, row in enumerate(rows):
+        names = _uncommented(row)
+        numerals = sum(map(is_numeral, names[:200]))
+        records = records + 1 if numerals and len(row) == usual > 2 and not is_comment(row) else 0
+        if records > _SAMPLE_ROWS:
+            break
+        known = sought.found_in(names) if numerals < len(names) else 0
+        if any(names) and (known > (numerals > 0) or not numerals):
+            fits = filled(names) <= usual <= len(names) + 1
+            score = (known, fits, not is_comment(row), len(set(filter(None, names))))
+            if best is None or score > best[0]:
+                best = score, place, names
+    return _below(rows, best[2], best[1], best[0][0]) if best else None
+
+
+def _uncommented(row: Row) -> Row:
+    """numpy writes its header as a comment. `#` may also be the name of a column of row numbers."""
+    if not is_comment(row) or (row[0].startswith("%") and row[0] != "%"):
+        return row
+    return [row[0].lstrip("#/!%* "), *row[1:]]
+
+
+def _given(rows: Sequence[Row], names: Row) -> Header:
+    own = Sought(frozenset(map(fold, names)))
+    for place, row in enumerate(rows[:_SAMPLE_ROWS]):
+        # A file that replaces a headerless one may bring the same names, in an order of its own.
+        if not is_comment(row) and own.found_in(row) == filled(row) > 1:
+            return _below(rows, row, place, len(names))
+    return _below(rows, names, None, 0)
+
+
+def _below(rows: Sequence[Row], names: Row, place: int | None, known: int) -> Header:
+    start = 0 if place is None else place + 1
+    later = [row for row in rows[start : start + 200] if any(row)][-_SAMPLE_ROWS:]
+    numeric = {at for row in later for at, cell in enumerate(row[:200]) if is_numeral(cell)}
+    commented_ids = bool(later) and all(map(is_comment, later))
+    first, after_types = start, False
+    while first < len(rows):
+        row = rows[first]
+        comment = is_comment(row) and not commented_ids and not is_hashed_id(row, names, later)
+        # Vulcan's row of defaults follows its row of types, and leaves the coordinates empty.
+        defaults = after_types and any(row) and not row[0]
+        if not (comment or defaults or _describes(row, numeric) or (place is None and _is_title(row, names))):
+            break
+        after_types = sum(fold(cell) in _TYPES for cell in row) > 1
+        first += 1
+    sample = [row for row in rows[first : first + _SAMPLE_ROWS] if any(row)]
+    fitting = sum(filled(names) <= len(row) and filled(row) <= len(names) for row in sample)
+    return Header(names, place, first, known, 2 * fitting >= len(sample), sample)
+
+
+def is_hashed_id(row: Row, names: Row, others: Sequence[Row]) -> bool:
+    """Whether a row that starts like a comment is a block such as #12, among ids that are not numbers."""
+    return (
+        len(row) >= filled(names) > 1
+        and not re.match(rf"{COMMENT}+(\s|$)", row[0])
+        and any(map(is_numeral, row[1:]))
+        and not all(is_numeral(other[0]) for other in others if other and other[0] and not is_comment(other))
+    )
+
+
+def _describes(row: Row, numeric: set[int]) -> bool:
+    """Whether a row is empty, a rule, or words about the columns: units, types, descriptions."""
+    if all(not cell.strip("-=_+ ") for cell in row):
+        return row != ["-"]
+    label = next(cell for cell in row if cell)
+    if _DESCRIPTION.fullmatch(label) and (label.endswith(":") or " " in label or row.index(label) in numeric):
+        return True
+    if any(map(is_numeral, row)):
+        return False
+    words = any(at in numeric and fold(cell) not in NO_NUMBERS for at, cell in enumerate(row))
+    return words or (bool(numeric) and len(row) <= min(numeric))
+
+
+def _is_title(row: Row, names: Row) -> bool:
+    return len(row) != len(names) and 2 * sum(map(is_numeral, row)) < len(row) and row[0][:1].isalpha()

@@ -1,0 +1,89 @@
+"""A table that has been found in a file, and then its cells."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from supply_chain.arrays import Ints
+from supply_chain.errors import DataError
+from supply_chain.expressions.tree import fold
+
+SIM = "{sim}"
+
+
+def sim_pattern(template: str) -> re.Pattern[str]:
+    """Matches a name or a path that holds {sim}, and captures the simulation."""
+    first, *rest = map(re.escape, template.split(SIM))
+    return re.compile(first + "(.+?)" + r"\1".join(rest), re.IGNORECASE)
+
+
+def loose(name: str) -> str:
+    """The form in which `Block ID` is `block_id`."""
+    return re.sub(r"[\s_]+", "_", fold(name))
+
+
+@dataclass(frozen=True)
+class Sought:
+    """What the model expects in a table. It tells the header from a title, and one code page from another."""
+
+    names: frozenset[str] = frozenset()  # folded; they may hold {sim}
+    words: tuple[str, ...] = ()  # quoted text
+
+    @cached_property
+    def _forms(self) -> tuple[set[str], list[re.Pattern[str]]]:
+        return set(map(loose, self.names)), [sim_pattern(name) for name in self.names if SIM in name]
+
+    def found_in(self, cells: Iterable[str]) -> int:
+        plain, patterns = self._forms
+        folded = set(map(fold, cells))
+        wide = sum(any(map(pattern.fullmatch, folded)) for pattern in patterns)
+        return len(plain.intersection(map(loose, folded))) + wide
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The chosen columns of a table, each named by its place in the header."""
+
+    frame: pl.DataFrame
+    lines: Ints | range  # [row], as an editor counts them
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of a table before its cells are read."""
+
+    source: str  # how messages name it
+    names: Sequence[str]
+    # Reads the columns at these places. One marked true holds numbers; the others stay as written.
+    read: Callable[[Mapping[int, bool]], Cells]
+    unit: str = "line"
+    notes: Sequence[str] = ()
+    marks: set[str] = field(default_factory=set)  # the decimal marks that its first rows show
+    declared_mark: str | None = None
+    usual_mark: str | None = "."  # where nothing shows which it is
+    grid_rows: int | None = None  # GSLIB's nx * ny * nz
+    grid_simulations: int | None = None
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for form in (fold, lambda name: f" {loose(name)}"):
+            for place, name in enumerate(self.names):
+                places.setdefault(form(name), []).append(place)
+        return places
+
+    def holds(self, name: str) -> bool:
+        return f" {loose(name)}" in self._places
+
+    def place_of(self, name: str) -> int:
+        first, *others = self._places.get(name) or self._places[f" {loose(name)}"]
+        if others:
+            raise DataError(
+                f"{self.source} has the column {self.names[first]!r} twice, as columns {first + 1} and "
+                f"{others[0] + 1}. Rename or remove the one that is not meant."
+            )
+        return first

@@ -1,0 +1,156 @@
+"""Find the table in a workbook, on whichever sheet it is."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import fastexcel
+import polars as pl
+
+from supply_chain.errors import DataError, listing, suggestion
+from supply_chain.expressions.tree import fold
+from supply_chain.model.mine import TableFile
+from supply_chain.tables.header import Header, Row, filled, find_header
+from supply_chain.tables.limits import HEAD_LINES, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
+from supply_chain.tables.numerals import DOUBTFUL, marks_in_sample
+from supply_chain.tables.stray_rows import first_named, skipped, skipped_above, strays, suspects, without
+from supply_chain.tables.table import Cells, Outline, Sought
+from supply_chain.tables.unpacking import ZIP_DAMAGE, is_zip
+
+_EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    name: str
+    visible: bool
+    text: pl.DataFrame
+    head: list[Row]
+    header: Header
+
+
+def outline_workbook(content: bytes, source: str, settings: TableFile, sought: Sought) -> Outline:
+    with _damage_told(source):
+        if is_zip(content):
+            _check_size(content, source)
+        book = fastexcel.read_excel(content)
+        names = [name for name in book.sheet_names if fold(name) == fold(settings.sheet or name)]
+        if not names:
+            hint = suggestion(settings.sheet or "", book.sheet_names)
+            raise DataError(f"{source} has no sheet {settings.sheet!r}. {hint}")
+        sheets = [sheet for name in names if (sheet := _sheet(book, name, settings, sought))]
+    sheet = _chosen(sheets, source)
+    source = f"{source}, sheet {sheet.name!r}"
+    notes = skipped_above(source, "row", sheet.head, sheet.header)
+    if others := [repr(name) for name in names if name != sheet.name]:
+        notes.append(f"{source}: skipped the other sheet(s) {listing(others)}.")
+    return Outline(
+        source,
+        sheet.header.names,
+        lambda numeric: _read(book, sheet, source, numeric),
+        unit="row",
+        notes=notes,
+        marks=marks_in_sample(cell for row in sheet.header.sample for cell in row[:200]),
+        declared_mark=settings.decimal,
+    )
+
+
+@contextmanager
+def _damage_told(source: str) -> Iterator[None]:
+    try:
+        yield
+    except (fastexcel.FastExcelError, *ZIP_DAMAGE) as error:
+        cause = str(error).partition("\n")[0]
+        raise DataError(
+            f"{source} is damaged, or has a password ({cause}). Save it again as .xlsx or CSV."
+        ) from None
+
+
+def _check_size(content: bytes, source: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        check_unpacked(source, len(content), sum(one.file_size for one in members), MAX_WORKBOOK_BYTES)
+        for member in (one for one in members if "worksheets/" in one.filename):
+            with archive.open(member) as stream:
+                extent = _EXTENT.search(stream.read(4096))
+            if extent and int(extent[4]) * _column_number(extent[3]) > MAX_WORKBOOK_CELLS:
+                raise DataError(
+                    f"{source} has a sheet that reaches cell {(extent[3] + extent[4]).decode()}, past the limit "
+                    f"of {MAX_WORKBOOK_CELLS:,} cells. Clear what lies outside the table, or save it as CSV."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return int(sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))))
+
+
+def _sheet(book: fastexcel.ExcelReader, name: str, settings: TableFile, sought: Sought) -> _Sheet | None:
+    loaded = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+    if not loaded.width:
+        return None
+    text = _by_place(loaded.to_polars())
+    head = [_row(cells) for cells in text.head(HEAD_LINES).iter_rows()]
+    header = find_header(head, sought, settings.header)
+    if header is None or filled(header.names) > text.width:
+        return None
+    return _Sheet(name, loaded.visible == "visible", text, head, header)
+
+
+def _by_place(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.rename({name: str(place) for place, name in enumerate(frame.columns)})
+
+
+def _row(cells: tuple[str | None, ...]) -> Row:
+    return [(cell or "").strip() for cell in cells]
+
+
+def _chosen(sheets: list[_Sheet], source: str) -> _Sheet:
+    if not sheets:
+        raise DataError(f"{source} has no sheet with a row of column names. Add one, or set the key header.")
+
+    def merit(sheet: _Sheet) -> tuple[int, ...]:
+        header = sheet.header
+        return bool(header.sample), header.known, sheet.visible, 0 if header.known else len(sheet.text)
+
+    best = [sheet for sheet in sheets if merit(sheet) == max(map(merit, sheets))]
+    if len(best) > 1:
+        raise DataError(
+            f"{source} has such a table on each of the sheets {listing(repr(one.name) for one in best)}. "
+            f'Say which is meant, as in {{ file = "..", sheet = "{best[0].name}" }}.'
+        )
+    return best[0]
+
+
+def _read(book: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapping[int, bool]) -> Cells:
+    first = sheet.header.first_data
+    text = sheet.text.slice(first)
+    frame = text.select(str(place) for place in {first_named(sheet.header), *numeric})
+    places = suspects(frame, sheet.header)
+    rows = dict(zip(places.tolist(), map(_row, text[places].iter_rows()), strict=True))
+    kinds = strays(rows, len(text), sheet.header)
+    # As text, numbers are rounded to nine decimals.
+    with _damage_told(source):
+        exact = _by_place(
+            book.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+        )
+    frame = frame.with_columns(
+        _unrounded(text[str(place)], exact[str(place)].slice(first)) for place in numeric if numeric[place]
+    )
+    lines = range(first + 1, first + 1 + len(text))
+    notes = skipped(source, "row", ((lines[at], kind, rows[at]) for at, kind in kinds.items()))
+    return without(frame, lines, kinds, notes)
+
+
+def _unrounded(text: pl.Series, exact: pl.Series) -> pl.Series:
+    """A cell that holds a number is never doubtful. One that reads 2.500 holds text, and may be."""
+    is_number = (
+        exact.is_not_null()
+        & text.cast(pl.Float64, strict=False).is_not_null()
+        & ~(text.str.contains(DOUBTFUL) & text.str.ends_with("0"))
+    ).fill_null(False)
+    if (is_number | text.is_null()).all():
+        return exact
+    return exact.cast(pl.String).str.replace(r"^(-?\d+\.\d{3})$", "${1}0").zip_with(is_number, text)
