@@ -24,6 +24,5 @@ def kernel(function: Function) -> Function:
 def inner_loop(function: Function) -> Function:
     """May reorder sums so that they vectorise, but keeps NaN and infinity. It must not allocate:
     it runs without reference counts, which cost more than a short loop does."""
-    return cast(
-        Function, numba.njit(fastmath={"reassoc", "contract", "nsz"}, _nrt=False, **_OPTIONS)(function)
-    )
+    options: dict[str, Any] = {**_OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))

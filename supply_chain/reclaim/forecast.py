@@ -12,5 +12,7 @@ class Forecast:
     arrivals: Floats  # [location, quantity, period, future]: from the mines, in each of a few equally likely futures
     prices: Floats  # [location, quantity, period]: what one more unit there adds to the objective
     shares: Floats  # [route, period]: the usual shares, from which planning starts
-    stiffness: Floats  # [limit]: how steeply the search rounds each target's corner
-    usual_tonnes: Floats  # [location]: what it tends to hold while open
+    # [limit] each: see `tuning.Gauges`
+    stiffness: Floats
+    spreads: Floats
+    usual_tonnes: Floats

@@ -1,0 +1,90 @@
+"""A program with its registers, over a window of periods and some lanes. One thread uses one chain."""
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.chain.limits import charge
+from supply_chain.chain.passes import forward
+from supply_chain.chain.program import Program
+from supply_chain.chain.tape import Tape
+from supply_chain.compiling import inner_loop
+from supply_chain.model.model import EMPTY_TONNES
+from supply_chain.survey import Survey
+
+
+class Chain:
+    """Write `arrivals` and `shares`, call `run`, and read the rest. All are views of the registers."""
+
+    def __init__(self, program: Program, survey: Survey, lanes: int, periods: int | None = None) -> None:
+        """The window opens at the survey's period, and spans `periods` or all that are left."""
+        model = program.model
+        start = survey.period - 1
+        self.program = program
+        self.window = slice(start, min(start + (periods or model.periods), model.periods))
+        self._grid = (self.window.stop - start, lanes)
+        columns = self._grid[0] * lanes
+        values = np.zeros((program.first_constant + len(program.constants), columns))
+        values[program.first_constant :] = np.repeat(program.constants[:, self.window], lanes, axis=1)
+        senses = [(1.0 if limit.side == "max" else -1.0, limit.exponent) for limit in program.limits]
+        self.tape = Tape(
+            code=program.code,
+            points=program.points,
+            limits=program.limit_rows,
+            senses=np.array(senses, float).reshape(-1, 2),
+            lanes=lanes,
+            npv=program.npv,
+            first_constant=program.first_constant,
+            arrivals=np.zeros((program.first_share, columns)),
+            beyond=np.zeros((program.first_share, max((route.lag for route in program.routes), default=1))),
+            values=values,
+            adjoints=np.zeros_like(values),
+        )
+        self.registers = values.reshape(-1, *self._grid)  # [register, period, lane]
+        # [location, quantity, period, lane]
+        shape = (len(model.locations), len(model.quantities), *self._grid)
+        self.arrivals = self.tape.arrivals.reshape(shape)
+        self.held = values[: program.first_share].reshape(shape)
+        self.prices = self.tape.adjoints[: program.first_share].reshape(shape)
+        # [route, period, lane]
+        self.shares = self.registers[program.first_share : program.npv]
+        self.open = np.repeat(program.open[:, self.window, None], lanes, axis=2).astype(float)
+        # [period, lane]
+        self.npv, self.penalty = self.registers[program.npv], self.registers[program.npv + 1]
+
+        # [location, quantity, period, 1]: what arrives whatever the mines do
+        self.surveyed = survey.incoming[:, :, self.window, None].copy()
+        self.surveyed[:, :, 0, 0] += survey.stock
+        for place, name in enumerate(model.locations):
+            if name in program.openings:
+                self.registers[program.openings[name], 0] = survey.stock[place, 0]
+        self.arrivals[:] = self.surveyed
+        self.set_shares(self.open)
+
+    def set_shares(self, weights: Floats) -> None:
+        """Share out in proportion to `weights` over the open routes; evenly where all of those weigh 0."""
+        self.shares[:] = self.open
+        weights = np.broadcast_to(weights, self.shares.shape) * self.open
+        for first, stop in self.program.senders:
+            own = np.where(weights[first:stop].any(axis=0), weights[first:stop], self.open[first:stop])
+            self.shares[first:stop] = own / np.maximum(own.sum(axis=0), np.finfo(float).tiny)
+
+    def price_the_rest(self, prices: Floats) -> None:
+        """Value what outlasts the window at `prices`: [location, quantity, period] over all periods."""
+        later = prices.reshape(len(self.tape.beyond), -1)[:, self.window.stop :][:, : self.tape.beyond.shape[1]]
+        self.tape.beyond[:, : later.shape[1]] = later
+
+    def run(self) -> Floats:
+        """[lane]: the exact objective."""
+        run_exactly(self.tape)
+        return np.asarray((self.npv - self.penalty).sum(axis=0))
+
+
+@inner_loop
+def run_exactly(tape: Tape) -> float:
+    """The exact objective, as a mean over the lanes."""
+    forward(tape, EMPTY_TONNES, 0.0)
+    charge(tape)
+    total = 0.0
+    for i in range(tape.values.shape[1]):
+        total += tape.values[tape.npv, i] - tape.values[tape.npv + 1, i]
+    return total / tape.lanes

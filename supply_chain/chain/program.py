@@ -1,0 +1,228 @@
+"""Lower a model to a tape. The kernels are fixed, so editing a model compiles nothing.
+
+The registers run: what each location holds (location x quantity), each route's share, the npv, the
+penalty, what expressions need, and last the constants.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.chain import tape as op
+from supply_chain.chain.assembler import Assembler
+from supply_chain.expressions.tree import fold
+from supply_chain.model.model import Model
+
+
+class Route(NamedTuple):
+    """What a stockpile keeps is a route too: to itself, a period later. So every sender's shares sum to 1."""
+
+    source: str
+    output: str
+    destination: str
+    lag: int
+
+    @property
+    def keeps(self) -> bool:
+        return self.source == self.destination
+
+
+class Limit(NamedTuple):
+    """One side of a target."""
+
+    location: str
+    name: str
+    side: str  # min or max
+    bound: Floats  # [period]
+    price: Floats  # [period], discounted, and 0 where it does not count
+    counted: Flags  # [period]
+    exponent: float
+    kind: int  # ALWAYS, UNLESS_EMPTY or ON_BLEND
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    model: Model
+    routes: list[Route]  # in the model file's order
+    senders: Ints  # [sender, 2]: the first route and the one past the last, of each that has a choice
+    open: Flags  # [route, period]
+    limits: list[Limit]  # in the model file's order
+    named: dict[tuple[str, str], int]  # the register of each (location, property or target), by folded name
+    contents: dict[tuple[str, str], list[int]]  # the registers, by quantity, of each (source, output)
+    openings: dict[str, int]  # the register of each stockpile's opening tonnes
+    code: Ints
+    points: Floats
+    limit_rows: Ints
+    constants: Floats  # [constant, period]
+    first_share: int
+    first_constant: int
+
+    @property
+    def npv(self) -> int:
+        return self.first_share + len(self.routes)
+
+
+def lower(model: Model) -> Program:
+    routes = list(_routes(model))
+    is_open = np.ones((len(routes), model.periods), bool)
+    senders: dict[tuple[str, str], list[int]] = {}
+    for number, route in enumerate(routes):
+        senders.setdefault((route.source, route.output), []).append(number)
+        if not route.keeps:
+            is_open[number] = model.candidates([route.destination], route.lag)[0]
+    limits = [limit for name in model.locations for limit in _limits(model, name)]
+    lowering = _Lowering(model, routes)
+    for name in model.upstream_first():
+        lowering.add(name)
+    assembler = lowering.assembler
+    rows = [
+        (
+            lowering.named[limit.location, fold(limit.name)],
+            lowering.held(limit.location)[0],
+            assembler.constant(limit.bound),
+            assembler.constant(limit.price),
+            limit.kind,
+        )
+        for limit in limits
+    ]
+    return Program(
+        model=model,
+        routes=routes,
+        senders=np.array([(own[0], own[-1] + 1) for own in senders.values() if len(own) > 1], int).reshape(-1, 2),
+        open=is_open,
+        limits=limits,
+        named=lowering.named,
+        contents=lowering.contents,
+        openings=lowering.openings,
+        code=np.array(assembler.lines(), int).reshape(-1, 5),
+        points=np.array(assembler.points, float).reshape(-1, 2).T.copy(),
+        limit_rows=np.array([[assembler.placed(part) for part in row] for row in rows], int).reshape(-1, 5),
+        constants=np.array(assembler.constants).reshape(-1, model.periods),
+        first_share=lowering.first_share,
+        first_constant=assembler.registers,
+    )
+
+
+def _routes(model: Model) -> Iterator[Route]:
+    for name, location in model.locations.items():
+        for output, sender in location.senders.items():
+            yield from (Route(name, output, destination, location.lag) for destination in sender.to)
+        if location.stockpile:
+            yield Route(name, "", name, 1)
+
+
+def _counted(model: Model, name: str) -> Flags:
+    location = model.locations[name]
+    return location.open.flags(model.periods) | location.stockpile
+
+
+def _properties_in_order(model: Model, name: str) -> list[tuple[str, tuple[str, ...]]]:
+    """Each property after those that it reads, with the names that it reads."""
+    reads = {fold(key): formula.names for key, formula in model.locations[name].properties.items()}
+    return [(key, reads[key]) for key in TopologicalSorter(reads).static_order() if key in reads]
+
+
+def _limits(model: Model, name: str) -> Iterator[Limit]:
+    given, grades = model.known_everywhere(), set(map(fold, model.grades))
+    roots: dict[str, set[str]] = {}
+    for key, reads in _properties_in_order(model, name):
+        roots[key] = {root for read in reads if read not in given for root in roots.get(read, {read})}
+    counted = _counted(model, name)
+    for key, target in model.locations[name].targets.items():
+        own = roots.get(fold(key), {fold(key)})
+        kind = op.ALWAYS if not own & grades else op.ON_BLEND if own <= grades else op.UNLESS_EMPTY
+        for side, bound, price in (
+            ("min", target.min, target.penalty.under),
+            ("max", target.max, target.penalty.over),
+        ):
+            if bound is not None and price is not None:
+                bounds = given[fold(bound)] if isinstance(bound, str) else np.full(model.periods, bound)
+                prices = price * counted * model.discounts(target.discount)
+                yield Limit(name, key, side, bounds, prices, counted, target.exponent, kind)
+
+
+class _Lowering:
+    """Adds one location at a time, upstream first, so that all it receives is there when it is read."""
+
+    def __init__(self, model: Model, routes: list[Route]) -> None:
+        self._model = model
+        self._places = {name: place for place, name in enumerate(model.locations)}
+        self.first_share = len(model.locations) * len(model.quantities)
+        self._shares = {route: self.first_share + number for number, route in enumerate(routes)}
+        self._npv = self.first_share + len(routes)
+        self.assembler = Assembler(model.known_everywhere(), self._npv + 2)
+        self.named: dict[tuple[str, str], int] = {}
+        self.contents: dict[tuple[str, str], list[int]] = {}
+        self.openings: dict[str, int] = {}
+
+    def held(self, name: str) -> list[int]:
+        width = len(self._model.quantities)
+        return list(range(self._places[name] * width, (self._places[name] + 1) * width))
+
+    def add(self, name: str) -> None:
+        model, assembler, location = self._model, self.assembler, self._model.locations[name]
+
+        def lookup(key: str) -> int:
+            if (name, key) not in self.named:
+                self.named[name, key] = self._measure(name, key)
+            return self.named[name, key]
+
+        formulas = [*location.properties.values(), *filter(None, [location.value])]
+        if location.stockpile:
+            reads = {read for formula in formulas for read in formula.names} | set(map(fold, location.targets))
+            if "received" in reads:  # taken now, before the stock kept from earlier periods is added
+                self.openings[name] = assembler.fresh()
+                self.named[name, "received"] = assembler.apply(op.SUBTRACT, self.held(name)[0], self.openings[name])
+            self._send(Route(name, "", name, 1), self.held(name))
+        properties = {fold(key): formula for key, formula in location.properties.items()}
+        for key, _ in _properties_in_order(model, name):
+            # Adding 0 moves a constant into a register that has an adjoint.
+            register = assembler.expression(properties[key].root, lookup)
+            self.named[name, key] = assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
+        for key in location.targets:
+            lookup(fold(key))
+        if location.value:
+            worth = assembler.constant(model.discounts(location.discount) * _counted(model, name))
+            assembler.emit(op.EARN, self._npv, assembler.expression(location.value.root, lookup), worth)
+        for output, sender in location.senders.items():
+            content = self.held(name)
+            if output:
+                made = location.outputs[output].formulas.items()
+                content = self._product(name, {fold(key): assembler.expression(one.root, lookup) for key, one in made})
+            self.contents[name, output] = content
+            for destination in sender.to:
+                route = Route(name, output, destination, location.lag)
+                self._send(route, content)
+                if cost := sender.route_cost.get(destination):
+                    tonnes = assembler.apply(op.MULTIPLY, content[0], self._shares[route])
+                    assembler.emit(op.EARN, self._npv, tonnes, assembler.constant(-cost * model.discounts()))
+
+    def _measure(self, name: str, key: str) -> int:
+        held, quantities = self.held(name), [fold(quantity) for quantity in self._model.quantities]
+        if key == "closing":
+            return self.assembler.apply(op.MULTIPLY, held[0], self._shares[Route(name, "", name, 1)])
+        if key == "sent":
+            return self.assembler.apply(op.SUBTRACT, held[0], self._measure(name, "closing"))
+        place = quantities.index(key)
+        is_grade = self._model.quantities[place] in self._model.grades
+        return self.assembler.apply(op.GRADE, held[place], held[0]) if is_grade else held[place]
+
+    def _product(self, name: str, made: dict[str, int]) -> list[int]:
+        """An output's registers by quantity. A closed location makes nothing, whatever its formulas say."""
+        assembler, is_open = self.assembler, _counted(self._model, name)
+        gate = assembler.constant(is_open.astype(float))
+        content = [assembler.apply(op.MULTIPLY, made["tonnes"], gate)]
+        for key in map(fold, self._model.grades):
+            grade = made[key] if key in made else self._measure(name, key)
+            content.append(assembler.apply(op.MULTIPLY, content[0], grade))
+        for key in map(fold, self._model.amounts):
+            content.append(assembler.apply(op.MULTIPLY, made.get(key, assembler.constant(0.0)), gate))
+        return content
+
+    def _send(self, route: Route, content: list[int]) -> None:
+        for arriving, leaving in zip(self.held(route.destination), content, strict=True):
+            self.assembler.emit(op.SEND, arriving, leaving, self._shares[route], route.lag)

@@ -1,0 +1,47 @@
+"""Cluster each material's blocks, from all simulations together."""
+
+import numpy as np
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+
+from supply_chain.arrays import Floats
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.model.model import Model
+from supply_chain.policy.assignments import features_by_material
+from supply_chain.policy.clusters import Clusters
+
+# k-means fits a sample of this many blocks a cluster. More moves a centroid by about a twentieth of
+# its cluster's width, which no decision notices.
+_SAMPLE_PER_CLUSTER = 400
+_SMALLEST_SAMPLE = 20_000
+
+
+def cluster_mine(model: Model, blocks: Blocks, seed: int, count: int | None = None) -> list[Clusters]:
+    """By material. `count` replaces each material's own number of clusters."""
+    materials = model.mines[blocks.mine].materials
+    return [
+        _k_means(features, material.scale, count or material.clusters, seed)
+        for material, (_, features) in zip(materials, features_by_material(model, blocks), strict=True)
+    ]
+
+
+def _scales(features: Floats, scale: str) -> Floats:
+    """A mean that is 0, or all but, would blow its feature up; the deviation stands in, or else 1."""
+    deviation, mean = features.std(axis=0), np.abs(features.mean(axis=0))
+    chosen = np.where((scale == "mean") & (mean > 1e-9 * deviation), mean, deviation)
+    return np.where(chosen > 0, chosen, 1.0)
+
+
+def _k_means(features: Floats, scale: str, count: int, seed: int) -> Clusters:
+    if not features.size:
+        return Clusters(np.ones(features.shape[1]), np.zeros((1, features.shape[1])))
+    scales = _scales(features, scale)
+    size = min(len(features), max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count))
+    points = features[np.random.default_rng(seed).choice(len(features), size, replace=False)] / scales
+    centroids = np.unique(points, axis=0)
+    if len(centroids) <= count and size < len(features):  # the sample may have missed a rare kind of block
+        points = centroids = np.unique(features / scales, axis=0)
+    if len(centroids) > count:
+        with threadpool_limits(1):  # its sums, and so its result, depend on the number of threads
+            centroids = KMeans(count, n_init=1, max_iter=100, random_state=seed).fit(points).cluster_centers_
+    return Clusters(scales, np.unique(centroids, axis=0))

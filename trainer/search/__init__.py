@@ -1,0 +1,1 @@
+"""The searches for each cell's destination and each scenario's shares."""
