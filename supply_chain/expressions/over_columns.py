@@ -55,7 +55,23 @@ def numbers(column: Column) -> Floats:
     return np.asarray(np.array(values, float)[column.places])
 
 
-def _labels(column: Column) -> Labels:
+def spread(column: Column, rows: int) -> Column:
+    """With a value for each row, even if no column went into it."""
+    if isinstance(column, Labels):
+        return column if np.ndim(column.places) else Labels(np.full(rows, column.places), column.words)
+    return column if np.ndim(column) else np.full(rows, column)
+
+
+def filled(column: Column, rows: Flags, value: float | str) -> Column:
+    """With `value` in the flagged rows."""
+    fill = code(value) if isinstance(value, str) else value
+    return _where(
+        rows, np.array(fill) if isinstance(fill, float) else Labels(np.array(0), (str(value),)), column
+    )
+
+
+def labels(column: Column) -> Labels:
+    """A column as text."""
     if isinstance(column, Labels):
         return column
     distinct, places = np.unique(column, return_inverse=True)
@@ -68,7 +84,7 @@ def _same(left: Column, right: Column, form: Callable[[str], str | float]) -> Fl
     seen: dict[str | float, int] = {}
     a, b = (
         np.array([seen.setdefault(form(word), len(seen)) for word in side.words], int)[side.places]
-        for side in (_labels(left), _labels(right))
+        for side in (labels(left), labels(right))
     )
     return np.asarray(a == b)
 
@@ -76,7 +92,7 @@ def _same(left: Column, right: Column, form: Callable[[str], str | float]) -> Fl
 def _where(test: Flags, yes: Column, no: Column) -> Column:
     if not isinstance(yes, Labels) and not isinstance(no, Labels):
         return np.where(test, yes, no)
-    yes, no = _labels(yes), _labels(no)
+    yes, no = labels(yes), labels(no)
     return Labels(np.where(test, yes.places, no.places + len(yes.words)), yes.words + no.words)
 
 

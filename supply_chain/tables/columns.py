@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from supply_chain.arrays import Flags, Floats
+from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_columns import Column, Labels
 from supply_chain.expressions.tree import code, fold, written
@@ -24,6 +24,12 @@ class Typed:
     values: Column
     missing: Flags | None = None  # [row]; None where no row is
     unreadable: Flags | None = None  # [row]: text where a number belongs
+
+    def taken(self, rows: Ints | None) -> "Typed":
+        if rows is None:
+            return self
+        missing, unreadable = (None if one is None else one[rows] for one in (self.missing, self.unreadable))
+        return Typed(self.values[rows], missing, unreadable)
 
 
 class Table:
@@ -78,10 +84,11 @@ class Table:
             whole = _plain_integers(cells)
         return cells if whole is None else whole
 
-    def numbers(self, place: int) -> Typed:
-        cells = self._cells(place)
+    def numbers(self, place: int, coded: bool = True) -> Typed:
+        """Without `coded`, the missing-value codes are numbers like any other."""
+        cells, listed = self._cells(place), self._number_codes if coded else []
         if cells.dtype != pl.String:
-            codes = np.array(self._number_codes, np.float32 if cells.dtype == pl.Float32 else float)
+            codes = np.array(listed, np.float32 if cells.dtype == pl.Float32 else float)
             return _screened(cells.cast(pl.Float64).to_numpy(), codes.astype(float))
         parsed = parse_numerals(cells, self._mark_for(place, cells))
         unreadable = None
@@ -94,7 +101,7 @@ class Table:
             elif not blank.all():
                 unreadable = np.zeros(len(cells), bool)
                 unreadable[rows.filter(~blank).to_numpy()] = True
-        screened = _screened(parsed.to_numpy(), np.array(self._number_codes))
+        screened = _screened(parsed.to_numpy(), np.array(listed))
         if unreadable is None or screened.missing is None:
             return screened
         return Typed(screened.values, screened.missing & ~unreadable, unreadable)

@@ -31,6 +31,7 @@ class Sought:
 
     names: frozenset[str] = frozenset()  # folded; they may hold {sim}
     words: tuple[str, ...] = ()  # quoted text
+    vital: frozenset[str] = frozenset()  # the names that tell its sheet from the others in a workbook
 
     @cached_property
     def _forms(self) -> tuple[set[str], list[re.Pattern[str]]]:

@@ -42,7 +42,7 @@ def outline_workbook(content: bytes, source: str, settings: TableFile, sought: S
             hint = suggestion(settings.sheet or "", book.sheet_names)
             raise DataError(f"{source} has no sheet {settings.sheet!r}. {hint}")
         sheets = [sheet for name in names if (sheet := _sheet(book, name, settings, sought))]
-    sheet = _chosen(sheets, source)
+    sheet = _chosen(sheets, source, Sought(sought.vital))
     source = f"{source}, sheet {sheet.name!r}"
     notes = skipped_above(source, "row", sheet.head, sheet.header)
     if others := [repr(name) for name in names if name != sheet.name]:
@@ -107,13 +107,19 @@ def _row(cells: tuple[str | None, ...]) -> Row:
     return [(cell or "").strip() for cell in cells]
 
 
-def _chosen(sheets: list[_Sheet], source: str) -> _Sheet:
+def _chosen(sheets: list[_Sheet], source: str, vital: Sought) -> _Sheet:
     if not sheets:
         raise DataError(f"{source} has no sheet with a row of column names. Add one, or set the key header.")
 
     def merit(sheet: _Sheet) -> tuple[int, ...]:
         header = sheet.header
-        return bool(header.sample), header.known, sheet.visible, 0 if header.known else len(sheet.text)
+        return (
+            bool(header.sample),
+            vital.found_in(header.names),
+            header.known,
+            sheet.visible,
+            0 if header.known else len(sheet.text),
+        )
 
     best = [sheet for sheet in sheets if merit(sheet) == max(map(merit, sheets))]
     if len(best) > 1:

@@ -1,0 +1,76 @@
+"""How the model's names come from the files' columns."""
+
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+from supply_chain.expressions.tree import Expression, Name, Text, fold, walk
+from supply_chain.model.faults import Fault, refusal
+from supply_chain.model.model import Model
+from supply_chain.tables.table import Sought
+
+KEYS = ("block_id", "sim")
+
+
+def sought_by(model: Model, mine: str) -> Sought:
+    settings = model.mines[mine]
+    rules = [one for material in settings.materials for one in (material.when, *model.features_of(material))]
+    formulas = [one for one in (*settings.columns.values(), settings.keep, *rules) if one]
+    names = {*map(fold, model.quantities), *KEYS, "period", "fraction"}
+    names |= {name for one in formulas for name in one.names}
+    words = [node.value for one in formulas for node in walk(one.root) if isinstance(node, Text)]
+    return Sought(frozenset(names - set(map(fold, model.parameters))), tuple(words))
+
+
+class Definitions:
+    """Rules, features and `keep` read the model's names. `columns` gives those from the files' names."""
+
+    def __init__(self, model: Model, mine: str, held: Callable[[str], bool]) -> None:
+        self.model, self.mine, self.held = model, mine, held
+        self.formulas = {fold(name): formula for name, formula in model.mines[mine].columns.items()}
+        self.parameters = {fold(name): value for name, value in model.parameters.items()}
+        self.used: set[str] = set()
+
+    def formula_of(self, name: str) -> Expression:
+        return self.formulas.get(name) or Expression(name, Name(name))
+
+    def scope_of(self, name: str, within: str) -> Literal["model", "file"]:
+        """Whose name it is, in the formula for `within`."""
+        if name == within:
+            return "file"
+        if name in self.parameters or name == "period" or (name in KEYS and name not in self.formulas):
+            return "model"
+        return "model" if name in self.formulas and not self.held(name) else "file"
+
+    def sources(self, name: str, numeric: bool) -> dict[str, bool]:
+        """The files' columns behind one of the model's names; true for those that must hold numbers."""
+        found: dict[str, bool] = {}
+        for column, as_number in self._sources(name, numeric, (), set()):
+            found[column] = found.get(column, False) or as_number
+        return found
+
+    def _sources(
+        self, name: str, numeric: bool, above: tuple[str, ...], seen: set[tuple[str, bool]]
+    ) -> Iterator[tuple[str, bool]]:
+        if name in above or len(above) > 50:
+            route = " -> ".join((*above, name))
+            message = f"{route} is a cycle, or too long a chain. Write it over the files' own columns."
+            raise refusal(self.model, [Fault(("mines", self.mine, "columns"), message)])
+        if (name, numeric) in seen or (above and name in KEYS):
+            return
+        seen.add((name, numeric))
+        if name in self.parameters:
+            if isinstance(self.parameters[name], list) and "period" in above:
+                yield from self._sources("period", True, (*above, name), seen)
+            return
+        self.used.add(name)
+        formula = self.formula_of(name)
+        numbers = formula.number_names(numeric)
+        for inner in formula.names:
+            if self.scope_of(inner, name) == "file":
+                yield inner, inner in numbers
+            elif inner != "period" or "period" in above:
+                yield from self._sources(inner, inner in numbers, (*above, name), seen)
+
+    def is_given(self, name: str) -> bool:
+        """Whether the files hold all that it takes."""
+        return all(map(self.held, self.sources(name, False)))

@@ -1,0 +1,96 @@
+"""Whether a plant's outputs could hold more than came in, tried on feeds like those that it will get."""
+
+from collections.abc import Iterator, Mapping
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.expressions.over_columns import Column, evaluate, numbers
+from supply_chain.expressions.tree import Expression, fold
+from supply_chain.model.fields import UNIT_CEILINGS
+from supply_chain.model.location import Location
+from supply_chain.model.model import EMPTY_TONNES, Model
+
+_SLACK = 1.001
+_MOST_ROWS = 200_000
+
+
+def balance_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]:
+    if not any(location.outputs for location in model.locations.values()):
+        return
+    # By location, [quantity, period]: all that could arrive, with each grade as grade x tonnes.
+    feeds = {name: np.zeros((len(model.quantities), model.periods)) for name in model.locations}
+    for blocks in mines.values():
+        for place, material in enumerate(model.mines[blocks.mine].materials):
+            mined = _mined(model, blocks, place)
+            for name in material.to:
+                feeds[name] += mined
+    for name in model.upstream_first():
+        location, feed = model.locations[name], feeds[name]
+        opening = {fold(quantity): value for quantity, value in location.opening.items()}
+        for row, quantity in zip(feed, model.quantities, strict=True):
+            row += opening.get(fold(quantity), 0) * (
+                opening.get("tonnes", 0) if quantity in model.grades else 1
+            )
+        # Stock and lags can bring material in periods with no mining.
+        feed[:, feed[0] < EMPTY_TONNES] = feed.mean(axis=1, keepdims=True)
+        made = _outputs(model, location, feed) if location.outputs else {"": feed}
+        if location.outputs:
+            yield from _excess(model, name, feed, sum(made.values(), np.zeros_like(feed)))
+        for output, sender in location.senders.items():
+            for destination in sender.to:
+                feeds[destination] += made[output]
+
+
+def _mined(model: Model, blocks: Blocks, material: int) -> Floats:
+    step = 1 + len(blocks) // _MOST_ROWS
+    rows = np.flatnonzero(blocks.material == material)[::step]
+    tonnes = numbers(blocks.columns["tonnes"])[rows]
+    totals = []
+    for quantity in model.quantities:
+        content = numbers(blocks.columns[fold(quantity)])[rows] * blocks.fraction[rows]
+        weights = content * tonnes if quantity in model.grades else content
+        totals.append(np.bincount(blocks.period[rows] - 1, weights, model.periods))
+    return np.array(totals) * step / len(blocks.simulations)
+
+
+def _outputs(model: Model, location: Location, feed: Floats) -> dict[str, Floats]:
+    known: dict[str, Column] = dict(model.known_everywhere())
+    for quantity, row in zip(model.quantities, feed, strict=True):
+        known[fold(quantity)] = row / np.maximum(feed[0], EMPTY_TONNES) if quantity in model.grades else row
+
+    def value(formula: Expression) -> Floats:
+        return np.nan_to_num(numbers(evaluate(formula.root, known))) + np.zeros(model.periods)
+
+    properties = {fold(name): formula for name, formula in location.properties.items()}
+    for name in TopologicalSorter({name: one.names for name, one in properties.items()}).static_order():
+        if name in properties:
+            known[name] = value(properties[name])
+    made = {}
+    for name, output in location.outputs.items():
+        given = {fold(quantity): value(formula) for quantity, formula in output.formulas.items()}
+        made[name] = np.array(
+            [
+                given.get(fold(quantity), numbers(known[fold(quantity)])) * given["tonnes"]
+                if quantity in model.grades
+                else given.get(fold(quantity), np.zeros(model.periods))
+                for quantity in model.quantities
+            ]
+        )
+    return made
+
+
+def _excess(model: Model, name: str, feed: Floats, made: Floats) -> Iterator[str]:
+    fed = model.locations[name].open.flags(model.periods) & (feed[0] > EMPTY_TONNES)
+    for quantity, came, left in zip(model.quantities, feed, made, strict=True):
+        is_metal = fold(model.grades.get(quantity, "")) in (*UNIT_CEILINGS, "oz/t", "ppb", "kg/t", "lb/t")
+        over = fed & (came > 0) & (left > came * _SLACK)
+        if (quantity == "tonnes" or is_metal) and over.any():
+            what = "tonnes" if quantity == "tonnes" else f"{quantity} metal"
+            yield (
+                f"Location {name}: its outputs hold more {what} than came in, up to "
+                f"{(left[over] / came[over]).max():.1%} of the feed's. Check their formulas; a grade that an output "
+                "does not name passes unchanged."
+            )

@@ -1,0 +1,202 @@
+"""From a mine's joined table to its mined blocks: who is mined, and whether their values can be true."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.definitions import Definitions
+from supply_chain.blocks.mine_table import MineFiles, MineTable
+from supply_chain.blocks.rules import materials_of
+from supply_chain.blocks.values import Values
+from supply_chain.errors import DataError, listing
+from supply_chain.expressions.over_columns import Column, Labels, numbers
+from supply_chain.expressions.tree import Expression, fold
+from supply_chain.model.model import Model
+from supply_chain.tables.columns import HUGE, more
+
+MOST_FRACTION = 1.001
+
+
+def mined_blocks(
+    files: MineFiles,
+    table: MineTable,
+    definitions: Definitions,
+    needs: dict[str, bool],
+    keep: Expression | None,
+) -> Blocks:
+    """Raises DataError, with the first fault of each kind."""
+    model, mine, values = definitions.model, definitions.mine, table.values
+    mined = _mined(files, table, mine, keep)
+    for name in needs:
+        values.of(name)
+    faults = list(_missing(values, needs, mined))
+    faults += _out_of_range(model, values, needs, mined)
+    if "fraction" in needs:
+        fraction = numbers(values.of("fraction").column)
+    else:
+        fraction = np.ones(len(mined))
+    if table.block_rows is not None and not faults:
+        faults += _overmined(table, files, table.block_rows, fraction, mined)
+    if faults:
+        raise DataError("\n".join(faults))
+    files.notes += (f"Mine {mine}: {note}" for note in values.fills_in(mined))
+
+    rows: Ints | slice = slice(None) if mined.all() else np.flatnonzero(mined)
+    shown = {*map(fold, model.quantities), *model.inputs_of(mine)} & set(needs)
+    columns = {name: _chosen(values.of(name).column, rows, needs[name]) for name in needs if name in shown}
+    period = numbers(values.of("period").column)[rows].astype(np.int32)
+    material = materials_of(model, mine, columns, period)
+    if material.min() < 0:
+        unmatched = np.zeros(len(mined), bool)
+        unmatched[rows] = material < 0
+        raise DataError(_no_material(model, mine, values, unmatched))
+    keyed = values.table
+    place = [axis[rows] for axis in table.coordinates]
+    return Blocks(
+        mine=mine,
+        simulations=keyed.simulations or ("1",),
+        block_id=(keyed.ids if isinstance(rows, slice) else keyed.ids.gather(rows)).alias("block_id"),
+        simulation=keyed.simulation[rows],
+        period=period,
+        fraction=fraction[rows],
+        material=material,
+        columns=columns,
+        coordinates=(place[0], place[1], place[2])
+        if place and np.isfinite(sum(map(np.sum, place)))
+        else None,
+    )
+
+
+def _chosen(column: Column, rows: Ints | slice, numeric: bool) -> Column:
+    return numbers(column[rows]) if numeric else column[rows]
+
+
+def _mined(files: MineFiles, table: MineTable, mine: str, keep: Expression | None) -> Flags:
+    values, told = table.values, []
+    if table.block_rows is not None:
+        listed = np.zeros(max(table.blocks.length, int(table.block_rows.max()) + 1), bool)
+        listed[table.block_rows] = True
+        if unlisted := int((~listed).sum()):
+            told.append(f"{unlisted:,} row(s) of {table.blocks.source} are unscheduled, and are not mined")
+    undated = values.of("period").missing
+    mined = np.ones(values.table.length, bool) if undated is None else ~undated
+    if not mined.all():
+        first = values.table.locate(int(mined.argmin()), files.layers[-1] if files.schedule else None)[0]
+        told.append(f"{int((~mined).sum()):,} row(s) have no period, and are unscheduled (first: {first})")
+    if keep:
+        test = values.test(keep)
+        dropped = mined & ~(np.abs(numbers(test.column)) > 0)
+        for name, flags in values.unreadable.items():
+            # Text that is no number must not pass for a failed test.
+            if name in values.read_by(keep):
+                dropped &= ~flags
+        if test.missing is not None:
+            # A missing value fails every comparison. Where the test holds all the same, it is an error.
+            if blind := int((dropped & test.missing).sum()):
+                told.append(f"{blind:,} of the rows that keep leaves out have no {listing(test.gaps)}")
+        if dropped.any():
+            told.append(f"{int(dropped.sum()):,} row(s) fail keep = {keep.text!r}, and are left out")
+        mined &= ~dropped
+    if not mined.any():
+        raise DataError(
+            f"Mine {mine} has no mined block in {table.blocks.source}: {'; '.join(told)}. "
+            "Check its periods, its schedule and keep."
+        )
+    files.notes += (f"Mine {mine}: {note}." for note in told)
+    return mined
+
+
+def _missing(values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[str]:
+    for name, unreadable in values.unreadable.items():
+        if (flags := unreadable & mined).any():
+            where, value = values.cell_at(name, int(flags.argmax()))
+            yield (
+                f"{where}: {value} is not a number{more(int(flags.sum()))}. Correct it. If it means no value, "
+                "list it under missing, and set a fill."
+            )
+    gaps = {column: (name, flags) for name in needs for column, flags in values.of(name).gaps.items()}
+    for column, (name, gap) in gaps.items():
+        if (flags := gap & mined).any():
+            where, value = values.cell_at(column, int(flags.argmax()))
+            key = column if column.isidentifier() else name
+            yield (
+                f"{where}: the value is missing ({value}) in a mined block{more(int(flags.sum()))}. Correct it, "
+                f"set fill.{key} to the value to use, or leave such blocks out with keep."
+            )
+    table = values.table
+    if table.ids.has_nulls() and (flags := table.ids.is_null().to_numpy() & mined).any():
+        where = table.locate(int(flags.argmax()))[0]
+        yield f"{where}: block_id is missing in a mined block{more(int(flags.sum()))}. Give every block its id."
+
+
+def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[str]:
+    units = {fold(grade): unit for grade, unit in model.grades.items()}
+    for name in (name for name in needs if needs[name]):
+        value = values.of(name)
+        column = numbers(value.column)
+        low, high = {"period": (1, model.periods), "fraction": (0, MOST_FRACTION)}.get(
+            name, model.range_of(name)
+        )
+        low, high = max(low, -HUGE), min(high, HUGE)
+        if name != "period" and column.min() >= low and column.max() <= high:
+            continue
+        flags = ~((column >= low) & (column <= high))
+        if name == "period":
+            flags |= column != np.floor(column)
+        flags &= mined
+        for told in (*value.gaps.values(), *values.unreadable.values()):
+            flags &= ~told
+        if flags.any():
+            cure = _cure(name, float(column[flags.argmax()]), low, high, units.get(name))
+            yield f"{values.told(name, flags)}. {cure}"
+
+
+def _cure(name: str, value: float, low: float, high: float, unit: str | None) -> str:
+    if name == "period":
+        if value == 0:
+            cure = 'If they count from 0, set columns.period = "period + 1"; if 0 means not mined, keep = "period > 0".'
+        else:
+            cure = "Correct it, change periods, convert it with columns.period, or leave such blocks out with keep."
+        return f"Periods are whole numbers from 1 to {high}. {cure}"
+    if name == "fraction":
+        return 'A fraction lies from 0 to 1. If it is in per cent, set columns.fraction = "fraction / 100".'
+    if not abs(value) < HUGE:
+        return "That is no usable number. Correct the value, its formula or its fill."
+    rule = f"A grade in {unit} lies from {low:,.0f} to {high:,.0f}" if unit else f"{name} cannot be negative"
+    if value < low:
+        return f"{rule}. Correct it. If it means no value, list it under missing, and set a fill."
+    return f"{rule}. Correct it. If the file has another unit, convert it with columns.{name}."
+
+
+def _overmined(
+    table: MineTable, files: MineFiles, blocks: Ints, fraction: Floats, mined: Flags
+) -> Iterator[str]:
+    total = np.bincount(blocks, np.where(mined, fraction, 0.0))
+    over = mined & (total[blocks] > MOST_FRACTION + 1e-12)
+    if over.any():
+        keyed = table.values.table
+        block = blocks[over.argmax()]
+        rows = np.flatnonzero(mined & (blocks == block))
+        places = listing((keyed.locate(int(row), files.schedule[0])[0] for row in rows), most=3)
+        count = keyed.ids.filter(over).n_unique()
+        yield (
+            f"{places}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times over{more(count)}. "
+            "A block's fractions sum to at most 1: remove the repeated row, or correct the column fraction."
+        )
+
+
+def _no_material(model: Model, mine: str, values: Values, flags: Flags) -> str:
+    row, shown = int(flags.argmax()), []
+    rules = [material.when for material in model.mines[mine].materials if material.when]
+    for name in dict.fromkeys(name for rule in rules for name in rule.names if name in model.inputs_of(mine)):
+        column = values.of(name).column
+        value = (
+            repr(column.words[column.places[row]]) if isinstance(column, Labels) else f"{column[row]:.12g}"
+        )
+        shown.append(f"{name} = {value}")
+    return (
+        f"{values.table.locate(row)[0]}: the block, with {listing(shown) or 'its period'}, matches no material of "
+        f"mine {mine}{more(int(flags.sum()))}. Widen a when, add a last material with no when, or use keep."
+    )

@@ -1,0 +1,88 @@
+"""Which of the model's names a reading needs, and whether `columns` and `fill` name things that exist."""
+
+import difflib
+
+from supply_chain.blocks.definitions import KEYS, Definitions
+from supply_chain.blocks.mine_table import MineFiles
+from supply_chain.errors import suggestion
+from supply_chain.expressions.tree import Expression, code, fold
+from supply_chain.model.faults import Fault, refusal
+
+
+def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str, bool], Expression | None]:
+    """By name, whether it must be a number; and the test that rows must pass."""
+    model, mine = definitions.model, definitions.mine
+    keep = model.mines[mine].keep
+    needs = _with_keep(dict.fromkeys(map(fold, model.quantities), True) | model.inputs_of(mine), keep)
+    if "fraction" in definitions.formulas or any(layer.holds("fraction") for layer in files.schedule):
+        needs["fraction"] = True
+    read = {
+        column: numeric
+        for name in needs
+        for column, numeric in definitions.sources(name, needs[name]).items()
+    }
+    if "fraction" not in read and "fraction" not in needs and files.holds("fraction"):
+        files.warnings.append(
+            f"Mine {mine}: only a schedule's column fraction scales tonnes, so that of {files.blocks[0].source} is "
+            'not used. To use it, set columns.fraction = "fraction".'
+        )
+    for formula in definitions.formulas.values():
+        files.warnings += (
+            f"Mine {mine}: {name} in {formula.text!r} is the parameter, and not the files' column of that name. "
+            "Rename the parameter if the column is meant."
+            for name in formula.names
+            if name in definitions.parameters and files.holds(name)
+        )
+    _check_names(files, definitions, read | needs)
+    return needs, keep
+
+
+def needs_to_place(files: MineFiles, definitions: Definitions) -> tuple[dict[str, bool], Expression | None]:
+    """The same, for blocks that are only to be placed. Their file may use the model's own names."""
+    model, mine = definitions.model, definitions.mine
+    keep = model.mines[mine].keep
+    for name in list(definitions.formulas):
+        if name not in KEYS and not definitions.is_given(name) and files.holds(name):
+            formula = definitions.formulas.pop(name)
+            files.notes.append(
+                f"Mine {mine}: took {name} from its own column, as {formula.text!r} cannot be read."
+            )
+    if keep and not all(name in KEYS or definitions.is_given(name) for name in keep.names):
+        files.notes.append(f"Mine {mine}: keep = {keep.text!r} was not applied, for lack of its columns.")
+        keep = None
+    needs = _with_keep(model.inputs_of(mine), keep)
+    if any(layer.holds("fraction") for layer in files.schedule) or (
+        "fraction" in definitions.formulas and definitions.is_given("fraction")
+    ):
+        needs["fraction"] = True
+    return needs, keep
+
+
+def _with_keep(needs: dict[str, bool], keep: Expression | None) -> dict[str, bool]:
+    for name in keep.names if keep else ():
+        needs[name] = needs.get(name, False) or bool(keep and name in keep.number_names())
+    return needs | {"period": True}
+
+
+def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, bool]) -> None:
+    mine, settings = definitions.mine, definitions.model.mines[definitions.mine]
+    known = [*numeric, *KEYS, "fraction"]
+    faults = []
+    for name in (name for name in settings.columns if fold(name) not in (*definitions.used, *KEYS)):
+        unmet = [one for one in known if one not in definitions.formulas and not files.holds(one)]
+        if nearest := difflib.get_close_matches(fold(name), unmet, n=1, cutoff=0.7):
+            faults.append(
+                Fault(("mines", mine, "columns", name), f"nothing reads it. Did you mean {nearest[0]!r}?")
+            )
+        else:
+            files.warnings.append(f"Mine {mine}: nothing reads columns.{name}. {suggestion(name, known)}")
+    for name, value in settings.fill.items():
+        key = ("mines", mine, "fill", name)
+        if fold(name) not in (*known, *definitions.formulas) and not files.holds(fold(name)):
+            faults.append(
+                Fault(key, f"there is no such column or quantity. {suggestion(name, known + files.names)}")
+            )
+        elif numeric.get(fold(name)) and isinstance(value, str) and isinstance(code(value), str):
+            faults.append(Fault(key, f"{value!r} is text, but {name} holds numbers. Give a number."))
+    if faults:
+        raise refusal(definitions.model, faults)

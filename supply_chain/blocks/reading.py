@@ -1,0 +1,130 @@
+"""Read a model's mines: the one way in for check, train, evaluate and assign."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.definitions import Definitions
+from supply_chain.blocks.mine_table import MineFiles, load_table
+from supply_chain.blocks.mined import mined_blocks
+from supply_chain.blocks.needs import needs_to_place, needs_to_train
+from supply_chain.blocks.sources import BlockSource, MineSources
+from supply_chain.blocks.warnings import block_warnings, label_warnings
+from supply_chain.errors import DataError, InputError, listing, suggestion
+from supply_chain.expressions.tree import Expression, Number, fold
+from supply_chain.model.dead_ends import check_dead_ends
+from supply_chain.model.model import Model
+
+__all__ = ["BlockSource", "Reading", "block_overrides", "read_for_assignment", "read_mines"]
+
+
+@dataclass(repr=False)
+class Reading:
+    model: Model
+    blocks: dict[str, Blocks] = field(default_factory=dict)  # by mine, in the model's order
+    notes: list[str] = field(default_factory=list)  # what was skipped, filled, left out or unscheduled
+    files: list[Path] = field(default_factory=list)
+    _doubts: list[str] = field(default_factory=list)
+    _reached: set[str] | None = None  # the locations that can get material; None if blocks are only placed
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What is allowed, but is more often a mistake."""
+        found = list(self._doubts)
+        for blocks in self.blocks.values():
+            found += label_warnings(self.model, blocks)
+        if self._reached is not None:
+            found += block_warnings(self.model, self.blocks, self._reached)
+        return found
+
+    def _add(self, blocks: Blocks, files: MineFiles) -> None:
+        self.blocks[blocks.mine] = blocks
+        self.notes = list(dict.fromkeys(self.notes + files.notes))
+        self.files = list(dict.fromkeys(self.files + [path for one in files.layers for path in one.files]))
+        self._doubts += files.warnings
+
+
+def read_mines(model: Model, blocks: Mapping[str, BlockSource] | None = None) -> Reading:
+    """Read and check every mine. `blocks` replaces mines' block files. Raises DataError or ModelError."""
+    given = {_mine_named(model, name): source for name, source in (blocks or {}).items()}
+    reading = Reading(model)
+    for mine in model.mines:
+        sources = MineSources(model, mine, given.get(mine))
+        files = MineFiles(sources.blocks(), sources.schedule(), notes=sources.notes)
+        wanted = dict.fromkeys([*map(fold, model.quantities), *model.inputs_of(mine), "period"], True)
+        files.blocks += sources.companions(files.layers, wanted)
+        definitions = Definitions(model, mine, files.holds)
+        needs, keep = needs_to_train(files, definitions)
+        reading._add(
+            mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files
+        )
+    last_periods = {mine: int(found.period.max()) for mine, found in reading.blocks.items()}
+    reading._reached = check_dead_ends(model, last_periods)
+    return reading
+
+
+def read_for_assignment(
+    model: Model,
+    mine: str | None,
+    source: BlockSource,
+    schedule: BlockSource | None = None,
+    period: int | None = None,
+) -> Reading:
+    """Read one mine's blocks to place them, which takes only the columns that its rules and features read.
+
+    With `period`, every block is mined then. Without that or `schedule`, the model's own schedule is used,
+    unless the blocks bring their periods with them.
+    """
+    mine = _mine_named(model, mine)
+    if period is not None and schedule is not None:
+        raise InputError("A schedule and a period were both given. Give one of them.")
+    if period is not None and not 1 <= period <= model.periods:
+        raise InputError(f"There is no period {period}. Use 1 to {model.periods}.")
+    sources = MineSources(model, mine, source)
+    files = MineFiles(sources.blocks(), [], placing=True, notes=sources.notes)
+    own = Definitions(model, mine, files.holds)
+    dated = files.holds("period") or (bool(own.sources("period", True)) and own.is_given("period"))
+    if schedule is not None or (period is None and not dated):
+        files.schedule = sources.schedule(schedule)
+    files.blocks += sources.companions(
+        files.layers, model.inputs_of(mine) | ({} if period else {"period": True})
+    )
+    definitions = Definitions(model, mine, files.holds)
+    if period is not None:
+        definitions.formulas["period"] = Expression(str(period), Number(float(period)))
+    needs, keep = needs_to_place(files, definitions)
+    reading = Reading(model)
+    reading._add(mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files)
+    return reading
+
+
+def block_overrides(model: Model, specs: list[str] | None) -> dict[str, BlockSource]:
+    """From `--blocks [MINE=]FILE`. Several files for one mine are joined side by side."""
+    paths: dict[str, list[str]] = {}
+    for spec in specs or []:
+        name, equals, path = spec.partition("=")
+        if not equals or (name not in model.mines and (Path(spec).exists() or "/" in name)):
+            if len(model.mines) > 1:
+                raise InputError(
+                    f"--blocks {spec} does not say which mine it is for. Write MINE=FILE, with one of "
+                    f"{listing(model.mines)}."
+                )
+            name, path = next(iter(model.mines)), spec
+        if not path:
+            raise InputError(f"--blocks {spec} names no file. Write FILE or MINE=FILE.")
+        paths.setdefault(_mine_named(model, name), []).append(path)
+    return {mine: files[0] if len(files) == 1 else files for mine, files in paths.items()}
+
+
+def _mine_named(model: Model, name: str | None) -> str:
+    if name is None:
+        if len(model.mines) > 1:
+            raise DataError(
+                f"The model has the mines {listing(model.mines)}. Say which is meant, with --mine."
+            )
+        return next(iter(model.mines))
+    if name not in model.mines:
+        raise DataError(f"The model has no mine {name!r}. {suggestion(name, model.mines)}")
+    return name

@@ -1,0 +1,127 @@
+"""What a model and its blocks allow, but is more often a mistake."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.mass_balance import balance_warnings
+from supply_chain.errors import listing
+from supply_chain.expressions.over_columns import Labels, numbers
+from supply_chain.expressions.tree import Apply, Name, Text, code, fold, walk
+from supply_chain.model.model import Model
+
+# Elements that are mined at whole per cents, so that none above 1 suggests fractions.
+_MAJOR = ("fe", "fe2o3", "sio2", "mgo", "al2o3", "cao", "mn", "p2o5", "ash", "moisture", "cr2o3")
+# Elements whose ores hold hundredths of a per cent.
+_TRACE = (
+    "mo",
+    "co",
+    "u",
+    "u3o8",
+    "p",
+    "as",
+    "arsenic",
+    "sb",
+    "bi",
+    "hg",
+    "cd",
+    "w",
+    "wo3",
+    "sn",
+    "ta",
+    "f",
+    "cl",
+)
+# Metals whose ores never average a tenth of their mass.
+_MINOR = ("cu", "ni", "co", "mo", "sn", "u3o8", "li2o", "au", "ag", "copper", "nickel", "cut", "tcu")
+
+
+def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str]) -> Iterator[str]:
+    for blocks in mines.values():
+        yield from _units(model, blocks)
+        yield from _counts(model, blocks)
+    for name in model.locations:
+        if name not in reached:
+            yield f"Location {name} cannot be reached: nothing is sent there while it is open. Add it to a to."
+    yield from balance_warnings(model, mines)
+
+
+def _units(model: Model, blocks: Blocks) -> Iterator[str]:
+    for grade, unit in model.grades.items():
+        name, values = fold(grade), numbers(blocks.columns[fold(grade)])
+        element = re.split(r"[\W_]", name)[0]
+        highest = float(values.max())
+        if highest <= 0 or fold(unit) not in ("%", "fraction"):
+            continue
+        mean = float(values.sum() / np.count_nonzero(values))
+        if element in _MAJOR:
+            small = highest <= 1
+        else:
+            small = highest <= 1 and mean < (0.002 if element in _TRACE else 0.05) and highest < 0.25
+        said = f"Mine {blocks.mine}: {grade} is declared in {unit}, but averages {mean:.3g} and peaks at {highest:.3g}"
+        if fold(unit) == "%" and small:
+            yield f'{said}. It looks like a fraction, not per cent. If so, set columns.{grade} = "{grade} * 100".'
+        elif fold(unit) == "fraction" and element in _MINOR and mean > 0.1:
+            yield f'{said}. It looks like per cent, not a fraction. If so, declare {grade} = "%".'
+
+
+def _counts(model: Model, blocks: Blocks) -> Iterator[str]:
+    materials = model.mines[blocks.mine].materials
+    for material, count in zip(
+        materials, np.bincount(blocks.material, minlength=len(materials)), strict=True
+    ):
+        if not count:
+            yield f"Mine {blocks.mine}: material {material.name} gets no blocks. Check its when, and those before it."
+    counts = np.bincount(blocks.simulation, minlength=len(blocks.simulations))
+    if counts.min() != counts.max():
+        fewest, most = (blocks.simulations[place] for place in (counts.argmin(), counts.argmax()))
+        yield (
+            f"Mine {blocks.mine}: the simulations differ in their number of blocks, from {counts.min():,} in "
+            f"simulation {fewest} to {counts.max():,} in simulation {most}. Check that none was cut off."
+        )
+    if len(blocks.simulations) == 1 and (distinct := blocks.block_id.n_unique()) * 2 <= len(blocks):
+        ids = blocks.block_id
+        if (
+            distinct > 1
+            and len(ids) % distinct == 0
+            and ids[distinct:].equals(ids[:-distinct])
+            and blocks.fraction.min() == 1
+        ):
+            yield (
+                f"Mine {blocks.mine}: the same {distinct:,} ids come {len(ids) // distinct} times over, and are added "
+                f"up as sub-blocks. If they are simulations, set columns.sim or rows_per_simulation = {distinct}."
+            )
+
+
+def label_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
+    """Codes that nearly match a rule's, and so fall to another material unnoticed."""
+    named: dict[str, list[str]] = {}
+    for material in model.mines[blocks.mine].materials:
+        for node in walk(material.when.root) if material.when else ():
+            if isinstance(node, Apply) and node.operator == "in":
+                for name in (one.name for one in node.operands if isinstance(one, Name)):
+                    named.setdefault(name, []).extend(
+                        one.value for one in node.operands if isinstance(one, Text)
+                    )
+    for name, texts in named.items():
+        column = blocks.columns.get(name)
+        if isinstance(column, Labels):
+            exact, near = set(map(code, texts)), {_bare(text): text for text in texts}
+            odd = [
+                at for at, word in enumerate(column.words) if code(word) not in exact and _bare(word) in near
+            ]
+            if present := [column.words[at] for at in odd[:20] if (column.places == at).any()]:
+                yield (
+                    f"Mine {blocks.mine}: {name} holds {listing(map(repr, present))}, which is nearly the rules' "
+                    f"{near[_bare(present[0])]!r} but does not match it. Correct the file, or list both."
+                )
+
+
+def _bare(word: str) -> str:
+    """Without accents, colour codes, punctuation or the difference between full and half width."""
+    if isinstance(code(word), float):
+        return word
+    return re.sub(r"\x1b\[[0-9;]*m|[\W_]", "", unicodedata.normalize("NFKD", word).casefold())

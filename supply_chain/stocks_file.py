@@ -1,0 +1,76 @@
+"""A survey of stocks in a table: a row for each stockpile, and for each lot on its way."""
+
+from pathlib import Path
+
+import numpy as np
+
+from supply_chain.errors import DataError, suggestion
+from supply_chain.expressions.over_columns import numbers
+from supply_chain.expressions.tree import fold
+from supply_chain.model.mine import Mine, TableFile
+from supply_chain.model.model import Model
+from supply_chain.survey import Holding, Survey
+from supply_chain.tables.columns import Table, more
+from supply_chain.tables.opening import outline_file
+from supply_chain.tables.table import Outline, Sought
+
+_ARRIVALS = ("arrival", "arrival_period", "period")
+
+
+def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | None = None) -> Survey:
+    """The state of the chain as `period` starts. Skipped lines are added to `notes`. Raises DataError."""
+    names = frozenset(("location", *map(fold, model.quantities), *_ARRIVALS))
+    outline = outline_file(Path(path), TableFile(file=str(path)), Sought(names, tuple(model.locations)))
+    places = _places(model, outline)
+    table = Table(outline, {place: name != "location" for name, place in places.items()}, Mine().missing)
+    if notes is not None:
+        notes += table.notes
+    locations = table.ids(places.pop("location")).cast(str).fill_null("")
+    columns = {name: _numbers(table, place) for name, place in places.items()}
+    spelt = {fold(name): name for name in model.locations}
+    holdings = []
+    for row, location in enumerate(locations):
+        values = {name: column[row] for name, column in columns.items()}
+        arrival = values.pop("arrival", np.nan)
+        if not (np.isnan(arrival) or arrival.is_integer()):
+            raise DataError(f"{table.where(row)}: the arrival period is {arrival:g}. Give a whole number.")
+        for name, value in values.items():
+            if np.isnan(value) and values["tonnes"] != 0:
+                raise DataError(
+                    f"{table.where(row)}, column {table.names[places[name]]}: the value is missing "
+                    f"({table.shown(places[name], row)}). Give it, or 0 tonnes for an empty stockpile."
+                )
+        holdings.append(
+            Holding(
+                location if location in model.locations else spelt.get(fold(location), location),
+                {name: value for name, value in values.items() if not np.isnan(value)},
+                None if np.isnan(arrival) else int(arrival),
+                table.where(row),
+            )
+        )
+    return Survey.of(model, period, holdings)
+
+
+def _places(model: Model, outline: Outline) -> dict[str, int]:
+    for name in ("location", "tonnes", *map(fold, model.grades)):
+        if not outline.holds(name):
+            raise DataError(
+                f"{outline.source} has no column {name!r}. {suggestion(name, filter(None, outline.names))} "
+                "A stocks file has location, tonnes and every grade."
+            )
+    names = ("location", *map(fold, model.quantities))
+    places = {name: outline.place_of(name) for name in names if outline.holds(name)}
+    arrivals = [name for name in _ARRIVALS if outline.holds(name)]
+    arrivals += [fold(name) for name in outline.names if fold(name).startswith("arriv")]
+    return places | ({"arrival": outline.place_of(arrivals[0])} if arrivals else {})
+
+
+def _numbers(table: Table, place: int) -> list[float]:
+    typed = table.numbers(place)
+    if typed.unreadable is not None:
+        row = int(typed.unreadable.argmax())
+        raise DataError(
+            f"{table.where(row)}, column {table.names[place]}: {table.shown(place, row)} is not a number"
+            f"{more(int(typed.unreadable.sum()))}. Correct it."
+        )
+    return list(map(float, numbers(typed.values)))
