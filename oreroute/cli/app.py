@@ -4,6 +4,9 @@ import sys
 
 import typer
 
+from oreroute.cli.assign import assign
+from oreroute.cli.check import check
+from oreroute.cli.init import init
 from supply_chain.errors import InputError, OrerouteError
 
 app = typer.Typer(
@@ -20,6 +23,11 @@ app = typer.Typer(
 @app.callback()
 def _group() -> None:
     pass
+
+
+app.command()(init)
+app.command()(check)
+app.command()(assign)
 
 
 def main() -> None:

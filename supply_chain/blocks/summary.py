@@ -1,0 +1,135 @@
+"""What was read, in figures that a planner can hold against the mine's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.reading import Reading
+from supply_chain.expressions.over_columns import Labels
+from supply_chain.expressions.tree import fold
+from supply_chain.model.model import Model
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Blocks, tonnes and amounts are means over simulations. Grades are weighted by tonnes.
+
+    `min`, `max` and `std` are the spread of the simulations' own figures.
+    """
+
+    name: str
+    simulations: dict[str, int]  # by mine
+    materials: pl.DataFrame  # mine, material, quantity, unit, value, min, max, std
+    periods: pl.DataFrame  # mine, period, material, tonnes
+    codes: pl.DataFrame  # mine, material, column, code, blocks: the text that the rules sorted
+    notes: list[str]
+    warnings: list[str]
+    grades: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """As `oreroute check --json` prints it."""
+        mines: dict[str, Any] = {
+            mine: {"simulations": count, "materials": {}, "tonnes_by_period": {}}
+            for mine, count in self.simulations.items()
+        }
+        for mine, material, quantity, unit, value, low, high, deviation in self.materials.iter_rows():
+            entry = mines[mine]["materials"].setdefault(
+                material, {"blocks": 0.0, "tonnes": 0.0, "grades": {}, "amounts": {}, "spread": {}}
+            )
+            own = quantity == "tonnes" or unit == "blocks"
+            (entry if own else entry["grades" if quantity in self.grades else "amounts"])[quantity] = value
+            entry["spread"][quantity] = {"min": low, "max": high, "std": deviation}
+        totals = self.periods.group_by("mine", "period", maintain_order=True).agg(pl.sum("tonnes"))
+        for mine, period, tonnes in totals.iter_rows():
+            mines[mine]["tonnes_by_period"][str(period)] = tonnes
+        return {"name": self.name, "mines": mines, "notes": self.notes, "warnings": self.warnings}
+
+
+def summarise(reading: Reading) -> Summary:
+    model = reading.model
+    mines = reading.blocks.values()
+    text, number = pl.String, pl.Float64
+    return Summary(
+        name=model.name,
+        simulations={blocks.mine: len(blocks.simulations) for blocks in mines},
+        materials=pl.DataFrame(
+            [row for blocks in mines for row in _materials(model, blocks)],
+            dict.fromkeys(("mine", "material", "quantity", "unit"), text)
+            | dict.fromkeys(("value", "min", "max", "std"), number),
+            orient="row",
+        ),
+        periods=pl.concat(_periods(model, blocks) for blocks in mines),
+        codes=pl.DataFrame(
+            [row for blocks in mines for row in _codes(model, blocks)],
+            {"mine": text, "material": text, "column": text, "code": text, "blocks": number},
+            orient="row",
+        ),
+        notes=reading.notes,
+        warnings=reading.warnings,
+        grades=tuple(model.grades),
+    )
+
+
+def _names(model: Model, blocks: Blocks) -> list[str]:
+    return [material.name for material in model.mines[blocks.mine].materials]
+
+
+def _materials(model: Model, blocks: Blocks) -> list[tuple[Any, ...]]:
+    names, count = _names(model, blocks), len(blocks.simulations)
+    cells: Ints = blocks.material.astype(np.int64) * count + blocks.simulation
+
+    def totals(weights: Floats | None) -> Floats:
+        """[material, simulation]"""
+        return np.bincount(cells, weights, len(names) * count).reshape(-1, count).astype(float)
+
+    sums = {name: totals(blocks.content(model, name)) for name in model.quantities}
+    units = {**model.grades, "tonnes": "t"}
+    counts, rows = totals(None), []
+    for place, material in enumerate(names):
+        figures = [("blocks", "blocks", counts[place].mean(), counts[place])]
+        tonnes = sums["tonnes"][place]
+        for name in model.quantities:
+            each, value = sums[name][place], sums[name][place].mean()
+            if name in model.grades:
+                value = value / tonnes.mean() if tonnes.any() else 0.0
+                each = each[tonnes > 0] / tonnes[tonnes > 0] if tonnes.any() else np.zeros(1)
+            figures.append((name, units.get(name, ""), value, each))
+        rows += [
+            (blocks.mine, material, name, unit, value, each.min(), each.max(), each.std())
+            for name, unit, value, each in figures
+        ]
+    return rows
+
+
+def _periods(model: Model, blocks: Blocks) -> pl.DataFrame:
+    names = _names(model, blocks)
+    cells = (blocks.period - 1).astype(np.int64) * len(names) + blocks.material
+    tonnes = np.bincount(cells, blocks.content(model, "tonnes"), model.periods * len(names))
+    return pl.DataFrame(
+        {
+            "mine": [blocks.mine] * len(tonnes),
+            "period": np.repeat(np.arange(1, model.periods + 1), len(names)),
+            "material": names * model.periods,
+            "tonnes": tonnes / len(blocks.simulations),
+        }
+    )
+
+
+def _codes(model: Model, blocks: Blocks) -> list[tuple[Any, ...]]:
+    names = _names(model, blocks)
+    found: dict[tuple[int, str, str], list[Any]] = {}
+    for name, column in blocks.columns.items():
+        if isinstance(column, Labels) and name not in ("block_id", "sim"):
+            counts = np.bincount(blocks.material.astype(np.int64) * len(column.words) + column.places)
+            for cell in np.flatnonzero(counts):
+                material, place = divmod(int(cell), len(column.words))
+                word = column.words[place]
+                row = found.setdefault(
+                    (material, name, fold(word)), [blocks.mine, names[material], name, word, 0.0]
+                )
+                row[-1] += counts[cell] / len(blocks.simulations)
+    return [tuple(found[key]) for key in sorted(found)]
