@@ -7,6 +7,8 @@ import typer
 from oreroute.cli.assign import assign
 from oreroute.cli.check import check
 from oreroute.cli.init import init
+from oreroute.cli.ledger import ledger
+from oreroute.cli.serve import serve
 from supply_chain.errors import InputError, OrerouteError
 
 app = typer.Typer(
@@ -28,6 +30,8 @@ def _group() -> None:
 app.command()(init)
 app.command()(check)
 app.command()(assign)
+app.command()(serve)
+app.add_typer(ledger, name="ledger")
 
 
 def main() -> None:

@@ -1,0 +1,80 @@
+"""Run `oreroute serve` as a child process, on free ports of the loopback interface."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from supply_chain.errors import OrerouteError
+
+_START_SECONDS = 180  # a first start compiles
+_STOP_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Child:
+    grpc: str  # HOST:PORT
+    http: str  # HOST:PORT
+    process: subprocess.Popen[bytes]
+    log: Path
+
+
+@contextmanager
+def serving(policy: Path, *options: str | Path, env: Mapping[str, str] | None = None) -> Iterator[Child]:
+    """Yield the service once it is ready, and stop it afterwards. Raises OrerouteError if it does not start.
+
+    Its ledger is temporary, unless the options or `env` name one. It inherits no OREROUTE_ variable.
+    """
+    with tempfile.TemporaryDirectory(prefix="oreroute-") as folder:
+        log = Path(folder, "log")
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("OREROUTE_")}
+        settings = {
+            "OREROUTE_LISTEN": "127.0.0.1:0",
+            "OREROUTE_HTTP": "127.0.0.1:0",
+            "OREROUTE_LEDGER": str(Path(folder, "ledger.sqlite")),
+            "OREROUTE_DRAIN_SECONDS": "0",
+        }
+        command = [
+            sys.executable,
+            "-m",
+            "oreroute",
+            "serve",
+            str(policy.absolute()),
+            "--json",
+            *map(str, options),
+        ]
+        with log.open("wb") as stream:
+            process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=stream, env={**inherited, **settings, **(env or {})}
+            )
+        with process:
+            try:
+                ready = _first_line(process)
+                if not ready:
+                    raise OrerouteError(
+                        f"The service did not start: {log.read_text(errors='replace').strip()}"
+                    )
+                addresses = json.loads(ready)
+                yield Child(addresses["grpc"], addresses["http"], process, log)
+            finally:
+                process.terminate()
+                try:
+                    process.wait(_STOP_SECONDS)
+                except subprocess.TimeoutExpired:
+                    process.kill()
+
+
+def _first_line(process: subprocess.Popen[bytes]) -> bytes:
+    assert process.stdout is not None
+    watchdog = threading.Timer(_START_SECONDS, process.kill)
+    watchdog.start()
+    try:
+        return process.stdout.readline()
+    finally:
+        watchdog.cancel()

@@ -1,0 +1,124 @@
+"""What went where. A decision is only noted as it is made; the notes are added up in bulk."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from policy_service.decider import FIGURES, Decider, Figures
+from policy_service.metrics.calls import cumulative
+from policy_service.metrics.drift import Drift
+from supply_chain.arrays import Floats
+from supply_chain.model.fields import unit_range
+
+DISTANCES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 5.0)
+_MOST_NOTES = 1_024
+
+_BY_ROUTE = {
+    "decisions": "Blocks answered. A repeated request_id counts once.",
+    "tonnes": "Tonnes sent: load_tonnes where given, and else the block's.",
+    "fallbacks": "Decisions that came here because a better destination was closed.",
+    "unusual_blocks": "Blocks unlike those trained on.",
+}
+_BY_GRADE = {
+    "grade_tonnes": "Grade times tonnes. Divide by oreroute_graded_tonnes_total for the blend.",
+    "graded_tonnes": "Tonnes that came with this grade.",
+    "negative_grade_tonnes": "Grade times tonnes below zero, to subtract. A counter may not fall.",
+}
+
+
+class MineMetrics(Collector):
+    """Totals are kept by name, so they run on through a reload."""
+
+    def __init__(self, decider: Decider) -> None:
+        self._notes: list[Figures] = []
+        self._routes: dict[tuple[str, ...], Floats] = {}  # by mine, material and destination: [_BY_ROUTE]
+        self._grades: dict[tuple[str, ...], Floats] = {}  # by destination and grade: [_BY_GRADE]
+        self._distances: dict[tuple[str, ...], Floats] = {}  # by mine and material: buckets, then the sum
+        self._signed: set[str] = set()  # the grades that may be negative
+        self._decider = decider
+        self._drifts = [Drift(trained.blocks) for _, _, trained in decider.materials]
+        self.follow(decider)
+
+    def follow(self, decider: Decider) -> None:
+        """Begin every series at zero, so that a rate sees its first step."""
+        self._add_up_notes()
+        if decider.policy.version != self._decider.policy.version:
+            self._drifts = [Drift(trained.blocks) for _, _, trained in decider.materials]
+        self._decider = decider
+        grades = decider.policy.model.grades
+        self._signed |= {grade for grade, unit in grades.items() if unit_range(unit)[0] < 0}
+        for mine, material, _ in decider.materials:
+            self._distances.setdefault((mine, material.name), np.zeros(len(DISTANCES) + 2))
+            for destination in material.to:
+                self._routes.setdefault((mine, material.name, destination), np.zeros(len(_BY_ROUTE)))
+                for grade in grades:
+                    self._grades.setdefault((destination, grade), np.zeros(len(_BY_GRADE)))
+
+    def count(self, decider: Decider, decisions: list[Figures]) -> None:
+        if decider is self._decider:
+            self._notes += decisions
+            if len(self._notes) >= _MOST_NOTES:
+                self._add_up_notes()
+        elif decisions:  # made just before a reload
+            self._add_up(decider, decisions)
+
+    def collect(self) -> Iterator[Metric]:
+        self._add_up_notes()
+        for meanings, totals, labels in (
+            (_BY_ROUTE, self._routes, ["mine", "material", "destination"]),
+            (_BY_GRADE, self._grades, ["destination", "grade"]),
+        ):
+            for place, (name, meaning) in enumerate(meanings.items()):
+                counter = CounterMetricFamily(f"oreroute_{name}", meaning, labels=labels)
+                for key, total in totals.items():
+                    if name != "negative_grade_tonnes" or key[1] in self._signed:
+                        counter.add_metric(key, total[place])
+                yield counter
+        labels = ["mine", "material"]
+        distance = HistogramMetricFamily(
+            "oreroute_centroid_distance", "In standardised units.", labels=labels
+        )
+        for key, total in self._distances.items():
+            distance.add_metric(key, cumulative(DISTANCES, total[:-1].tolist()), total[-1])
+        meaning = "The share of recent blocks, beyond chance, in other clusters than the training's mix has."
+        drift = GaugeMetricFamily("oreroute_cluster_drift", meaning, labels=labels)
+        for (mine, material, _), one in zip(self._decider.materials, self._drifts, strict=True):
+            drift.add_metric([mine, material.name], one.measure())
+        yield from (distance, drift)
+
+    def _add_up_notes(self) -> None:
+        notes, self._notes = self._notes, []
+        if notes:
+            self._add_up(self._decider, notes)
+
+    def _add_up(self, decider: Decider, notes: list[Figures]) -> None:
+        table = np.fromiter(chain.from_iterable(notes), float).reshape(len(notes), -1)
+        model = decider.policy.model
+        locations = list(model.locations)
+        places, clusters, periods, destinations = table[:, :4].astype(np.int64).T
+        fallback, distance, unusual, tonnes = table[:, 4 : len(FIGURES)].T
+
+        routes = places * len(locations) + destinations
+        sums = np.array([np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual)])
+        for route in np.flatnonzero(sums[0]):
+            mine, material, _ = decider.materials[route // len(locations)]
+            self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]
+
+        for grade, values in zip(model.grades, table[:, len(FIGURES) :].T, strict=True):
+            content = values * tonnes
+            parts = (np.fmax(content, 0), tonnes * ~np.isnan(values), np.fmax(-content, 0))
+            sums = np.array([np.bincount(destinations, weights) for weights in parts])
+            for destination in np.flatnonzero(sums[1]):
+                self._grades[locations[destination], grade] += sums[:, destination]
+
+        for place in np.flatnonzero(np.bincount(places)):
+            rows = places == place
+            mine, material, _ = decider.materials[place]
+            total = self._distances[mine, material.name]
+            total[:-1] += np.bincount(np.searchsorted(DISTANCES, distance[rows]), minlength=len(total) - 1)
+            total[-1] += distance[rows].sum()
+            if decider is self._decider:
+                self._drifts[place].add(np.column_stack([clusters[rows], periods[rows]]))

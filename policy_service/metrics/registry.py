@@ -1,0 +1,87 @@
+"""Every metric of one service."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector, disable_created_metrics
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from policy_service.decider import Decider
+from policy_service.ledger.ledger import Ledger
+from policy_service.metrics.calls import CallMetrics
+from policy_service.metrics.mine import MineMetrics
+
+
+class Metrics:
+    def __init__(self, decider: Decider, ledger: Ledger | None) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        self.grpc, self.http = CallMetrics("grpc_server"), CallMetrics("oreroute_http")
+        self.mine = MineMetrics(decider)
+        for collector in (
+            self.grpc,
+            self.http,
+            self.mine,
+            _LedgerMetrics(ledger),
+            ProcessCollector(registry=None),
+        ):
+            self.registry.register(collector)
+
+        self.refused = self._counter(
+            "refused_blocks", "Blocks refused, in a batch or stream too.", "grpc_code"
+        )
+        self.repeats = self._counter("repeated_requests", "Repeated request_ids given their first answer.")
+        self.unrecorded = self._counter("unrecorded_answers", "Answers with recorded false, the ledger on.")
+        self.superseded = self._counter("superseded_answers", "Answers that replaced an earlier one.")
+        self.tips = self._counter("tipped_loads", "Loads reported, by where they went.", "destination")
+        self.mistips = self._counter("mistipped_loads", "Loads that went elsewhere.", "told", "tipped")
+        self.reloads = self._counter("policy_reloads", "Policies loaded after the first.")
+        self.reload_failures = self._counter("policy_reload_failures", "Policies refused on reloading.")
+        self.reload_failing = self.gauge(
+            "policy_reload_failing", "1 while the policy on disk is a refused one."
+        )
+        self._info = self.gauge("policy_info", "The policy being served.", "name", "version")
+        self._loaded = self.gauge("policy_loaded_timestamp_seconds", "When it was loaded.")
+        self._trained = self.gauge("policy_trained_timestamp_seconds", "When it was trained.")
+        self._age = self.gauge("policy_age_seconds", "How long ago it was trained.")
+        self._period = self.gauge("period", "The calendar's period; 0 outside it, or without one.")
+
+    def follow(self, decider: Decider) -> None:
+        policy = decider.policy
+        trained = policy.provenance.trained_at.timestamp()
+        self.mine.follow(decider)
+        self._info.clear()
+        self._info.labels(policy.model.name, policy.version).set(1)
+        self._loaded.set_to_current_time()
+        self._trained.set(trained)
+        self._age.set_function(lambda: time.time() - trained)
+        self._period.set_function(lambda: decider.clock.now() or 0)
+        destinations = {name for _, material, _ in decider.materials for name in material.to}
+        for told in destinations:
+            self.tips.labels(told)
+            for tipped in destinations - {told} if len(destinations) <= 30 else ():
+                self.mistips.labels(told, tipped)
+
+    def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"oreroute_{name}", meaning, labels, registry=self.registry)
+
+    def watch(self, name: str, meaning: str, read: Callable[[], float]) -> None:
+        self.gauge(name, meaning).set_function(read)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"oreroute_{name}", meaning, labels, registry=self.registry)
+
+
+class _LedgerMetrics(Collector):
+    def __init__(self, ledger: Ledger | None) -> None:
+        self._ledger = ledger
+
+    def collect(self) -> Iterator[Metric]:
+        if ledger := self._ledger:
+            book, name = ledger.book, "oreroute_ledger_{}".format
+            yield GaugeMetricFamily(name("failing"), "1 while writes fail.", book.failing or ledger.stalled)
+            yield CounterMetricFamily(name("failures"), "Reads and writes that failed.", book.failures)
+            yield GaugeMetricFamily(name("backlog"), "Decisions waiting in memory.", len(book.backlog))
+            lost = book.lost + ledger.dropped
+            yield CounterMetricFamily(name("lost_decisions"), "Decisions that memory had no room for.", lost)

@@ -1,0 +1,24 @@
+"""How a question is turned down, on either port and inside a batch."""
+
+from grpc import StatusCode
+
+from policy_service.v1.policy_pb2 import Error
+from supply_chain.errors import OrerouteError
+
+
+class Refusal(OrerouteError):
+    """A question that got no answer. `code` is its gRPC status, and `field` the field at fault, if any."""
+
+    def __init__(self, code: StatusCode, message: str, field: str = "") -> None:
+        super().__init__(message)
+        self.code, self.field = code, field
+
+    def error(self, request_id: str = "") -> Error:
+        number, _ = self.code.value
+        return Error(
+            request_id=request_id, code=number, status=self.code.name, field=self.field, message=str(self)
+        )
+
+
+def invalid(field: str, fault: str) -> Refusal:
+    return Refusal(StatusCode.INVALID_ARGUMENT, f"{field} {fault}", field)

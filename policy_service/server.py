@@ -1,0 +1,152 @@
+"""The service's life: start, serve until told to stop, and drain."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from policy_service.gate import Gate
+from policy_service.grpc_port import GrpcPort
+from policy_service.http_port import HttpPort
+from policy_service.ledger.book import Book
+from policy_service.ledger.ledger import Ledger
+from policy_service.logs import event
+from policy_service.reloading import Reloader
+from policy_service.service import Service
+from policy_service.settings import Address, Settings
+from policy_service.tls import load_tls
+from policy_service.tokens import Tokens
+from supply_chain.errors import InputError
+
+GRACE_SECONDS = 10.0  # for the calls in flight when it stops
+
+
+class Ready(NamedTuple):
+    grpc: str
+    http: str
+    policy_version: str
+
+
+def run(settings: Settings, announce: Callable[[Ready], None]) -> None:
+    """Serve until SIGTERM or SIGINT. Raises InputError if the service cannot start."""
+    # Loading a policy or the planner runs Python on another thread. Assign must not wait 5 ms for each turn.
+    sys.setswitchinterval(0.0005)
+    asyncio.run(_serve(settings, announce))
+
+
+async def _serve(settings: Settings, announce: Callable[[Ready], None]) -> None:
+    server = _Server(settings)
+    announce(await server.start())
+    await server.stop_asked.wait()
+    await server.stop()
+
+
+class _Server:
+    def __init__(self, settings: Settings) -> None:
+        access = settings.access
+        self.stop_asked = asyncio.Event()
+        self._settings, self._reloader = settings, Reloader(settings.source)
+        self._gate = Gate(Tokens(access.token_file) if access.token_file else None, settings.limits)
+        self._tls = (
+            load_tls(access.tls_cert, access.tls_key, access.client_ca)
+            if access.tls_cert and access.tls_key
+            else None
+        )
+        decider = self._reloader.load()
+        _check_free("--listen", settings.listen)
+        _check_free("--http", settings.http)
+        self._ledger = Ledger(Book(settings.ledger, settings.retention_days)) if settings.ledger else None
+        self._service = Service(decider, self._ledger, settings.limits)
+        self._grpc, self._http = GrpcPort(self._service, self._gate), HttpPort(self._service, self._gate)
+        self._tasks: list[asyncio.Task[None]] = []
+        self._watch()
+
+    async def start(self) -> Ready:
+        settings, tls, policy = self._settings, self._tls, self._service.decider.policy
+        try:
+            http = await self._http.open(settings.http, tls.http if tls else None)
+            grpc = await self._grpc.open(settings.listen, tls.grpc if tls else None)
+        except (OSError, RuntimeError):
+            await self._http.close()
+            raise InputError(
+                f"Cannot listen on both {settings.listen} and {settings.http}. Give each its own free port."
+            ) from None
+        self._on("SIGTERM", self.stop_asked.set)
+        self._on("SIGINT", self.stop_asked.set)
+        self._on("SIGHUP", self._hang_up)
+        self._tasks.append(asyncio.create_task(self._reloader.follow(self._service)))
+        if self._ledger:
+            self._tasks.append(asyncio.create_task(self._ledger.keep()))
+        gc.freeze()  # or each full collection would stop the answers to walk all that was imported
+        self._service.planning.warm_up(policy)
+        if not tls and not (grpc.is_loopback and http.is_loopback):
+            event(
+                "no_tls", "Calls and tokens cross the network in the clear. Give --tls-cert.", logging.WARNING
+            )
+        ready = Ready(str(grpc), str(http), policy.version)
+        kept = f"the ledger is {settings.ledger.absolute()}" if settings.ledger else "no ledger"
+        message = (
+            f"Serving {policy.model.name} version {policy.version}: gRPC on {grpc}, HTTP on {http}; {kept}"
+        )
+        event("ready", message, grpc=ready.grpc, http=ready.http, version=policy.version)
+        return ready
+
+    async def stop(self) -> None:
+        gate = self._gate
+        event("stopping", "Stopping: health is NOT_SERVING, and the calls in flight will be answered.")
+        gate.ready = False
+        await self._grpc.report_not_serving()
+        await asyncio.sleep(self._settings.drain_seconds)
+        gate.shut.set()
+        deadline = time.monotonic() + GRACE_SECONDS
+        while (gate.calls.taken or gate.streams.taken) and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        await asyncio.gather(self._grpc.close(grace=1.0), self._http.close())
+        for task in self._tasks:
+            task.cancel()
+        if self._ledger:
+            await self._ledger.close()
+        event("stopped", "Stopped.")
+
+    def _watch(self) -> None:
+        watch, gate, planning = self._service.metrics.watch, self._gate, self._service.planning
+        watch("calls_in_flight", "Unary calls being answered.", lambda: gate.calls.taken)
+        watch("open_streams", "AssignStreams that are open.", lambda: gate.streams.taken)
+        watch("planner_ready", "1 once the reclaim planner's kernels are loaded.", lambda: planning.ready)
+        if self._tls and (expires := self._tls.expires):
+            watch("certificate_expiry_timestamp_seconds", "When the certificate ends.", lambda: expires)
+
+    def _hang_up(self) -> None:
+        self._reloader.ask()
+        if self._gate.tokens:
+            try:
+                self._gate.tokens.read()
+            except InputError as error:
+                event("tokens_refused", f"The old tokens still hold: {error}", logging.ERROR)
+
+    @staticmethod
+    def _on(name: str, act: Callable[[], None]) -> None:
+        loop = asyncio.get_running_loop()
+        if sys.platform != "win32":
+            loop.add_signal_handler(getattr(signal, name), act)
+        elif hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: loop.call_soon_threadsafe(act))
+
+
+def _check_free(option: str, address: Address) -> None:
+    """gRPC would fail too, but without saying why."""
+    try:
+        socket.create_server(
+            address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        ).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {address}: {os.strerror(error.errno or 0)}. "
+            f"Stop what holds the port, or give {option} another address."
+        ) from None
