@@ -44,7 +44,9 @@ def run_twin(model, arrivals, shares):
         location = model.locations[name]
         is_open = location.open.flags(model.periods)
         opening = {fold(key): value for key, value in location.opening.items()}
-        kept = np.array([[opening.get(q, 0) * (opening.get("tonnes", 0) if q in grades else 1)] for q in names])
+        kept = np.array(
+            [[opening.get(q, 0) * (opening.get("tonnes", 0) if q in grades else 1)] for q in names]
+        )
         for t in range(model.periods):
             if not (is_open[t] or location.stockpile):
                 continue
@@ -67,10 +69,14 @@ def run_twin(model, arrivals, shares):
             for output, sender in location.senders.items():
                 product = content
                 if output:
-                    made = {fold(key): place.of(one) + np.zeros(lanes) for key, one in sender.formulas.items()}
+                    made = {
+                        fold(key): place.of(one) + np.zeros(lanes) for key, one in sender.formulas.items()
+                    }
                     product = np.array(
                         [
-                            made.get(q, known[q]) * made["tonnes"] if q in grades else made.get(q, np.zeros(lanes))
+                            made.get(q, known[q]) * made["tonnes"]
+                            if q in grades
+                            else made.get(q, np.zeros(lanes))
                             for q in names
                         ]
                     )
@@ -97,7 +103,9 @@ def score_tables(model, blocks, assignments, plan, scenarios=None):
         scenarios = plan["scenario"].cast(pl.String).unique(maintain_order=True).to_list()
         scenarios = scenarios or list(next(iter(blocks.values())).simulations)
     lanes = {name: lane for lane, name in enumerate(scenarios)}
-    arrivals = {name: np.zeros((len(model.quantities), model.periods, len(lanes))) for name in model.locations}
+    arrivals = {
+        name: np.zeros((len(model.quantities), model.periods, len(lanes))) for name in model.locations
+    }
     haulage = np.zeros(len(lanes))
     for number, (mine, own) in enumerate(blocks.items()):
         rows = assignments.filter(pl.col("mine") == mine)

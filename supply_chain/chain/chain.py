@@ -70,7 +70,9 @@ class Chain:
 
     def price_the_rest(self, prices: Floats) -> None:
         """Value what outlasts the window at `prices`: [location, quantity, period] over all periods."""
-        later = prices.reshape(len(self.tape.beyond), -1)[:, self.window.stop :][:, : self.tape.beyond.shape[1]]
+        later = prices.reshape(len(self.tape.beyond), -1)[:, self.window.stop :][
+            :, : self.tape.beyond.shape[1]
+        ]
         self.tape.beyond[:, : later.shape[1]] = later
 
     def run(self) -> Floats:

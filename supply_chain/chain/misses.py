@@ -19,9 +19,13 @@ def counted(chain: Chain) -> Flags:
 def misses(chain: Chain) -> Floats:
     """[limit, period, lane], in the quantity's units. 0 where it is met, or does not apply."""
     rows, sense = chain.program.limit_rows, chain.tape.senses[:, 0, None, None]
-    return np.asarray(np.maximum(sense * (chain.registers[rows[:, 0]] - chain.registers[rows[:, 2]]), 0) * counted(chain))
+    return np.asarray(
+        np.maximum(sense * (chain.registers[rows[:, 0]] - chain.registers[rows[:, 2]]), 0) * counted(chain)
+    )
 
 
 def costs(chain: Chain) -> Floats:
     """[limit, period, lane]: the discounted penalties."""
-    return chain.registers[chain.program.limit_rows[:, 3]] * misses(chain) ** chain.tape.senses[:, 1, None, None]
+    return (
+        chain.registers[chain.program.limit_rows[:, 3]] * misses(chain) ** chain.tape.senses[:, 1, None, None]
+    )

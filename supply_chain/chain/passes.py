@@ -126,13 +126,13 @@ def backward(tape: Tape, empty: float, trace: float) -> None:
                 to_a[i] += slope[i] * b[i]
             for i in range(columns if b_varies else 0):
                 to_b[i] += slope[i] * a[i]
-        elif operation == op.ADD or operation == op.SUBTRACT:  # noqa: SIM109
+        elif operation == op.ADD or operation == op.SUBTRACT:
             sign = 1.0 if operation == op.ADD else -1.0
             for i in range(columns if a_varies else 0):
                 to_a[i] += slope[i]
             for i in range(columns if b_varies else 0):
                 to_b[i] += sign * slope[i]
-        elif operation == op.GRADE or operation == op.DIVIDE:  # noqa: SIM109
+        elif operation == op.GRADE or operation == op.DIVIDE:
             least = empty if operation == op.GRADE else -math.inf
             for i in range(columns):
                 part = slope[i] / b[i] if (b[i] >= least) & (b[i] != 0.0) else 0.0
@@ -177,7 +177,7 @@ def _send_back(tape: Tape, number: int, trace: float) -> None:
 
 @inner_loop
 def _rarer_slopes(operation: int, a: float, b: float, out: float) -> tuple[float, float]:
-    if operation == op.MINIMUM or operation == op.MAXIMUM:  # noqa: SIM109
+    if operation == op.MINIMUM or operation == op.MAXIMUM:
         return (1.0, 0.0) if out == a else (0.0, 1.0)
     if operation == op.EXP and a < 700.0:
         return out, 0.0

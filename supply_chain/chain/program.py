@@ -92,7 +92,9 @@ def lower(model: Model) -> Program:
     return Program(
         model=model,
         routes=routes,
-        senders=np.array([(own[0], own[-1] + 1) for own in senders.values() if len(own) > 1], int).reshape(-1, 2),
+        senders=np.array([(own[0], own[-1] + 1) for own in senders.values() if len(own) > 1], int).reshape(
+            -1, 2
+        ),
         open=is_open,
         limits=limits,
         named=lowering.named,
@@ -173,16 +175,22 @@ class _Lowering:
 
         formulas = [*location.properties.values(), *filter(None, [location.value])]
         if location.stockpile:
-            reads = {read for formula in formulas for read in formula.names} | set(map(fold, location.targets))
+            reads = {read for formula in formulas for read in formula.names} | set(
+                map(fold, location.targets)
+            )
             if "received" in reads:  # taken now, before the stock kept from earlier periods is added
                 self.openings[name] = assembler.fresh()
-                self.named[name, "received"] = assembler.apply(op.SUBTRACT, self.held(name)[0], self.openings[name])
+                self.named[name, "received"] = assembler.apply(
+                    op.SUBTRACT, self.held(name)[0], self.openings[name]
+                )
             self._send(Route(name, "", name, 1), self.held(name))
         properties = {fold(key): formula for key, formula in location.properties.items()}
         for key, _ in _properties_in_order(model, name):
             # Adding 0 moves a constant into a register that has an adjoint.
             register = assembler.expression(properties[key].root, lookup)
-            self.named[name, key] = assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
+            self.named[name, key] = (
+                assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
+            )
         for key in location.targets:
             lookup(fold(key))
         if location.value:
@@ -192,7 +200,9 @@ class _Lowering:
             content = self.held(name)
             if output:
                 made = location.outputs[output].formulas.items()
-                content = self._product(name, {fold(key): assembler.expression(one.root, lookup) for key, one in made})
+                content = self._product(
+                    name, {fold(key): assembler.expression(one.root, lookup) for key, one in made}
+                )
             self.contents[name, output] = content
             for destination in sender.to:
                 route = Route(name, output, destination, location.lag)

@@ -39,8 +39,12 @@ def clusters_of(model: Model, blocks: Blocks, clusters: Sequence[Clusters]) -> t
 
 
 def assign_blocks(policy: Policy, blocks: Blocks) -> Assignments:
+    clusters = [material.clusters for material in policy.materials[blocks.mine]]
+    return assign_clustered(policy, blocks, clusters_of(policy.model, blocks, clusters)[0])
+
+
+def assign_clustered(policy: Policy, blocks: Blocks, cluster: Ints) -> Assignments:
     model, trained = policy.model, policy.materials[blocks.mine]
-    cluster, _ = clusters_of(model, blocks, [material.clusters for material in trained])
     locations = list(model.locations)
     destination = np.zeros(len(blocks), np.int16)
     for place, material in enumerate(model.mines[blocks.mine].materials):

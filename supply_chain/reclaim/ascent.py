@@ -31,7 +31,9 @@ def stride(rate: float, taken: int) -> float:
 
 
 @inner_loop
-def ascend(shares: Floats, slopes: Floats, is_open: Floats, moments: Moments, first: int, stop: int, rate: float) -> None:
+def ascend(
+    shares: Floats, slopes: Floats, is_open: Floats, moments: Moments, first: int, stop: int, rate: float
+) -> None:
     """One step for the options from `first` up to `stop`. All arrays are [option, column].
 
     Each option moves by its advantage over the present mix, and the shares are then scaled back to a sum

@@ -30,7 +30,9 @@ class Pace(NamedTuple):
 
 def gliding(steps: int, start: Pace, end: Pace) -> Floats:
     """[step, field]: from one pace to another by equal ratios, or by equal amounts where one end is 0."""
-    fields = [(np.geomspace if a * b > 0 else np.linspace)(a, b, steps) for a, b in zip(start, end, strict=True)]
+    fields = [
+        (np.geomspace if a * b > 0 else np.linspace)(a, b, steps) for a, b in zip(start, end, strict=True)
+    ]
     return np.stack(fields, axis=1)
 
 
@@ -70,7 +72,9 @@ class Tuner:
 
 
 @inner_loop
-def _tune(tape: Tape, rounding: Rounding, choices: _Choices, moments: Moments, paces: Floats, taken: int) -> None:
+def _tune(
+    tape: Tape, rounding: Rounding, choices: _Choices, moments: Moments, paces: Floats, taken: int
+) -> None:
     rows = slice(choices.first_share, tape.npv)
     shares, slopes = tape.values[rows], tape.adjoints[rows]
     periods = shares.shape[1] // tape.lanes
@@ -82,7 +86,9 @@ def _tune(tape: Tape, rounding: Rounding, choices: _Choices, moments: Moments, p
         backward(tape, _NEARLY_NOTHING, TRACE)
         _draw_together(slopes, tape.lanes, choices.shared, 1.0)
         for sender in choices.senders:
-            ascend(shares, slopes, choices.is_open, moments, sender[0], sender[1], stride(pace[0], taken + step))
+            ascend(
+                shares, slopes, choices.is_open, moments, sender[0], sender[1], stride(pace[0], taken + step)
+            )
         if pace[3] > 0.0:
             _draw_together(shares, tape.lanes, periods, pace[3])
 

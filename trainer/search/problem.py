@@ -9,7 +9,9 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
+from supply_chain.reclaim.tuning import TRACE
 from supply_chain.survey import Survey
+from trainer.scenarios import combine
 from trainer.search.cells import Cells, redeliver
 from trainer.totals import Totals
 
@@ -27,6 +29,11 @@ class Problem:
     survey: Survey
     totals: Sequence[Totals]  # by mine
     scenarios: Ints  # [lane, mine]: a place in the mine's simulations
+
+    @classmethod
+    def of(cls, program: Program, survey: Survey, totals: Sequence[Totals], seed: int = 0) -> "Problem":
+        """Over the model's scenarios."""
+        return cls(program, survey, totals, combine([len(mine.simulations) for mine in totals], seed))
 
     @property
     def lanes(self) -> int:
@@ -58,7 +65,9 @@ class Problem:
         places = {name: place + 1 for place, name in enumerate(model.locations)}
         content, period, location = [], [], []
         for mine, (totals, cells) in enumerate(zip(self.totals, self.planned, strict=True)):
-            to = self._by_option([[places[name] for name in one.to] for one in model.mines[totals.mine].materials])
+            to = self._by_option(
+                [[places[name] for name in one.to] for one in model.mines[totals.mine].materials]
+            )
             content.append(totals.content[cells][:, :, self.scenarios[:, mine]])
             period.append(totals.period[cells].astype(int))
             location.append(to[:, totals.material[cells]].astype(int) - 1)
@@ -92,6 +101,28 @@ class Problem:
         if split is not None:
             redeliver(self.cells, split, np.zeros_like(split), chain.tape.arrivals)
         return chain
+
+    def traced(self, split: Floats) -> Chain:
+        """A chain for following slopes: wherever cells may go there is a trace of them, in every period."""
+        chain = self.chain(split)
+        chain.arrivals += self._trace
+        return chain
+
+    @cached_property
+    def _trace(self) -> Floats:
+        everywhere = self.chain(self.cells.is_open).arrivals - self.chain().arrivals
+        return np.asarray(TRACE * everywhere.mean(axis=(2, 3), keepdims=True))
+
+    @cached_property
+    def work(self) -> tuple[float, float]:
+        """Roughly the microseconds of one step of the shares, and of pricing every cell.
+
+        Effort is planned from these and never from the clock, so that one seed gives one result.
+        """
+        rows = len(self.program.code) + 3 * (len(self.program.routes) + len(self.program.limits))
+        return rows * (
+            0.03 + 0.0012 * self.periods * self.lanes
+        ), 50 + 0.0006 * self.cells.content.size * len(self.cells.cost)
 
     def route_cost(self, choice: Ints) -> float:
         return float(np.take_along_axis(self.cells.cost, choice[None], axis=0).sum())
