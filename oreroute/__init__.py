@@ -1,1 +1,66 @@
-"""Destination policies for mining complexes."""
+"""Destination policies for mining complexes.
+
+The names in `__all__` are the public interface, and every later release keeps them. Each is imported when
+it is first used, so that the command line starts at once and the service never loads the trainer.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from supply_chain.errors import DataError, DataWarning, InputError, ModelError, OrerouteError, PolicyError
+
+if TYPE_CHECKING:
+    from oreroute.api import assign, check, evaluate, train
+    from supply_chain.blocks.summary import Summary
+    from supply_chain.model.loading import load_model
+    from supply_chain.model.model import Model
+    from supply_chain.policy.file import load_policy, save_policy
+    from supply_chain.policy.policy import Policy
+    from trainer.outcome import Outcome
+    from trainer.settings import Settings
+    from trainer.training import Training
+
+__all__ = [
+    "DataError",
+    "DataWarning",
+    "InputError",
+    "Model",
+    "ModelError",
+    "OrerouteError",
+    "Outcome",
+    "Policy",
+    "PolicyError",
+    "Settings",
+    "Summary",
+    "Training",
+    "assign",
+    "check",
+    "evaluate",
+    "load_model",
+    "load_policy",
+    "save_policy",
+    "train",
+]
+
+_HOMES = {
+    "Model": "supply_chain.model.model",
+    "Outcome": "trainer.outcome",
+    "Policy": "supply_chain.policy.policy",
+    "Settings": "trainer.settings",
+    "Summary": "supply_chain.blocks.summary",
+    "Training": "trainer.training",
+    "load_model": "supply_chain.model.loading",
+    "load_policy": "supply_chain.policy.file",
+    "save_policy": "supply_chain.policy.file",
+}
+
+if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'oreroute' has no attribute {name!r}")
+        return getattr(import_module(_HOMES.get(name, "oreroute.api")), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

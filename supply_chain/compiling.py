@@ -13,16 +13,22 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Strict arithmetic; may allocate."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _compiled(function, _OPTIONS)
 
 
 def inner_loop(function: Function) -> Function:
     """May reorder sums so that they vectorise, but keeps NaN and infinity. It must not allocate:
     it runs without reference counts, which cost more than a short loop does."""
-    options: dict[str, Any] = {**_OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    return _compiled(function, {**_OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder can hold the cache, so every start compiles
+        return cast(Function, numba.njit(**options)(function))

@@ -24,6 +24,10 @@ class PolicyError(InputError):
     """A policy file that is missing, damaged or of a newer format."""
 
 
+class DataWarning(UserWarning):
+    """Something in the blocks or the model that is allowed, but is more often a mistake."""
+
+
 def suggestion(unknown: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_fold = {name.casefold(): name for name in known}

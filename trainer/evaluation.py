@@ -67,7 +67,7 @@ def evaluate(
 def choice_of(policy: Policy, first_period: int) -> Ints:
     """[cell]: the policy's destinations from a period on."""
     rankings = [one.ranking[:, first_period - 1 :, 0] for mine in policy.materials.values() for one in mine]
-    return np.maximum(np.concatenate(rankings).ravel(), 0).astype(int)
+    return np.asarray(np.maximum(np.concatenate(rankings).ravel(), 0), int)
 
 
 def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -76,7 +76,7 @@ class Outcome:
         cells, npv = self.problem.cells, self.chain.npv.copy()
         per_tonne = np.take_along_axis(self.problem.cost_per_tonne, self.solution.choice[None], axis=0)
         np.subtract.at(npv, cells.period, per_tonne.T * cells.content[:, 0])
-        return npv
+        return np.asarray(npv)
 
     @cached_property
     def objectives(self) -> Floats:
@@ -106,6 +106,15 @@ class Outcome:
 
     def assignments_table(self) -> pl.DataFrame:
         return assignments_table(self.problem.program.model, self.assignments)
+
+    def scenarios_table(self) -> pl.DataFrame:
+        npv, penalty = self.npv.sum(axis=0), self.chain.penalty.sum(axis=0)
+        return pl.DataFrame(
+            {"scenario": self.scenarios, "objective": self.objectives, "npv": npv, "penalty": penalty}
+        )
+
+    def targets_table(self) -> pl.DataFrame:
+        return pl.DataFrame([asdict(miss) for miss in self.figures.targets], schema=get_type_hints(Miss))
 
     def plan_table(self) -> pl.DataFrame:
         """Each share above zero. What a stockpile does not send, it keeps."""

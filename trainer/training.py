@@ -1,6 +1,7 @@
 """From a model and its blocks to a policy."""
 
 import hashlib
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
@@ -27,6 +28,7 @@ from trainer.policy_making import ClusteredMine, make_policy
 from trainer.search.problem import Problem
 from trainer.settings import Settings
 from trainer.totals import block_totals
+from trainer.warm_up import warm_up
 from trainer.watch import Watch
 
 
@@ -57,7 +59,7 @@ class Training:
 def train(job: Job, settings: Settings | None = None, watch: Watch | None = None) -> Training:
     model, settings, watch = job.model, settings or Settings(), watch or Watch()
     blocks, survey = [job.blocks[mine] for mine in model.mines], job.survey or Survey.opening(model)
-    mines = []
+    started, mines = time.perf_counter(), []
     if settings.clusters == "blocks":
         _check_single(blocks)
         totals = [block_totals(model, one) for one in blocks]
@@ -71,7 +73,8 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
             mines.append(ClusteredMine.of(model, one, clusters))
         totals = [mine.totals for mine in mines]
     problem = Problem.of(lower(model), survey, totals, settings.seed)
-    clustering_seconds = watch.seconds
+    clustering_seconds = time.perf_counter() - started
+    warm_up(settings.method)
     watch.start(settings.time_limit)
     found = fit(problem, settings, watch, choice_of(job.start, survey.period) if job.start else None)
     solver_seconds = watch.seconds

@@ -6,9 +6,12 @@ import typer
 
 from oreroute.cli.assign import assign
 from oreroute.cli.check import check
+from oreroute.cli.demo import demo
+from oreroute.cli.evaluate import evaluate
 from oreroute.cli.init import init
 from oreroute.cli.ledger import ledger
 from oreroute.cli.serve import serve
+from oreroute.cli.train import train
 from supply_chain.errors import InputError, OrerouteError
 
 app = typer.Typer(
@@ -27,8 +30,11 @@ def _group() -> None:
     pass
 
 
+app.command()(demo)
 app.command()(init)
 app.command()(check)
+app.command()(train)
+app.command()(evaluate)
 app.command()(assign)
 app.command()(serve)
 app.add_typer(ledger, name="ledger")

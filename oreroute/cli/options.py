@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,3 +17,32 @@ BlockFiles = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="One seed gives one result.")]
+AssignmentsFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write each block's destination (.csv or .parquet).")
+]
+PlanFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write each scenario's shares (.csv or .parquet).")
+]
+Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use. Default: all.")]
+Caution = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|NUMBER",
+        help="How hard to guard against fitting the training simulations. auto chooses by cross-validation; "
+        "0 is no guard, and 1 a usual one.",
+    ),
+]
+DaskAddress = Annotated[
+    str | None,
+    typer.Option(
+        "--dask", metavar="ADDRESS", help="Spread independent runs over this Dask scheduler's workers."
+    ),
+]
+
+
+def number_or_word(text: str | None, kind: type[int] | type[float]) -> Any:
+    """For options such as auto|NUMBER. What is no number is passed on, for the settings to judge."""
+    try:
+        return None if text is None else kind(text)
+    except ValueError:
+        return text

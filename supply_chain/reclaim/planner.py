@@ -123,7 +123,7 @@ class Planner:
         for row, limit in zip(penalties, self.program.limits, strict=True):
             if limit.kind != ALWAYS:
                 row[self._soonest[limit.location] + 1 :] = 0.0
-        missed = avoidable(chain, penalties).all(axis=-1, keepdims=True)
+        missed = np.asarray(avoidable(chain, penalties).all(axis=-1, keepdims=True))
         return float(chain.npv.sum() - penalties.sum()), chain.shares.copy(), missed
 
     def _moves(self, chain: Chain, period: int) -> list[Move]:

@@ -1,0 +1,20 @@
+"""`oreroute demo`: the whole path, on a synthetic deposit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put its files.")] = Path(
+        "oreroute-demo"
+    ),
+) -> None:
+    """Generate a synthetic laterite mine, train on it, and route some blocks over gRPC.
+
+    Example: oreroute demo
+    """
+    from oreroute.cli.tour import run_tour
+
+    run_tour(folder)

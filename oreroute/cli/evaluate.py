@@ -1,0 +1,52 @@
+"""`oreroute evaluate`: what a policy earns on other simulations."""
+
+import json
+from typing import Annotated, Literal
+
+import typer
+
+from oreroute.cli import options
+
+
+def evaluate(
+    policy: options.PolicyFile,
+    blocks: options.BlockFiles = None,
+    reclaim: Annotated[
+        Literal["rolling", "hindsight"],
+        typer.Option(help="rolling knows only what has arrived, as a mine does. hindsight sees the future."),
+    ] = "rolling",
+    assignments: options.AssignmentsFile = None,
+    plan: options.PlanFile = None,
+    threads: options.Threads = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score a policy on simulations that it has not seen.
+
+    Example: oreroute evaluate laterite.policy --blocks check.parquet
+    """
+    from oreroute.cli.progress import watching
+    from oreroute.cli.reading_report import print_remarks
+    from oreroute.cli.results import check_outputs, print_figures, write_tables
+    from supply_chain.blocks.reading import block_overrides, read_mines
+    from supply_chain.policy.file import load_policy
+    from trainer import evaluation
+
+    with watching() as watch:
+        watch.progress("Reading", 0, None)
+        loaded = load_policy(policy)
+        given = block_overrides(loaded.model, blocks)
+        reading = read_mines(loaded.model, given)
+        check_outputs([assignments, plan], [], [policy, *reading.files])
+        own = [
+            f"mine {mine} has no --blocks, so it is scored on the model's own file, which training may have seen."
+            for mine in loaded.model.mines
+            if mine not in given
+        ]
+        print_remarks(reading.notes, reading.warnings + own)
+        trial = evaluation.Trial(threads=threads, progress=watch.progress)
+        outcome = evaluation.evaluate(loaded, reading.blocks, reclaim, trial)
+    write_tables(outcome, assignments, plan)
+    if as_json:
+        print(json.dumps(outcome.figures.as_dict() | {"version": loaded.version}, indent=1))
+    else:
+        print_figures(outcome.figures)

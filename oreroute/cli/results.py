@@ -1,0 +1,68 @@
+"""Hand an outcome over: its figures on the terminal, and its tables in files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from oreroute.cli.reading_report import say
+from supply_chain.atomic_file import check_writable
+from supply_chain.errors import InputError
+from supply_chain.tables.writing import check_table_path, write_table
+from trainer.outcome import Figures, Outcome
+from trainer.training import Training
+
+
+def check_outputs(
+    tables: Iterable[Path | None], others: Iterable[Path | None], inputs: Iterable[Path]
+) -> None:
+    """Before the work starts: each can be written, and replaces neither an input nor another output."""
+    taken = {path.resolve() for path in inputs}
+    for paths, check in ((tables, check_table_path), (others, check_writable)):
+        for path in filter(None, paths):
+            check(path)
+            if path.resolve() in taken:
+                raise InputError(f"{path} is already an input or an output of this run. Choose another name.")
+            taken.add(path.resolve())
+
+
+def write_tables(outcome: Outcome, assignments: Path | None, plan: Path | None) -> None:
+    if assignments:
+        write_table(outcome.assignments_table(), assignments)
+    if plan:
+        write_table(outcome.plan_table(), plan)
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1e5 else f"{amount:,.3f}"
+
+
+def print_figures(figures: Figures) -> None:
+    say(
+        f"Mean of {figures.scenarios:,} scenario(s), with {figures.reclaim} reclaim, in {figures.seconds:.1f} s:"
+    )
+    for name in ("objective", "npv", "penalty"):
+        say(f"  {name:<10}{money(getattr(figures, name)):>18}")
+    missed = [miss for miss in figures.targets if miss.missed]
+    for miss in missed:
+        say(
+            f"  {miss.location} {miss.target} is {'over its max' if miss.limit == 'max' else 'under its min'} in "
+            f"{miss.missed:.1%} of periods, by {_size(miss.mean_miss)} on average and {_size(miss.worst_miss)} at "
+            f"worst, costing {money(miss.penalty)}"
+        )
+    if figures.targets:
+        say(f"  {len(figures.targets) - len(missed)} of {len(figures.targets)} limits are always met.")
+
+
+def print_training(training: Training) -> None:
+    print_figures(training.outcome.figures)
+    if held_out := training.cross_validation:
+        say(
+            f"Cross-validated objective: {money(held_out.objective)} +/- {money(held_out.standard_error)} "
+            f"({held_out.folds} folds, rolling reclaim, caution {held_out.caution:g})."
+        )
+        say("Believe the cross-validated figure: the training one saw its own simulations, and their future.")
+    for note in training.notes:
+        say(note)
+
+
+def _size(miss: float) -> str:
+    return f"{miss:,.0f}" if miss >= 100 else f"{miss:.3g}"

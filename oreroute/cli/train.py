@@ -1,0 +1,118 @@
+"""`oreroute train`: from a model and its simulations to a policy file."""
+
+import json
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from oreroute.cli import options
+
+
+def train(
+    model: options.ModelFile,
+    blocks: options.BlockFiles = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="POLICY", help="The policy file. Default: NAME.policy, from the model's name."),
+    ] = None,
+    method: Annotated[
+        Literal["swarm", "paper"], typer.Option(help="paper is the published baseline.")
+    ] = "swarm",
+    clusters: Annotated[
+        str | None,
+        typer.Option(
+            metavar="N|blocks",
+            help="Clusters for each material, in place of the model's. blocks decides each block of a single "
+            "simulation, and gives tables but no policy.",
+        ),
+    ] = None,
+    seed: options.Seed = 0,
+    caution: options.Caution = "auto",
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="End the search then, with the best policy so far."),
+    ] = None,
+    particles: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: by the problem's size; 20 for paper.")
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: until the swarm stops gaining; 1250 for paper.")
+    ] = None,
+    inertia: Annotated[float, typer.Option(help="How much speed a particle keeps.")] = 0.6,
+    cognitive: Annotated[float, typer.Option(help="The draw to a particle's own best.")] = 0.25,
+    social: Annotated[float, typer.Option(help="The draw to the swarm's best.")] = 0.8,
+    assignments: options.AssignmentsFile = None,
+    plan: options.PlanFile = None,
+    threads: options.Threads = None,
+    dask: options.DaskAddress = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Train a destination policy on a model's simulations.
+
+    Ctrl-C ends the search with the best policy so far. If the policy file exists, it is then left as it
+    was, and the new policy is written beside it as NAME.interrupted.policy.
+
+    Example: oreroute train model.toml --out mine.policy --plan plan.csv
+    """
+    from oreroute.cli.progress import stopping_gently, watching
+    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.results import check_outputs, print_training, write_tables
+    from supply_chain.blocks.reading import block_overrides, read_mines
+    from supply_chain.model.loading import load_model
+    from supply_chain.policy.file import save_policy
+    from trainer import training
+    from trainer.settings import Settings
+    from trainer.spreading import on_cluster
+
+    settings = Settings(
+        method=method,
+        clusters=options.number_or_word(clusters, int),
+        seed=seed,
+        caution=options.number_or_word(caution, float),
+        time_limit=time_limit,
+        particles=particles,
+        iterations=iterations,
+        inertia=inertia,
+        cognitive=cognitive,
+        social=social,
+        threads=threads,
+    )
+    loaded = load_model(model)
+    out = out or Path(re.sub(r"[^\w-]+", "-", loaded.name)[:100].strip("-") or "trained").with_suffix(
+        ".policy"
+    )
+    with watching() as watch, on_cluster(dask):
+        watch.progress("Reading", 0, None)
+        reading = read_mines(loaded, block_overrides(loaded, blocks))
+        check_outputs([assignments, plan], [None if clusters == "blocks" else out], [model, *reading.files])
+        print_remarks(reading.notes, reading.warnings)
+        with stopping_gently(watch):
+            result = training.train(training.Job(loaded, reading.blocks, reading.files), settings, watch)
+    # The policy goes last, so that a run that fails leaves the old one.
+    write_tables(result.outcome, assignments, plan)
+    if watch.interrupted.is_set() and out.exists():
+        out = out.with_suffix(".interrupted.policy")
+    if result.policy:
+        save_policy(result.policy, out)
+    if as_json:
+        more = {
+            "policy": result.policy and str(out),
+            "version": result.policy and result.policy.version,
+            "method": method,
+            "caution": result.caution,
+            "cross_validation": result.cross_validation and asdict(result.cross_validation),
+            "solver_seconds": result.solver_seconds,
+            "notes": result.notes,
+            "warnings": reading.warnings,
+        }
+        print(json.dumps(result.outcome.figures.as_dict() | more, indent=1))
+        return
+    print_training(result)
+    say(
+        f"Wrote {out}, version {result.policy.version}."
+        if result.policy
+        else "Single blocks make no policy, so none was written."
+    )

@@ -1,0 +1,1 @@
+"""Generators of synthetic deposits, for the demo, the examples and the benchmarks."""

@@ -1,0 +1,41 @@
+"""Load or compile the kernels ahead of the work, so that neither a time limit nor a timing pays for it."""
+
+from functools import cache
+
+import numpy as np
+
+from supply_chain.chain.program import lower
+from supply_chain.model.loading import parse_model
+from supply_chain.survey import Survey
+from trainer.search.descent import Descent
+from trainer.search.gauging import gauge
+from trainer.search.paper import paper
+from trainer.search.problem import Problem
+from trainer.search.swarm import Search, improve
+from trainer.settings import Settings
+from trainer.totals import Totals
+from trainer.watch import Watch
+
+_MODEL = """
+name = "warm-up"
+periods = 1
+mines.pit = { blocks = "none", materials = [{ name = "rock", to = ["pile", "mill"] }] }
+locations.pile = { stockpile = true, to = ["mill"] }
+locations.mill.value = "tonnes"
+"""
+
+
+@cache
+def warm_up(method: str) -> None:
+    model, one = parse_model(_MODEL), np.ones(1, int)
+    problem = Problem.of(
+        lower(model), Survey.opening(model), [Totals("pit", ("1",), one - 1, one, np.ones((1, 1, 1)), True)]
+    )
+    settings = Settings(particles=1, iterations=1, threads=1)
+    improve(
+        Search(problem, gauge(problem), settings, Watch(), Descent(4, tie=1.0)),
+        None,
+        np.random.default_rng(0),
+    )
+    if method == "paper":
+        paper(problem, settings, Watch())
