@@ -96,8 +96,9 @@ def measure(rows: int, repeats: int, form: str) -> float:
         sys.exit(f"polars read {bare['rows']} rows, and oreroute {ours['rows']}.")
     ratio = ours["seconds"] / bare["seconds"]
     print(
-        f"{ours['rows']:>11,} {size / 1e6:>8,.0f} {bare['seconds']:>9.2f} {ours['seconds']:>11.2f} {ratio:>6.2f} "
-        f"{bare['peak'] / 1e6:>10,.0f} {ours['peak'] / 1e6:>12,.0f} {ours['peak'] / ours['rows']:>10.0f}"
+        f"{ours['rows']:>11,} {size / 1e6:>8,.0f} {bare['seconds']:>9.2f} {ours['seconds']:>11.2f} "
+        f"{ratio:>6.2f} {bare['peak'] / 1e6:>10,.0f} {ours['peak'] / 1e6:>12,.0f} "
+        f"{ours['peak'] / ours['rows']:>10.0f}"
     )
     return ratio
 

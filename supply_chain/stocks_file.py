@@ -30,6 +30,8 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
     spelt = {fold(name): name for name in model.locations}
     holdings = []
     for row, location in enumerate(locations):
+        if not location:
+            raise DataError(f"{table.where(row)}: the location is missing. Name it, or remove the row.")
         values = {name: column[row] for name, column in columns.items()}
         arrival = values.pop("arrival", np.nan)
         if not (np.isnan(arrival) or arrival.is_integer()):

@@ -8,8 +8,8 @@ from oreroute.cli.options import AsJson, BlockFiles, ModelFile
 def check(model: ModelFile, blocks: BlockFiles = None, as_json: AsJson = False) -> None:
     """Read a model and its blocks, and show what was read.
 
-    Shows blocks, tonnes and grades by mine and material with their spread over simulations, tonnes per period,
-    whatever was skipped, filled, left out or unscheduled, and warnings.
+    Shows blocks, tonnes and grades by mine and material with their spread over simulations, tonnes per
+    period, whatever was skipped, filled, left out or unscheduled, and warnings.
 
     Example: oreroute check model.toml --blocks new-simulations.csv
     """

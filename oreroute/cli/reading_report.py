@@ -67,7 +67,7 @@ def _periods(tonnes: pl.DataFrame) -> None:
 
 
 def _table(heads: list[str], rows: Sequence[list[str]], labels: int) -> None:
-    """The first `labels` columns stand to the left. Nothing is wrapped or cut, so that figures can be copied."""
+    """The first `labels` columns stand to the left. Nothing is wrapped or cut."""
     lines = [list(map(_visible, row)) for row in (heads, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     say("")

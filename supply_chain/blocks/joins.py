@@ -57,6 +57,9 @@ def _matching_rows(base: Keyed, other: Keyed, notes: list[str]) -> Ints:
         left = left.with_columns(part=pl.int_range(pl.len()).over("id", pl.lit(pl.Series(base.simulation))))
         right = right.with_columns(part=pl.int_range(pl.len()).over(keys))
         keys = [*keys, "part"]
+        notes.append(
+            f"{other.source}: rows that share an id are paired in order with those of {base.source}."
+        )
     rows = left.join(right, on=keys, how="left", maintain_order="left", nulls_equal=True)["row_right"]
     unused = np.ones(other.length, bool)
     unused[rows.drop_nulls().to_numpy()] = False
@@ -142,11 +145,14 @@ def _refuse_unknown(blocks: Keyed, schedule: Keyed, unknown: pl.DataFrame) -> No
     if "sim" in unknown.columns:
         named += f" of simulation {schedule.simulations[schedule.simulation[row]]}"
     if blocks.given_ids is None:
-        hint = f"That file has no column block_id, so its blocks are 1 to {blocks.positions.max()!r}: set columns.block_id"
+        hint = (
+            f"That file has no column block_id, so its blocks are 1 to {blocks.positions.max()!r}: set "
+            f"columns.block_id"
+        )
     else:
         some = listing(map(repr, blocks.ids.head(3).cast(pl.String)))
         hint = f"Ids compare as written, and that file's begin {some}: correct the id"
     raise DataError(
-        f"{schedule.locate(row)[0]}: {named} is scheduled, but is not in {blocks.source}{more(len(unknown))}. "
-        f"{hint}, or take the row out of the schedule."
+        f"{schedule.locate(row)[0]}: {named} is scheduled, but is not in "
+        f"{blocks.source}{more(len(unknown))}. {hint}, or take the row out of the schedule."
     )

@@ -132,8 +132,9 @@ class KeyReader:
                         f"{where}: {value} gives no {key}{more(int(flags.sum()))}. "
                         f"Correct or remove the row, or set fill.{key}."
                     )
-            whole = typed.missing is None or fill is None
-            columns[name] = typed.values if whole else filled(typed.values, typed.missing, fill)
+            columns[name] = typed.values
+            if typed.missing is not None and fill is not None:
+                columns[name] = filled(typed.values, typed.missing, fill)
         return spread(evaluate(formula.root, columns), len(self._layer))
 
     def _simulations(self, lone_run: bool) -> Column | None:
@@ -168,8 +169,8 @@ class KeyReader:
         values = column.places if isinstance(column, Labels) else np.nan_to_num(column)
         if values.min() != values.max():
             raise DataError(
-                f"{self._layer.source}: column {name} looks as if it numbered simulations, whose tonnes must not "
-                f'be added up. If it does, set columns.sim = "`{name}`". If not, set columns.sim = 1.'
+                f"{self._layer.source}: column {name} looks as if it numbered simulations, whose tonnes must "
+                f'not be added up. If it does, set columns.sim = "`{name}`". If not, set columns.sim = 1.'
             )
 
     def _stacked(self, lone_run: bool) -> Column | None:
@@ -181,8 +182,8 @@ class KeyReader:
             if rows % size:
                 where, _ = layer.locate(sum(layer.run_lengths[: number + 1]) - 1)
                 raise DataError(
-                    f"{where}: the file ends after {rows} rows, which is no whole number of simulations of {size} "
-                    f"rows each: the last has {rows % size}. If it was cut off, export it again. "
+                    f"{where}: the file ends after {rows} rows, which is no whole number of simulations of "
+                    f"{size} rows each: the last has {rows % size}. If it was cut off, export it again. "
                     "If not, set rows_per_simulation."
                 )
             check_count(rows // size, layer.source)

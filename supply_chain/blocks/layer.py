@@ -142,7 +142,7 @@ class Layer:
 
     def typed(self, name: str, numeric: bool, coded: bool = True) -> Typed:
         read = cache(lambda table, place: table.numbers(place, coded) if numeric else table.labels(place))
-        pieces = [read(run.table, run.places[name]) for run in self._runs]
+        pieces: list[Typed] = [read(run.table, run.places[name]) for run in self._runs]
         if len(pieces) == 1:
             return pieces[0]
         missing = self._stacked([piece.missing for piece in pieces])

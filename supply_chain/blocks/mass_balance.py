@@ -91,6 +91,6 @@ def _excess(model: Model, name: str, feed: Floats, made: Floats) -> Iterator[str
             what = "tonnes" if quantity == "tonnes" else f"{quantity} metal"
             yield (
                 f"Location {name}: its outputs hold more {what} than came in, up to "
-                f"{(left[over] / came[over]).max():.1%} of the feed's. Check their formulas; a grade that an output "
-                "does not name passes unchanged."
+                f"{(left[over] / came[over]).max():.1%} of the feed's. Check their formulas; a grade that an "
+                f"output does not name passes unchanged."
             )

@@ -69,6 +69,8 @@ def load_table(files: MineFiles, definitions: Definitions, needs: dict[str, bool
     placed = {layer: found for layer in files.layers if (found := _coordinates(table, layer, axes[layer]))}
     _check_alignment(table, readers, placed)
     files.warnings += _doubts(files, blocks, readers)
+    if not blocks.simulations:
+        files.warnings += _hidden_simulations(blocks, block_rows)
     return MineTable(Values(table, definitions, holders), blocks, block_rows, next(iter(placed.values()), []))
 
 
@@ -86,8 +88,8 @@ def _holders(
                 faults.setdefault(column, _absent(files, definitions, name, column))
             elif len(having) > 1 and column not in KEYS:
                 faults[column] = (
-                    f"{having[0].source} and {having[1].source} both have the column {column}, which the model "
-                    "reads. Remove or rename it in the one that is not meant."
+                    f"{having[0].source} and {having[1].source} both have the column {column}, which the "
+                    f"model reads. Remove or rename it in the one that is not meant."
                 )
             else:
                 holders[column] = having[0], numeric or (column in holders and holders[column][1])
@@ -156,7 +158,26 @@ def _check_alignment(
             first, second = (table.locate(int(differ.argmax()), layer)[0] for layer in pair)
             raise DataError(
                 f"{first} and {second} are joined by their row numbers, but their coordinates or ids differ"
-                f"{more(int(differ.sum()))}. Sort the files alike, or set columns.block_id to what they share."
+                f"{more(int(differ.sum()))}. Sort the files alike, or set columns.block_id to what they "
+                f"share."
+            )
+
+
+def _hidden_simulations(blocks: Keyed, scheduled_rows: Ints | None) -> Iterator[str]:
+    """Signs that simulations are stacked in what is being read as one."""
+    ids = blocks.given_ids
+    if ids is None and scheduled_rows is not None and 2 * (last := scheduled_rows.max() + 1) <= blocks.length:
+        yield (
+            f"{blocks.source} is read as one simulation of {blocks.length:,} rows, and the schedule names "
+            f"none past row {last:,}. If it stacks simulations, set rows_per_simulation."
+        )
+    if ids is not None and not ids.has_nulls() and len(again := (ids == ids[0]).arg_true()) > 1:
+        size = next((int(at) for at in again.head(100) if at and ids[at - 1] != ids[0]), 0)
+        if size and len(ids) % size == 0 and ids[size:].equals(ids[:-size]):
+            yield (
+                f"{blocks.source} has the same {size:,} ids {len(ids) // size} times over, which are added "
+                f"up as sub-blocks. If they are simulations, set columns.sim, or rows_per_simulation = "
+                f"{size}."
             )
 
 
@@ -165,15 +186,19 @@ def _doubts(files: MineFiles, blocks: Keyed, readers: dict[Layer, KeyReader]) ->
     for layer in files.blocks:
         if files.schedule and blocks.given_ids is None and readers[layer].unread_id:
             yield (
-                f"{layer.source} has no column block_id, so the schedule names its blocks by row number. If it "
-                f'means the column {readers[layer].unread_id}, set columns.block_id = "`{readers[layer].unread_id}`".'
+                f"{layer.source} has no column block_id, so the schedule names its blocks by row number. If "
+                f"it means the column {readers[layer].unread_id}, set columns.block_id = "
+                f'"`{readers[layer].unread_id}`".'
             )
         if len(layer.files) == 1 and layer.grid_simulations not in (
             None,
             count,
             len(layer) // (layer.grid_rows or 1),
         ):
-            yield f"{layer.source} announces {layer.grid_simulations} simulations, but holds {count}. Was it cut off?"
+            yield (
+                f"{layer.source} announces {layer.grid_simulations} simulations, but holds {count}. Was it "
+                f"cut off?"
+            )
     numbered = [int(name) for name in blocks.simulations if name.isascii() and name.isdigit()]
     if numbered and len(numbered) < numbered[-1] - numbered[0] + 1 < 2 * len(numbered):
         gaps = sorted(set(range(numbered[0], numbered[-1])) - set(numbered))

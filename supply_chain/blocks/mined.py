@@ -33,10 +33,7 @@ def mined_blocks(
         values.of(name)
     faults = list(_missing(values, needs, mined))
     faults += _out_of_range(model, values, needs, mined)
-    if "fraction" in needs:
-        fraction = numbers(values.of("fraction").column)
-    else:
-        fraction = np.ones(len(mined))
+    fraction = numbers(values.of("fraction").column) if "fraction" in needs else np.ones(len(mined))
     if table.block_rows is not None and not faults:
         faults += _overmined(table, files, table.block_rows, fraction, mined)
     if faults:
@@ -92,10 +89,12 @@ def _mined(files: MineFiles, table: MineTable, mine: str, keep: Expression | Non
             # Text that is no number must not pass for a failed test.
             if name in values.read_by(keep):
                 dropped &= ~flags
-        if test.missing is not None:
-            # A missing value fails every comparison. Where the test holds all the same, it is an error.
-            if blind := int((dropped & test.missing).sum()):
-                told.append(f"{blind:,} of the rows that keep leaves out have no {listing(test.gaps)}")
+        # A missing value fails every comparison. Where the test holds all the same, it is an error.
+        if test.missing is not None and (blind := int((dropped & test.missing).sum())):
+            files.warnings.append(
+                f"Mine {mine}: keep leaves out {blind:,} row(s) that have a period but no "
+                f"{listing(test.gaps)}, which it reads. If they are to be mined, set a fill."
+            )
         if dropped.any():
             told.append(f"{int(dropped.sum()):,} row(s) fail keep = {keep.text!r}, and are left out")
         mined &= ~dropped
@@ -113,8 +112,8 @@ def _missing(values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[s
         if (flags := unreadable & mined).any():
             where, value = values.cell_at(name, int(flags.argmax()))
             yield (
-                f"{where}: {value} is not a number{more(int(flags.sum()))}. Correct it. If it means no value, "
-                "list it under missing, and set a fill."
+                f"{where}: {value} is not a number{more(int(flags.sum()))}. Correct it. If it means no "
+                f"value, list it under missing, and set a fill."
             )
     gaps = {column: (name, flags) for name in needs for column, flags in values.of(name).gaps.items()}
     for column, (name, gap) in gaps.items():
@@ -122,13 +121,15 @@ def _missing(values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[s
             where, value = values.cell_at(column, int(flags.argmax()))
             key = column if column.isidentifier() else name
             yield (
-                f"{where}: the value is missing ({value}) in a mined block{more(int(flags.sum()))}. Correct it, "
-                f"set fill.{key} to the value to use, or leave such blocks out with keep."
+                f"{where}: the value is missing ({value}) in a mined block{more(int(flags.sum()))}. Correct "
+                f"it, set fill.{key} to the value to use, or leave such blocks out with keep."
             )
     table = values.table
     if table.ids.has_nulls() and (flags := table.ids.is_null().to_numpy() & mined).any():
         where = table.locate(int(flags.argmax()))[0]
-        yield f"{where}: block_id is missing in a mined block{more(int(flags.sum()))}. Give every block its id."
+        yield (
+            f"{where}: block_id is missing in a mined block{more(int(flags.sum()))}. Give every block its id."
+        )
 
 
 def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[str]:
@@ -156,17 +157,25 @@ def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: F
 def _cure(name: str, value: float, low: float, high: float, unit: str | None) -> str:
     if name == "period":
         if value == 0:
-            cure = 'If they count from 0, set columns.period = "period + 1"; if 0 means not mined, keep = "period > 0".'
+            cure = (
+                'If they count from 0, set columns.period = "period + 1"; if 0 means not mined, keep = '
+                '"period > 0".'
+            )
         else:
-            cure = "Correct it, change periods, convert it with columns.period, or leave such blocks out with keep."
+            cure = (
+                "Correct it, change periods, convert it with columns.period, or leave such blocks out with "
+                "keep."
+            )
         return f"Periods are whole numbers from 1 to {high}. {cure}"
     if name == "fraction":
         return 'A fraction lies from 0 to 1. If it is in per cent, set columns.fraction = "fraction / 100".'
     if not abs(value) < HUGE:
         return "That is no usable number. Correct the value, its formula or its fill."
-    rule = f"A grade in {unit} lies from {low:,.0f} to {high:,.0f}" if unit else f"{name} cannot be negative"
+    rule = f"A grade in {unit} lies from {low:,.0f} to {high:,.0f}" if unit else "That cannot be negative"
     if value < low:
         return f"{rule}. Correct it. If it means no value, list it under missing, and set a fill."
+    if high == 1 and value <= 100:
+        return f'{rule}, and this looks like per cent. Declare it as "%", or convert it with columns.{name}.'
     return f"{rule}. Correct it. If the file has another unit, convert it with columns.{name}."
 
 
@@ -182,8 +191,9 @@ def _overmined(
         places = listing((keyed.locate(int(row), files.schedule[0])[0] for row in rows), most=3)
         count = keyed.ids.filter(over).n_unique()
         yield (
-            f"{places}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times over{more(count)}. "
-            "A block's fractions sum to at most 1: remove the repeated row, or correct the column fraction."
+            f"{places}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times "
+            f"over{more(count)}. A block's fractions sum to at most 1: remove the repeated row, or correct "
+            f"the column fraction."
         )
 
 
@@ -197,6 +207,7 @@ def _no_material(model: Model, mine: str, values: Values, flags: Flags) -> str:
         )
         shown.append(f"{name} = {value}")
     return (
-        f"{values.table.locate(row)[0]}: the block, with {listing(shown) or 'its period'}, matches no material of "
-        f"mine {mine}{more(int(flags.sum()))}. Widen a when, add a last material with no when, or use keep."
+        f"{values.table.locate(row)[0]}: the block, with {listing(shown) or 'its period'}, matches no "
+        f"material of mine {mine}{more(int(flags.sum()))}. Widen a when, add a last material with no when, "
+        f"or use keep."
     )

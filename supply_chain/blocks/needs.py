@@ -23,13 +23,13 @@ def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str
     }
     if "fraction" not in read and "fraction" not in needs and files.holds("fraction"):
         files.warnings.append(
-            f"Mine {mine}: only a schedule's column fraction scales tonnes, so that of {files.blocks[0].source} is "
-            'not used. To use it, set columns.fraction = "fraction".'
+            f"Mine {mine}: only a schedule's column fraction scales tonnes, so that of "
+            f'{files.blocks[0].source} is not used. To use it, set columns.fraction = "fraction".'
         )
     for formula in definitions.formulas.values():
         files.warnings += (
-            f"Mine {mine}: {name} in {formula.text!r} is the parameter, and not the files' column of that name. "
-            "Rename the parameter if the column is meant."
+            f"Mine {mine}: {name} in {formula.text!r} is the parameter, and not the files' column of that "
+            f"name. Rename the parameter if the column is meant."
             for name in formula.names
             if name in definitions.parameters and files.holds(name)
         )
@@ -42,7 +42,8 @@ def needs_to_place(files: MineFiles, definitions: Definitions) -> tuple[dict[str
     model, mine = definitions.model, definitions.mine
     keep = model.mines[mine].keep
     for name in list(definitions.formulas):
-        if name not in KEYS and not definitions.is_given(name) and files.holds(name):
+        converted = name in definitions.formulas[name].names
+        if name not in KEYS and not converted and not definitions.is_given(name) and files.holds(name):
             formula = definitions.formulas.pop(name)
             files.notes.append(
                 f"Mine {mine}: took {name} from its own column, as {formula.text!r} cannot be read."

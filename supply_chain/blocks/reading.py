@@ -85,7 +85,8 @@ def read_for_assignment(
     sources = MineSources(model, mine, source)
     files = MineFiles(sources.blocks(), [], placing=True, notes=sources.notes)
     own = Definitions(model, mine, files.holds)
-    dated = files.holds("period") or (bool(own.sources("period", True)) and own.is_given("period"))
+    dated = bool(own.sources("period", True)) and own.is_given("period")
+    dated |= files.holds("period") and not sources.are_the_models_own()
     if schedule is not None or (period is None and not dated):
         files.schedule = sources.schedule(schedule)
     files.blocks += sources.companions(

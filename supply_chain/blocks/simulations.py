@@ -25,8 +25,9 @@ def in_order(names: Iterable[str]) -> tuple[str, ...]:
     distinct: dict[str | float, str] = {}
     for name in names:
         distinct.setdefault(code(name), name)
-    numbers = sorted(key for key in distinct if isinstance(key, float))
-    return tuple(distinct[key] for key in (*numbers, *(key for key in distinct if isinstance(key, str))))
+    return tuple(
+        distinct[key] for key in sorted(distinct, key=lambda key: key if isinstance(key, float) else np.inf)
+    )
 
 
 def places_among(names: Iterable[str], known: tuple[str, ...]) -> Ints:

@@ -30,6 +30,11 @@ class MineSources:
             return [Layer(self._path(entry), entry, self._sought) for entry in entries]
         return _replacing(self._given, entries, self._sought)
 
+    def are_the_models_own(self) -> bool:
+        """Whether the given blocks are named as those in the model file are."""
+        own = {PureWindowsPath(entry.file).name for entry in self._settings.blocks}
+        return all(isinstance(one, Path) and one.name in own for one in self._given or ())
+
     def schedule(self, replacement: BlockSource | None = None) -> list[Layer]:
         """In a workbook, it is the sheet with the periods, though the blocks' sheet has more of the names."""
         formulas = {fold(name): formula for name, formula in self._settings.columns.items()}
@@ -73,8 +78,8 @@ class MineSources:
         found = next(filter(_exists, places), None)
         if found is None and beside:
             raise DataError(
-                f"Mine {self._mine} also needs {entry.file}, which is neither at {places[0]} nor beside the given "
-                f"blocks. Put it in {beside[0].absolute()}."
+                f"Mine {self._mine} also needs {entry.file}, which is neither at {places[0]} nor beside the "
+                f"given blocks. Put it in {beside[0].absolute()}."
             )
         if found is not None and found not in places[:2]:
             self.notes.append(f"{found}: read in place of {places[0]}, which is not there.")

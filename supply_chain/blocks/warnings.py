@@ -14,7 +14,21 @@ from supply_chain.expressions.tree import Apply, Name, Text, code, fold, walk
 from supply_chain.model.model import Model
 
 # Elements that are mined at whole per cents, so that none above 1 suggests fractions.
-_MAJOR = ("fe", "fe2o3", "sio2", "mgo", "al2o3", "cao", "mn", "p2o5", "ash", "moisture", "cr2o3")
+_MAJOR = (
+    "fe",
+    "fe2o3",
+    "sio2",
+    "mgo",
+    "al2o3",
+    "cao",
+    "mn",
+    "p2o5",
+    "ash",
+    "moisture",
+    "cr2o3",
+    "iron",
+    "zn",
+)
 # Elements whose ores hold hundredths of a per cent.
 _TRACE = (
     "mo",
@@ -45,7 +59,9 @@ def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str])
         yield from _counts(model, blocks)
     for name in model.locations:
         if name not in reached:
-            yield f"Location {name} cannot be reached: nothing is sent there while it is open. Add it to a to."
+            yield (
+                f"Location {name} cannot be reached: nothing is sent there while it is open. Add it to a to."
+            )
     yield from balance_warnings(model, mines)
 
 
@@ -61,9 +77,15 @@ def _units(model: Model, blocks: Blocks) -> Iterator[str]:
             small = highest <= 1
         else:
             small = highest <= 1 and mean < (0.002 if element in _TRACE else 0.05) and highest < 0.25
-        said = f"Mine {blocks.mine}: {grade} is declared in {unit}, but averages {mean:.3g} and peaks at {highest:.3g}"
+        said = (
+            f"Mine {blocks.mine}: {grade} is declared in {unit}, but averages {mean:.3g} and peaks at "
+            f"{highest:.3g}"
+        )
         if fold(unit) == "%" and small:
-            yield f'{said}. It looks like a fraction, not per cent. If so, set columns.{grade} = "{grade} * 100".'
+            yield (
+                f'{said}. It looks like a fraction, not per cent. If so, set columns.{grade} = "{grade} * '
+                f'100".'
+            )
         elif fold(unit) == "fraction" and element in _MINOR and mean > 0.1:
             yield f'{said}. It looks like per cent, not a fraction. If so, declare {grade} = "%".'
 
@@ -74,7 +96,10 @@ def _counts(model: Model, blocks: Blocks) -> Iterator[str]:
         materials, np.bincount(blocks.material, minlength=len(materials)), strict=True
     ):
         if not count:
-            yield f"Mine {blocks.mine}: material {material.name} gets no blocks. Check its when, and those before it."
+            yield (
+                f"Mine {blocks.mine}: material {material.name} gets no blocks. Check its when, and those "
+                f"before it."
+            )
     counts = np.bincount(blocks.simulation, minlength=len(blocks.simulations))
     if counts.min() != counts.max():
         fewest, most = (blocks.simulations[place] for place in (counts.argmin(), counts.argmax()))
@@ -82,18 +107,6 @@ def _counts(model: Model, blocks: Blocks) -> Iterator[str]:
             f"Mine {blocks.mine}: the simulations differ in their number of blocks, from {counts.min():,} in "
             f"simulation {fewest} to {counts.max():,} in simulation {most}. Check that none was cut off."
         )
-    if len(blocks.simulations) == 1 and (distinct := blocks.block_id.n_unique()) * 2 <= len(blocks):
-        ids = blocks.block_id
-        if (
-            distinct > 1
-            and len(ids) % distinct == 0
-            and ids[distinct:].equals(ids[:-distinct])
-            and blocks.fraction.min() == 1
-        ):
-            yield (
-                f"Mine {blocks.mine}: the same {distinct:,} ids come {len(ids) // distinct} times over, and are added "
-                f"up as sub-blocks. If they are simulations, set columns.sim or rows_per_simulation = {distinct}."
-            )
 
 
 def label_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
@@ -109,14 +122,22 @@ def label_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
     for name, texts in named.items():
         column = blocks.columns.get(name)
         if isinstance(column, Labels):
+            held = set(map(code, column.words))
+            if foreign := [text for text in texts if not text.isascii() and code(text) not in held]:
+                yield (
+                    f"Mine {blocks.mine}: no block has the {name} {listing(map(repr, foreign))}; there are "
+                    f"{listing(map(repr, column.words))}. If any looks garbled, the encoding of the model "
+                    f"file or the block file was misread: save it as UTF-8."
+                )
             exact, near = set(map(code, texts)), {_bare(text): text for text in texts}
             odd = [
                 at for at, word in enumerate(column.words) if code(word) not in exact and _bare(word) in near
             ]
             if present := [column.words[at] for at in odd[:20] if (column.places == at).any()]:
                 yield (
-                    f"Mine {blocks.mine}: {name} holds {listing(map(repr, present))}, which is nearly the rules' "
-                    f"{near[_bare(present[0])]!r} but does not match it. Correct the file, or list both."
+                    f"Mine {blocks.mine}: {name} holds {listing(map(repr, present))}, which is nearly the "
+                    f"rules' {near[_bare(present[0])]!r} but does not match it. Correct the file, or list "
+                    f"both."
                 )
 
 

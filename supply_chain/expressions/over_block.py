@@ -33,20 +33,13 @@ def formula(node: Node) -> Formula:
             inner = formula(operand)
             return lambda block: float(np.interp(inner(block), xs, ys))
         case Apply("is_id", (_, *options)):
-            ids = [_as_id(option) for option in options]
-            return lambda block: any(written(block["block_id"]) == one(block) for one in ids)
+            ids = frozenset(written(one.value) for one in options if isinstance(one, Number | Text))
+            return lambda block: written(block["block_id"]) in ids
         case Apply("in", (subject, *options)) if all(isinstance(one, Number | Text) for one in options):
             read, codes = formula(subject), frozenset(formula(one)({}) for one in options)
             return lambda block: read(block) in codes
         case _:
             return _applied(node.operator, *map(formula, node.operands))
-
-
-def _as_id(node: Node) -> Formula:
-    if isinstance(node, Text):
-        return lambda block: written(node.value)
-    inner = formula(node)
-    return lambda block: written(inner(block))
 
 
 def _applied(name: str, first: Formula, *rest: Formula) -> Formula:

@@ -88,7 +88,13 @@ def _depth(root: Node) -> int:
 def _match(subject: Node, options: list[Node]) -> Node:
     if options == [Name("block_id")]:
         subject, options = options[0], [subject]
-    return Apply("is_id" if subject == Name("block_id") else "in", (subject, *options))
+    if subject != Name("block_id"):
+        return Apply("in", (subject, *options))
+    # Another column is known only as a code, so only a number or quoted text can be compared as written.
+    ids = [option for option in options if isinstance(option, Number | Text)]
+    others = [option for option in options if not isinstance(option, Number | Text)]
+    tests = [Apply(operator, (subject, *some)) for operator, some in (("is_id", ids), ("in", others)) if some]
+    return tests[0] if len(tests) == 1 else Apply("or", tuple(tests))
 
 
 class _Parser:

@@ -11,7 +11,7 @@ from supply_chain.model.model import Model
 
 
 def check_dead_ends(model: Model, last_periods: Mapping[str, int]) -> set[str]:
-    """Given each mine's last period with blocks, raise ModelError or give the locations that can be reached."""
+    """Given each mine's last period with blocks, the locations that can be reached. Raises ModelError."""
     holds = {name: np.zeros(model.periods, bool) for name in model.locations}
     faults = []
 

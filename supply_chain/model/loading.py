@@ -1,5 +1,6 @@
 """Read a model file, and report all of its faults together."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -51,7 +52,7 @@ def parse_model(text: str, path: Path = Path("model.toml")) -> Model:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         cure = "A model file is TOML: text goes in quotes, and a Windows path in 'single quotes'."
-        raise ModelError(f"{path} cannot be read: {error}. {cure}") from None
+        raise ModelError(f"{path} cannot be read: {error}{_line_quoted(text, str(error))}. {cure}") from None
     model, faults = _validated(document)
     model.read_from(text, path)
     # What was set aside above would now be reported again, as missing.
@@ -60,6 +61,14 @@ def parse_model(text: str, path: Path = Path("model.toml")) -> Model:
     if faults:
         raise refusal(model, faults)
     return model
+
+
+def _line_quoted(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    typeset = re.search("[\u2018\u2019\u201c\u201d\u00a0]", line)
+    cause = ", which has a word processor's quotes or spaces" if typeset else ""
+    return f", in {line[:100]!r}{cause}" if line else ""
 
 
 def _nested(one: Key, other: Key) -> bool:

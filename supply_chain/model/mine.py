@@ -56,6 +56,8 @@ class Mine(Section):
     schedule: TableFiles = Field(default_factory=list)
     columns: dict[str, Formula] = Field(default_factory=dict)
     keep: Formula | None = None
-    missing: Annotated[list[NumberOrText], BeforeValidator(_listed)] = [-99.0, -999.0, -9999.0, -9966699.0]
+    missing: Annotated[list[NumberOrText], BeforeValidator(_listed)] = Field(
+        default=[-99.0, -999.0, -9999.0, -9966699.0]
+    )
     fill: dict[str, NumberOrText] = Field(default_factory=dict)
     materials: list[Material] = Field(default_factory=list)

@@ -51,7 +51,10 @@ def _rounded(value: float) -> str:
 
 
 def _top(found: Recognised, name: str) -> Iterator[str]:
-    yield f"# A first model, which runs as it stands. Every line marked {MARK} is a guess: put in your own figure."
+    yield (
+        f"# A first model, which runs as it stands. Every line marked {MARK} is a guess: put in your own "
+        f"figure."
+    )
     yield "# Then run `oreroute check` on this file, and `oreroute train`."
     yield f"name = {_toml(name)}"
     yield f"periods = {found.periods}"
@@ -95,13 +98,22 @@ def _mine(found: Recognised, settings: TableFile) -> Iterator[str]:
     for name in found.fills:
         yield f"fill.{name} = 0  # {MARK}: some blocks have no {name}"
     if found.keep:
-        yield f"keep = {_toml(' and '.join(found.keep))}  # {MARK}: the other rows are taken to be air, or not mined"
+        yield (
+            f"keep = {_toml(' and '.join(found.keep))}  # {MARK}: the other rows are taken to be air, or not "
+            f"mined"
+        )
     if found.rock_codes:
         test = "rock == '{}'".format(found.rock_codes[0].replace("'", ""))
         yield "\n" + _comment(f"The rock codes are {listing(found.rock_codes, most=20)}.")
         yield "# To give one its own destinations, enable columns.rock above, and these lines:"
-        yield f'# [[mines.pit.materials]]\n# name = "waste"\n{_comment(f"when = {_toml(test)}")}\n# to = ["dump"]'
-    yield "\n[[mines.pit.materials]]  # a block is of the first material whose `when` holds; with none, all the rest"
+        yield (
+            f'# [[mines.pit.materials]]\n# name = "waste"\n{_comment(f"when = {_toml(test)}")}\n# to = '
+            f'["dump"]'
+        )
+    yield (
+        "\n[[mines.pit.materials]]  # a block is of the first material whose `when` holds; with none, all "
+        "the rest"
+    )
     yield 'name = "ore"\nto = ["mill", "stockpile", "dump"]'
     yield "clusters = 20  # blocks with like grades form a cluster, which has one destination per period"
 
@@ -113,7 +125,9 @@ def _locations(found: Recognised) -> Iterator[str]:
         revenue = f"{grade.name}{_METAL.get(grade.unit, ('',))[0]} * recovery * price"
     yield "\n[locations.mill]"
     yield f'value = "tonnes * ({revenue} - processing_cost)"  # {MARK}: add any other metal that pays'
-    yield f'targets.tonnes = {{ max = "mill_capacity", penalty = 500 }}  # {MARK}: the cost of each tonne over'
+    yield (
+        f'targets.tonnes = {{ max = "mill_capacity", penalty = 500 }}  # {MARK}: the cost of each tonne over'
+    )
     yield '\n[locations.stockpile]\nstockpile = true\nto = ["mill"]\nvalue = "-rehandling_cost * sent"'
     yield f'targets.closing = {{ max = "stockpile_capacity", penalty = 500 }}  # {MARK}'
     yield "\n[locations.dump]"

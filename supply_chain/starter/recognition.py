@@ -302,7 +302,8 @@ def _with_wide_sets(names: list[str]) -> dict[str, str]:
     keys = {one: re.sub(r"(sim|real|\b[rs]|_[rs])?[\W_]*\{sim\}", " ", one).strip("_ ") for one in sets}
     largest = max((set(members) for members in sets.values()), key=len, default=set())
     wide = {one: members for one, members in sets.items() if len(members) > 1 and set(members) == largest}
-    if first_of(SIMULATIONS, names):
+    # q1, q2 and q3 are more likely three qualities than three simulations of one.
+    if first_of(SIMULATIONS, names) or all(re.fullmatch(r"[a-z]\{sim\}", one) for one in wide):
         wide = {}
     inside = {name for members in wide.values() for name in members.values()}
     folded = list(map(fold, names))

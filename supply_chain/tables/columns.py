@@ -137,6 +137,8 @@ class Table:
         """The column's own decimal mark, or else the table's. It matters only for cells such as 2,500."""
         if self._declared:
             return self._declared
+        if self._marks == {"."} and not cells.str.contains(",", literal=True).any():
+            return "."
         doubtful = cells.str.strip_chars().str.contains(DOUBTFUL)
         if not doubtful.any():
             return "."
@@ -145,15 +147,21 @@ class Table:
         # One 1,250 among 0.45 and 0.5 is more likely a slip of the hand than a thousand.
         if marks == {"."} and commas.any() and not commas.all():
             marks = {".", ","}
+        # Decimals are either padded with zeros or not, so 950 beside 2,500 shows thousands.
+        padded = commas.all() and cells.filter(doubtful).str.ends_with("0").any()
+        if not marks and padded and cells.str.contains("^[1-9][0-9]{2}$").any():
+            marks = {"."}
         if len(marks) == 1:
             return next(iter(marks))
         if self._usual and not commas.any():
             return self._usual
         row = int(doubtful.arg_true()[int(commas.arg_max() or 0)])
         raise DataError(
-            f"{self.where(row)}, column {self.names[place]}: {self.shown(place, row)} can be read in two ways, "
-            f"with a decimal mark or a thousands separator{more(int(doubtful.sum()))}. Say which mark the "
-            'file\'s decimals have, as in { file = "..", decimal = "," } or decimal = ".".'
+            f"{self.where(row)}, column {self.names[place]}: {self.shown(place, row)} can be read in two "
+            f"ways, with a decimal mark or a thousands separator{more(int(doubtful.sum()))}. Say which mark "
+            f"the "
+            'file\'s decimals have, as in { file = "..", decimal = "," } or decimal = "."; or save it '
+            "without thousands separators."
         )
 
 

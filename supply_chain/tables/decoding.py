@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
+
+from supply_chain.tables.text_bytes import pieces_of
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -86,7 +89,7 @@ def _guessed(content: bytes, words: Iterable[str]) -> tuple[str, str]:
     hits = {page: sum(piece in text for piece in pieces) for page, text in readings.items()}
     likely = [page for page in hits if hits[page] == max(hits.values())]
     # Accents stand among plain letters, and other scripts come in runs.
-    accented = sum(not re.search(rb"[\x80-\xff]{3}", word) for word in found) > len(found) * 0.8
+    accented = sum(map(_is_accented, found)) > len(found) * 0.8
     if (accented and "cp1252" in likely) or not likely or _mostly_utf8(found):
         return _western(content, keep_utf8=any(map(_is_utf8, found)))
     page = likely[0] if len(likely) == 1 else _most_natural(sample, likely)
@@ -94,13 +97,17 @@ def _guessed(content: bytes, words: Iterable[str]) -> tuple[str, str]:
 
 
 def _foreign_words(content: bytes) -> list[bytes]:
-    """The distinct words that are not ASCII, from the first few megabytes that have any."""
-    pieces = (content[start : start + _CHUNK] for start in range(0, len(content), _CHUNK))
+    """The distinct words that are not ASCII, from the first stretches that have any."""
+    pieces = (piece.tobytes() for _, piece in pieces_of(content))
     found: dict[bytes, None] = {}
-    for _, piece in zip(range(2), (one for one in pieces if not one.isascii()), strict=False):
-        found |= dict.fromkeys(_FOREIGN_WORD.findall(piece[: piece.rfind(b"\n") + 1] or piece))
-        found |= dict.fromkeys(_FOREIGN_WORD.findall(content[-200:].rpartition(b"\n")[2]))
+    for piece in islice((one for one in pieces if not one.isascii()), 2):
+        found |= dict.fromkeys(_FOREIGN_WORD.findall(piece))
     return list(found)[:5000]
+
+
+def _is_accented(word: bytes) -> bool:
+    runs = [run.decode("cp1252", "replace") for run in re.findall(rb"[\x80-\xff]{2,}", word)]
+    return all(len(run) == 2 and run.isalpha() and len(word) > 2 for run in runs)
 
 
 def _plain(text: str) -> str:

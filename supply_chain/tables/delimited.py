@@ -12,23 +12,13 @@ import polars as pl
 from supply_chain.arrays import Ints
 from supply_chain.errors import DataError
 from supply_chain.tables.columns import more
-from supply_chain.tables.header import Header, Row, filled, is_comment
+from supply_chain.tables.header import Header, Row, filled
 from supply_chain.tables.limits import check_shape
 from supply_chain.tables.numerals import is_numeral
+from supply_chain.tables.splitting import records, split
 from supply_chain.tables.stray_rows import first_named, skipped, strays, suspects, without
 from supply_chain.tables.table import Cells
 from supply_chain.tables.text_bytes import count_bytes, lines_at, single_spaced, start_of_line
-
-
-def split(line: str, separator: str) -> Row:
-    """A line's cells. A space stands for any run of spaces and tabs."""
-    if separator == " ":
-        line = re.sub(r"[ \t]+", " ", line.strip(" \t"))
-    try:
-        quoted = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
-    except csv.Error:
-        quoted = None
-    return [cell.strip() for cell in quoted or line.split(separator)]
 
 
 @dataclass(frozen=True)
@@ -93,7 +83,7 @@ class Delimited:
         return without(frame, lines, kinds, skipped(self.source, "line", told))
 
     def _frame(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> pl.DataFrame | None:
-        """Numbers are parsed as they are read if all are plain. Otherwise they stay text, to be typed later."""
+        """Numbers are parsed as they are read if all are plain. Otherwise they stay text for now."""
         wanted = {width - 1: False, first_named(self.header): False, **numeric}
         comma = self.mark == "," != self.separator
         trusted = self.mark == "." or (
@@ -134,7 +124,7 @@ class Delimited:
         return rows.to_series().to_numpy().astype(np.int64)
 
     def _check_widths(self, rows: Mapping[int, Row], lines: Ints | range, read: Mapping[int, bool]) -> None:
-        """A cell too many or too few puts values under the wrong names. Only a closing remark may be absent."""
+        """A cell too many or too few puts values under the wrong names. Only a remark may be absent."""
         names = self.header.names
         least = filled(names)
         while (
@@ -163,25 +153,13 @@ class Delimited:
         writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
         writer.writerow([""] * width)
         lines = [0]  # that row sets the number of columns, and is no line of the file
-        pending = enumerate(data.decode().removesuffix("\n").split("\n"), self.header.first_data + 1)
-        for number, line in pending:
-            row = split(line, self.separator)
-            while '"' in line and self._is_open(line) and not is_comment(row):
-                rest = next(pending, (0, None))[1]
-                if (
-                    rest is None
-                    or len(line) > 100_000
-                    or rest.partition('"')[0].count(self.separator) >= width - 1 > 0
-                ):
-                    raise DataError(
-                        f"{self.source}, line {number}: a quotation mark is never closed in {line[:100]!r}. "
-                        "Close it, or remove it."
-                    )
-                line = f"{line} {rest}"
-                row = split(line, self.separator)
+        first = self.header.first_data + 1
+        for place, row in records(data.decode().removesuffix("\n").split("\n"), self.separator):
+            if row is None:
+                raise DataError(
+                    f"{self.source}, line {first + place}: a quotation mark is never closed. Close or remove "
+                    f"it."
+                )
             writer.writerow(row)
-            lines.append(number)
+            lines.append(first + place)
         return _Body(text.getvalue().encode(), 0, np.array(lines))
-
-    def _is_open(self, line: str) -> bool:
-        return split(f"{line}{self.separator}\x01", self.separator)[-1] != "\x01"

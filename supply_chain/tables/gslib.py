@@ -30,14 +30,19 @@ def gslib_head(lines: Sequence[str], sought: Sought) -> GslibHead | None:
     counts = fields_of(lines[1]) if len(lines) > 2 else []
     if not counts or not _COUNT.fullmatch(counts[0]) or not 0 < (width := int(counts[0])) <= len(lines) - 2:
         return None
+    if "," in lines[1] and not all(map(is_numeral, counts)) and "," in lines[0]:
+        return None
     names = [line.strip().rstrip(",").strip() for line in lines[2 : 2 + width]]
     if not all(name and not is_numeral((fields_of(name) or ["0"])[0]) for name in names):
         return None
     # A table with a header on line 1 has rows where the names would be.
     for separator in (",", "\t", None):
         rows = [line.split(separator) for line in lines[: 2 + width]]
-        if len({len(row) for row in rows}) == 1 and len(rows[0]) > 1 and any(map(is_numeral, rows[2][1:])):
+        even = len({len(row) for row in rows}) == 1 and len(rows[0]) > 1
+        if even and (any(map(is_numeral, rows[2][1:])) or sought.found_in(rows[0]) > 1):
             return None
+    if any(sought.found_in(re.split("[,;\t]", name)) > 2 for name in names):
+        return None
     first = next((line.split() for line in lines[2 + width :] if line.strip()), ["0"])
     if not any(is_numeral(field) for cell in first for field in cell.split(",")):
         return None

@@ -26,7 +26,7 @@ class Header:
     row: int | None  # None if the names were given
     first_data: int
     known: int  # how many of the sought names it has
-    fits: bool  # whether most of the rows below have as many cells
+    fit: float  # the share of the first rows below it that have as many cells
     sample: list[Row]
 
 
@@ -82,29 +82,39 @@ def _below(rows: Sequence[Row], names: Row, place: int | None, known: int) -> He
     start = 0 if place is None else place + 1
     later = [row for row in rows[start : start + 200] if any(row)][-_SAMPLE_ROWS:]
     numeric = {at for row in later for at, cell in enumerate(row[:200]) if is_numeral(cell)}
-    commented_ids = bool(later) and all(map(is_comment, later))
+    shapes = Counter(_shape(row[0]) for row in later)
     first, after_types = start, False
     while first < len(rows):
         row = rows[first]
-        comment = is_comment(row) and not commented_ids and not is_hashed_id(row, names, later)
+        comment = is_comment(row) and not is_hashed_id(row, names, later)
         # Vulcan's row of defaults follows its row of types, and leaves the coordinates empty.
         defaults = after_types and any(row) and not row[0]
-        if not (comment or defaults or _describes(row, numeric) or (place is None and _is_title(row, names))):
+        # A row with an id like B12, above others like it, is a block whatever its other cells hold.
+        has_id = any(row) and "9" in _shape(row[0]) and shapes[_shape(row[0])] > 1
+        wordy = _describes(row, numeric) or (place is None and _is_title(row, names))
+        if not (comment or defaults or (wordy and not has_id)):
             break
         after_types = sum(fold(cell) in _TYPES for cell in row) > 1
         first += 1
     sample = [row for row in rows[first : first + _SAMPLE_ROWS] if any(row)]
-    fitting = sum(filled(names) <= len(row) and filled(row) <= len(names) for row in sample)
-    return Header(names, place, first, known, 2 * fitting >= len(sample), sample)
+    fitting = [
+        filled(names) <= len(row) and filled(row) <= len(names) for row in sample if not is_comment(row)
+    ]
+    return Header(names, place, first, known, sum(fitting) / len(fitting) if fitting else 1.0, sample)
+
+
+def _shape(cell: str) -> str:
+    return re.sub("[0-9]+", "9", cell)
 
 
 def is_hashed_id(row: Row, names: Row, others: Sequence[Row]) -> bool:
     """Whether a row that starts like a comment is a block such as #12, among ids that are not numbers."""
+    ids = [other[0] for other in others if other and other[0] and not is_comment(other)]
     return (
         len(row) >= filled(names) > 1
         and not re.match(rf"{COMMENT}+(\s|$)", row[0])
         and any(map(is_numeral, row[1:]))
-        and not all(is_numeral(other[0]) for other in others if other and other[0] and not is_comment(other))
+        and not (ids and all(map(is_numeral, ids)))
     )
 
 

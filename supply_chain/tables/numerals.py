@@ -63,7 +63,9 @@ def parse_numerals(cells: pl.Series, mark: str) -> pl.Series:
             pl.Float64, strict=False
         )
     )
-    return values.scatter(again.arg_true(), rest.replace_strict(distinct, read, return_dtype=pl.Float64))
+    return values.clone().scatter(
+        again.arg_true(), rest.replace_strict(distinct, read, return_dtype=pl.Float64)
+    )
 
 
 def _tidied(cells: pl.Series) -> pl.Series:

@@ -6,11 +6,12 @@ from dataclasses import replace
 from supply_chain.errors import DataError
 from supply_chain.model.mine import TableFile
 from supply_chain.tables.decoding import is_binary, to_utf8
-from supply_chain.tables.delimited import Delimited, split
+from supply_chain.tables.delimited import Delimited
 from supply_chain.tables.gslib import GslibHead, gslib_head
 from supply_chain.tables.header import Header, Row, filled, find_header, is_comment
 from supply_chain.tables.limits import HEAD_BYTES, HEAD_LINES, MAX_COLUMNS, check_shape
 from supply_chain.tables.numerals import is_numeral, marks_in_sample
+from supply_chain.tables.splitting import records, split
 from supply_chain.tables.stray_rows import skipped, skipped_above
 from supply_chain.tables.table import Outline, Sought
 
@@ -37,7 +38,7 @@ def outline_text(content: bytes, source: str, settings: TableFile, sought: Sough
     check_shape(source, columns=len(header.names))
     marks = marks_in_sample(cell for row in header.sample for cell in row[:200])
     usual = None if separator == ";" or "," in marks else "."
-    sure = settings.decimal or (next(iter(marks)) if len(marks) == 1 else usual)
+    sure: str | None = settings.decimal or ("".join(marks) if len(marks) == 1 else usual)
     return Outline(
         source,
         header.names,
@@ -74,7 +75,7 @@ def _gslib_layout(lines: list[str], gslib: GslibHead, settings: TableFile) -> tu
     body = [line for line in lines[first : first + 30] if line.strip()]
     commas = body and width > 1 and filled(split(body[0], ",")) == width
     separator = settings.separator or ("," if commas else " ")
-    return separator, Header(names, None, first, 0, True, [split(line, separator) for line in body])
+    return separator, Header(names, None, first, 0, 1.0, [split(line, separator) for line in body])
 
 
 def _layout(
@@ -82,30 +83,45 @@ def _layout(
 ) -> tuple[str, Header, list[Row]]:
     told = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)
     declared = settings.separator or (told[1] if told and told[1].isascii() else None)
-    while len(lines) > 1 and sum(map(len, lines)) > HEAD_BYTES // 16 and len(lines) > 50:
+    while sum(map(len, lines)) > HEAD_BYTES // 16 and len(lines) > 50:
         lines = lines[: len(lines) // 2]
     found = []
     for separator in [declared] if declared else _SEPARATORS:
         if declared or separator == " " or any(separator in line for line in lines):
             check_shape(source, columns=max(line.count(separator) for line in lines) * (separator != " "))
-            rows = [split(line, separator) for line in lines]
+            rows = _rows(lines, separator)
             if header := find_header(rows, sought, settings.header):
                 found.append(
                     (separator, _spaced(header, lines, sought) if separator == " " else header, rows)
                 )
+    # Rows of data, split by the wrong separator, look like a single column of names.
+    found = [one for one in found if len(one[1].names) > 1 or not re.search(r"[,;|]", one[1].names[0])]
     if not found:
         raise DataError(
             f"{source} has no line of column names. Add one, or give the names, "
-            'as in { file = "..", header = ["block_id", "tonnes", ..] }.'
+            'as in { file = "..", header = ["block_id", "tonnes", ..] } (for init, with --header).'
         )
     return max(found, key=lambda one: _merit(one[1], settings))
+
+
+def _rows(lines: list[str], separator: str) -> list[Row]:
+    """One for each line. A line that continues a quoted cell gives an empty one."""
+    found = {place: row or lines[place].split(separator) for place, row in records(lines, separator)}
+    return [found.get(place, []) for place in range(len(lines))]
 
 
 def _merit(header: Header, settings: TableFile) -> tuple[int, ...]:
     several = filled(header.names) > 1
     # With no header to go by, 1;2,5;3,5 has three cells by either separator, but only one makes numbers.
     numerals = sum(is_numeral(cell) for row in header.sample for cell in row[:200]) if settings.header else 0
-    return (header.known * (1 + header.fits), header.fits and several, several, numerals)
+    fits = header.fit >= 0.5
+    return (
+        header.known * (1 + fits),
+        fits and several,
+        several,
+        header.fit == 1 and header.known > 1,
+        numerals,
+    )
 
 
 def _spaced(header: Header, lines: list[str], sought: Sought) -> Header:
@@ -116,5 +132,5 @@ def _spaced(header: Header, lines: list[str], sought: Sought) -> Header:
     line = line.lstrip("#/!%* ") if is_comment([line]) else line
     for names in (split(line, " "), re.split(r"\s{2,}|\t", line)):
         if len(names) == len(header.sample[0]):
-            return replace(header, names=names, fits=True, known=sought.found_in(names))
+            return replace(header, names=names, fit=1.0, known=sought.found_in(names))
     return header

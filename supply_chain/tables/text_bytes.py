@@ -11,7 +11,7 @@ _PIECE = 2**18
 _TAB, _BREAK, _SPACE = b"\t\n "
 
 
-def _pieces(content: bytes, start: int = 0) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+def pieces_of(content: bytes, start: int = 0) -> Iterator[tuple[int, NDArray[np.uint8]]]:
     """Whole lines, each piece with where it starts."""
     while start < len(content):
         stop = content.find(b"\n", start + _PIECE) + 1 or len(content)
@@ -29,7 +29,7 @@ def start_of_line(content: bytes, line: int) -> int:
 
 def count_bytes(content: bytes, start: int, wanted: bytes) -> list[int]:
     counts = [0] * len(wanted)
-    for _, piece in _pieces(content, start):
+    for _, piece in pieces_of(content, start):
         for place, byte in enumerate(wanted):
             counts[place] += int(np.count_nonzero(piece == byte))
     return counts
@@ -39,7 +39,7 @@ def lines_at(content: bytes, start: int, places: Ints) -> list[str]:
     """The lines at these rising places, counting from the one at `start`."""
     found: list[str] = []
     seen = 0
-    for offset, piece in _pieces(content, start):
+    for offset, piece in pieces_of(content, start):
         breaks = piece == _BREAK
         count = int(np.count_nonzero(breaks)) + int(piece[-1] != _BREAK)
         here = places[len(found) : np.searchsorted(places, seen + count)] - seen
@@ -53,7 +53,7 @@ def lines_at(content: bytes, start: int, places: Ints) -> list[str]:
 def single_spaced(content: bytes) -> bytes:
     """With one space between cells, and none around a line."""
     pieces = []
-    for _, piece in _pieces(content):
+    for _, piece in pieces_of(content):
         gap = (piece == _SPACE) | (piece == _TAB)
         # Keep the last of each run of gaps, if a cell follows it.
         gap[:-1] &= gap[1:] | (piece[1:] == _BREAK)

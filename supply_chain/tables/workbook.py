@@ -78,8 +78,9 @@ def _check_size(content: bytes, source: str) -> None:
                 extent = _EXTENT.search(stream.read(4096))
             if extent and int(extent[4]) * _column_number(extent[3]) > MAX_WORKBOOK_CELLS:
                 raise DataError(
-                    f"{source} has a sheet that reaches cell {(extent[3] + extent[4]).decode()}, past the limit "
-                    f"of {MAX_WORKBOOK_CELLS:,} cells. Clear what lies outside the table, or save it as CSV."
+                    f"{source} has a sheet that reaches cell {(extent[3] + extent[4]).decode()}, past the "
+                    f"limit of {MAX_WORKBOOK_CELLS:,} cells. Clear what lies outside the table, or save it "
+                    f"as CSV."
                 )
 
 
