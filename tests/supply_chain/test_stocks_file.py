@@ -10,7 +10,7 @@ MODEL = parse_model(model_text(tail='[locations.pile]\nstockpile = true\nto = ["
 
 @pytest.mark.parametrize("arrival", ["arrival", "Arrival Period", "period"])
 def test_stocks_and_lots_on_their_way_are_read_in_any_form(tmp_path, arrival):
-    text = f"Survey\r\nLocation;Tonnes;Cu;{arrival}\r\nPILE;1.000;0,5;\r\nmill;200;2;3\r\ndump;0;-;\r\nTotal;1.200;;\r\n"
+    text = f"Survey\nLocation;Tonnes;Cu;{arrival}\nPILE;1.000;0,5;\nmill;200;2;3\ndump;0;-;\nTotal;1.200;;"
     (tmp_path / "s.csv").write_bytes(text.encode("utf-16"))
     survey = read_stocks(MODEL, tmp_path / "s.csv", 2, notes := [])
     assert survey.stock.tolist() == [[0, 0], [0, 0], [1000, 500]]

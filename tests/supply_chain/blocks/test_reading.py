@@ -20,8 +20,12 @@ def planned(plan):
 def test_a_schedule_splits_blocks_and_applies_to_every_sub_block(tmp_path):
     reading = read(tmp_path, planned("block_id,period,fraction\nB,2,0.25\nA,1,1\nB,3,0.75\n"), PLANNED)
     assert rows_of(reading) == [
-        ("B", 2, 1, 50, 1), ("B", 2, 1, 10, 2), ("A", 1, 0, 100, 0.5), ("B", 3, 1, 150, 1), ("B", 3, 1, 30, 2),
-    ]  # fmt: skip
+        ("B", 2, 1, 50, 1),
+        ("B", 2, 1, 10, 2),
+        ("A", 1, 0, 100, 0.5),
+        ("B", 3, 1, 150, 1),
+        ("B", 3, 1, 30, 2),
+    ]
     assert "1 row(s)" in reading.notes[0] and "unscheduled" in reading.notes[0]
     assert reading.files == [tmp_path / "blocks.csv", tmp_path / "plan.csv"]
 
@@ -117,7 +121,12 @@ REFUSED = {
     "fractions over 1": (planned("block_id,period,fraction\nA,1,0.5\nA,2,0.502\n"), PLANNED, {}, ["1.002"]),
     "negative fraction": (planned("block_id,period,fraction\nA,1,-0.5\n"), PLANNED, {}, ["plan.csv, line 2"]),
     "id in another case": (planned("block_id,period\na,1\n"), PLANNED, {}, ["'a'", "as written"]),
-    "padded id": ({"blocks.csv": "block_id,rock,tonnes,cu\n7,OX,1,1\n", "plan.csv": "block_id,period\n007,1\n"}, PLANNED, {}, ["'007'"]),
+    "padded id": (
+        {"blocks.csv": "block_id,rock,tonnes,cu\n7,OX,1,1\n", "plan.csv": "block_id,period\n007,1\n"},
+        PLANNED,
+        {},
+        ["'007'"],
+    ),
     "missing in a scheduled block": (planned("block_id,period\nC,1\n"), PLANNED, {}, ["blocks.csv, line 5"]),
     "schedule without ids": (planned("name,period\nA,1\nB,1\nB,1\nC,1\n"), PLANNED, {}, ["block_id"]),
     "held twice": (planned("block_id,period,tonnes\nA,1,5\n"), PLANNED, {}, ["both", "tonnes"]),
@@ -125,26 +134,48 @@ REFUSED = {
     "nothing mined": (CSV, 'keep = "cu > 50"', {}, ["no mined block", "keep"]),
     "no id": (CSV.replace("3,2,", ",2,"), "", {}, ["line 4", "block_id"]),
     "out of range by a formula": (CSV, 'columns.cu = "cu * 100"', {}, ["line 3", "112.5"]),
-    "simulations by another name": ("realization," + HEADER + "1,1,1,OX,1,1\n2,1,1,OX,1,1\n", "", {}, ["columns.sim"]),
+    "simulations by another name": (
+        "realization," + HEADER + "1,1,1,OX,1,1\n2,1,1,OX,1,1\n",
+        "",
+        {},
+        ["columns.sim"],
+    ),
     "absent sim column": (CSV, 'columns.sim = "run"', {}, ["'run'"]),
     "no simulation": ("sim," + HEADER + "1,1,1,OX,1,1\n,1,1,OX,1,1\n", "", {}, ["line 3", "sim"]),
     "uneven wide": ("period,tonnes,cu_1,cu_2,rock_1\n1,1,1,1,OX\n", WIDE, {}, ["rock_{sim}", "simulation 2"]),
-    "missing in wide": ("period,tonnes,cu_1,CU_2,rock_1,rock_2\n1,1,1,,A,A\n", WIDE, {}, ["line 2, column CU_2"]),
+    "missing in wide": (
+        "period,tonnes,cu_1,CU_2,rock_1,rock_2\n1,1,1,,A,A\n",
+        WIDE,
+        {},
+        ["line 2, column CU_2"],
+    ),
     "one simulation twice": ({"r1": CSV, "r01": CSV}, "", {"blocks": '"r{sim}"'}, ["both simulation 1"]),
-    "fault in a later file": ({"r1": CSV, "r2": CSV.replace("950", "-1")}, "", {"blocks": '"r{sim}"'}, ["r2, line 4"]),
+    "fault in a later file": (
+        {"r1": CSV, "r2": CSV.replace("950", "-1")},
+        "",
+        {"blocks": '"r{sim}"'},
+        ["r2, line 4"],
+    ),
     "no file matches": (CSV, "", {"blocks": '"r{sim}"'}, ["No file matches"]),
     "misspelt file": (CSV, "", {"blocks": '"block.csv"'}, ["'blocks.csv'?"]),
     "a folder": (CSV, "", {"blocks": '"."'}, ["directory"]),
-    "short file beside": ({"a": LEFT, "b": RIGHT.removesuffix("OX,0.75\n")}, "", BOTH, ["a, line 5", "has 3"]),
+    "short file beside": (
+        {"a": LEFT, "b": RIGHT.removesuffix("OX,0.75\n")},
+        "",
+        BOTH,
+        ["a, line 5", "has 3"],
+    ),
     "sorted otherwise": (
         {"a": "x,y,z,period,tonnes\n5,0,0,1,1\n15,0,0,1,2\n", "b": "x,y,z,rock,cu\n15,0,0,A,1\n5,0,0,B,2\n"},
-        "", BOTH, ["coordinates"],
+        "",
+        BOTH,
+        ["coordinates"],
     ),
     "misspelt fill": (CSV, "fill.cuu = 0", {}, ["fill.cuu", "'cu'?"]),
     "text fill": (CSV, 'fill.cu = "none"', {}, ["fill.cu", "number"]),
     "misspelt key": (CSV, 'columns.simm = "block_id"', {}, ["'sim'?"]),
     "cycle": (CSV, 'columns = { cu = "a", a = "b", b = "a" }', {}, ["cycle"]),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("fault", REFUSED)

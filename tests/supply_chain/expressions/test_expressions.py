@@ -130,12 +130,26 @@ def test_any_text_gives_a_value_or_our_own_error(text):
 @pytest.mark.parametrize(
     "text",
     [
-        "(" * 4000 + "1" + ")" * 4000, "-" * 9000 + "1", "not " * 2400 + "1", "1+" * 4000 + "1", "1" * 10_001,
-        "2**" * 3000 + "2", "a in [" * 1400, "(1<" * 35 + "a" + "<2)" * 35, "min(" + "1," * 4000 + "1)",
-        "__import__('os')", "a.b", "a[0]", "lambda: 1", "'x' + 1", "curve(a, [1, 1], [1, 2])", "abs(1, 2)", "",
+        "(" * 4000 + "1" + ")" * 4000,
+        "-" * 9000 + "1",
+        "not " * 2400 + "1",
+        "1+" * 4000 + "1",
+        "1" * 10_001,
+        "2**" * 3000 + "2",
+        "a in [" * 1400,
+        "(1<" * 35 + "a" + "<2)" * 35,
+        "min(" + "1," * 4000 + "1)",
+        "__import__('os')",
+        "a.b",
+        "a[0]",
+        "lambda: 1",
+        "'x' + 1",
+        "curve(a, [1, 1], [1, 2])",
+        "abs(1, 2)",
+        "",
     ],
     ids=lambda text: text[:12],
-)  # fmt: skip
+)
 def test_programs_and_what_passes_the_limits_are_refused(text):
     with pytest.raises(ModelError):
         parse(text)
