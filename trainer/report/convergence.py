@@ -1,0 +1,18 @@
+"""How the search's best objective rose with time."""
+
+import numpy as np
+from markupsafe import Markup
+
+from trainer.report.drawing import BLUE, chart, inline
+from trainer.report.wording import Money
+
+
+def convergence_chart(history: list[tuple[float, float]], money: Money) -> Markup:
+    seconds, best = np.array(history).T
+    axes = chart(5.75, 3.0, "Solver time (s)", f"Best objective ({money.unit})")
+    gains = np.diff(best, prepend=-np.inf) > 0
+    gains[-1] = True
+    marker = "o" if gains.sum() < 60 else ""
+    axes.step(seconds[gains], best[gains] / money.scale, where="post", color=BLUE, marker=marker, ms=4)
+    axes.set_xlim(left=0)
+    return inline(axes, "The best objective against solver time")

@@ -1,0 +1,75 @@
+"""The first screen: what the policy is worth, which limits it misses, and how it compares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.policy.policy import Policy
+from trainer.outcome import Miss, Outcome
+from trainer.report.wording import number, tonnage, unit_of
+
+PERCENTILES = (10, 50, 90)
+
+
+@dataclass(frozen=True)
+class Spread:
+    mean: float
+    p10: float  # the low case
+    p50: float
+    p90: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Spread":
+        return cls(float(values.mean()), *np.percentile(values, PERCENTILES).tolist())
+
+
+@dataclass(frozen=True)
+class LimitRow:
+    miss: Miss
+    bound: str
+    mean: str
+    worst: str
+
+
+def limit_rows(outcome: Outcome) -> list[LimitRow]:
+    """Those that are missed come first, the dearest at the top."""
+    program, rows = outcome.problem.program, []
+    for limit, miss in zip(program.limits, outcome.figures.targets, strict=True):
+        unit, window = unit_of(program.model, limit.name), outcome.chain.window
+        bounds = limit.bound[window][limit.counted[window]] if limit.counted[window].any() else limit.bound
+        ends = dict.fromkeys(_amount(float(end), unit) for end in (bounds.min(), bounds.max()))
+        sizes = (_amount(size, unit) for size in (miss.mean_miss, miss.worst_miss))
+        rows.append(LimitRow(miss, " to ".join(ends), *sizes))
+    return sorted(rows, key=lambda row: (-row.miss.penalty, -row.miss.missed) if row.miss.missed else (1, 0))
+
+
+def _amount(value: float, unit: str) -> str:
+    return tonnage(value) if unit == "t" else f"{number(value)}\u00a0{unit}".strip()
+
+
+def yardsticks(outcome: Outcome, policy: Policy | None, trained_here: bool) -> dict[str, float]:
+    """What else is known of this policy's objective, when no rival has been scored."""
+    known, found = policy.provenance.figures if policy else {}, {}
+    if not trained_here and "objective" in known:
+        found["In training, with hindsight"] = known["objective"]
+    if "cross_validated" in known:
+        found["Cross-validated, rolling reclaim"] = known["cross_validated"]
+    return found | {f"In this report, {outcome.reclaim} reclaim": outcome.figures.objective}
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Places sums along a bar that holds them all, and zero."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def over(cls, sums: list[float]) -> "Ruler":
+        return cls(min(0.0, *sums), max(0.0, *sums))
+
+    def between(self, one: float, other: float) -> str:
+        """As CSS."""
+        span = (self.high - self.low) or 1.0
+        return f"left:{(min(one, other) - self.low) / span:.2%};width:{abs(one - other) / span:.2%}"
