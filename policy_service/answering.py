@@ -15,10 +15,10 @@ from policy_service.limits import MAX_TEXT
 from policy_service.metrics.registry import Metrics
 from policy_service.refusal import Refusal
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
+from policy_service.wire import RECORDED
 
 Answer = bytes | Refusal  # an encoded AssignResponse, or why there is none
 
-_RECORDED = AssignResponse(recorded=True).SerializeToString()
 _LONGEST_REFUSAL_KEPT = 8_192  # bytes of its question
 
 
@@ -45,15 +45,13 @@ class Answering:
             else:
                 entries.append((request_id, now, question, answer))
                 figures.append(counted)
-                if request.supersedes:
-                    self._metrics.superseded.inc()
         if refused:
             await self._recall(decider, requests, refused)
 
         def settle(outcomes: Outcomes) -> list[Answer]:
             if outcomes.count(True) == len(outcomes):
                 self._metrics.mine.count(decider, figures)
-                return [entry[3] + _RECORDED for entry in entries]
+                return [entry[3] + RECORDED for entry in entries]
             new = [one for one, outcome in zip(figures, outcomes, strict=True) if isinstance(outcome, bool)]
             self._metrics.mine.count(decider, new)
             return list(map(self._settled, entries, outcomes))
@@ -99,7 +97,7 @@ class Answering:
     def _stamped(self, answer: bytes, recorded: bool) -> bytes:
         if self._ledger and not recorded:
             self._metrics.unrecorded.inc()
-        return answer + _RECORDED if recorded else answer
+        return answer + RECORDED if recorded else answer
 
     def _refuse(self, version: str, request: AssignRequest, refusal: Refusal) -> None:
         self._metrics.refused.labels(refusal.code.name).inc()

@@ -10,6 +10,7 @@ from policy_service.inputs import Block, BlockReader, Clock, Names, check_load
 from policy_service.refusal import Refusal, invalid
 from policy_service.unusual import Familiar
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
+from policy_service.wire import own_fields
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold
 from supply_chain.policy.policy import Policy
@@ -17,7 +18,17 @@ from supply_chain.policy.router import Router
 
 # What is counted of a decision: these, and then each grade (NaN if it was not sent).
 # `material` is a place in `Decider.materials`, and `destination` one in the model's locations.
-FIGURES = ("material", "cluster", "period", "destination", "fallback", "distance", "unusual", "tonnes")
+FIGURES = (
+    "material",
+    "cluster",
+    "period",
+    "destination",
+    "fallback",
+    "distance",
+    "unusual",
+    "supersedes",
+    "tonnes",
+)
 Figures = tuple[float | str, ...]
 
 
@@ -59,7 +70,7 @@ class Decider:
         closed = self._closed(request) if request.closed else None
         weighed = request.HasField("load_tonnes")
         tonnes = check_load(request.load_tonnes) if weighed else block.get("tonnes", 0.0)
-        if request.supersedes == request_id:
+        if (supersedes := request.supersedes) == request_id:
             raise invalid("supersedes", "is this request's own id. Give the new question a new request_id.")
         period = self.clock.period(request.period if request.HasField("period") else None)
         try:
@@ -73,10 +84,15 @@ class Decider:
             raise invalid("values", "give a feature too large to compute. Check their units.")
         choice, figures = self._choose(first + place, cluster, period, closed)
         unusual = self._familiar[first + place].is_unusual(block, cluster, distance)
-        # Encoded messages merge when they are joined.
-        own = AssignResponse(distance=distance, unusual=unusual, request_id=request_id).SerializeToString()
         grades = map(block.get, self._grades, self._absent)
-        return choice + own, (*figures, distance, unusual, tonnes, *grades)
+        return choice + own_fields(distance, unusual, request_id), (
+            *figures,
+            distance,
+            unusual,
+            supersedes != "",
+            tonnes,
+            *grades,
+        )
 
     def _closed(self, request: AssignRequest) -> frozenset[str]:
         return frozenset(self.locations.find("closed", name) for name in request.closed)

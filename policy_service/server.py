@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from policy_service.event_loop import run_loop
 from policy_service.gate import Gate
 from policy_service.grpc_port import GrpcPort
 from policy_service.http_port import HttpPort
@@ -37,7 +38,7 @@ def run(settings: Settings, announce: Callable[[Ready], None]) -> None:
     """Serve until SIGTERM or SIGINT. Raises InputError if the service cannot start."""
     # Loading a policy or the planner runs Python on another thread. Assign must not wait 5 ms for each turn.
     sys.setswitchinterval(0.0005)
-    asyncio.run(_serve(settings, announce))
+    run_loop(_serve(settings, announce))
 
 
 async def _serve(settings: Settings, announce: Callable[[Ready], None]) -> None:
@@ -84,6 +85,7 @@ class _Server:
         if self._ledger:
             self._tasks.append(asyncio.create_task(self._ledger.keep()))
         gc.freeze()  # or each full collection would stop the answers to walk all that was imported
+        gc.set_threshold(10_000)  # a batch makes thousands of short-lived tuples, and no cycles
         self._service.planning.warm_up(policy)
         if not tls and not (grpc.is_loopback and http.is_loopback):
             event(

@@ -19,6 +19,7 @@ from policy_service.metrics.registry import Metrics
 from policy_service.planning import Planning
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1 import policy_pb2 as pb
+from policy_service.wire import ASSIGNMENT, RESULTS, heading
 
 _SLICE = 250  # blocks of a batch between turns of the event loop: a few milliseconds' work
 _BYTES_A_BLOCK = 1_024  # a heavier batch counts as more blocks
@@ -50,7 +51,9 @@ class Service:
         weight = max(len(request.blocks), request.ByteSize() // _BYTES_A_BLOCK)
         self._batched.take(weight)
         try:
-            return b"".join([_field(1, result) for result in await self.results(request.blocks)])
+            return b"".join(
+                [heading(RESULTS, len(result)) + result for result in await self.results(request.blocks)]
+            )
         finally:
             self._batched.release(weight)
 
@@ -120,14 +123,4 @@ class Service:
 def _result(block: pb.AssignRequest, answer: Answer) -> bytes:
     if isinstance(answer, Refusal):
         return pb.AssignResult(error=answer.error(block.request_id[:MAX_TEXT])).SerializeToString()
-    return _field(1, answer)
-
-
-def _field(number: int, message: bytes) -> bytes:
-    """An encoded message as a field of another, which spares decoding it only to encode it again."""
-    head, size = [number << 3 | 2], len(message)
-    while size > 0x7F:
-        head.append(size & 0x7F | 0x80)
-        size >>= 7
-    head.append(size)
-    return bytes(head) + message
+    return heading(ASSIGNMENT, len(answer)) + answer

@@ -126,13 +126,16 @@ class Book:
                     self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
                 self.close()
             self._write_policies()
-            if self.failing:
+            if self.failing:  # a write that changes nothing, to try the disk
                 self._execute("INSERT OR REPLACE INTO policies SELECT * FROM policies LIMIT 1")
             for part in _parts(list(self.backlog.values())):
                 self._insert(_DECISIONS, part, "OR IGNORE")
                 for entry in part:
                     self._forget(entry[0])
-            self._succeed()
+            # Only now: on a nearly full disk small writes pass while large ones fail, and the log would flap.
+            if self.failing:
+                event("ledger_recovered", f"The ledger {self._path} is being written again.")
+            self.failing = False
             self._prune()
         except _FAULTS as error:
             self._fail(error)
@@ -165,7 +168,6 @@ class Book:
             if first:
                 self._write_policies()
                 self._insert(_DECISIONS, list(first.values()))
-                self._succeed()
             written = True
         except sqlite3.IntegrityError:
             written = False  # another process took one of the ids just now; `tidy` writes the others
@@ -240,11 +242,6 @@ class Book:
             message = f"Cannot write the ledger {self._path}: {error}. Answers go on, with recorded false."
             event("ledger_failed", message, logging.ERROR)
         self.failing = True
-
-    def _succeed(self) -> None:
-        if self.failing:
-            event("ledger_recovered", f"The ledger {self._path} is being written again.")
-        self.failing = False
 
 
 def _parts(rows: list[Any]) -> Iterator[list[Any]]:

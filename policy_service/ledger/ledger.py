@@ -1,6 +1,7 @@
 """The ledger as the event loop sees it: work is gathered into groups, and a thread commits one at a time.
 
-A group is whatever came while the one before it was being committed, so a lone call waits for no timer.
+A lone call is committed at once. When calls overlap, a group stays open while they keep coming, because
+a commit costs as much as several calls do.
 """
 
 import asyncio
@@ -19,6 +20,8 @@ from supply_chain.policy.policy import Policy
 
 PATIENCE = 2.0  # seconds that an answer waits for a disk that neither writes nor fails
 MAX_WAITING = 100_000  # rows behind such a disk
+_LULL = 0.001  # seconds without a new call, which close a group
+_FULL = 16  # rows, which close it too
 
 Outcomes = list[Kept | bool]
 Settle = Callable[[Outcomes], Any]
@@ -58,7 +61,7 @@ class Ledger:
         self._gathering = _Group()
         self._writing: _Group | None = None
         self._since = 0.0
-        self._due = False
+        self._due = self._crowded = False
         self._groups: SimpleQueue[_Group] = SimpleQueue()
         threading.Thread(target=self._commit_groups, name="ledger", daemon=True).start()
 
@@ -139,9 +142,13 @@ class Ledger:
     def _wake(self) -> None:
         if self._writing is None and not self._due:
             self._due = True
-            self._loop.call_soon(self._hand_over)
+            self._loop.call_soon(self._hand_over, 0)
 
-    def _hand_over(self) -> None:
+    def _hand_over(self, seen: int) -> None:
+        if self._crowded and seen < len(self._gathering) < _FULL:
+            self._loop.call_later(_LULL, self._hand_over, len(self._gathering))
+            return
+        self._crowded = len(self._gathering.callers) > 1
         self._writing, self._gathering = self._gathering, _Group()
         self._since, self._due = time.monotonic(), False
         self._groups.put(self._writing)
@@ -163,6 +170,7 @@ class Ledger:
         if self.stalled:
             event("ledger_recovered", "The ledger's disk answers again.")
         self._writing, self.stalled = None, False
+        self._crowded |= bool(self._gathering.callers)
         if self._gathering:
             self._wake()
         answer(*arguments)

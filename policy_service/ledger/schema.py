@@ -4,6 +4,7 @@ Questions and answers are kept as the proto's own messages, so a new field needs
 Times are Unix seconds.
 """
 
+import os
 import sqlite3
 from pathlib import Path
 
@@ -69,7 +70,11 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
     """It holds up no writer. Raises InputError or sqlite3.Error."""
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
+    # A reader makes SQLite's side files. A backup in a read-only folder has none, and no writer either.
+    file = path.resolve()
+    at_rest = not (os.access(file.parent, os.W_OK) or Path(f"{file}-wal").exists())
+    uri = f"{file.as_uri()}?mode=ro&immutable={at_rest:d}"
+    connection = sqlite3.connect(uri, uri=True, isolation_level=None)
     try:
         if _is_new(connection, path):
             raise InputError(f"{path} is empty, and no ledger. Give the file that serve --ledger names.")

@@ -14,13 +14,14 @@ from supply_chain.arrays import Floats
 from supply_chain.model.fields import unit_range
 
 DISTANCES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 5.0)
-_MOST_NOTES = 1_024
+_MOST_NOTES = 2_048
 
 _BY_ROUTE = {
     "decisions": "Blocks answered. A repeated request_id counts once.",
     "tonnes": "Tonnes sent: load_tonnes where given, and else the block's.",
     "fallbacks": "Decisions that came here because a better destination was closed.",
     "unusual_blocks": "Blocks unlike those trained on.",
+    "superseding_answers": "Decisions that replaced an earlier one.",
 }
 _BY_GRADE = {
     "grade_tonnes": "Grade times tonnes. Divide by oreroute_graded_tonnes_total for the blend.",
@@ -99,10 +100,12 @@ class MineMetrics(Collector):
         model = decider.policy.model
         locations = list(model.locations)
         places, clusters, periods, destinations = table[:, :4].astype(np.int64).T
-        fallback, distance, unusual, tonnes = table[:, 4 : len(FIGURES)].T
+        fallback, distance, unusual, supersedes, tonnes = table[:, 4 : len(FIGURES)].T
 
         routes = places * len(locations) + destinations
-        sums = np.array([np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual)])
+        sums = np.array(
+            [np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual, supersedes)]
+        )
         for route in np.flatnonzero(sums[0]):
             mine, material, _ = decider.materials[route // len(locations)]
             self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]

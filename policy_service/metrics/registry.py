@@ -33,7 +33,6 @@ class Metrics:
         )
         self.repeats = self._counter("repeated_requests", "Repeated request_ids given their first answer.")
         self.unrecorded = self._counter("unrecorded_answers", "Answers with recorded false, the ledger on.")
-        self.superseded = self._counter("superseded_answers", "Answers that replaced an earlier one.")
         self.tips = self._counter("tipped_loads", "Loads reported, by where they went.", "destination")
         self.mistips = self._counter("mistipped_loads", "Loads that went elsewhere.", "told", "tipped")
         self.reloads = self._counter("policy_reloads", "Policies loaded after the first.")

@@ -1,0 +1,33 @@
+"""Pieces of encoded answers. Encoded messages merge when they are joined, so what blocks share is encoded
+once, and a batch is put together without being decoded again."""
+
+import struct
+from functools import lru_cache
+
+from policy_service.v1.policy_pb2 import AssignBatchResponse, AssignResponse, AssignResult
+
+RECORDED = AssignResponse(recorded=True).SerializeToString()
+RESULTS = AssignBatchResponse.RESULTS_FIELD_NUMBER
+ASSIGNMENT = AssignResult.ASSIGNMENT_FIELD_NUMBER
+
+_DOUBLE, _SIZED = 1, 2  # protobuf's wire types
+_DISTANCE = AssignResponse.DISTANCE_FIELD_NUMBER << 3 | _DOUBLE
+_UNUSUAL = AssignResponse.UNUSUAL_FIELD_NUMBER << 3
+_REQUEST_ID = AssignResponse.REQUEST_ID_FIELD_NUMBER
+_pack = struct.Struct("<BdB?").pack
+
+
+@lru_cache(4096)
+def heading(field: int, size: int) -> bytes:
+    """What goes before `size` bytes of text or message, to make them a field numbered under 16."""
+    head = [field << 3 | _SIZED]
+    while size > 0x7F:
+        head.append(size & 0x7F | 0x80)
+        size >>= 7
+    return bytes([*head, size])
+
+
+def own_fields(distance: float, unusual: bool, request_id: str) -> bytes:
+    """The part of an AssignResponse that differs from block to block."""
+    text = request_id.encode()
+    return _pack(_DISTANCE, distance, _UNUSUAL, unusual) + heading(_REQUEST_ID, len(text)) + text

@@ -1,0 +1,23 @@
+import pytest
+
+from policy_service.child import serving
+from policy_service.client import Client
+from tests.policy_service.paper_policy import write_paper_policy
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """One service on the paper policy, for the tests that leave it as it was."""
+    with serving(write_paper_policy(tmp_path_factory.mktemp("paper"))) as child:
+        yield child
+
+
+@pytest.fixture(scope="session")
+def client(service):
+    with Client(service.grpc, timeout=30) as client:
+        yield client
+
+
+@pytest.fixture
+def policy(tmp_path):
+    return write_paper_policy(tmp_path)

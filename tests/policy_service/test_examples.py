@@ -1,0 +1,60 @@
+"""The clients under examples/, each installed as its README says, against a running service."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from policy_service.child import serving
+from policy_service.ledger.export import export_ledger
+from tests.mines import small_policy
+from tests.policy_service.probing import need
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+def output_of(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_node_client_needs_only_the_proto(tmp_path):
+    need("npm")
+    for folder in ("examples/node-client", "protos"):
+        shutil.copytree(CHECKOUT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("node_modules"))
+    folder = tmp_path / "examples/node-client"
+    output_of("npm", "install", "--prefer-offline", "--no-audit", "--ignore-scripts", cwd=folder)
+    (tokens := tmp_path / "tokens").write_text("for-node")
+    with serving(small_policy(tmp_path), "--token-file", tokens) as service:
+        printed = output_of(
+            "node", "client.js", service.grpc, cwd=folder, env=os.environ | {"OREROUTE_TOKEN": "for-node"}
+        )
+    first = re.search(r"ore goes to (\w+), recorded true\ntipped at \1, mistipped false", printed)[1]
+    assert re.search(rf"with {first} closed it goes to (\w+)", printed)[1] != first
+    assert "refused with INVALID_ARGUMENT: values.ni is missing" in printed
+
+
+@pytest.mark.skipif(
+    os.environ.get("CI") != "true" and "SIMULATOR_VENV" not in os.environ,
+    reason="installing the simulator is slow: set SIMULATOR_VENV to a folder for it",
+)
+def test_the_ledger_holds_what_the_simulator_tipped(tmp_path):
+    example, ledger = CHECKOUT / "examples/truck-simulator", tmp_path / "ledger"
+    pl.read_csv(example / "blocks.csv").filter(pl.col("rock") != "LIM").write_csv(
+        blocks := tmp_path / "face.csv"
+    )
+    environment = {"SIMULATOR_VENV": str(tmp_path / "venv")} | os.environ
+    with serving(small_policy(tmp_path), "--ledger", ledger) as service:
+        options = ["--address", service.grpc, "--blocks", blocks, "--minutes", "120"]
+        printed = output_of("sh", example / "run.sh", *options, env=environment)
+    tonnes, diverted = map(int, re.search(r"tipped (\d+) t\. (\d+) loads", printed).groups())
+    exported = export_ledger(ledger)
+    assert exported.summary()["tipped_tonnes"].sum() == pytest.approx(tonnes, abs=1)
+    assert tonnes > 2_000
+    assert exported.decisions["superseded_by"].count() == diverted > 0
+    assert not exported.decisions["mistipped"].any()
