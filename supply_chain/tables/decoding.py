@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
 
-from supply_chain.tables.text_bytes import pieces_of
+from supply_chain.tables.text_bytes import line_feeds, pieces_of
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -36,7 +36,7 @@ def to_utf8(content: bytes, encoding: str | None = None, words: Iterable[str] = 
     if b"\xef" in content:  # files that were joined end to end have a mark at each joint
         content = content.replace(codecs.BOM_UTF8, b"")
     if b"\r" in content:
-        content = _line_feeds(content)
+        content = line_feeds(content)
     if b"\0" in content:  # fixed-width exports pad text with it
         content = content.replace(b"\0", b"")
     return content.rstrip(b"\x1a"), guess
@@ -45,13 +45,6 @@ def to_utf8(content: bytes, encoding: str | None = None, words: Iterable[str] = 
 def is_binary(content: bytes) -> bool:
     head = content[:4096]
     return not _marked(content) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 100 + 1
-
-
-def _line_feeds(content: bytes) -> bytes:
-    bare = re.search(rb"\r(?![\r\n])", content)
-    if bare:
-        return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content.replace(b"\r", b"")
 
 
 def _marked(content: bytes) -> str | None:

@@ -88,7 +88,7 @@ def _below(rows: Sequence[Row], names: Row, place: int | None, known: int) -> He
         row = rows[first]
         comment = is_comment(row) and not is_hashed_id(row, names, later)
         # Vulcan's row of defaults follows its row of types, and leaves the coordinates empty.
-        defaults = after_types and any(row) and not row[0]
+        defaults = after_types and any(row) and not row[0] and bool(later and later[-1][0])
         # A row with an id like B12, above others like it, is a block whatever its other cells hold.
         has_id = any(row) and "9" in _shape(row[0]) and shapes[_shape(row[0])] > 1
         wordy = _describes(row, numeric) or (place is None and _is_title(row, names))

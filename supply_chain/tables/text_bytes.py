@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from supply_chain.arrays import Ints
 
 _PIECE = 2**18
-_TAB, _BREAK, _SPACE = b"\t\n "
+_TAB, _BREAK, _RETURN, _SPACE = b"\t\n\r "
 
 
 def pieces_of(content: bytes, start: int = 0) -> Iterator[tuple[int, NDArray[np.uint8]]]:
@@ -48,6 +48,15 @@ def lines_at(content: bytes, start: int, places: Ints) -> list[str]:
             found += [lines[place].decode() for place in here]
         seen += count
     return found
+
+
+def line_feeds(content: bytes) -> bytes:
+    """With Windows' and old Macs' line ends as line feeds."""
+    for _, piece in pieces_of(content):
+        after = piece[1:]
+        if ((piece[:-1] == _RETURN) & (after != _BREAK) & (after != _RETURN)).any():
+            return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.replace(b"\r", b"")
 
 
 def single_spaced(content: bytes) -> bytes:

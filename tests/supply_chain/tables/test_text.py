@@ -59,6 +59,9 @@ SAME = {
     "subtotal": CSV.replace("3,2", "Subtotal,1,,5100,0.8\n3,2"),
     "closing separator": HEADER + ROWS.replace("\n", ",\n"),
     "empty first column": "".join(f",{line}\n" for line in CSV.split()),
+    "types above an empty first column": "".join(
+        f",{line}\n" for line in (HEADER + "int,int,name,float,float\n" + ROWS).split()
+    ),
     "remarks left off": with_notes("", ",wet", "", ""),
     "line break in a cell": with_notes(',"a\nb"', ',"c, d"', ",", ',"e ""f"""'),
     "line break in a name": CSV.replace(",cu\n", ',cu,"long\nnote"\n'),
