@@ -9,13 +9,14 @@ from policy_service.decider import Decider
 from policy_service.logs import event
 from policy_service.service import Service
 from supply_chain.policy.file import load_policy
+from supply_chain.store.store import Store, StoreError
 
 POLL_SECONDS = 0.5
 
 
 def current_file(source: Path) -> Path:
     """The policy file that `serve SOURCE` should answer from now."""
-    return source
+    return Store(source).current_file() if source.is_dir() else source
 
 
 class Reloader:
@@ -25,7 +26,7 @@ class Reloader:
         self._asked = asyncio.Event()
 
     def load(self) -> Decider:
-        """Raises PolicyError. The file is marked first, so a change during the reading is seen later."""
+        """Raises InputError. The file is marked first, so a change during the reading is seen later."""
         self._seen = self._mark()
         return Decider(load_policy(current_file(self._source)))
 
@@ -63,4 +64,6 @@ class Reloader:
             status = current_file(self._source).stat()
         except OSError as error:
             return error.errno
+        except StoreError as error:
+            return str(error)
         return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

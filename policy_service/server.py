@@ -18,12 +18,14 @@ from policy_service.http_port import HttpPort
 from policy_service.ledger.book import Book
 from policy_service.ledger.ledger import Ledger
 from policy_service.logs import event
+from policy_service.metrics.retraining import RetrainingMetrics
 from policy_service.reloading import Reloader
 from policy_service.service import Service
 from policy_service.settings import Address, Settings
 from policy_service.tls import load_tls
 from policy_service.tokens import Tokens
 from supply_chain.errors import InputError
+from supply_chain.store.store import Store
 
 GRACE_SECONDS = 10.0  # for the calls in flight when it stops
 
@@ -82,6 +84,10 @@ class _Server:
         self._on("SIGINT", self.stop_asked.set)
         self._on("SIGHUP", self._hang_up)
         self._tasks.append(asyncio.create_task(self._reloader.follow(self._service)))
+        if settings.source.is_dir():
+            retraining = RetrainingMetrics(Store(settings.source))
+            self._service.metrics.registry.register(retraining)
+            self._tasks.append(asyncio.create_task(retraining.follow()))
         if self._ledger:
             self._tasks.append(asyncio.create_task(self._ledger.keep()))
         gc.freeze()  # or each full collection would stop the answers to walk all that was imported

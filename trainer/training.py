@@ -25,6 +25,7 @@ from trainer.evaluation import choice_of
 from trainer.fitting import fit
 from trainer.outcome import Outcome
 from trainer.policy_making import ClusteredMine, make_policy
+from trainer.retraining.fingerprints import fitted_on
 from trainer.search.problem import Problem
 from trainer.settings import Settings
 from trainer.totals import block_totals
@@ -91,6 +92,7 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
             release=version("oreroute"),
             settings=asdict(replace(settings, caution=found.caution, threads=None)),
             inputs=_hashes(job),
+            simulations=fitted_on(model, job.blocks, job.start),
             figures=figures,
             first_period=survey.period,
         )

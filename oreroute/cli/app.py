@@ -6,11 +6,15 @@ import typer
 
 from oreroute.cli.assign import assign
 from oreroute.cli.check import check
+from oreroute.cli.compare import compare
 from oreroute.cli.demo import demo
 from oreroute.cli.evaluate import evaluate
 from oreroute.cli.init import init
 from oreroute.cli.ledger import ledger
+from oreroute.cli.retrain import retrain
 from oreroute.cli.serve import serve
+from oreroute.cli.store import store
+from oreroute.cli.sweep import sweep
 from oreroute.cli.train import train
 from supply_chain.errors import InputError, OrerouteError
 
@@ -35,8 +39,12 @@ app.command()(init)
 app.command()(check)
 app.command()(train)
 app.command()(evaluate)
+app.command()(compare)
+app.command()(sweep)
 app.command()(assign)
 app.command()(serve)
+app.command()(retrain)
+app.add_typer(store, name="store")
 app.add_typer(ledger, name="ledger")
 
 

@@ -26,7 +26,9 @@ def _file(name: str, meaning: str) -> Any:
 def serve(
     policy: Annotated[
         Path,
-        typer.Argument(metavar="POLICY", envvar="OREROUTE_POLICY", help="A policy file. It is followed."),
+        typer.Argument(
+            metavar="POLICY|STORE", envvar="OREROUTE_POLICY", help="A policy file or a store, to follow."
+        ),
     ],
     listen: Annotated[
         str, _option("listen", "For gRPC. Port 0 takes a free port.", metavar="HOST:PORT")

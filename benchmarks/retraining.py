@@ -1,0 +1,158 @@
+"""Whether retraining pays, and what its warm start saves.
+
+    python benchmarks/retraining.py [--case laterite] [--simulations 4] [--every 8] [--caution auto]
+                                    [--only replay|warm-start]
+
+The replay lives through each unseen simulation twice: with the policy trained once, and with retraining
+every few periods from the stocks that it has reached. Retraining gets the same training simulations each
+time, and so learns only from the survey; at a mine, new drilling would add to that. The case is synthetic.
+"""
+
+import argparse
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from supply_chain.blocks.reading import Reading, read_mines
+from supply_chain.model.loading import load_model
+from supply_chain.policy.policy import Policy
+from supply_chain.reclaim.planner import Planner
+from supply_chain.survey import Survey
+from trainer.evaluation import choice_of, evaluate
+from trainer.outcome import Outcome
+from trainer.retraining.contest import contest
+from trainer.retraining.inputs import Inputs, Terms
+from trainer.rolling import live_period
+from trainer.settings import Settings
+from trainer.studies.holding_out import only
+from trainer.training import Job, Training, train
+from trainer.watch import Watch
+
+CASES = Path(__file__).resolve().parents[2] / "shared/cases"
+MOST_TIME = 1 / 3
+
+
+def replay(
+    lived: Outcome, policy: Policy, reading: Reading, settings: Settings, every: int
+) -> tuple[float, list[bool], list[Survey]]:
+    """The objective, whether each retraining published, and each period's survey, in `lived`'s one scenario.
+
+    A warm start keeps the clusters, so a new policy only changes the choices in the cells still to come.
+    """
+    problem, model = lived.problem, policy.model
+    choice, shares = lived.solution.choice.copy(), np.zeros_like(lived.solution.shares)
+    surveys, published, planner = [problem.survey], [], Planner(model, policy.forecast)
+    for now in range(model.periods):
+        if now and now % every == 0:
+            verdict = contest(Inputs(reading, surveys[-1], Terms(settings), []), policy, Watch())
+            assert verdict.warm and verdict.training and verdict.training.policy, verdict.reason
+            published.append(verdict.publish)
+            if verdict.publish:
+                policy = verdict.training.policy
+                planner = Planner(model, policy.forecast)
+                choice[problem.cells.period >= now] = choice_of(policy, now + 1)
+        chain = problem.chain(problem.split_of(choice))
+        survey, shares[:, now, 0] = live_period(
+            planner, surveys[-1], (chain.arrivals - chain.surveyed)[:, :, now, 0]
+        )
+        surveys.append(survey)
+    return problem.solution(choice, shares).objective, published, surveys
+
+
+def report_replay(
+    first: Policy, reading: Reading, unseen: Reading, settings: Settings, options: argparse.Namespace
+) -> None:
+    caution = first.provenance.settings["caution"]
+    on_all = train(Job(reading.model, reading.blocks), replace(settings, caution=caution)).policy
+    assert on_all
+    print(f"\nObjective in millions, retraining every {options.every} periods")
+    print(f"{'simulation':>10} {'once, on all':>13} {'first night':>12} {'retrained':>10} {'published':>10}")
+    rows = []
+    for place in range(min(options.simulations, *(len(one.simulations) for one in unseen.blocks.values()))):
+        blocks = {mine: only(one, np.array([place])) for mine, one in unseen.blocks.items()}
+        lived = evaluate(first, blocks)
+        retrained, published, _ = replay(lived, first, reading, settings, options.every)
+        row = np.array([evaluate(on_all, blocks).figures.objective, lived.figures.objective, retrained]) / 1e6
+        rows.append(row)
+        share = f"{sum(published)} of {len(published)}"
+        print(
+            f"{lived.scenarios[0]:>10} {row[0]:13.1f} {row[1]:12.1f} {row[2]:10.1f} {share:>10}", flush=True
+        )
+    table = np.array(rows)
+    print("{:>10} {:13.1f} {:12.1f} {:10.1f}".format("mean", *table.mean(axis=0)))
+    for column, name in enumerate(("trained once on all simulations", "of the first night, never retrained")):
+        gains = table[:, 2] - table[:, column]
+        error = f" +/- {gains.std(ddof=1) / np.sqrt(len(gains)):.1f}" if len(gains) > 1 else ""
+        print(f"Retraining gains {gains.mean():+.1f}{error} million over the policy {name}.")
+
+
+def report_warm_start(first: Policy, reading: Reading, unseen: Reading, settings: Settings) -> None:
+    """Both searches get the same caution, so the cold one pays for no cross-validation."""
+    model, settings = reading.model, replace(settings, caution=first.provenance.settings["caution"])
+    lived = evaluate(first, {mine: only(one, np.array([0])) for mine, one in unseen.blocks.items()})
+    objective, _, surveys = replay(lived, first, reading, settings, model.periods)
+    assert np.isclose(objective, lived.figures.objective), "with no retraining, a replay is an evaluation"
+    print(f"\nThe warm start's solver time to a cold run's value, over that run's (target {MOST_TIME:.2f})")
+    print(
+        f"{'simulations':>11} {'period':>6} {'cold':>8} {'s':>6} {'warm':>8} {'s':>6} {'to 99.9%':>9} {'to 100%':>8}"
+    )
+    for name, tonight in (("the same", reading), ("all new", unseen)):
+        for period in (model.periods // 4 + 1, model.periods // 2 + 1):
+            job = Job(model, tonight.blocks, survey=surveys[period - 1])
+            cold, warm = train(job, settings), train(replace(job, start=first), settings)
+            runs = "".join(
+                f" {one.outcome.figures.objective / 1e6:8.1f} {one.solver_seconds:6.1f}"
+                for one in (cold, warm)
+            )
+            print(
+                f"{name:>11} {period:6}{runs} {_part(warm, cold, 1e-3):>9} {_part(warm, cold, 0):>8}",
+                flush=True,
+            )
+
+
+def _part(warm: Training, cold: Training, short: float) -> str:
+    goal = cold.outcome.figures.objective
+    reached = (seconds for seconds, value in warm.history if value >= goal - short * abs(goal))
+    return next((f"{seconds / cold.solver_seconds:.2f}" for seconds in reached), "never")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--case", default="laterite", help="a shared case, or a folder like it")
+    parser.add_argument("--simulations", type=int, default=4, help="unseen ones to replay")
+    parser.add_argument("--every", type=int, default=8, help="periods between retrainings")
+    parser.add_argument(
+        "--caution", type=lambda text: text if text == "auto" else float(text), default="auto"
+    )
+    parser.add_argument("--time-limit", type=float, help="of each search, in seconds")
+    parser.add_argument("--only", choices=["replay", "warm-start"])
+    options, started = parser.parse_args(), time.perf_counter()
+    folder = Path(options.case) if Path(options.case).is_dir() else CASES / options.case
+    if not folder.is_dir():
+        print(
+            f"Skipped: there is no {folder}. Give --case a folder that oreroute demo wrote.", file=sys.stderr
+        )
+        return
+    model = load_model(folder / "model.toml")
+    reading, unseen = (
+        read_mines(model),
+        read_mines(model, dict.fromkeys(model.mines, folder / "check.parquet")),
+    )
+    settings = Settings(caution=options.caution, time_limit=options.time_limit)
+    night = contest(Inputs(reading, Survey.opening(model), Terms(settings), []), None, Watch()).training
+    assert night and night.policy
+    print(f"{model.name}: the first night chose caution {night.caution:g}")
+    if options.only != "replay":
+        report_warm_start(night.policy, reading, unseen, settings)
+    if options.only != "warm-start":
+        report_replay(night.policy, reading, unseen, settings, options)
+    print(f"\n{time.perf_counter() - started:.0f} s in all")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+- targets: ["oreroute:8080"]

@@ -1,0 +1,450 @@
+# promtool test rules oreroute-alerts.test.yml: each alert fires on its fault, and not just short of it.
+rule_files: [oreroute-alerts.yml]
+evaluation_interval: 1m
+tests:
+
+  - name: OrerouteDown fires
+    interval: 1m
+    input_series:
+      - series: up{job="oreroute",instance="a"}
+        values: 1 1 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteDown
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The service does not answer Prometheus, so trucks may have no destinations.
+              runbook_url: docs/runbook.md#oreroutedown
+
+  - name: OrerouteDown fires
+    interval: 1m
+    input_series: []
+    alert_rule_test:
+      - alertname: OrerouteDown
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, job: oreroute }
+            exp_annotations:
+              summary: The service does not answer Prometheus, so trucks may have no destinations.
+              runbook_url: docs/runbook.md#oreroutedown
+
+  - name: OrerouteDown stays quiet
+    interval: 1m
+    input_series:
+      - series: up{job="oreroute",instance="a"}
+        values: 1+0x59 0 1+0x60
+    alert_rule_test:
+      - alertname: OrerouteDown
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteErrors fires
+    interval: 1m
+    input_series:
+      - series: grpc_server_handled_total{job="oreroute",instance="a",grpc_code="OK"}
+        values: 0+100x120
+      - series: grpc_server_handled_total{job="oreroute",instance="a",grpc_code="INVALID_ARGUMENT"}
+        values: 0+10x120
+      - series: oreroute_http_handled_total{job="oreroute",instance="a",grpc_code="OK"}
+        values: 0+100x120
+      - series: oreroute_http_handled_total{job="oreroute",instance="a",grpc_code="INVALID_ARGUMENT"}
+        values: 0+10x120
+    alert_rule_test:
+      - alertname: OrerouteErrors
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: Over 5% of calls fail.
+              runbook_url: docs/runbook.md#orerouteerrors
+
+  - name: OrerouteErrors fires
+    interval: 1m
+    input_series:
+      - series: oreroute_http_handled_total{job="oreroute",instance="a",grpc_code="OK"}
+        values: 0+100x120
+      - series: oreroute_http_handled_total{job="oreroute",instance="a",grpc_code="INVALID_ARGUMENT"}
+        values: 0+10x120
+    alert_rule_test:
+      - alertname: OrerouteErrors
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: Over 5% of calls fail.
+              runbook_url: docs/runbook.md#orerouteerrors
+
+  - name: OrerouteErrors stays quiet
+    interval: 1m
+    input_series:
+      - series: grpc_server_handled_total{job="oreroute",instance="a",grpc_code="OK"}
+        values: 0+100x120
+      - series: grpc_server_handled_total{job="oreroute",instance="a",grpc_code="INVALID_ARGUMENT"}
+        values: 0+2x120
+      - series: oreroute_http_handled_total{job="oreroute",instance="a",grpc_code="OK"}
+        values: 0+100x120
+      - series: oreroute_http_handled_total{job="oreroute",instance="a",grpc_code="INVALID_ARGUMENT"}
+        values: 0+2x120
+    alert_rule_test:
+      - alertname: OrerouteErrors
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteRefusedBlocks fires
+    interval: 1m
+    input_series:
+      - series: oreroute_refused_blocks_total{job="oreroute",instance="a"}
+        values: 0+5x120
+      - series: oreroute_decisions_total{job="oreroute",instance="a"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteRefusedBlocks
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: Over one block is refused for every twenty answered, counting those in batches and streams.
+              runbook_url: docs/runbook.md#orerouterefusedblocks
+
+  - name: OrerouteRefusedBlocks stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_refused_blocks_total{job="oreroute",instance="a"}
+        values: 0+1x120
+      - series: oreroute_decisions_total{job="oreroute",instance="a"}
+        values: 0+100x120
+    alert_rule_test:
+      - alertname: OrerouteRefusedBlocks
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteSlowAnswers fires
+    interval: 1m
+    input_series:
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.1"}
+        values: 0+95x120
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.25"}
+        values: 0+100x120
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="+Inf"}
+        values: 0+100x120
+    alert_rule_test:
+      - alertname: OrerouteSlowAnswers
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: Over 1% of Assign calls take more than 100 ms.
+              runbook_url: docs/runbook.md#orerouteslowanswers
+
+  - name: OrerouteSlowAnswers fires
+    interval: 1m
+    input_series:
+      - series: oreroute_http_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.1"}
+        values: 0+95x120
+      - series: oreroute_http_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.25"}
+        values: 0+100x120
+      - series: oreroute_http_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="+Inf"}
+        values: 0+100x120
+    alert_rule_test:
+      - alertname: OrerouteSlowAnswers
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              summary: Over 1% of Assign calls take more than 100 ms.
+              runbook_url: docs/runbook.md#orerouteslowanswers
+
+  - name: OrerouteSlowAnswers stays quiet
+    interval: 1m
+    input_series:
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.1"}
+        values: 0+100x120
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.25"}
+        values: 0+100x120
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="+Inf"}
+        values: 0+100x120
+      - series: oreroute_http_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.1"}
+        values: 0+100x120
+      - series: oreroute_http_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="0.25"}
+        values: 0+100x120
+      - series: oreroute_http_handling_seconds_bucket{job="oreroute",instance="a",grpc_method="Assign",le="+Inf"}
+        values: 0+100x120
+    alert_rule_test:
+      - alertname: OrerouteSlowAnswers
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteStalePolicy fires
+    interval: 1m
+    input_series:
+      - series: oreroute_policy_age_seconds{job="oreroute",instance="a"}
+        values: 1300000+60x120
+    alert_rule_test:
+      - alertname: OrerouteStalePolicy
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The policy was trained over 14 days ago.
+              runbook_url: docs/runbook.md#oreroutestalepolicy
+
+  - name: OrerouteStalePolicy stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_policy_age_seconds{job="oreroute",instance="a"}
+        values: 1100000+60x120
+    alert_rule_test:
+      - alertname: OrerouteStalePolicy
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteRetrainingFailed fires
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_outcome{job="oreroute",instance="a",outcome="failed"}
+        values: 0 0 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingFailed
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a, outcome: failed }
+            exp_annotations:
+              summary: The last retraining failed. The policy before it still serves.
+              runbook_url: docs/runbook.md#orerouteretrainingfailed
+
+  - name: OrerouteRetrainingFailed stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_outcome{job="oreroute",instance="a",outcome="failed"}
+        values: 0+0x120
+      - series: oreroute_retrain_last_outcome{job="oreroute",instance="a",outcome="kept"}
+        values: 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingFailed
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteRetrainingStuck fires
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_start_timestamp_seconds{job="oreroute",instance="a"}
+        values: -12000+0x120
+      - series: oreroute_retrain_running{job="oreroute",instance="a"}
+        values: 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingStuck
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: A retraining began over four hours ago, and has recorded no end.
+              runbook_url: docs/runbook.md#orerouteretrainingstuck
+
+  - name: OrerouteRetrainingStuck stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_start_timestamp_seconds{job="oreroute",instance="a"}
+        values: -12000+0x120
+      - series: oreroute_retrain_running{job="oreroute",instance="a"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingStuck
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteRetrainingStuck stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_start_timestamp_seconds{job="oreroute",instance="a"}
+        values: 0+0x120
+      - series: oreroute_retrain_running{job="oreroute",instance="a"}
+        values: 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingStuck
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteRetrainingOverdue fires
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_success_timestamp_seconds{job="oreroute",instance="a"}
+        values: -110000+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingOverdue
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: No retraining has succeeded for 30 hours.
+              runbook_url: docs/runbook.md#orerouteretrainingoverdue
+
+  - name: OrerouteRetrainingOverdue stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_last_success_timestamp_seconds{job="oreroute",instance="a"}
+        values: -86400+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingOverdue
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteReloadFailed fires
+    interval: 1m
+    input_series:
+      - series: oreroute_policy_reload_failing{job="oreroute",instance="a"}
+        values: 0 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteReloadFailed
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The policy on disk cannot be loaded. The old one serves, but a restart would fail.
+              runbook_url: docs/runbook.md#oreroutereloadfailed
+
+  - name: OrerouteReloadFailed stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_policy_reload_failing{job="oreroute",instance="a"}
+        values: 0+0x58 1 1 0+0x60
+    alert_rule_test:
+      - alertname: OrerouteReloadFailed
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteLedgerFailing fires
+    interval: 1m
+    input_series:
+      - series: oreroute_ledger_failing{job="oreroute",instance="a"}
+        values: 0 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteLedgerFailing
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, job: oreroute, instance: a }
+            exp_annotations:
+              summary: Answers are not reaching the ledger.
+              runbook_url: docs/runbook.md#orerouteledgerfailing
+
+  - name: OrerouteLedgerFailing stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_ledger_failing{job="oreroute",instance="a"}
+        values: 1+0x30 0+0x90
+    alert_rule_test:
+      - alertname: OrerouteLedgerFailing
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteDrift fires
+    interval: 1m
+    input_series:
+      - series: oreroute_cluster_drift{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0.4+0x120
+    alert_rule_test:
+      - alertname: OrerouteDrift
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, mine: pit, material: ore }
+            exp_annotations:
+              summary: The ore of pit is unlike its simulations.
+              runbook_url: docs/runbook.md#oreroutedrift
+
+  - name: OrerouteDrift stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_cluster_drift{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0.2+0x120
+    alert_rule_test:
+      - alertname: OrerouteDrift
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteUnusualBlocks fires
+    interval: 1m
+    input_series:
+      - series: oreroute_unusual_blocks_total{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0+1x120
+      - series: oreroute_decisions_total{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0+10x120
+    alert_rule_test:
+      - alertname: OrerouteUnusualBlocks
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, mine: pit, material: ore }
+            exp_annotations:
+              summary: Over 5% of the ore of pit is unlike any block trained on.
+              runbook_url: docs/runbook.md#orerouteunusualblocks
+
+  - name: OrerouteUnusualBlocks stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_unusual_blocks_total{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0+1x120
+      - series: oreroute_decisions_total{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0+100x120
+    alert_rule_test:
+      - alertname: OrerouteUnusualBlocks
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteUnusualBlocks stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_unusual_blocks_total{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0+0x40 1+0x80
+      - series: oreroute_decisions_total{job="oreroute",instance="a",mine="pit",material="ore"}
+        values: 0+0x40 2+0x80
+    alert_rule_test:
+      - alertname: OrerouteUnusualBlocks
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteMistippedLoads fires
+    interval: 1m
+    input_series:
+      - series: oreroute_mistipped_loads_total{job="oreroute",instance="a",told="mill",tipped="dump"}
+        values: 0+0x20 1+0x10 2+0x10 3+0x80
+    alert_rule_test:
+      - alertname: OrerouteMistippedLoads
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, told: mill, tipped: dump }
+            exp_annotations:
+              summary: Three or more loads for mill were tipped at dump within an hour.
+              runbook_url: docs/runbook.md#oreroutemistippedloads
+
+  - name: OrerouteMistippedLoads stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_mistipped_loads_total{job="oreroute",instance="a",told="mill",tipped="dump"}
+        values: 0+0x20 1+0x10 2+0x90
+    alert_rule_test:
+      - alertname: OrerouteMistippedLoads
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteCertificateExpiring fires
+    interval: 1m
+    input_series:
+      - series: oreroute_certificate_expiry_timestamp_seconds{job="oreroute",instance="a"}
+        values: 1000000+0x120
+    alert_rule_test:
+      - alertname: OrerouteCertificateExpiring
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The service's certificate ends within 14 days.
+              runbook_url: docs/runbook.md#oreroutecertificateexpiring
+
+  - name: OrerouteCertificateExpiring stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_certificate_expiry_timestamp_seconds{job="oreroute",instance="a"}
+        values: 2000000+0x120
+    alert_rule_test:
+      - alertname: OrerouteCertificateExpiring
+        eval_time: 1h
+        exp_alerts: []

@@ -1,0 +1,140 @@
+# Windows are long because a mine may ask only once a minute. The thresholds are a start: set the site's.
+groups:
+  - name: oreroute
+    rules:
+      # Both ports together. `or` would drop a series whose labels the other port has too, hence `port`.
+      - record: instance_code:oreroute_calls:rate10m
+        expr: |
+          sum by (instance, grpc_code) (
+            rate(grpc_server_handled_total{job="oreroute"}[10m])
+            or label_replace(rate(oreroute_http_handled_total{job="oreroute"}[10m]), "port", "http", "", "")
+          )
+      - record: instance_le:oreroute_assign_seconds:rate10m
+        expr: |
+          sum by (instance, le) (
+            rate(grpc_server_handling_seconds_bucket{job="oreroute", grpc_method="Assign"}[10m])
+            or label_replace(
+              rate(oreroute_http_handling_seconds_bucket{job="oreroute", grpc_method="Assign"}[10m]),
+              "port", "http", "", ""
+            )
+          )
+
+      - alert: OrerouteDown
+        expr: up{job="oreroute"} == 0 or absent(up{job="oreroute"})
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The service does not answer Prometheus, so trucks may have no destinations.
+          runbook_url: docs/runbook.md#oreroutedown
+
+      - alert: OrerouteErrors
+        expr: |
+          sum by (instance) (instance_code:oreroute_calls:rate10m{grpc_code!~"OK|CANCELLED"})
+            / sum by (instance) (instance_code:oreroute_calls:rate10m) > 0.05
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: Over 5% of calls fail.
+          runbook_url: docs/runbook.md#orerouteerrors
+
+      - alert: OrerouteRefusedBlocks
+        expr: |
+          sum by (instance) (increase(oreroute_refused_blocks_total{job="oreroute"}[10m]))
+            > 0.05 * sum by (instance) (increase(oreroute_decisions_total{job="oreroute"}[10m]))
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: Over one block is refused for every twenty answered, counting those in batches and streams.
+          runbook_url: docs/runbook.md#orerouterefusedblocks
+
+      - alert: OrerouteSlowAnswers
+        expr: histogram_quantile(0.99, instance_le:oreroute_assign_seconds:rate10m) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Over 1% of Assign calls take more than 100 ms.
+          runbook_url: docs/runbook.md#orerouteslowanswers
+
+      - alert: OrerouteStalePolicy
+        expr: oreroute_policy_age_seconds{job="oreroute"} > 14 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The policy was trained over 14 days ago.
+          runbook_url: docs/runbook.md#oreroutestalepolicy
+
+      - alert: OrerouteRetrainingFailed
+        expr: oreroute_retrain_last_outcome{job="oreroute", outcome="failed"} == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: The last retraining failed. The policy before it still serves.
+          runbook_url: docs/runbook.md#orerouteretrainingfailed
+
+      - alert: OrerouteRetrainingStuck
+        expr: |
+          time() - oreroute_retrain_last_start_timestamp_seconds{job="oreroute"} > 4 * 3600
+            and oreroute_retrain_running{job="oreroute"} == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: A retraining began over four hours ago, and has recorded no end.
+          runbook_url: docs/runbook.md#orerouteretrainingstuck
+
+      - alert: OrerouteRetrainingOverdue
+        expr: time() - oreroute_retrain_last_success_timestamp_seconds{job="oreroute"} > 30 * 3600
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: No retraining has succeeded for 30 hours.
+          runbook_url: docs/runbook.md#orerouteretrainingoverdue
+
+      - alert: OrerouteReloadFailed
+        expr: oreroute_policy_reload_failing{job="oreroute"} == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: The policy on disk cannot be loaded. The old one serves, but a restart would fail.
+          runbook_url: docs/runbook.md#oreroutereloadfailed
+
+      - alert: OrerouteLedgerFailing
+        expr: oreroute_ledger_failing{job="oreroute"} == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: Answers are not reaching the ledger.
+          runbook_url: docs/runbook.md#orerouteledgerfailing
+
+      - alert: OrerouteDrift
+        expr: max by (mine, material) (oreroute_cluster_drift{job="oreroute"}) > 0.3
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.material }} of {{ $labels.mine }} is unlike its simulations.
+          runbook_url: docs/runbook.md#oreroutedrift
+
+      - alert: OrerouteUnusualBlocks
+        expr: |
+          sum by (mine, material) (increase(oreroute_unusual_blocks_total{job="oreroute"}[30m])) > 3
+            > 0.05 * sum by (mine, material) (increase(oreroute_decisions_total{job="oreroute"}[30m]))
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Over 5% of the {{ $labels.material }} of {{ $labels.mine }} is unlike any block trained on.
+          runbook_url: docs/runbook.md#orerouteunusualblocks
+
+      - alert: OrerouteMistippedLoads
+        expr: sum by (told, tipped) (increase(oreroute_mistipped_loads_total{job="oreroute"}[1h])) > 2.5
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: Three or more loads for {{ $labels.told }} were tipped at {{ $labels.tipped }} within an hour.
+          runbook_url: docs/runbook.md#oreroutemistippedloads
+
+      - alert: OrerouteCertificateExpiring
+        expr: oreroute_certificate_expiry_timestamp_seconds{job="oreroute"} - time() < 14 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The service's certificate ends within 14 days.
+          runbook_url: docs/runbook.md#oreroutecertificateexpiring

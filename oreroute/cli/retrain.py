@@ -1,0 +1,89 @@
+"""`oreroute retrain`: the nightly job."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oreroute.cli import options
+from oreroute.cli.store import Keep
+
+
+def retrain(
+    model: options.ModelFile,
+    store: Annotated[
+        Path, typer.Option("--store", metavar="STORE", help="The store's folder. A new one is begun.")
+    ],
+    blocks: options.BlockFiles = None,
+    from_period: Annotated[
+        int | None, typer.Option(metavar="N", help="The period to plan from. Default: the calendar's.")
+    ] = None,
+    stocks: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The survey: location, tonnes, grades, amounts and arrival."),
+    ] = None,
+    cold: Annotated[
+        bool, typer.Option("--cold", help="Cluster and search afresh, and not from the current policy.")
+    ] = False,
+    caution: Annotated[
+        str | None,
+        typer.Option(metavar="auto|NUMBER", help="Default: the current policy's, or auto for a cold start."),
+    ] = None,
+    clusters: Annotated[
+        int | None, typer.Option(metavar="N", help="Clusters for each material, in place of the model's.")
+    ] = None,
+    seed: options.Seed = 0,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="End the search then, with the best so far.")
+    ] = None,
+    threads: options.Threads = None,
+    keep: Keep = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Plan from today, and publish the result unless it is worse than the current policy.
+
+    Both are scored on simulations that neither was fitted on. Keeping the current policy is a success.
+
+    Example: oreroute retrain model.toml --store store --stocks survey.csv
+    """
+    from oreroute.cli.progress import watching
+    from oreroute.cli.reading_report import print_remarks, say
+    from supply_chain.store.runs import run_folder
+    from supply_chain.store.store import Store
+    from trainer.retraining import night
+    from trainer.retraining.inputs import Request, Terms
+    from trainer.retraining.summary import REPORT
+    from trainer.settings import Settings
+
+    settings = Settings(
+        clusters=clusters,
+        seed=seed,
+        caution="auto" if caution is None else options.number_or_word(caution, float),
+        time_limit=time_limit,
+        threads=threads,
+    )
+    request = Request(model, Terms(settings, caution is None, cold), blocks, from_period, stocks)
+    with watching() as watch:
+
+        def stop(*_: object) -> None:
+            """As an exception, so that the run is recorded as failed."""
+            watch.interrupted.set()
+            sys.exit("error: Retraining was stopped before it ended. Run it again.")
+
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, stop)
+        run, notes = night.retrain(request, Store(store), watch, keep)
+    print_remarks(notes, run.warnings)
+    report, published = run_folder(Store(store), run.number) / REPORT, run.outcome == "published"
+    if as_json:
+        print(
+            json.dumps(
+                {"published": published, **run.model_dump(mode="json"), "report": str(report)}, indent=1
+            )
+        )
+    else:
+        say(f"{'Published' if published else 'Kept'} version {run.version}. {run.reason}")
+        say(f"The report is {report}.")

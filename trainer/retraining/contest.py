@@ -1,0 +1,106 @@
+"""Train a candidate from today, and judge it against the current policy."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from supply_chain.chain.program import lower
+from supply_chain.policy.policy import Policy
+from supply_chain.store.runs import Scores
+from trainer.evaluation import Trial, evaluate
+from trainer.outcome import Outcome
+from trainer.retraining.changes import keeps_clusters, misfit
+from trainer.retraining.holding_out import NoFairTestError, Split, hold_out
+from trainer.retraining.inputs import Inputs
+from trainer.training import Job, Training, train
+from trainer.watch import Watch
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    publish: bool
+    reason: str
+    training: Training | None = None  # None if no fair test exists, so that none was trained
+    outcome: Outcome | None = None  # the candidate's: held out, or else on its own simulations
+    scores: Scores | None = None
+    held_out: dict[str, list[str]] = field(default_factory=dict)
+    warm: bool = False
+
+
+def contest(inputs: Inputs, current: Policy | None, watch: Watch, vacancy: str = "") -> Verdict:
+    """`vacancy` says why there is no current policy."""
+    model, blocks = inputs.reading.model, inputs.reading.blocks
+    if current and (cause := misfit(current, model)):
+        current, vacancy = None, f"The current policy no longer fits the model: {cause}."
+    try:
+        split = hold_out(model, blocks, current)
+    except NoFairTestError as cause:
+        if current:
+            return Verdict(False, f"The current policy stays, as no fair test exists: {cause}")
+        split = Split(blocks, blocks, {})
+    training, warm = _train_candidate(inputs, split, current, watch)
+    candidate = training.policy
+    assert candidate, "only clusters=blocks gives none"
+    if not split.held_out:
+        reason = f"{vacancy} With a single simulation, none could be held out."
+        return Verdict(True, reason, training, training.outcome)
+    settings = inputs.terms.settings
+    trial = Trial(inputs.survey, settings.seed, settings.threads, watch.progress)
+    outcome = evaluate(candidate, split.scoring, "rolling", trial)
+    scores = Scores(scenarios=len(outcome.objectives), candidate=outcome.figures.objective)
+    publish, reason = True, vacancy
+    if current:
+        rival = _paid_under(evaluate(current, split.scoring, "rolling", trial), inputs)
+        scores = _paired(outcome, rival)
+        publish, reason = _judged(scores, candidate.version == current.version)
+    return Verdict(publish, reason, training, outcome, scores, split.held_out, warm)
+
+
+def _train_candidate(
+    inputs: Inputs, split: Split, current: Policy | None, watch: Watch
+) -> tuple[Training, bool]:
+    model, terms, start = inputs.reading.model, inputs.terms, None
+    settings = terms.settings
+    if current and not terms.cold and keeps_clusters(current, model, settings.clusters):
+        start, chosen = current, current.provenance.settings
+        # The start has seen the folds, so cross-validation from it would find too little need for caution.
+        if terms.keep_caution and chosen.get("method") == settings.method:
+            settings = replace(settings, caution=chosen["caution"])
+    job = Job(model, split.fitting, inputs.reading.files, inputs.survey, start)
+    return train(job, settings, watch), start is not None
+
+
+def _paid_under(outcome: Outcome, inputs: Inputs) -> Outcome:
+    """Left in service, a policy decides by the model that it holds, and is paid by today's."""
+    problem = replace(outcome.problem, program=lower(inputs.reading.model))
+    solution = problem.solution(outcome.solution.choice, outcome.solution.shares)
+    return replace(outcome, problem=problem, solution=solution)
+
+
+def _paired(candidate: Outcome, current: Outcome) -> Scores:
+    """Scenarios that share a simulation are not independent, so the error is summed over the mines."""
+    gains, variance = candidate.objectives - current.objectives, 0.0
+    by_mine = [np.bincount(one, gains) / np.bincount(one) for one in candidate.problem.scenarios.T]
+    for means in by_mine:
+        variance += float(means.var(ddof=1)) / len(means) if len(means) > 1 else 0.0
+    return Scores(
+        scenarios=len(gains),
+        candidate=candidate.figures.objective,
+        current=current.figures.objective,
+        standard_error=math.sqrt(variance) if len(gains) > 1 else None,
+    )
+
+
+def _judged(scores: Scores, same: bool) -> tuple[bool, str]:
+    assert scores.current is not None
+    if same:
+        return False, "The current policy stays: the candidate came out the same."
+    digits = 0 if abs(scores.current) >= 1e5 else 3
+    figures = (
+        f"on {scores.scenarios} held-out scenario(s) the candidate earns {scores.candidate:,.{digits}f} and "
+        f"the current policy {scores.current:,.{digits}f}."
+    )
+    if scores.candidate >= scores.current:
+        return True, f"The candidate is not worse: {figures}"
+    return False, f"The current policy stays, as the candidate is worse: {figures}"
