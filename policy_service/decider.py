@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from grpc import StatusCode
 
-from policy_service.inputs import Block, BlockReader, Clock, Names, check_load
+from policy_service.inputs import Block, BlockReader, Clock, Names, check_weight
 from policy_service.refusal import Refusal, invalid
 from policy_service.unusual import Familiar
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
@@ -69,7 +69,7 @@ class Decider:
         block = reader.read(request)
         closed = self._closed(request) if request.closed else None
         weighed = request.HasField("load_tonnes")
-        tonnes = check_load(request.load_tonnes) if weighed else block.get("tonnes", 0.0)
+        tonnes = check_weight("load_tonnes", request.load_tonnes) if weighed else block.get("tonnes", 0.0)
         if (supersedes := request.supersedes) == request_id:
             raise invalid("supersedes", "is this request's own id. Give the new question a new request_id.")
         period = self.clock.period(request.period if request.HasField("period") else None)

@@ -77,9 +77,9 @@ def check_size(request: AssignRequest, size: int) -> None:
     check_text("labels", request.labels.values())
 
 
-def check_load(tonnes: float) -> float:
+def check_weight(field: str, tonnes: float) -> float:
     if not 0 <= tonnes < LARGEST:
-        raise invalid("load_tonnes", f"is {tonnes:g}. Give a finite weight of 0 or more.")
+        raise invalid(field, f"is {tonnes:g}. Give a finite weight of 0 or more.")
     return tonnes
 
 

@@ -39,7 +39,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for key, value in pairs:
         if key in entries:
             raise ValueError(f"it gives {key!r} twice")
-        if key == "values" and isinstance(value, dict):
+        if key in ("values", "delivered") and isinstance(value, dict):
             value = {name: _number(one) for name, one in value.items()}
         elif key == "labels" and isinstance(value, dict):
             value = {name: str(one) if type(one) in (str, int, float) else "" for name, one in value.items()}

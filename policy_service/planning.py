@@ -4,13 +4,16 @@ import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 from grpc import StatusCode
 
 from policy_service.decider import Decider
+from policy_service.inputs import check_weight
 from policy_service.limits import MAX_HOLDINGS, MAX_PLANS, Allowance, check_count, check_text
 from policy_service.logs import log
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import Arrival, Feed, Move, PlanReclaimRequest, PlanReclaimResponse, Stock
+from supply_chain.arrays import Floats
 from supply_chain.errors import DataError
 from supply_chain.policy.policy import Policy
 from supply_chain.reclaim.planner import Planner
@@ -62,7 +65,9 @@ class Planning:
         self, decider: Decider, request: PlanReclaimRequest, deadline: float | None
     ) -> PlanReclaimResponse:
         survey = _survey(decider, request)
-        reclaim = self._planner(decider.policy).plan(survey, unmined=request.unmined, deadline=deadline)
+        reclaim = self._planner(decider.policy).plan(
+            survey, unmined=request.unmined, delivered=_delivered(decider, request), deadline=deadline
+        )
         moves = [
             Move(
                 source=move.source,
@@ -79,6 +84,18 @@ class Planning:
         return PlanReclaimResponse(
             moves=moves, feeds=feeds, period=survey.period, policy_version=decider.policy.version
         )
+
+
+def _delivered(decider: Decider, request: PlanReclaimRequest) -> Floats | None:
+    """[location]"""
+    if not request.delivered:
+        return None
+    check_count("delivered", request.delivered, MAX_HOLDINGS)
+    check_text("delivered", request.delivered)
+    tonnes = dict.fromkeys(decider.policy.model.locations, 0.0)
+    for name, weight in request.delivered.items():
+        tonnes[decider.locations.find("delivered", name)] += check_weight(f"delivered.{name}", weight)
+    return np.array(list(tonnes.values()))
 
 
 def _survey(decider: Decider, request: PlanReclaimRequest) -> Survey:

@@ -11,7 +11,7 @@ from grpc import StatusCode
 from policy_service.answering import Answer, Answering
 from policy_service.decider import Decider
 from policy_service.description import describe
-from policy_service.inputs import check_load
+from policy_service.inputs import check_weight
 from policy_service.ledger.book import Tip
 from policy_service.ledger.ledger import Ledger
 from policy_service.limits import MAX_BATCHED_BLOCKS, MAX_TEXT, Allowance, Limits, check_count, check_text
@@ -78,7 +78,7 @@ class Service:
         check_text("destination", [request.destination])
         if not request.request_id:
             raise invalid("request_id", "is missing. Give that of the answer that the truck was given.")
-        tonnes = check_load(request.load_tonnes) if request.HasField("load_tonnes") else None
+        tonnes = check_weight("load_tonnes", request.load_tonnes) if request.HasField("load_tonnes") else None
         if self._ledger is None:
             message = "The service runs without a ledger, so it knows no request_id. Drop --no-ledger."
             raise Refusal(StatusCode.FAILED_PRECONDITION, message)

@@ -329,10 +329,31 @@ Global___AssignStreamResponse: _TypeAlias = AssignStreamResponse  # noqa: Y015
 class PlanReclaimRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class DeliveredEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     PERIOD_FIELD_NUMBER: _builtins.int
     STOCKS_FIELD_NUMBER: _builtins.int
     ARRIVALS_FIELD_NUMBER: _builtins.int
     UNMINED_FIELD_NUMBER: _builtins.int
+    DELIVERED_FIELD_NUMBER: _builtins.int
     period: _builtins.int
     """Absent: from the model's calendar."""
     unmined: _builtins.float
@@ -345,6 +366,13 @@ class PlanReclaimRequest(_message.Message):
     def arrivals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Arrival]:
         """What is on its way."""
 
+    @_builtins.property
+    def delivered(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By location, the tonnes that the mines have sent there this period, dumps included; one left out got none.
+        `stocks` holds them already, and they only sharpen the forecast. Evaluation assumes that they are sent.
+        Empty: the forecast stays as trained.
+        """
+
     def __init__(
         self,
         *,
@@ -352,10 +380,11 @@ class PlanReclaimRequest(_message.Message):
         stocks: _abc.Iterable[Global___Stock] | None = ...,
         arrivals: _abc.Iterable[Global___Arrival] | None = ...,
         unmined: _builtins.float = ...,
+        delivered: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "period", b"period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "arrivals", b"arrivals", "period", b"period", "stocks", b"stocks", "unmined", b"unmined"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "arrivals", b"arrivals", "delivered", b"delivered", "period", b"period", "stocks", b"stocks", "unmined", b"unmined"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015

@@ -68,13 +68,16 @@ def test_a_campaign_earns_what_evaluation_says(mine):
     for (sim,), ground in unseen.group_by("sim", maintain_order=True):
         piles, arriving = {"lean": [], "rich": []}, []
         for period in range(1, PERIODS + 1):
+            delivered = defaultdict(float)
             for row in ground.filter(period=period).to_dicts():
                 answer = client.assign(question(row))
                 told.append(("pit", period, answer.material, answer.destination))
                 piles.get(answer.destination, []).append(row)
+                delivered[answer.destination] += row["tonnes"]
             stocks = {name: mixed(parts) for name, parts in piles.items()}
             survey = PlanReclaimRequest(
                 period=period,
+                delivered=delivered,
                 stocks=[Stock(location=name, values=values) for name, values in stocks.items()],
                 arrivals=[one for one in arriving if one.period >= period],
             )

@@ -140,6 +140,8 @@ def test_reclaim_fills_the_mill_and_no_more(service, client):
         ({"stocks": [{"location": "pile", "values": {"tonnes": 5}}]}, "stocks[0]"),
         ({"arrivals": [{"location": "mill", "values": values, "period": 3}]}, "arrivals[0]"),
         ({"unmined": "NaN"}, "unmined"),
+        ({"delivered": {"heap": 1}}, "delivered"),
+        ({"delivered": {"pile": -1}}, "delivered.pile"),
         ({"period": 9}, "period"),
     ):
         status, body = fetch(service, "/v1/plan-reclaim", faulty)

@@ -14,7 +14,7 @@ from tests.policy_service.paper_policy import ore, paper_policy
 def test_a_slow_plan_holds_up_neither_assign_nor_its_caller(monkeypatch):
     begun, finish, deadlines = threading.Event(), threading.Event(), []
 
-    def slow_plan(self, survey, *, unmined, deadline):
+    def slow_plan(self, survey, *, unmined, delivered, deadline):
         deadlines.append(deadline)
         begun.set()
         finish.wait(30)
