@@ -1,6 +1,34 @@
-"""Choose the caution on simulations held out from the fit."""
+"""Choose the caution on simulations held out from the fit, scored as a mine would live them."""
 
-from dataclasses import dataclass
+import time
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.reclaim.planner import Effort, Planner
+from supply_chain.reclaim.tuning import Gauges
+from trainer.caution import guarded
+from trainer.forecasting import forecast_of
+from trainer.outcome import Outcome
+from trainer.rolling import roll
+from trainer.scenarios import combine
+from trainer.search.descent import Descent
+from trainer.search.problem import Problem
+from trainer.search.swarm import Search, improve
+from trainer.settings import Settings
+from trainer.spreading import spread
+from trainer.watch import Watch
+
+CAUTIONS = (2.0, 1.0, 0.3)  # in the order tried; each fit starts from the one before
+FOLDS = 4
+FEWEST_SIMULATIONS = 5
+_FIRST, _NEXT = Descent(150), Descent(100, boldness=0.5)
+_EFFORT = Effort(look_ahead=8, steps=130, futures=6)
+_MOST_HELD_OUT = 12  # scenarios in a fold
+_PART_OF_THE_TIME = 0.7  # of what a time limit has left
+_SHORTEST_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -10,3 +38,87 @@ class CrossValidation:
     standard_error: float
     folds: int
     by_caution: dict[float, float]
+
+
+@dataclass(frozen=True)
+class _Fold:
+    problem: Problem
+    gauges: Gauges
+    seed: int
+    number: int
+    deadline: float  # by time.time(), which other processes share
+
+
+def can_validate(problem: Problem) -> bool:
+    return max(len(totals.simulations) for totals in problem.totals) >= FEWEST_SIMULATIONS
+
+
+def cross_validate(search: Search) -> tuple[CrossValidation, list[Ints]] | None:
+    """Also gives each fold's destinations at the chosen caution. None if it was stopped, or had no time."""
+    problem, settings, watch = search.problem, search.settings, search.watch
+    allowed = _PART_OF_THE_TIME * (watch.limit - watch.seconds)
+    if watch.over or allowed < _SHORTEST_SECONDS:
+        return None
+    # `replace` leaves the problem's cached arrays behind, which need not travel.
+    folds = [
+        _Fold(replace(problem), search.gauges, settings.seed, one, time.time() + allowed)
+        for one in range(FOLDS)
+    ]
+    results = []
+    with watch.waiting(), closing(spread(_run, folds, settings.threads)) as finished:
+        watch.progress("Cross-validating", 0, FOLDS)
+        for result in finished:
+            if result is None or watch.over:
+                break
+            results.append(result)
+            watch.progress("Cross-validating", len(results), FOLDS)
+    if len(results) < FOLDS:
+        return None
+    scores = np.hstack([objectives for objectives, _ in results])
+    chosen = _choose(scores)
+    independent = min(scores.shape[1], max(len(totals.simulations) for totals in problem.totals))
+    validation = CrossValidation(
+        caution=CAUTIONS[chosen],
+        objective=float(scores[chosen].mean()),
+        standard_error=float(scores[chosen].std(ddof=1) / np.sqrt(independent)),
+        folds=FOLDS,
+        by_caution=dict(zip(CAUTIONS, scores.mean(axis=1).tolist(), strict=True)),
+    )
+    return validation, [choices[chosen] for _, choices in results]
+
+
+def _choose(scores: Floats) -> int:
+    """`scores` is [caution, scenario]."""
+    return int(scores.mean(axis=1).argmax())
+
+
+def split(problem: Problem, fold: int, seed: int) -> tuple[Problem, Problem]:
+    """The fold's problem to fit on, and the one held out. A mine's only simulation is in both."""
+    fitted, held = [], []
+    for totals in problem.totals:
+        places = np.arange(len(totals.simulations))
+        out = places % FOLDS == fold % len(places)
+        fitted.append(totals.only(places[~out] if len(places) > 1 else places))
+        held.append(totals.only(places[out]))
+    scenarios = combine([len(totals.simulations) for totals in held], seed, _MOST_HELD_OUT)
+    return Problem.of(problem.program, problem.survey, fitted, seed), replace(
+        problem, totals=held, scenarios=scenarios
+    )
+
+
+def _run(fold: _Fold) -> tuple[Floats, list[Ints]] | None:
+    """[caution, scenario] of held-out objectives, and the destinations by caution."""
+    fitted, held = split(fold.problem, fold.number, fold.seed)
+    random, watch = np.random.default_rng([fold.seed, 3, fold.number]), Watch()
+    watch.start(fold.deadline - time.time())
+    point, objectives, choices = None, [], []
+    for caution in CAUTIONS:
+        problem, descent = guarded(fitted, _NEXT if point else _FIRST, caution)
+        found = improve(Search(problem, fold.gauges, Settings(), watch, descent), point, random)
+        if watch.over:
+            return None
+        planner = Planner(problem.program.model, forecast_of(problem, fold.gauges, found, 40), _EFFORT)
+        objectives.append(Outcome(held, roll(held, found.choice, planner, threads=1), "rolling").objectives)
+        choices.append(found.choice)
+        point = (problem.split_of(found.choice), found.shares)
+    return np.array(objectives), choices

@@ -1,17 +1,25 @@
 """Run the chosen search on a problem."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.reclaim.forecast import Forecast
-from trainer.cross_validation import CrossValidation
+from trainer.caution import USUAL, guarded
+from trainer.cross_validation import FEWEST_SIMULATIONS, CrossValidation, can_validate, cross_validate
+from trainer.evaluation import hindsight
 from trainer.forecasting import forecast_of
+from trainer.outcome import check_finite
+from trainer.search.descent import Descent
 from trainer.search.gauging import gauge
 from trainer.search.paper import paper
 from trainer.search.problem import Problem, Solution
 from trainer.search.swarm import Search, finish, scout, swarm
 from trainer.settings import Settings
 from trainer.watch import Watch
+
+_WARM = Descent(150, boldness=0.5)
 
 
 @dataclass(frozen=True)
@@ -24,13 +32,58 @@ class Fit:
 
 
 def fit(problem: Problem, settings: Settings, watch: Watch, start: Ints | None = None) -> Fit:
+    """`start` is [cell]: the destinations of an earlier policy, to be improved rather than sought afresh."""
     gauges = gauge(problem)
     if settings.method == "paper":
         solution = paper(problem, settings, watch)
+        return Fit(solution, forecast_of(problem, gauges, solution))
+    plain = Search(problem, gauges, settings, watch)
+    first = scout(plain, start)
+    check_finite(np.array(first.objective))
+    watch.reached(first.objective)
+    caution, validation, starts, notes = _caution(plain)
+    if start is not None:
+        # It is in a good basin already, and dispatch would rather keep its piles' roles than gain a trifle.
+        plain = replace(
+            plain,
+            settings=replace(
+                settings, particles=settings.particles or 1, iterations=settings.iterations or 1
+            ),
+            descent=_WARM,
+        )
+        starts = []
+    if caution == 0:
+        solution = finish(plain, swarm(plain, first))
+        forecast = forecast_of(problem, gauges, solution)
     else:
-        search = Search(problem, gauges, settings, watch)
-        first = scout(search, None if start is None else problem.solution(start, problem.chain().shares))
-        watch.reached(first.objective)
-        solution = finish(search, swarm(search, first))
+        wider, descent = guarded(problem, plain.descent, caution)
+        search = replace(plain, problem=wider, descent=descent)
+        found = swarm(search, scout(search, first.choice if start is None else start), starts)
+        forecast = forecast_of(wider, gauges, found, 40 if watch.over else 200)
+        solution = hindsight(problem, found.choice, forecast)
     watch.reached(solution.objective)
-    return Fit(solution, forecast_of(problem, gauges, solution))
+    if watch.over:
+        notes.append(
+            f"The search was {'interrupted' if watch.interrupted.is_set() else 'ended by its time limit'}; this is its best so far."
+        )
+    return Fit(solution, forecast, caution, validation, notes)
+
+
+def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints], list[str]]:
+    """The caution, how it was validated, destinations to start from, and what to tell the user."""
+    if search.settings.caution != "auto":
+        return search.settings.caution, None, [], []
+    doubt = "Expect less than the training figure, and score the policy on other simulations with evaluate."
+    if not can_validate(search.problem):
+        caution = USUAL if search.problem.lanes > 1 else 0.0
+        return (
+            caution,
+            None,
+            [],
+            [
+                f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), so the caution is {caution:g}. {doubt}"
+            ],
+        )
+    if found := cross_validate(search):
+        return found[0].caution, *found, []
+    return USUAL, None, [], [f"There was no time to cross-validate, so the caution is {USUAL:g}. {doubt}"]

@@ -11,7 +11,7 @@ from trainer.search.problem import Problem, Solution
 _MOST_FUTURES = 64
 
 
-def forecast_of(problem: Problem, gauges: Gauges, solution: Solution) -> Forecast:
+def forecast_of(problem: Problem, gauges: Gauges, solution: Solution, steps: int = 200) -> Forecast:
     chain = problem.chain(problem.split_of(solution.choice))
     order = np.random.default_rng(0).permutation(problem.lanes)[:_MOST_FUTURES]
 
@@ -22,7 +22,7 @@ def forecast_of(problem: Problem, gauges: Gauges, solution: Solution) -> Forecas
 
     return Forecast(
         arrivals=from_period_one((chain.arrivals - chain.surveyed)[..., order], axis=2),
-        prices=from_period_one(priced(problem, gauges, solution).prices.mean(axis=-1), axis=2),
+        prices=from_period_one(priced(problem, gauges, solution, steps).prices.mean(axis=-1), axis=2),
         shares=from_period_one(solution.shares.mean(axis=-1), axis=1),
         stiffness=gauges.stiffness,
         spreads=gauges.spreads,

@@ -43,7 +43,7 @@ def live_period(planner: Planner, survey: Survey, mined: Floats) -> tuple[Survey
     places = {name: place for place, name in enumerate(program.model.locations)}
     incoming, stock = survey.incoming.copy(), np.zeros_like(survey.stock)
     incoming[:, :, now] += mined
-    chain = planner.decide(Survey(survey.period, survey.stock, incoming))
+    chain = planner.decide(Survey(survey.period, survey.stock, incoming), delivered=mined[:, 0])
     shares = chain.shares[:, 0, 0]
     for route, share in zip(program.routes, shares.tolist(), strict=True):
         if share > 0:

@@ -39,3 +39,7 @@ def warm_up(method: str) -> None:
     )
     if method == "paper":
         paper(problem, settings, Watch())
+
+
+if __name__ == "__main__":
+    warm_up("paper")

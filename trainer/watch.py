@@ -3,20 +3,28 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 # Told a stage's name, the work done, and the whole of it if that is known.
 Progress = Callable[[str, int, int | None], None]
 
 
+class _Woken(BaseException):
+    pass
+
+
 class Watch:
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress: Progress = progress or (lambda stage, done, total: None)
-        self.interrupted = threading.Event()  # set it to end the search with the best found so far
+        self.interrupted = threading.Event()
+        self._waiting = False
         self.start()
 
     def start(self, time_limit: float | None = None) -> None:
-        self.history: list[tuple[float, float]] = []  # seconds, and the best objective by then
+        self.history: list[
+            tuple[float, float]
+        ] = []  # seconds, and the objective of the search's best by then
         self.limit = math.inf if time_limit is None else time_limit
         self._started = time.perf_counter()
 
@@ -29,5 +37,21 @@ class Watch:
         return self.interrupted.is_set() or self.seconds >= self.limit
 
     def reached(self, objective: float) -> None:
-        best = self.history[-1][1] if self.history else -math.inf
-        self.history.append((self.seconds, max(best, objective)))
+        self.history.append((self.seconds, objective))
+
+    def interrupt(self) -> None:
+        """End the search with the best found so far. Call it from the signal handler."""
+        self.interrupted.set()
+        if self._waiting:
+            self._waiting = False
+            raise _Woken
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Around a wait on other processes, which cannot see this watch: an interrupt skips the rest of it."""
+        with suppress(_Woken):
+            try:
+                self._waiting = True
+                yield
+            finally:
+                self._waiting = False

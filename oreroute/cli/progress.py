@@ -1,5 +1,6 @@
 """What a long command shows while it works, and how Ctrl-C ends it."""
 
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -53,9 +54,11 @@ def stopping_gently(watch: Watch) -> Iterator[None]:
     """The first Ctrl-C ends the search with its best so far. The second gives up."""
 
     def stop(*_: object) -> None:
-        watch.interrupted.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        print("Stopping with the best policy so far. Ctrl-C again gives up.", file=sys.stderr)
+        os.write(
+            2, b"Stopping with the best policy so far. Ctrl-C again gives up.\n"
+        )  # print is not re-entrant
+        watch.interrupt()
 
     before = signal.signal(signal.SIGINT, stop)
     try:

@@ -19,6 +19,7 @@ from supply_chain.errors import InputError
 from supply_chain.model.loading import load_model
 from supply_chain.policy.file import save_policy
 from trainer.evaluation import Trial, evaluate
+from trainer.report.writing import write_report
 from trainer.training import Job, train
 
 _MARK = ".oreroute-demo"
@@ -36,25 +37,28 @@ def run_tour(folder: Path) -> None:
         f"{len(blocks) // len(blocks.simulations):,} blocks, {len(blocks.simulations)} simulations, {model.periods} periods."
     )
 
-    _step("\n2. Training a policy")
+    _step("2. Training a policy")
     with watching() as watch:
         training = train(Job(model, reading.blocks, reading.files), watch=watch)
     assert training.policy is not None
     save_policy(training.policy, folder / "laterite.policy")
     say(f"On its own simulations, with hindsight, it earns {money(training.outcome.figures.objective)}.")
 
-    _step("\n3. Scoring it on simulations that it has never seen")
+    _step("3. Scoring it on simulations that it has never seen")
     with watching() as watch:
         unseen = read_mines(model, {"hill": folder / "check.parquet"}).blocks
         outcome = evaluate(training.policy, unseen, trial=Trial(progress=watch.progress))
     print_figures(outcome.figures)
+    write_report(folder / "report.html", outcome, training=training)
+    say(f"Open {folder / 'report.html'} to see what it is worth and what it risks.")
 
-    _step("\n4. Starting the service, and asking it about some new blocks over gRPC")
+    _step("4. Starting the service, and asking it about some new blocks over gRPC")
     _route_some(folder)
     _what_next(folder)
 
 
 def _step(title: str) -> None:
+    print()
     say(title)
     sys.stdout.flush()
 
@@ -100,7 +104,7 @@ def _route_some(folder: Path) -> None:
 def _what_next(folder: Path) -> None:
     command = "oreroute" if shutil.which("oreroute") else f"{shlex.quote(sys.executable)} -m oreroute"
     model, policy = (shlex.quote(str(folder / name)) for name in ("model.toml", "laterite.policy"))
-    say("\nThe service has stopped. What to try next:")
+    _step("The service has stopped. What to try next:")
     for arguments, purpose in (
         (f"check {model}", "see how the blocks were read"),
         (f"compare {model}", "set the policy against the best cut-off"),

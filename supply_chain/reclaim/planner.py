@@ -18,6 +18,7 @@ from supply_chain.chain.tape import ALWAYS
 from supply_chain.expressions.tree import fold
 from supply_chain.model.model import EMPTY_TONNES, Model
 from supply_chain.reclaim.forecast import Forecast
+from supply_chain.reclaim.outlook import Outlook
 from supply_chain.reclaim.starving import avoidable, starve
 from supply_chain.reclaim.tuning import Gauges, Pace, Tuner, gliding
 from supply_chain.survey import Survey, readings
@@ -27,7 +28,7 @@ _STEPS_BETWEEN_CLOCKS = 100
 
 @dataclass(frozen=True)
 class Effort:
-    look_ahead: int = 10  # periods, beyond those that material spends on its way
+    look_ahead: int = 12  # periods, beyond those that material spends on its way
     steps: int = 250
     futures: int = 8
 
@@ -65,7 +66,7 @@ class Planner:
         self.program = lower(model)
         self._forecast, self._effort = forecast, effort or Effort()
         self._gauges = Gauges(forecast.stiffness, forecast.spreads, forecast.usual_tonnes)
-        self._futures = _fewer_futures(forecast.arrivals, self._effort.futures)
+        self._outlook = Outlook(forecast.arrivals, self._effort.futures)
         self._soonest, self._latest = _lags(self.program)
         steps = self._effort.steps
         self._paces = gliding(steps, Pace(0.1, 2.0, 3e-3), Pace(5e-4, 30.0, 3e-3))
@@ -75,22 +76,35 @@ class Planner:
         """Load the kernels, or compile them if this is the first time."""
         self.decide(Survey.opening(self.program.model))
 
-    def plan(self, survey: Survey, *, unmined: float = 0.0, deadline: float | None = None) -> Reclaim:
+    def plan(
+        self,
+        survey: Survey,
+        *,
+        unmined: float = 0.0,
+        delivered: Floats | None = None,
+        deadline: float | None = None,
+    ) -> Reclaim:
         """`unmined` is the part of this period's mining that the survey does not hold yet.
+        `delivered` is [location]: the tonnes that the mines have sent there this period. The survey holds
+        them already; they only sharpen the forecast.
 
         Raises TimeoutError once time.monotonic() passes `deadline`.
         """
-        chain = self.decide(survey, unmined, deadline)
+        chain = self.decide(survey, unmined, delivered, deadline)
         return Reclaim(self._moves(chain, survey.period), self._feeds(chain, survey.period))
 
-    def decide(self, survey: Survey, unmined: float = 0.0, deadline: float | None = None) -> Chain:
+    def decide(
+        self,
+        survey: Survey,
+        unmined: float = 0.0,
+        delivered: Floats | None = None,
+        deadline: float | None = None,
+    ) -> Chain:
         """A chain that has run, whose first period holds the decision in every lane."""
         periods = max(self._latest.values()) + self._effort.look_ahead
-        chain = Chain(self.program, survey, self._futures.shape[-1], periods)
+        chain = Chain(self.program, survey, self._outlook.lanes, periods)
         chain.price_the_rest(self._forecast.prices)
-        expected = self._futures[:, :, chain.window]
-        chain.arrivals[:, :, 1:] += expected[:, :, 1:]
-        chain.arrivals[:, :, 0] += unmined * expected[:, :, 0].mean(axis=-1, keepdims=True)
+        chain.arrivals += self._outlook.arrivals(chain.window, unmined, delivered)
         chain.set_shares(self._forecast.shares[:, chain.window, None])
         if not len(self.program.senders):
             chain.run()
@@ -145,13 +159,6 @@ class Planner:
                     properties = {key: float(chain.registers[row, ahead].mean()) for key, row in rows.items()}
                     feeds.append(Feed(name, period + ahead, readings(model, content) | properties))
         return feeds
-
-
-def _fewer_futures(arrivals: Floats, count: int) -> Floats:
-    """The first few, scaled so that they bring the same tonnes as all do on average."""
-    few = arrivals[..., :count]
-    wanted, own = arrivals[:, :1].mean(axis=-1, keepdims=True), few[:, :1].mean(axis=-1, keepdims=True)
-    return np.asarray(few * np.divide(wanted, own, out=np.ones_like(own), where=own > 0))
 
 
 def _lags(program: Program) -> tuple[dict[str, int], dict[str, int]]:

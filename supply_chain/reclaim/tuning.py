@@ -12,10 +12,12 @@ from supply_chain.chain.passes import backward, clear_adjoints, forward
 from supply_chain.chain.tape import Rounding, Tape
 from supply_chain.compiling import inner_loop
 from supply_chain.reclaim.ascent import Moments, ascend, stride
+from supply_chain.reclaim.blinding import Blinds, blind, observe
 
 TRACE = 1e-9
 _NEARLY_NOTHING = 1e-100
-FOLLOW = 0.05
+_FOLLOW = 0.1  # how fast the multipliers move
+_STEPS_BETWEEN_LOOKS = 4
 
 
 class Pace(NamedTuple):
@@ -25,7 +27,7 @@ class Pace(NamedTuple):
     firmness: float  # multiplies the limits' stiffness
     margin: float  # how far inside its bounds to aim, in spreads
     pull: float = 0.0  # how far each lane's shares are drawn to their mean over the lanes
-    follow: float = FOLLOW
+    blindness: float = 0.0  # from 0 to 1: see `blinding.py`
 
 
 def gliding(steps: int, start: Pace, end: Pace) -> Floats:
@@ -50,6 +52,7 @@ class _Choices(NamedTuple):
     is_open: Floats  # [route, column]
     first_share: int
     shared: int  # so many of the first periods take one decision for all lanes
+    blinds: Blinds
 
 
 class Tuner:
@@ -61,7 +64,9 @@ class Tuner:
         self.multipliers = np.zeros((len(program.limits), columns))
         self._rounding = Rounding(self.multipliers, gauges.stiffness, gauges.spreads, gauges.usual_tonnes)
         is_open = chain.open.reshape(-1, columns)
-        self._choices = _Choices(program.senders, is_open, program.first_share, shared_periods)
+        self._choices = _Choices(
+            program.senders, is_open, program.first_share, shared_periods, Blinds.of(chain)
+        )
         self._moments = Moments.at_rest(len(program.routes), columns)
         self._taken = 0
 
@@ -82,8 +87,12 @@ def _tune(
         pace = paces[step]
         forward(tape, _NEARLY_NOTHING, TRACE)
         clear_adjoints(tape)
-        seed_rounded(tape, rounding, pace[1], pace[2], pace[4])
+        seed_rounded(tape, rounding, pace[1], pace[2], _FOLLOW)
         backward(tape, _NEARLY_NOTHING, TRACE)
+        if pace[4] > 0.0:
+            if (taken + step) % _STEPS_BETWEEN_LOOKS == 0:
+                observe(tape, choices.blinds)
+            blind(tape, choices.blinds, pace[4])
         _draw_together(slopes, tape.lanes, choices.shared, 1.0)
         for sender in choices.senders:
             ascend(

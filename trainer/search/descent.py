@@ -35,7 +35,11 @@ def descend(
     chain = problem.traced(split)
     chain.set_shares(start[1])
     tuner, bold, pull = Tuner(chain, gauges), descent.boldness, descent.pull
-    paces = gliding(descent.steps * SHARE_STEPS, Pace(0.1 * bold, 1.0, 0.0, pull), Pace(0.02, 5.0, 0.0, pull))
+    paces = gliding(
+        descent.steps * SHARE_STEPS,
+        Pace(0.1 * bold, 1.0, 0.0, pull, problem.blindness),
+        Pace(0.02, 5.0, 0.0, pull, problem.blindness),
+    )
     if not len(problem.undecided):
         tuner.tune(paces)
         return split, chain.shares

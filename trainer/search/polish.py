@@ -1,4 +1,6 @@
-"""The best shares for fixed destinations, with each scenario's future in view."""
+"""The best shares for fixed destinations, with as much of the future in view as the problem allows."""
+
+from functools import partial
 
 import numpy as np
 
@@ -37,21 +39,21 @@ def polish(
     chain.set_shares(shares)
     best = _BestLanes(chain)
     if len(problem.program.senders):
-        tuner = Tuner(chain, gauges)
-        near = Pace(rate / 50, 10.0, 1e-3)
-        tuner.tune(gliding(steps * 3 // 4, Pace(rate, 1.0, 3e-3), near))
+        tuner, pace = Tuner(chain, gauges), partial(Pace, blindness=problem.blindness)
+        near = pace(rate / 50, 10.0, 1e-3)
+        tuner.tune(gliding(steps * 3 // 4, pace(rate, 1.0, 3e-3), near))
         best.consider()
         # The longer the run, the closer to the bounds it can afford to end.
         closeness = min(100.0, steps / 10)
         for paces in np.array_split(
-            gliding(steps // 4, near, Pace(near.rate / closeness, 30.0, 1e-3 / closeness)), 4
+            gliding(steps // 4, near, pace(near.rate / closeness, 30.0, 1e-3 / closeness)), 4
         ):
             tuner.tune(paces)
             best.consider()
         best.restore()
         if starve(chain, avoidable(chain, costs(chain))):
             best.consider()
-            tuner.tune(gliding(steps // 2, Pace(rate / 2, 3.0, 3e-3), Pace(rate / 200, 30.0, 1e-3)))
+            tuner.tune(gliding(steps // 2, pace(rate / 2, 3.0, 3e-3), pace(rate / 200, 30.0, 1e-3)))
             best.consider()
     return Solution(choice, best.shares, float(best.objectives.mean()) - problem.route_cost(choice))
 
@@ -60,7 +62,11 @@ def priced(problem: Problem, gauges: Gauges, solution: Solution, steps: int = 20
     """A chain whose prices are those around a solution, averaged over steps since they swing at a corner."""
     chain = problem.traced(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
-    tuner, total, pace = Tuner(chain, gauges), np.zeros_like(chain.prices), Pace(0.005, 2.0, 0.0)
+    tuner, total, pace = (
+        Tuner(chain, gauges),
+        np.zeros_like(chain.prices),
+        Pace(0.005, 2.0, 0.0, blindness=problem.blindness),
+    )
     tuner.tune(gliding(steps, pace, pace))
     samples = np.array_split(gliding(steps // 2, pace, pace), 20)
     for paces in samples:

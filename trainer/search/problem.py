@@ -29,6 +29,7 @@ class Problem:
     survey: Survey
     totals: Sequence[Totals]  # by mine
     scenarios: Ints  # [lane, mine]: a place in the mine's simulations
+    blindness: float = 0.0  # from 0 to 1: how far the shares are kept from seeing the future
 
     @classmethod
     def of(cls, program: Program, survey: Survey, totals: Sequence[Totals], seed: int = 0) -> "Problem":

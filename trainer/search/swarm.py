@@ -3,11 +3,12 @@
 Blending is not convex, so a descent ends in the basin where it began. The swarm chooses the basins.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from supply_chain.arrays import Floats
+from supply_chain.arrays import Floats, Ints
 from supply_chain.reclaim.tuning import Gauges
 from trainer.search.descent import SHARE_STEPS, Descent, descend
 from trainer.search.flight import Coefficients, Particle, fly
@@ -34,10 +35,12 @@ class Search:
     descent: Descent = Descent(DESCENT_STEPS)
 
 
-def scout(search: Search, start: Solution | None = None) -> Solution:
+def scout(search: Search, start: Ints | None = None) -> Solution:
     """One short descent, so that there is a good answer early, whenever the search is stopped."""
     problem, random = search.problem, np.random.default_rng([search.settings.seed, 0])
-    point = _scattered(problem, random) if start is None else (problem.split_of(start.choice), start.shares)
+    point = (
+        _scattered(problem, random) if start is None else (problem.split_of(start), problem.chain().shares)
+    )
     descent = replace(search.descent, steps=_SCOUT_STEPS, boldness=2.0 if start is None else 0.4)
     split, shares = descend(problem, search.gauges, point, descent, Watch())
     return polish(problem, search.gauges, split.argmax(axis=0), shares, 2 * _SCOUT_STEPS, rate=0.03)
@@ -64,15 +67,19 @@ def improve(search: Search, point: tuple[Floats, Floats] | None, random: np.rand
     return exchange(problem, solution, priced(problem, search.gauges, solution).tape.adjoints, trials, random)
 
 
-def swarm(search: Search, first: Solution) -> Solution:
-    """Fly until the best stops gaining. One particle starts at `first`."""
+def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solution:
+    """Fly until the best stops gaining. Particles start at the destinations in `starts`, at `first`, or anywhere."""
     problem, settings, watch = search.problem, search.settings, search.watch
     affordable = 2 * _BUDGET / _descent_work(search)  # descents
-    size = settings.particles or int(np.clip(2 * round(affordable / 6), 2, 24))
+    size = settings.particles or int(np.clip(2 * round(affordable / 6), max(len(starts), 2), 24))
     patience = int(np.clip(affordable / size / 4, 1, 8))
     randoms = [np.random.default_rng([settings.seed, 1, number]) for number in range(size)]
     weights = Coefficients(settings.inertia, settings.cognitive, settings.social)
-    points = [_position(problem, first), *(_flat(*_scattered(problem, random)) for random in randoms[1:])]
+    known = [
+        *(_flat(problem.split_of(choice), problem.chain().shares) for choice in starts),
+        _position(problem, first),
+    ]
+    points = [*known, *(_flat(*_scattered(problem, random)) for random in randoms[len(known) :])][:size]
     particles = [Particle(point, np.zeros_like(point), point.copy()) for point in points]
     own_bests, best, stalled, iteration = [-np.inf] * size, first, 0, 0
 
