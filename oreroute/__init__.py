@@ -10,17 +10,20 @@ from typing import TYPE_CHECKING
 from supply_chain.errors import DataError, DataWarning, InputError, ModelError, OrerouteError, PolicyError
 
 if TYPE_CHECKING:
-    from oreroute.api import assign, check, evaluate, train
+    from oreroute.api import assign, check, compare, evaluate, sweep, train
     from supply_chain.blocks.summary import Summary
     from supply_chain.model.loading import load_model
     from supply_chain.model.model import Model
     from supply_chain.policy.file import load_policy, save_policy
     from supply_chain.policy.policy import Policy
     from trainer.outcome import Outcome
+    from trainer.report.writing import write_report
     from trainer.settings import Settings
+    from trainer.studies.comparison import Comparison
     from trainer.training import Training
 
 __all__ = [
+    "Comparison",
     "DataError",
     "DataWarning",
     "InputError",
@@ -35,14 +38,18 @@ __all__ = [
     "Training",
     "assign",
     "check",
+    "compare",
     "evaluate",
     "load_model",
     "load_policy",
     "save_policy",
+    "sweep",
     "train",
+    "write_report",
 ]
 
 _HOMES = {
+    "Comparison": "trainer.studies.comparison",
     "Model": "supply_chain.model.model",
     "Outcome": "trainer.outcome",
     "Policy": "supply_chain.policy.policy",
@@ -52,6 +59,7 @@ _HOMES = {
     "load_model": "supply_chain.model.loading",
     "load_policy": "supply_chain.policy.file",
     "save_policy": "supply_chain.policy.file",
+    "write_report": "trainer.report.writing",
 }
 
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name

@@ -1,7 +1,7 @@
 """The Python interface: paths and data frames in, results with data frames out."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Protocol
 
@@ -17,6 +17,9 @@ from supply_chain.policy.policy import Policy
 from trainer import evaluation, training
 from trainer.outcome import Outcome
 from trainer.settings import Settings
+from trainer.studies import comparison, sweeping
+from trainer.studies.holding_out import HOLD_OUT
+from trainer.studies.inputs import read_inputs
 
 
 class PandasFrame(Protocol):
@@ -48,6 +51,42 @@ def evaluate(
     return evaluation.evaluate(policy, _read(policy.model, blocks).blocks, reclaim)
 
 
+def compare(
+    model: Model,
+    blocks: Tables = None,
+    *,
+    check: Tables = None,
+    estimate: Tables = None,
+    hold_out: float = HOLD_OUT,
+    settings: Settings | None = None,
+) -> comparison.Comparison:
+    """Score the rival strategies on `check`, or else on a part of the simulations that is held out."""
+    settings, tables = settings or Settings(), [_by_mine(model, one) for one in (blocks, check, estimate)]
+    inputs = read_inputs(model, *tables)
+    _warn(inputs.warnings, stacklevel=3)
+    study = inputs.study(hold_out, settings.seed)
+    return comparison.compare(study, inputs.estimates, settings, files=inputs.files)
+
+
+def sweep(
+    model: Model,
+    blocks: Tables = None,
+    *,
+    clusters: Sequence[int] | None = None,
+    particles: Sequence[int] | None = None,
+    check: Tables = None,
+    hold_out: float = HOLD_OUT,
+    settings: Settings | None = None,
+) -> pl.DataFrame:
+    """setting, value, training_objective, unseen_objective, standard_error and seconds, for each value."""
+    settings = settings or Settings()
+    points = sweeping.sweep_points(settings, clusters, particles)
+    inputs = read_inputs(model, _by_mine(model, blocks), _by_mine(model, check), {})
+    study = inputs.study(hold_out, settings.seed)
+    _warn(inputs.warnings + study.notes, stacklevel=3)
+    return sweeping.sweep(study, points)
+
+
 def assign(
     policy: Policy,
     blocks: Table,
@@ -67,9 +106,13 @@ def _read(model: Model, blocks: Tables) -> Reading:
 
 
 def _warned(reading: Reading, stacklevel: int) -> Reading:
-    for warning in reading.warnings:
-        warnings.warn(warning, DataWarning, stacklevel=stacklevel)
+    _warn(reading.warnings, stacklevel + 1)
     return reading
+
+
+def _warn(doubts: Sequence[str], stacklevel: int) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=stacklevel)
 
 
 def _by_mine(model: Model, blocks: Tables) -> dict[str, BlockSource]:

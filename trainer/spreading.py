@@ -1,26 +1,31 @@
 """Spread independent runs with joblib: over local processes, or over an existing Dask cluster."""
 
 import signal
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
 from typing import TypeVar
 
 import joblib
 
-from supply_chain.errors import InputError
+from supply_chain.errors import InputError, OrerouteError
 from trainer.threads import thread_count
 
 Run = TypeVar("Run")
 Result = TypeVar("Result")
 
-_CONNECT_SECONDS = 10
-
 
 def spread(
     work: Callable[[Run], Result], runs: Sequence[Run], jobs: int | None = None
 ) -> Generator[Result, None, None]:
-    """Results in the order of `runs`. Closing the generator abandons the rest. Each run should use one thread."""
-    if _on_dask():
+    """Results in the order of `runs`. Closing the generator abandons the rest. Each run should use one thread.
+
+    What a run spreads in its turn stays in that run's own process.
+    """
+    if getattr(joblib.parallel.get_active_backend()[0], "is_cluster", False):
         parallel = joblib.Parallel(return_as="generator", n_jobs=-1, batch_size=1)
     else:
         parallel = joblib.Parallel(
@@ -30,11 +35,24 @@ def spread(
             max_nbytes=None,
             initializer=_ignore_ctrl_c,
         )
-    yield from parallel(joblib.delayed(work)(run) for run in runs)
+    # joblib would scatter a large argument to one Dask worker, and it would die with that worker.
+    # Bound into the function, it stays with the scheduler, which can hand the run to another.
+    results = parallel(joblib.delayed(partial(_alone, work, run))() for run in runs)
+    try:
+        for result in results:  # noqa: UP028, since `yield from` would close `results` with a warning
+            yield result
+    except BrokenExecutor:
+        raise OrerouteError(
+            "A worker process died, most likely for want of memory. Use fewer --threads."
+        ) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            results.close()
 
 
-def _on_dask() -> bool:
-    return type(joblib.parallel.get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+def _alone(work: Callable[[Run], Result], run: Run) -> Result:
+    with joblib.parallel_config(backend="sequential"):
+        return work(run)
 
 
 def _ignore_ctrl_c() -> None:
@@ -48,13 +66,9 @@ def on_cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('Dask is not installed. In the checkout, run: pip install ".[dask]"') from None
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check the address.") from None
-    with client, joblib.parallel_config(backend="dask"):
+    if find_spec("distributed") is None:
+        raise InputError('Dask is not installed. In the checkout, run: pip install ".[dask]"')
+    from trainer.dask_cluster import connected
+
+    with connected(address):
         yield

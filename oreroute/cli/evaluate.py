@@ -17,6 +17,7 @@ def evaluate(
     ] = "rolling",
     assignments: options.AssignmentsFile = None,
     plan: options.PlanFile = None,
+    report: options.ReportFile = None,
     threads: options.Threads = None,
     as_json: options.AsJson = False,
 ) -> None:
@@ -36,7 +37,7 @@ def evaluate(
         loaded = load_policy(policy)
         given = block_overrides(loaded.model, blocks)
         reading = read_mines(loaded.model, given)
-        check_outputs([assignments, plan], [], [policy, *reading.files])
+        check_outputs([assignments, plan], [report], [policy, *reading.files])
         own = [
             f"mine {mine} has no --blocks, so it is scored on the model's own file, which training may have seen."
             for mine in loaded.model.mines
@@ -46,6 +47,10 @@ def evaluate(
         trial = evaluation.Trial(threads=threads, progress=watch.progress)
         outcome = evaluation.evaluate(loaded, reading.blocks, reclaim, trial)
     write_tables(outcome, assignments, plan)
+    if report:
+        from trainer.report.writing import write_report
+
+        write_report(report, outcome, policy=loaded)
     if as_json:
         print(json.dumps(outcome.figures.as_dict() | {"version": loaded.version}, indent=1))
     else:

@@ -23,6 +23,24 @@ AssignmentsFile = Annotated[
 PlanFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write each scenario's shares (.csv or .parquet).")
 ]
+ReportFile = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a report: one page that opens offline.")
+]
+CheckFiles = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[MINE=]FILE", help="Score on these simulations, and train on all the others."),
+]
+HoldOut = Annotated[
+    float,
+    typer.Option(
+        metavar="PART",
+        show_default=False,
+        help="Without --check, the part of each mine's simulations to score on. Default: a third.",
+    ),
+]
+EachTimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="End each swarm's search then, with its best so far.")
+]
 Threads = Annotated[int | None, typer.Option(metavar="N", min=1, help="Cores to use. Default: all.")]
 Caution = Annotated[
     str,

@@ -46,6 +46,7 @@ def train(
     social: Annotated[float, typer.Option(help="The draw to the swarm's best.")] = 0.8,
     assignments: options.AssignmentsFile = None,
     plan: options.PlanFile = None,
+    report: options.ReportFile = None,
     threads: options.Threads = None,
     dask: options.DaskAddress = None,
     as_json: options.AsJson = False,
@@ -87,12 +88,16 @@ def train(
     with watching() as watch, on_cluster(dask):
         watch.progress("Reading", 0, None)
         reading = read_mines(loaded, block_overrides(loaded, blocks))
-        check_outputs([assignments, plan], [None if clusters == "blocks" else out], [model, *reading.files])
+        check_outputs([assignments, plan], [None if clusters == "blocks" else out, report], [model, *reading.files])
         print_remarks(reading.notes, reading.warnings)
         with stopping_gently(watch):
             result = training.train(training.Job(loaded, reading.blocks, reading.files), settings, watch)
     # The policy goes last, so that a run that fails leaves the old one.
     write_tables(result.outcome, assignments, plan)
+    if report:
+        from trainer.report.writing import write_report
+
+        write_report(report, result.outcome, training=result)
     if watch.interrupted.is_set() and out.exists():
         out = out.with_suffix(".interrupted.policy")
     if result.policy:

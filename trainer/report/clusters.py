@@ -62,7 +62,7 @@ class _View:
     ) -> None:
         self._model, self._material, self._first, self._count = model, material, first, len(trained.clusters)
         self._features = [feature.text for feature in model.features_of(material)]
-        centres = trained.clusters.centroids * trained.clusters.scales
+        centres = trained.clusters.centroids.round(12) * trained.clusters.scales
         heaviest = np.argsort(-trained.tonnes.sum(axis=1), kind="stable")[:most]
         self._order: Ints = heaviest[np.argsort(centres[heaviest, :1].sum(axis=1), kind="stable")]
         self._centres: Floats = centres[self._order]  # [row, feature]
@@ -118,6 +118,10 @@ class _View:
         ]
         (across, x), (up, y) = [*sides, ("Mined (kt)", tonnes / 1e3), ("Cluster (number)", self._order)][:2]
         axes = chart(5.6, 3.5, across, up)
+        if len(sides) == 1 and tonnes.max() > 10 * np.median(tonnes) > 0:  # as one cluster of waste may
+            axes.set_yscale("log", nonpositive="clip")
+            axes.yaxis.set_major_formatter(lambda value, _: number(value))
+            axes.minorticks_off()
         sizes = 22 + 130 * tonnes / (tonnes.max() or 1.0)
         fills = [palette[option] for option in self._choice[:, period]]
         axes.scatter(x, y, sizes, fills, edgecolors=INK, linewidths=0.4).set_gid("dots")

@@ -1,0 +1,85 @@
+"""`oreroute compare`: the published study, on any model."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oreroute.cli import options
+
+
+def compare(
+    model: options.ModelFile,
+    blocks: options.BlockFiles = None,
+    check: options.CheckFiles = None,
+    hold_out: options.HoldOut = 1 / 3,
+    estimate: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[MINE=]FILE", help="An estimated model. Default: the training simulations' mean."
+        ),
+    ] = None,
+    clusters: Annotated[
+        int | None, typer.Option(metavar="N", help="Clusters for each material, in place of the model's.")
+    ] = None,
+    seed: options.Seed = 0,
+    caution: options.Caution = "auto",
+    time_limit: options.EachTimeLimit = None,
+    particles: Annotated[int | None, typer.Option(metavar="N", help="For both methods. See train.")] = None,
+    iterations: Annotated[int | None, typer.Option(metavar="N", help="For both methods. See train.")] = None,
+    report: options.ReportFile = None,
+    cut_offs: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the best cut-off's thresholds (.csv or .parquet)."),
+    ] = None,
+    threads: options.Threads = None,
+    dask: options.DaskAddress = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Set a trained policy against its rivals, on simulations that none has seen.
+
+    They are the best cut-off, a policy from the estimate alone, the paper's method, and wait-and-see.
+
+    Example: oreroute compare model.toml --check check.parquet --report report.html
+    """
+    from oreroute.cli.progress import watching
+    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.results import check_outputs
+    from oreroute.cli.study_results import print_comparison
+    from supply_chain.blocks.reading import block_overrides
+    from supply_chain.model.loading import load_model
+    from supply_chain.tables.writing import write_table
+    from trainer.report.writing import write_report
+    from trainer.settings import Settings
+    from trainer.spreading import on_cluster
+    from trainer.studies import comparison
+    from trainer.studies.inputs import read_inputs
+
+    settings = Settings(
+        clusters=clusters,
+        seed=seed,
+        caution=options.number_or_word(caution, float),
+        time_limit=time_limit,
+        particles=particles,
+        iterations=iterations,
+        threads=threads,
+    )
+    loaded = load_model(model)
+    with watching() as watch, on_cluster(dask):
+        watch.progress("Reading", 0, None)
+        inputs = read_inputs(loaded, *(block_overrides(loaded, one) for one in (blocks, check, estimate)))
+        check_outputs([cut_offs], [report], [model, *inputs.files])
+        study = inputs.study(hold_out, seed)
+        print_remarks(inputs.notes, inputs.warnings + study.notes)
+        found = comparison.compare(study, inputs.estimates, settings, watch, inputs.files)
+    if as_json:
+        print(json.dumps(found.as_dict(), indent=1))
+    else:
+        print_comparison(found)
+    if cut_offs:
+        write_table(found.cut_offs, cut_offs)
+    if report:
+        write_report(report, found.outcome, comparison=found)
+        if not as_json:
+            say(f"Wrote {report}.")

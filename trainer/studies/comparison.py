@@ -1,0 +1,163 @@
+"""The published study on any model: rival strategies, scored on the same unseen simulations."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import polars as pl
+
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.errors import InputError
+from trainer.evaluation import Trial, evaluate
+from trainer.outcome import Outcome
+from trainer.settings import Settings
+from trainer.spreading import spread
+from trainer.studies.cut_off.choosing import best_cut_off
+from trainer.studies.cut_off.rule import materials_in, rules_table
+from trainer.studies.differences import Mean
+from trainer.studies.estimate import mean_of
+from trainer.studies.holding_out import Study
+from trainer.studies.strategy import Strategy, policy_of, train_and_score
+from trainer.studies.wait_and_see import wait_and_see
+from trainer.training import Job, Training, train
+from trainer.warm_up import warm_up
+from trainer.watch import Watch
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    TITLES: ClassVar[dict[str, str]] = {
+        "cut_off": "Best cut-off",
+        "estimate": "Trained on the estimate",
+        "paper": "The paper's method",
+        "default": "The default method",
+        "wait_and_see": "Wait-and-see",
+    }
+
+    strategies: dict[str, Strategy]  # by the names in TITLES
+    training: Training  # of the default
+    outcome: Outcome  # of the default, on the simulations held out
+    cut_offs: pl.DataFrame  # mine, material, measure, period, destination, at_least, below
+    unseen: bool  # whether every simulation scored is new to training
+    notes: list[str]
+
+    def difference(self, name: str, other: str) -> Mean:
+        """What one strategy earns above another, from their differences scenario by scenario."""
+        one = self.strategies[name]
+        return Mean.of(one.objectives - self.strategies[other].objectives, one.scenarios)
+
+    def gain_over(self, name: str) -> Mean:
+        return self.difference("default", name)
+
+    @property
+    def vss(self) -> Mean:
+        """The value of the stochastic solution."""
+        return self.gain_over("estimate")
+
+    @property
+    def evpi(self) -> Mean:
+        """The expected value of perfect information."""
+        return self.difference("wait_and_see", "default")
+
+    def table(self) -> pl.DataFrame:
+        """A row for each strategy."""
+        rows = [{"strategy": name, **self._figures(name)} for name in self.strategies]
+        return pl.DataFrame(rows).drop("targets").with_columns(pl.selectors.by_dtype(pl.Null).cast(float))
+
+    def scenarios_table(self) -> pl.DataFrame:
+        """A row for each scenario, with each strategy's objective."""
+        objectives = {name: one.objectives for name, one in self.strategies.items()}
+        return pl.DataFrame({"scenario": self.outcome.scenarios, **objectives})
+
+    def as_dict(self) -> dict[str, Any]:
+        sides = {"trained_on": self.training.outcome, "scored_on": self.outcome}
+        return {
+            "strategies": {name: self._figures(name) for name in self.strategies},
+            "vss": self.vss.mean,
+            "vss_standard_error": self.vss.standard_error,
+            "evpi": self.evpi.mean,
+            "evpi_standard_error": self.evpi.standard_error,
+            **{side: {one.mine: one.simulations for one in of.problem.totals} for side, of in sides.items()},
+            "scenarios": self.scenarios_table().to_dicts(),
+            "notes": self.notes,
+        }
+
+    def _figures(self, name: str) -> dict[str, Any]:
+        one, difference = self.strategies[name], self.difference(name, "default")
+        return one.figures.as_dict() | {
+            "standard_error": one.standard_error,
+            **{f"p{rank}": float(np.percentile(one.objectives, rank)) for rank in (10, 50, 90)},
+            "against_default": difference.mean,
+            "against_default_standard_error": difference.standard_error,
+            "training_objective": one.training_objective,
+            "description": one.description,
+        }
+
+
+def compare(
+    study: Study,
+    estimates: Mapping[str, Blocks],
+    settings: Settings,
+    watch: Watch | None = None,
+    files: Sequence[Path] = (),
+) -> Comparison:
+    """A mine with no estimate takes the mean of its training simulations. `files` are for the record."""
+    if settings.clusters == "blocks" or settings.method != "swarm":
+        raise InputError(
+            "compare trains policies by both methods. Leave out the method, and clusters=blocks."
+        )
+    model, watch = study.model, watch or Watch()
+    training = train(Job(model, study.seen, files), settings, watch)
+    trial = Trial(threads=settings.threads, progress=watch.progress)
+    outcome = evaluate(policy_of(training), study.unseen, trial=trial)
+    default = Strategy.trained(training, outcome)
+    estimate = {mine: mean_of(model, estimates.get(mine, study.seen[mine])) for mine in model.mines}
+    published = Settings(
+        method="paper",
+        clusters=settings.clusters,
+        seed=settings.seed,
+        time_limit=settings.time_limit,
+        particles=settings.particles,
+        iterations=settings.iterations,
+    )
+    runs: dict[str, Callable[[], Any]] = {
+        "cut_off": partial(best_cut_off, study, settings.seed),
+        "paper": partial(train_and_score, model, study.seen, study.unseen, published),
+        "estimate": partial(train_and_score, model, estimate, study.unseen, settings),
+    }
+    found: dict[str, Any] = {"default": default}
+    if all(len(material.to) < 2 for material in materials_in(model).values()):
+        del runs["cut_off"]
+        same = replace(default, description="No material has a choice, so there is no threshold to set.")
+        found["cut_off"] = same, rules_table(model, {})
+    warm_up("paper")  # so that local workers find the kernels compiled
+    watch.progress("Training the rivals", 0, len(runs))
+    for done, result in enumerate(spread(operator.call, list(runs.values()), settings.threads)):
+        found[list(runs)[done]] = result
+        watch.progress("Training the rivals", done + 1, len(runs))
+    found["cut_off"], cut_offs = found["cut_off"]
+    found["wait_and_see"] = wait_and_see(outcome, settings, watch.progress)
+    words = _descriptions(study, estimates, training)
+    strategies = {
+        name: replace(found[name], description=found[name].description or words[name])
+        for name in Comparison.TITLES
+    }
+    return Comparison(strategies, training, outcome, cut_offs, not study.repeated, study.notes)
+
+
+def _descriptions(study: Study, estimates: Mapping[str, Blocks], training: Training) -> dict[str, str]:
+    sources = {
+        "the given estimate" if mine in estimates else "the mean of the training simulations"
+        for mine in study.model.mines
+    }
+    return {
+        "estimate": f"The default method, trained on {' and '.join(sorted(sources))} alone.",
+        "paper": "The published particle swarm, on the training simulations.",
+        "default": f"The swarm with adjoint steps, on the training simulations, with caution {training.caution:g}.",
+        "wait_and_see": "Each scenario's destinations and shares optimised with full knowledge, from the "
+        "default's plan and on its clusters. No mine can follow it.",
+    }

@@ -1,0 +1,92 @@
+"""Find the best cut-off: which measure for which material, and how firmly to guard its thresholds."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from supply_chain.chain.program import lower
+from supply_chain.expressions.tree import Expression
+from trainer.search.polish import priced
+from trainer.studies.cut_off.fitting import CutOff, Fitter
+from trainer.studies.cut_off.measures import measures_of, value_measure
+from trainer.studies.cut_off.rule import Key, materials_in, rules_table
+from trainer.studies.cut_off.sliding import Guard
+from trainer.studies.holding_out import Study
+from trainer.studies.strategy import Strategy
+
+GUARDS = (Guard(0.0, 0.0), Guard(1.0, 0.05), Guard(3.0, 0.25))
+_SCREENING_STEPS, _FINAL_STEPS = 120, 400
+_SINGLE_EFFORT = 5  # one scenario is cheap, and no others round the corners of its limits
+_RUNNERS_UP = 3
+_MOST_SWAPS = 12
+_VALIDATION_SCENARIOS = 8
+
+
+def best_cut_off(study: Study, seed: int) -> tuple[Strategy, pl.DataFrame]:
+    """Its result on the unseen simulations, and its thresholds."""
+    started, model = time.perf_counter(), study.model
+    fitter = Fitter(lower(model), study.seen, seed)
+    uncertain = any(len(blocks.simulations) > 1 for blocks in study.seen.values())
+    if uncertain:
+        screened = _best_measures(fitter, GUARDS[1], _SCREENING_STEPS)
+        best = fitter.fit(screened.measures, _best_guard(fitter, screened), _FINAL_STEPS, screened.bands)
+    else:
+        screened = _best_measures(fitter, GUARDS[0], _SINGLE_EFFORT * _SCREENING_STEPS)
+        longer = fitter.fit(screened.measures, GUARDS[0], _SINGLE_EFFORT * _FINAL_STEPS, screened.bands)
+        best = max(screened, longer, key=_objective)
+    seconds = time.perf_counter() - started
+    outcome = replace(best.score(study.unseen, seed), seconds=time.perf_counter() - started - seconds)
+    table = rules_table(model, best.rules)
+    measures = table.select("mine", "material", "measure").unique(maintain_order=True).iter_rows()
+    words = "; ".join(f"{mine} {material} on {measure}" for mine, material, measure in measures)
+    strategy = Strategy.of(outcome, best.solution.objective, seconds)
+    return replace(strategy, description=f"Thresholds optimised for each period: {words}."), table
+
+
+def _objective(cut_off: CutOff) -> float:
+    return cut_off.solution.objective
+
+
+def _best_measures(fitter: Fitter, guard: Guard, steps: int) -> CutOff:
+    """Try each measure on all materials, then the value that the best implies, then a material at a time."""
+    model = fitter.program.model
+    keys = [key for key, material in materials_in(model).items() if len(material.to) > 1]
+    tried = [fitter.fit(dict.fromkeys(keys, one), guard, steps) for one in measures_of(model)]
+    tried.append(fitter.fit(_values(fitter, max(tried, key=_objective)), guard, steps))
+    best, *others = sorted(tried, key=_objective, reverse=True)
+    swaps = [(key, other) for other in others[:_RUNNERS_UP] for key in keys] if len(keys) > 1 else []
+    for key, other in swaps[:_MOST_SWAPS]:
+        measures, start = best.measures | {key: other.measures[key]}, best.bands | {key: other.bands[key]}
+        best = max(best, fitter.fit(measures, guard, steps, start), key=_objective)
+    return best
+
+
+def _values(fitter: Fitter, cut_off: CutOff) -> Mapping[Key, Expression]:
+    model, values = fitter.program.model, {}
+    prices = priced(cut_off.problem, cut_off.gauges, cut_off.solution).prices.mean(axis=-1)
+    for key, measure in cut_off.measures.items():
+        content = fitter.ladder(key, measure).content.sum(axis=(1, 3))
+        values[key] = value_measure(model, materials_in(model)[key], np.nan_to_num(prices), content)
+    return values
+
+
+def _best_guard(fitter: Fitter, screened: CutOff) -> Guard:
+    """The one that earns most, with rolling reclaim, on training simulations that are left out of its fit."""
+    inner = Study.of(fitter.program.model, fitter.blocks, {}, seed=fitter.seed)
+    partial = Fitter(fitter.program, inner.seen, fitter.seed)
+    # The screened thresholds have seen every training simulation, so only their mean over periods is kept.
+    start = {
+        key: replace(
+            one, positions=np.broadcast_to(one.positions.mean(axis=1, keepdims=True), one.positions.shape)
+        )
+        for key, one in screened.bands.items()
+    }
+
+    def earns(guard: Guard) -> float:
+        fitted = partial.fit(screened.measures, guard, 2 * _SCREENING_STEPS, start)
+        return fitted.score(inner.unseen, fitter.seed, _VALIDATION_SCENARIOS).solution.objective
+
+    return max(GUARDS, key=earns)

@@ -1,0 +1,133 @@
+"""Fit cut-off rules on given measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.chain.program import Program
+from supply_chain.expressions.tree import Expression
+from supply_chain.reclaim.planner import Planner
+from supply_chain.reclaim.tuning import Gauges
+from supply_chain.survey import Survey
+from trainer.forecasting import forecast_of
+from trainer.outcome import Outcome
+from trainer.rolling import roll
+from trainer.search.descent import Descent, descend
+from trainer.search.gauging import gauge
+from trainer.search.polish import polish
+from trainer.search.problem import Problem, Solution
+from trainer.studies.cut_off.ladder import BINS, Ladder
+from trainer.studies.cut_off.rule import Key, Rule, banded, materials_in
+from trainer.studies.cut_off.sliding import Bands, Guard, Slide
+from trainer.totals import Totals, cluster_totals
+from trainer.watch import Watch
+
+_FREE_STEPS = 80
+
+
+@dataclass(frozen=True)
+class CutOff:
+    """Rules, with their exact result on the simulations that they were fitted on."""
+
+    rules: dict[Key, Rule]
+    bands: dict[Key, Bands]
+    problem: Problem
+    gauges: Gauges
+    solution: Solution
+
+    @property
+    def measures(self) -> dict[Key, Expression]:
+        return {key: rule.measure for key, rule in self.rules.items()}
+
+    def score(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Outcome:
+        """With the rolling planner of any other policy, on all scenarios or on `most` of them."""
+        program = self.problem.program
+        totals, choice = banded(program.model, blocks, self.rules)
+        problem = Problem.of(program, self.problem.survey, totals, seed)
+        if most:
+            chosen = np.random.default_rng(seed).permutation(problem.lanes)[:most]
+            problem = replace(problem, scenarios=problem.scenarios[chosen])
+        planner = Planner(program.model, forecast_of(self.problem, self.gauges, self.solution))
+        return Outcome(problem, roll(problem, choice, planner, threads=1), "rolling")
+
+
+@dataclass(frozen=True)
+class Fitter:
+    program: Program
+    blocks: Mapping[str, Blocks]
+    seed: int
+    _ladders: dict[tuple[Key, str], Ladder] = field(default_factory=dict)
+
+    def ladder(self, key: Key, measure: Expression) -> Ladder:
+        if (key, measure.text) not in self._ladders:
+            self._ladders[key, measure.text] = Ladder.of(
+                self.program.model, self.blocks[key[0]], key[1], measure
+            )
+        return self._ladders[key, measure.text]
+
+    def fit(
+        self,
+        measures: Mapping[Key, Expression],
+        guard: Guard,
+        steps: int,
+        start: Mapping[Key, Bands] | None = None,
+    ) -> CutOff:
+        """A material that `start` leaves out takes its order of destinations from a search with no order."""
+        model, slide, start = self.program.model, self._slide(measures), start or {}
+        if start.keys() != measures.keys():
+            start = {**self._ordered(slide, guard), **start}
+        bands, shares = slide.run(start, guard, steps)
+        rules = {}
+        for (mine, place), one in bands.items():
+            ladder = self.ladder((mine, place), measures[mine, place])
+            thresholds = ladder.thresholds(model, self.blocks[mine], place, one.positions)
+            rules[mine, place] = Rule(ladder.measure, one.options, thresholds)
+        totals, choice = banded(model, self.blocks, rules)
+        problem = self._problem(totals)
+        solution = polish(problem, slide.gauges, choice, shares, 2 * steps, rate=0.03)
+        return CutOff(rules, bands, problem, slide.gauges, solution)
+
+    def _problem(self, totals: list[Totals]) -> Problem:
+        return Problem.of(self.program, Survey.opening(self.program.model), totals, self.seed)
+
+    @cached_property
+    def _wholes(self) -> list[Totals]:
+        """With a cell for each material and period."""
+        model = self.program.model
+        return [
+            cluster_totals(model, own, np.zeros(len(own), int), [1] * len(model.mines[own.mine].materials))
+            for own in (self.blocks[mine] for mine in model.mines)
+        ]
+
+    def _slide(self, measures: Mapping[Key, Expression]) -> Slide:
+        periods, totals, cells, done = self.program.model.periods, [], {}, 0
+        for whole in self._wholes:
+            contents = list(whole.content.reshape(-1, periods, *whole.content.shape[1:]))
+            for place, content in enumerate(contents):
+                if (key := (whole.mine, place)) in measures:
+                    contents[place] = self.ladder(key, measures[key]).content.reshape(-1, *content.shape[1:])
+                    cells[key] = slice(done, done + BINS * periods)
+                done += len(contents[place])
+            material = np.repeat(np.arange(len(contents)), list(map(len, contents)))
+            period = np.arange(len(material)) % periods + 1
+            totals.append(replace(whole, material=material, period=period, content=np.concatenate(contents)))
+        problem = self._problem(totals)
+        return Slide(problem, gauge(problem), cells)
+
+    def _ordered(self, slide: Slide, guard: Guard) -> dict[Key, Bands]:
+        """Let each bin go anywhere, and then line the destinations up by the bins that they drew."""
+        problem, model = slide.problem, self.program.model
+        even = problem.cells.is_open / np.maximum(problem.cells.is_open.sum(axis=0), 1.0)
+        descent = Descent(_FREE_STEPS, tie=max(guard.tie, model.periods / 4), pull=guard.pull)
+        split, _ = descend(problem, slide.gauges, (even, problem.chain().shares), descent, Watch())
+        tonnes, bands = split * problem.cells.content[:, 0].mean(axis=1), {}
+        for key in slide.cells:
+            to = materials_in(model)[key].to
+            drawn: Floats = slide.of_material(tonnes, key)[: len(to)].sum(axis=-1) + 1e-9  # [option, bin]
+            order: Ints = np.argsort(drawn @ np.arange(BINS) / drawn.sum(axis=1), kind="stable")
+            bands[key] = Bands.of(order, drawn.sum(axis=1)[order] + 0.02 * drawn.sum(), model.candidates(to))
+        return bands

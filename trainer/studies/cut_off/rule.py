@@ -1,0 +1,83 @@
+"""A cut-off rule, and the cells that it makes of the blocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.expressions.over_columns import evaluate, numbers
+from supply_chain.expressions.tree import Expression
+from supply_chain.model.mine import Material
+from supply_chain.model.model import Model
+from trainer.totals import Totals, cluster_totals
+
+Key = tuple[str, int]  # a mine, and a place in its materials
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One material's bands, from low to high. A block on a threshold goes to the band above."""
+
+    measure: Expression
+    options: Ints  # [band, period]: a place in the material's `to`
+    thresholds: Floats  # [band - 1, period], never falling along the bands; a band may be empty
+
+
+def materials_in(model: Model) -> dict[Key, Material]:
+    """In the order of a problem's cells."""
+    return {(name, at): one for name, mine in model.mines.items() for at, one in enumerate(mine.materials)}
+
+
+def measured(blocks: Blocks, rows: Ints, measure: Expression) -> Floats:
+    """[row]"""
+    values = numbers(evaluate(measure.root, {name: blocks.columns[name][rows] for name in measure.names}))
+    return np.asarray(np.nan_to_num(np.broadcast_to(values, len(rows)), posinf=1e300, neginf=-1e300))
+
+
+def banded(
+    model: Model, blocks: Mapping[str, Blocks], rules: Mapping[Key, Rule]
+) -> tuple[list[Totals], Ints]:
+    """Each mine's totals with a cell for each band and period, and the [cell] choice that the rules make."""
+    totals, choice = [], []
+    for mine, settings in model.mines.items():
+        own, counts = blocks[mine], []
+        band = np.zeros(len(own), int)
+        for place in range(len(settings.materials)):
+            rule, rows = rules.get((mine, place)), np.flatnonzero(own.material == place)
+            if rule:
+                above = measured(own, rows, rule.measure) >= rule.thresholds[:, own.period[rows] - 1]
+                band[rows] = above.sum(axis=0)
+            choice.append(rule.options if rule else np.zeros((1, model.periods), int))
+            counts.append(len(choice[-1]))
+        totals.append(cluster_totals(model, own, band, counts))
+    return totals, np.concatenate(choice).ravel()
+
+
+def rules_table(model: Model, rules: Mapping[Key, Rule]) -> pl.DataFrame:
+    """A row for each band that is not empty: at_least <= measure < below. An open end is null."""
+    rows = [
+        (mine, material.name, rules[mine, place].measure.text, period + 1, *band)
+        for (mine, place), material in materials_in(model).items()
+        if (mine, place) in rules
+        for period in np.flatnonzero(model.candidates(material.to).any(axis=0)).tolist()
+        for band in _bands(rules[mine, place], period, material.to)
+    ]
+    texts, ends = (
+        dict.fromkeys(["mine", "material", "measure"], str),
+        dict.fromkeys(["at_least", "below"], float),
+    )
+    table = pl.DataFrame(rows, {**texts, "period": int, "destination": str, **ends}, orient="row")
+    return table.with_columns(pl.when(pl.col(end).is_finite()).then(end).alias(end) for end in ends)
+
+
+def _bands(rule: Rule, period: int, to: Sequence[str]) -> list[tuple[str, float, float]]:
+    edges, bands = [-np.inf, *rule.thresholds[:, period].tolist(), np.inf], list[tuple[str, float, float]]()
+    for option, low, high in zip(rule.options[:, period], edges, edges[1:], strict=False):
+        if bands and bands[-1][0] == to[option]:
+            bands[-1] = (to[option], bands[-1][1], high)
+        elif low < high:
+            bands.append((to[option], low, high))
+    return bands

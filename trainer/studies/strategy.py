@@ -1,0 +1,50 @@
+"""One way of deciding, and what it earned on the simulations held out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.model.model import Model
+from supply_chain.policy.policy import Policy
+from trainer.evaluation import Trial, evaluate
+from trainer.outcome import Figures, Outcome
+from trainer.settings import Settings
+from trainer.studies.differences import Mean
+from trainer.training import Job, Training, train
+
+
+@dataclass(frozen=True)
+class Strategy:
+    figures: Figures  # its seconds are those of training and scoring together
+    objectives: Floats  # [scenario]
+    scenarios: Ints  # [scenario, mine]
+    training_objective: float | None  # on what it was trained on, with hindsight
+    training_seconds: float
+    description: str = ""
+
+    @classmethod
+    def of(cls, outcome: Outcome, training_objective: float, seconds: float) -> "Strategy":
+        figures = replace(outcome.figures, seconds=seconds + outcome.seconds)
+        return cls(figures, outcome.objectives, outcome.problem.scenarios, training_objective, seconds)
+
+    @classmethod
+    def trained(cls, training: Training, outcome: Outcome) -> "Strategy":
+        return cls.of(outcome, training.outcome.figures.objective, training.outcome.seconds)
+
+    @property
+    def standard_error(self) -> float | None:
+        return Mean.of(self.objectives, self.scenarios).standard_error
+
+
+def policy_of(training: Training) -> Policy:
+    assert training.policy is not None, "a study refuses clusters=blocks before it trains"
+    return training.policy
+
+
+def train_and_score(
+    model: Model, seen: Mapping[str, Blocks], unseen: Mapping[str, Blocks], settings: Settings
+) -> Strategy:
+    """On one thread, as a run that is spread."""
+    training = train(Job(model, seen), replace(settings, threads=1))
+    return Strategy.trained(training, evaluate(policy_of(training), unseen, trial=Trial(threads=1)))

@@ -1,0 +1,60 @@
+"""The published sweeps: one setting at a time, with what it earns in training and unseen, and its time."""
+
+import operator
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import polars as pl
+
+from supply_chain.errors import InputError
+from trainer.settings import Settings
+from trainer.spreading import spread
+from trainer.studies.holding_out import Study
+from trainer.studies.strategy import train_and_score
+from trainer.warm_up import warm_up
+from trainer.watch import Watch
+
+USUAL = {"clusters": (5, 10, 25, 50, 100), "particles": (5, 10, 15, 20)}
+_COLUMNS = {
+    "setting": str,
+    "value": int,
+    **dict.fromkeys(["training_objective", "unseen_objective", "standard_error", "seconds"], float),
+}
+
+
+def sweep_points(
+    settings: Settings, clusters: Sequence[int] | None = None, particles: Sequence[int] | None = None
+) -> dict[tuple[str, int], Settings]:
+    """Each value with all else as in `settings`. With neither list, both take their usual values."""
+    given = {name: values for name, values in (("clusters", clusters), ("particles", particles)) if values}
+    if "blocks" in (settings.clusters, *(clusters or ())):
+        raise InputError(
+            "Single blocks make no policy to score on other simulations. Give numbers of clusters."
+        )
+    points = {}
+    for name, values in (given or USUAL).items():
+        own = {
+            (name, value): replace(settings, clusters=value)
+            if name == "clusters"
+            else replace(settings, particles=value)
+            for value in values
+        }
+        points.update(sorted(own.items()))
+    return points
+
+
+def sweep(
+    study: Study, points: Mapping[tuple[str, int], Settings], watch: Watch | None = None
+) -> pl.DataFrame:
+    """A row for each point. `seconds` is its training time on one core."""
+    watch, settings, rows = watch or Watch(), next(iter(points.values())), []
+    warm_up(settings.method)
+    runs = [partial(train_and_score, study.model, study.seen, study.unseen, one) for one in points.values()]
+    watch.progress("Sweeping", 0, len(runs))
+    for point, one in zip(points, spread(operator.call, runs, settings.threads), strict=True):
+        rows.append(
+            (*point, one.training_objective, one.figures.objective, one.standard_error, one.training_seconds)
+        )
+        watch.progress("Sweeping", len(rows), len(runs))
+    return pl.DataFrame(rows, _COLUMNS, orient="row")

@@ -1,0 +1,71 @@
+"""Each scenario optimised on its own, with full knowledge. It is a heuristic, so it proves no bound."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Ints
+from supply_chain.chain.misses import counted
+from trainer.outcome import Figures, Miss, Outcome
+from trainer.search.gauging import gauge
+from trainer.search.problem import Problem, Solution
+from trainer.search.swarm import Search, finish, improve
+from trainer.settings import Settings
+from trainer.spreading import spread
+from trainer.studies.strategy import Strategy
+from trainer.watch import Progress, Watch
+
+_FRESH_STARTS = 2
+
+
+@dataclass(frozen=True)
+class _Foreseen:
+    figures: Figures
+    counted: Ints  # [limit]: the periods in which it applies
+
+
+def wait_and_see(stochastic: Outcome, settings: Settings, progress: Progress) -> Strategy:
+    """The clusters stay, and their destinations and all shares are free. It starts from `stochastic`."""
+    problem, solution, runs, found = stochastic.problem, stochastic.solution, [], []
+    for lane, simulations in enumerate(problem.scenarios):
+        totals = [mine.only([one]) for mine, one in zip(problem.totals, simulations, strict=True)]
+        start = Solution(solution.choice, solution.shares[..., [lane]], float(stochastic.objectives[lane]))
+        runs.append((Problem.of(problem.program, problem.survey, totals), start, settings.seed))
+    for one in spread(_foresee, runs, settings.threads):
+        found.append(one)
+        progress("Optimising each scenario with full knowledge", len(found), len(runs))
+    # One lane sums in another order than many, which can lose the last digit of an unchanged plan.
+    objectives = np.maximum([one.figures.objective for one in found], stochastic.objectives)
+    penalty = float(np.mean([one.figures.penalty for one in found]))
+    seconds = sum(one.figures.seconds for one in found)
+    objective = max(float(objectives.mean()), stochastic.figures.objective)
+    targets = [_pooled(found, limit) for limit in range(len(problem.program.limits))]
+    figures = Figures(objective, objective + penalty, penalty, len(found), seconds, "hindsight", targets)
+    return Strategy(figures, objectives, problem.scenarios, None, seconds)
+
+
+def _foresee(run: tuple[Problem, Solution, int]) -> _Foreseen:
+    (problem, start, seed), started = run, time.perf_counter()
+    search = Search(problem, gauge(problem), Settings(seed=seed, caution=0, threads=1), Watch())
+    random = np.random.default_rng(seed)
+    points = [(problem.split_of(start.choice), start.shares), *[None] * _FRESH_STARTS]
+    tried = [start, *(improve(search, point, random) for point in points)]
+    tried.append(finish(search, max(tried, key=lambda one: one.objective)))
+    best = max(tried, key=lambda one: one.objective)
+    outcome = Outcome(problem, best, "hindsight", time.perf_counter() - started)
+    return _Foreseen(outcome.figures, counted(outcome.chain).sum(axis=(1, 2)))
+
+
+def _pooled(found: Sequence[_Foreseen], limit: int) -> Miss:
+    misses = [one.figures.targets[limit] for one in found]
+    periods = np.array([one.counted[limit] for one in found])
+    missed = periods * [miss.missed for miss in misses]
+    return replace(
+        misses[0],
+        missed=float(missed.sum() / max(periods.sum(), 1)),
+        mean_miss=float(missed @ [miss.mean_miss for miss in misses] / (missed.sum() or 1.0)),
+        worst_miss=max(miss.worst_miss for miss in misses),
+        penalty=float(np.mean([miss.penalty for miss in misses])),
+    )
