@@ -21,14 +21,15 @@ from supply_chain.model.loading import load_model
 from supply_chain.policy.policy import Policy
 from supply_chain.reclaim.planner import Planner
 from supply_chain.survey import Survey
-from trainer.evaluation import choice_of, evaluate
+from trainer.evaluation import Trial, choice_of, evaluate
 from trainer.outcome import Outcome
 from trainer.retraining.contest import contest
+from trainer.retraining.holding_out import hold_out
 from trainer.retraining.inputs import Inputs, Terms
 from trainer.rolling import live_period
 from trainer.settings import Settings
 from trainer.studies.holding_out import only
-from trainer.training import Job, Training, train
+from trainer.training import Job, train
 from trainer.watch import Watch
 
 CASES = Path(__file__).resolve().parents[2] / "shared/cases"
@@ -90,33 +91,27 @@ def report_replay(
 
 
 def report_warm_start(first: Policy, reading: Reading, unseen: Reading, settings: Settings) -> None:
-    """Both searches get the same caution, so the cold one pays for no cross-validation."""
+    """Finished policies are compared. Both get one caution, so the cold one pays for no cross-validation."""
     model, settings = reading.model, replace(settings, caution=first.provenance.settings["caution"])
+    split = hold_out(model, unseen.blocks, None)
     lived = evaluate(first, {mine: only(one, np.array([0])) for mine, one in unseen.blocks.items()})
     objective, _, surveys = replay(lived, first, reading, settings, model.periods)
     assert np.isclose(objective, lived.figures.objective), "with no retraining, a replay is an evaluation"
-    print(f"\nThe warm start's solver time to a cold run's value, over that run's (target {MOST_TIME:.2f})")
-    print(
-        f"{'simulations':>11} {'period':>6} {'cold':>8} {'s':>6} {'warm':>8} {'s':>6} {'to 99.9%':>9} {'to 100%':>8}"
-    )
-    for name, tonight in (("the same", reading), ("all new", unseen)):
+    print(f"\nCold and warm starts. The target is the cold value in {MOST_TIME:.2f} of its solver time.")
+    print("simulations period |   training, millions |     unseen, millions |       solver seconds")
+    print(" " * 18 + " |   cold   warm  ratio" * 3)
+    for name, tonight in (("the same", reading.blocks), ("all new", split.fitting)):
         for period in (model.periods // 4 + 1, model.periods // 2 + 1):
-            job = Job(model, tonight.blocks, survey=surveys[period - 1])
-            cold, warm = train(job, settings), train(replace(job, start=first), settings)
-            runs = "".join(
-                f" {one.outcome.figures.objective / 1e6:8.1f} {one.solver_seconds:6.1f}"
-                for one in (cold, warm)
-            )
-            print(
-                f"{name:>11} {period:6}{runs} {_part(warm, cold, 1e-3):>9} {_part(warm, cold, 0):>8}",
-                flush=True,
-            )
-
-
-def _part(warm: Training, cold: Training, short: float) -> str:
-    goal = cold.outcome.figures.objective
-    reached = (seconds for seconds, value in warm.history if value >= goal - short * abs(goal))
-    return next((f"{seconds / cold.solver_seconds:.2f}" for seconds in reached), "never")
+            job, figures = Job(model, tonight, survey=surveys[period - 1]), []
+            for start in (None, first):
+                run = train(replace(job, start=start), settings)
+                assert run.policy
+                judged = evaluate(run.policy, split.scoring, "rolling", Trial(job.survey))
+                figures.append(
+                    (run.outcome.figures.objective / 1e6, judged.figures.objective / 1e6, run.solver_seconds)
+                )
+            pairs = (f" | {cold:6.1f} {warm:6.1f} {warm / cold:6.3f}" for cold, warm in np.array(figures).T)
+            print(f"{name:>11} {period:6}{''.join(pairs)}", flush=True)
 
 
 def main() -> None:

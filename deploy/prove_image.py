@@ -66,6 +66,7 @@ def build(scratch: Path) -> Image:
         image.root,
     )
     mount("-t", "proc", "proc", image.at("/proc"))
+    mount("-t", "sysfs", "-o", "ro", "sysfs", image.at("/sys"))
     mount("--rbind", "/dev", image.at("/dev"))
     mount("-t", "tmpfs", "tmpfs", image.at("/tmp"))
     for line in (CHECKOUT / "deploy/Dockerfile").read_text().replace("\\\n", " ").splitlines():

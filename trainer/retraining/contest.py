@@ -65,7 +65,9 @@ def _train_candidate(
     if current and not terms.cold and keeps_clusters(current, model, settings.clusters):
         start, chosen = current, current.provenance.settings
         # The start has seen the folds, so cross-validation from it would find too little need for caution.
-        if terms.keep_caution and chosen.get("method") == settings.method:
+        # A policy of one scenario, or of the paper's method, had no caution to choose.
+        had_choice = chosen.get("method") == settings.method and current.provenance.figures["scenarios"] > 1
+        if terms.keep_caution and had_choice:
             settings = replace(settings, caution=chosen["caution"])
     job = Job(model, split.fitting, inputs.reading.files, inputs.survey, start)
     return train(job, settings, watch), start is not None

@@ -126,7 +126,7 @@ def _alike(one: Floats, other: Floats, tolerances: Floats) -> Flags:
 
 
 def _spread(items: Ints, most: int) -> Ints:
-    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+    return np.take(items, np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64))
 
 
 def _names(model: Model) -> list[str]:

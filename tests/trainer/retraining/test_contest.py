@@ -104,6 +104,12 @@ def test_a_single_simulation_fills_a_vacancy_and_replaces_nothing(first):
     assert not kept.publish and "two or more" in kept.reason
 
 
+def test_a_policy_of_one_simulation_hands_on_no_caution():
+    estimated = trained(tonight(rows=small_blocks(1, seed=5)))
+    verdict = contest(tonight(caution=1), estimated, Watch())
+    assert verdict.warm and verdict.training.caution == 1
+
+
 def test_both_are_paid_by_the_new_model(first):
     current, held = first.training.policy, list(map(int, first.held_out["pit"]))
     dearer = edited('"nickel * 13_000 - 150 * tonnes"', '"2 * (nickel * 13_000 - 150 * tonnes)"')

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from supply_chain.errors import InputError
+from supply_chain.policy import file as policy_file
 from supply_chain.policy.file import load_policy
 from supply_chain.store.runs import run_folder, runs_of
 from supply_chain.store.store import Store
@@ -90,6 +91,14 @@ def test_going_back_is_not_undone(folder, how):
         run = night(folder)
         assert (run.outcome, run.version) == ("unchanged", OLD.version)
         assert "ana rolled back" in run.reason
+
+
+def test_a_policy_of_a_newer_release_is_not_replaced_untested(folder, monkeypatch):
+    before = Store(folder / "store").history()
+    monkeypatch.setattr(policy_file, "FORMAT", 0)
+    with pytest.raises(InputError, match="newer format"):
+        night(folder)
+    assert Store(folder / "store").history() == before
 
 
 def test_a_lost_current_policy_is_replaced_on_the_same_inputs(folder):
