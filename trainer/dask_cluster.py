@@ -9,7 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 import joblib
 from distributed import Client, KilledWorker
 from distributed.client import ClosedClientError
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 from joblib._dask import DaskDistributedBackend
 
 from supply_chain.errors import InputError, OrerouteError
@@ -42,7 +42,7 @@ def connected(address: str) -> Iterator[None]:
                 yield
         except KilledWorker:
             raise OrerouteError(
-                f"One run outlived several workers of {address}, most likely for want of memory. Give each more."
+                f"Several workers of {address} died on one run, likely for want of memory. Give each more."
             ) from None
         except (CancelledError, ClosedClientError, CommClosedError):
             raise OrerouteError(f"Lost the Dask scheduler at {address}. Start it, and run again.") from None

@@ -21,13 +21,15 @@ Result = TypeVar("Result")
 def spread(
     work: Callable[[Run], Result], runs: Sequence[Run], jobs: int | None = None
 ) -> Generator[Result, None, None]:
-    """Results in the order of `runs`. Closing the generator abandons the rest. Each run should use one thread.
+    """Results in the order of `runs`. Closing the generator abandons the rest.
 
-    What a run spreads in its turn stays in that run's own process.
+    Each run should use one thread. What it spreads in its turn stays in its own process.
     """
     if getattr(joblib.parallel.get_active_backend()[0], "is_cluster", False):
         parallel = joblib.Parallel(return_as="generator", n_jobs=-1, batch_size=1)
     else:
+        # joblib replaces a worker that has grown, between runs, and its warning comes from another thread.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         parallel = joblib.Parallel(
             return_as="generator",
             n_jobs=thread_count(jobs),

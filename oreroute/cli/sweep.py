@@ -36,7 +36,7 @@ def sweep(
 ) -> None:
     """Train with each number of clusters, and of particles, and score on unseen simulations.
 
-    One setting changes at a time. With neither list, it tries 5,10,25,50,100 clusters and 5,10,15,20 particles.
+    One setting changes at a time. With neither list: 5,10,25,50,100 clusters, and 5,10,15,20 particles.
 
     Example: oreroute sweep model.toml --clusters 5,25,50 --particles 5,20
     """

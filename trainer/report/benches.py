@@ -62,9 +62,9 @@ def _pit(model: Model, mine: Assignments, first: int, colours: dict[str, str]) -
     benches = []
     for one in chosen:
         own, elevation = level == one, f"{levels[one]:,.6g}" if levels[one] % 1 else number(levels[one])
-        squares = plan[own, None] + _CORNERS * size
+        squares, mined = plan[own, None] + _CORNERS * size, blocks.period[rows[own]]
         picture = _plan(squares, palette[mine.destination[rows[own]]].tolist(), frame, elevation)
-        benches.append(Bench(elevation, spans(np.unique(blocks.period[rows[own]]).tolist()), picture))
+        benches.append(Bench(elevation, spans(range(mined.min(), mined.max() + 1)), picture))
     used = [names[place] for place in np.unique(mine.destination[rows[drawn]])]
     return Pit(blocks.mine, blocks.simulations[0], used, benches)
 

@@ -99,7 +99,7 @@ class _View:
         )
 
     def _telling_features(self) -> list[int]:
-        """The two features whose variance the destinations explain best."""
+        """The features, from the one whose variance the destinations explain best."""
         weights = np.stack(
             [(self._tonnes * (self._choice == at)).sum(axis=1) for at in np.unique(self._choice)]
         )
@@ -107,15 +107,13 @@ class _View:
         centred = self._centres - np.average(self._centres, axis=0, weights=weights.sum(axis=0))
         between = ((weights @ centred) ** 2 / weights.sum(axis=1, keepdims=True)).sum(axis=0)
         explained = between / np.maximum(weights.sum(axis=0) @ centred**2, np.finfo(float).tiny)
-        # The first is the model's own first feature, which is the pay grade by custom.
-        return [0, *(1 + np.argsort(-explained[1:], kind="stable")[:1]).tolist()][: len(self._features)]
+        return [int(at) for at in np.argsort(-explained, kind="stable")]
 
     def _scatter(self, palette: list[str], period: int) -> Markup:
         tonnes = self._tonnes.sum(axis=1)
-        sides = [
-            (with_unit(self._model, self._features[at]), self._centres[:, at])
-            for at in self._telling_features()
-        ]
+        # Across is the model's own first feature, which is the pay grade by custom.
+        shown = sorted(self._telling_features(), key=lambda at: at > 0)[:2]
+        sides = [(with_unit(self._model, self._features[at]), self._centres[:, at]) for at in shown]
         (across, x), (up, y) = [*sides, ("Mined (kt)", tonnes / 1e3), ("Cluster (number)", self._order)][:2]
         axes = chart(5.6, 3.5, across, up)
         if len(sides) == 1 and tonnes.max() > 10 * np.median(tonnes) > 0:  # as one cluster of waste may
@@ -129,14 +127,17 @@ class _View:
         return svg.replace(Markup('<g id="dots"'), Markup('<g class="dots"'))
 
     def _grid(self, palette: list[str]) -> Markup:
-        label = f"Clusters by {with_unit(self._model, self._features[0])}" if self._features else "Cluster"
+        label, values = "Cluster (number)", self._order.astype(float)
+        for at in self._telling_features()[:1]:
+            label, values = f"Clusters by {with_unit(self._model, self._features[at])}", self._centres[:, at]
+        rising = np.argsort(values, kind="stable")
         axes, last = chart(5.9, 3.5, "Period", label), self._model.periods
-        picture = np.array([to_rgb(colour) for colour in palette])[self._choice]
+        picture = np.array([to_rgb(colour) for colour in palette])[self._choice[rising]]
         extent = (self._first - 0.5, last + 0.5, -0.5, len(picture) - 0.5)
         axes.imshow(picture, origin="lower", aspect="auto", interpolation="none", extent=extent)
         ticks = MaxNLocator(6, integer=True, min_n_ticks=1).tick_values(0, len(picture) - 1)
         rows = [int(row) for row in ticks if 0 <= row < len(picture) and row == int(row)]
-        axes.set_yticks(rows, [number(self._centres[row, :1].sum()) for row in rows])
+        axes.set_yticks(rows, [number(values[rising[row]]) for row in rows])
         axes.grid(False)
         period_axis(axes, self._first, last)
         return inline(axes, f"Destination of each cluster of {self._material.name}, by period")

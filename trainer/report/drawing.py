@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from supply_chain.model.model import Model
 
 INK, BLUE, RED, GREY = "#1c2733", "#0072b2", "#d55e00", "#c9ced4"
-# Okabe and Ito's set for colour-blind readers, with two dark ones of Paul Tol's. Pink is late: it is near grey.
+# Okabe and Ito's set for colour-blind readers, with two dark ones of Paul Tol's. Pink is near grey.
 _COLOURS = [BLUE, "#e69f00", "#009e73", "#332288", "#56b4e9", RED, "#f0e442", "#661100", "#cc79a7", "#000000"]
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a name is a dollar sign

@@ -11,7 +11,7 @@ from trainer.outcome import Outcome
 from trainer.report.drawing import INK
 
 WIDTH, NODE = 1100, 12  # pixels
-_LABEL_ROOM, _LABEL_HEIGHT, _GAP, _ALL_TONNES = 150, 26, 8, 300
+_LABEL_ROOM, _LABEL_HEIGHT, _GAP, _ALL_TONNES = 140, 26, 8, 300
 _MOST_MATERIALS = 16  # past this, each mine is one source
 _MOST_RIBBONS = 1_500
 
@@ -84,13 +84,14 @@ def diagram(flows: list[Flow]) -> Diagram:
     hops = [
         (*ends, flow) for flow in flows for ends in pairwise([flow.source, *flow.through, flow.destination])
     ]
+    pitch = (WIDTH - 2 * _LABEL_ROOM) / max(len(columns) - 1, 1)
     for number, column in enumerate(columns):
         # Each place goes level with what feeds it, which keeps most ribbons from crossing.
         pulls = defaultdict[Place, float](float)
         for source, destination, flow in hops:
             pulls[destination] += (source.y + source.height / 2) * flow.tonnes / destination.tonnes
         column.sort(key=lambda place: pulls[place])
-        _stack(column, number * (WIDTH - _LABEL_ROOM) / max(len(columns) - 1, 1), scale, pulls)
+        _stack(column, _LABEL_ROOM + number * pitch, scale, pulls)
     _draw(hops, scale)
     places = [place for column in columns for place in column]
     height = max((place.y + place.height for place in places), default=0.0) + _LABEL_HEIGHT

@@ -157,7 +157,7 @@ def _descriptions(study: Study, estimates: Mapping[str, Blocks], training: Train
     return {
         "estimate": f"The default method, trained on {' and '.join(sorted(sources))} alone.",
         "paper": "The published particle swarm, on the training simulations.",
-        "default": f"The swarm with adjoint steps, on the training simulations, with caution {training.caution:g}.",
+        "default": f"The swarm with adjoint steps and caution {training.caution:g}.",
         "wait_and_see": "Each scenario's destinations and shares optimised with full knowledge, from the "
         "default's plan and on its clusters. No mine can follow it.",
     }

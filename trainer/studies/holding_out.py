@@ -33,7 +33,7 @@ class Study:
         hold_out: float = HOLD_OUT,
         seed: int = 0,
     ) -> "Study":
-        """A mine with no `check` blocks has a random part of its simulations held out, unless it has just one."""
+        """A mine with no `check` blocks has some of its simulations held out at random, if it has several."""
         if not 0 < hold_out < 1:
             raise InputError(f"hold-out cannot be {hold_out}. Give a part between 0 and 1, such as 0.25.")
         seen, unseen, repeated, notes = dict(blocks), {**blocks, **check}, [], []

@@ -32,7 +32,7 @@ def sweep_points(
         raise InputError(
             "Single blocks make no policy to score on other simulations. Give numbers of clusters."
         )
-    points = {}
+    points: dict[tuple[str, int], Settings] = {}
     for name, values in (given or USUAL).items():
         own = {
             (name, value): replace(settings, clusters=value)

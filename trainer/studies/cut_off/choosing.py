@@ -9,6 +9,7 @@ import polars as pl
 
 from supply_chain.chain.program import lower
 from supply_chain.expressions.tree import Expression
+from trainer.caution import USUAL
 from trainer.search.polish import priced
 from trainer.studies.cut_off.fitting import CutOff, Fitter
 from trainer.studies.cut_off.measures import measures_of, value_measure
@@ -17,7 +18,8 @@ from trainer.studies.cut_off.sliding import Guard
 from trainer.studies.holding_out import Study
 from trainer.studies.strategy import Strategy
 
-GUARDS = (Guard(0.0, 0.0), Guard(1.0, 0.05), Guard(3.0, 0.25))
+_LIGHT = Guard(tie=1.0, pull=0.05)
+_GUARDS = (_LIGHT, Guard(caution=USUAL / 4), Guard(caution=USUAL))
 _SCREENING_STEPS, _FINAL_STEPS = 120, 400
 _SINGLE_EFFORT = 5  # one scenario is cheap, and no others round the corners of its limits
 _RUNNERS_UP = 3
@@ -31,18 +33,18 @@ def best_cut_off(study: Study, seed: int) -> tuple[Strategy, pl.DataFrame]:
     fitter = Fitter(lower(model), study.seen, seed)
     uncertain = any(len(blocks.simulations) > 1 for blocks in study.seen.values())
     if uncertain:
-        screened = _best_measures(fitter, GUARDS[1], _SCREENING_STEPS)
+        screened = _best_measures(fitter, _LIGHT, _SCREENING_STEPS)
         best = fitter.fit(screened.measures, _best_guard(fitter, screened), _FINAL_STEPS, screened.bands)
     else:
-        screened = _best_measures(fitter, GUARDS[0], _SINGLE_EFFORT * _SCREENING_STEPS)
-        longer = fitter.fit(screened.measures, GUARDS[0], _SINGLE_EFFORT * _FINAL_STEPS, screened.bands)
+        screened = _best_measures(fitter, Guard(), _SINGLE_EFFORT * _SCREENING_STEPS)
+        longer = fitter.fit(screened.measures, Guard(), _SINGLE_EFFORT * _FINAL_STEPS, screened.bands)
         best = max(screened, longer, key=_objective)
     seconds = time.perf_counter() - started
     outcome = replace(best.score(study.unseen, seed), seconds=time.perf_counter() - started - seconds)
     table = rules_table(model, best.rules)
     measures = table.select("mine", "material", "measure").unique(maintain_order=True).iter_rows()
     words = "; ".join(f"{mine} {material} on {measure}" for mine, material, measure in measures)
-    strategy = Strategy.of(outcome, best.solution.objective, seconds)
+    strategy = Strategy.of(outcome, best.on_training(study.seen, seed), seconds)
     return replace(strategy, description=f"Thresholds optimised for each period: {words}."), table
 
 
@@ -89,4 +91,4 @@ def _best_guard(fitter: Fitter, screened: CutOff) -> Guard:
         fitted = partial.fit(screened.measures, guard, 2 * _SCREENING_STEPS, start)
         return fitted.score(inner.unseen, fitter.seed, _VALIDATION_SCENARIOS).solution.objective
 
-    return max(GUARDS, key=earns)
+    return max(_GUARDS, key=earns)

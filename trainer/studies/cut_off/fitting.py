@@ -10,9 +10,12 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import Program
 from supply_chain.expressions.tree import Expression
+from supply_chain.reclaim.forecast import Forecast
 from supply_chain.reclaim.planner import Planner
 from supply_chain.reclaim.tuning import Gauges
 from supply_chain.survey import Survey
+from trainer.caution import guarded
+from trainer.evaluation import hindsight
 from trainer.forecasting import forecast_of
 from trainer.outcome import Outcome
 from trainer.rolling import roll
@@ -31,7 +34,7 @@ _FREE_STEPS = 80
 
 @dataclass(frozen=True)
 class CutOff:
-    """Rules, with their exact result on the simulations that they were fitted on."""
+    """Rules, with their exact result on the scenarios that they were fitted on."""
 
     rules: dict[Key, Rule]
     bands: dict[Key, Bands]
@@ -43,15 +46,26 @@ class CutOff:
     def measures(self) -> dict[Key, Expression]:
         return {key: rule.measure for key, rule in self.rules.items()}
 
+    def on_training(self, blocks: Mapping[str, Blocks], seed: int) -> float:
+        """The objective with hindsight, on the simulations as they are and not as caution widened them."""
+        problem, choice = self._on(blocks, seed)
+        return hindsight(problem, choice, self._forecast).objective
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return forecast_of(self.problem, self.gauges, self.solution)
+
+    def _on(self, blocks: Mapping[str, Blocks], seed: int) -> tuple[Problem, Ints]:
+        totals, choice = banded(self.problem.program.model, blocks, self.rules)
+        return Problem.of(self.problem.program, self.problem.survey, totals, seed), choice
+
     def score(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Outcome:
         """With the rolling planner of any other policy, on all scenarios or on `most` of them."""
-        program = self.problem.program
-        totals, choice = banded(program.model, blocks, self.rules)
-        problem = Problem.of(program, self.problem.survey, totals, seed)
+        problem, choice = self._on(blocks, seed)
         if most:
             chosen = np.random.default_rng(seed).permutation(problem.lanes)[:most]
             problem = replace(problem, scenarios=problem.scenarios[chosen])
-        planner = Planner(program.model, forecast_of(self.problem, self.gauges, self.solution))
+        planner = Planner(problem.program.model, self._forecast)
         return Outcome(problem, roll(problem, choice, planner, threads=1), "rolling")
 
 
@@ -80,14 +94,15 @@ class Fitter:
         model, slide, start = self.program.model, self._slide(measures), start or {}
         if start.keys() != measures.keys():
             start = {**self._ordered(slide, guard), **start}
-        bands, shares = slide.run(start, guard, steps)
+        wider, descent = guarded(slide.problem, Descent(steps, guard.tie, guard.pull), guard.caution)
+        bands, shares = replace(slide, problem=wider).run(start, descent)
         rules = {}
         for (mine, place), one in bands.items():
             ladder = self.ladder((mine, place), measures[mine, place])
             thresholds = ladder.thresholds(model, self.blocks[mine], place, one.positions)
             rules[mine, place] = Rule(ladder.measure, one.options, thresholds)
         totals, choice = banded(model, self.blocks, rules)
-        problem = self._problem(totals)
+        problem, _ = guarded(self._problem(totals), descent, guard.caution)
         solution = polish(problem, slide.gauges, choice, shares, 2 * steps, rate=0.03)
         return CutOff(rules, bands, problem, slide.gauges, solution)
 

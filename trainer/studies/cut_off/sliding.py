@@ -6,6 +6,7 @@ difference between what those blocks are worth in the two.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.reclaim.tuning import Gauges, Pace, Tuner, gliding
 from trainer.search.cells import appraise, redeliver
+from trainer.search.descent import Descent
 from trainer.search.problem import Problem
 from trainer.studies.cut_off.ladder import BINS
 from trainer.studies.cut_off.rule import Key
@@ -23,10 +25,11 @@ _RUNGS = np.arange(BINS)[:, None]
 
 
 class Guard(NamedTuple):
-    """Against fitting the training simulations. See `Descent`."""
+    """Against fitting the training simulations. For `tie` and `pull`, see `Descent`."""
 
-    tie: float
-    pull: float
+    tie: float = 0.0
+    pull: float = 0.0
+    caution: float = 0.0  # the default method's own guard, which brings its own tie
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Bands:
 
     @classmethod
     def of(cls, order: Ints, widths: Floats, is_open: Flags) -> "Bands":
-        """Options from low to high. While one is closed ([option, period]), the nearest open one takes its band."""
+        """Options from low to high. `is_open` is [option, period]; the nearest stands in for a closed one."""
         places = np.arange(len(order))
         distance = np.abs(places[:, None] - places - 0.25)[:, :, None] + len(order) * ~is_open[order]
         cuts = BINS * np.cumsum(widths)[:-1, None] / widths.sum()
@@ -68,17 +71,16 @@ class Slide:
         """A view of [option, cell] as [option, bin, period]."""
         return array[:, self.cells[key]].reshape(len(array), BINS, -1, copy=False)
 
-    def run(self, start: Mapping[Key, Bands], guard: Guard, steps: int) -> tuple[dict[Key, Bands], Floats]:
+    def run(self, start: Mapping[Key, Bands], descent: Descent) -> tuple[dict[Key, Bands], Floats]:
         """The bands, and the shares that go with them."""
-        cells = self.problem.cells
+        cells, steps = self.problem.cells, descent.steps
+        pace = partial(Pace, margin=0.0, pull=descent.pull, blindness=self.problem.blindness)
         bands = {key: Bands(one.options, one.positions.copy()) for key, one in start.items()}
         moments = {key: np.zeros((2, *one.positions.shape)) for key, one in bands.items()}
         split = self.problem.split_of(np.zeros(len(cells.period), int))
         delivered, worth, chain = split.copy(), np.zeros_like(split), self.problem.traced(split)
         tuner = Tuner(chain, self.gauges)
-        paces = gliding(
-            steps * _SHARE_STEPS, Pace(0.1, 1.0, 0.0, guard.pull), Pace(0.02, 5.0, 0.0, guard.pull)
-        )
+        paces = gliding(steps * _SHARE_STEPS, pace(0.1, 1.0), pace(0.02, 5.0))
         for step, (rate, blur) in enumerate(np.geomspace((1.0, 2.0), (0.01, 0.3), steps).tolist()):
             for key, one in bands.items():
                 one.write(self.of_material(split, key))
@@ -87,8 +89,8 @@ class Slide:
             appraise(cells, chain.tape.adjoints, worth)
             for key, one in bands.items():
                 slopes = one.slopes(self.of_material(worth, key), blur)
-                if guard.tie:
-                    slopes = gaussian_filter1d(slopes, guard.tie, mode="constant")
+                if descent.tie:
+                    slopes = gaussian_filter1d(slopes, descent.tie, mode="constant")
                 mean, square = moments[key]  # Adam's
                 mean += 0.3 * (slopes - mean)
                 square += max(0.15, 1 / (step + 1)) * (slopes**2 - square)
