@@ -10,9 +10,9 @@ from trainer.report.wording import Money
 def convergence_chart(history: list[tuple[float, float]], money: Money) -> Markup:
     seconds, best = np.array(history).T
     axes = chart(5.75, 3.0, "Solver time (s)", f"Best objective ({money.unit})")
-    gains = np.diff(best, prepend=-np.inf) > 0
-    gains[-1] = True
-    marker = "o" if gains.sum() < 60 else ""
-    axes.step(seconds[gains], best[gains] / money.scale, where="post", color=BLUE, marker=marker, ms=4)
+    changes = np.diff(best, prepend=-np.inf) != 0
+    changes[-1] = True
+    marker = "o" if changes.sum() < 60 else ""
+    axes.step(seconds[changes], best[changes] / money.scale, where="post", color=BLUE, marker=marker, ms=4)
     axes.set_xlim(left=0)
-    return inline(axes, "The best objective against solver time")
+    return inline(axes, "The best objective achangest solver time")

@@ -48,6 +48,10 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
     return sorted(found.values(), key=lambda one: program.model.locations[one.location].stockpile)
 
 
+def columns_for(charts: int) -> int:
+    return {1: 1, 2: 2, 4: 2}.get(charts, 3)
+
+
 def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile, Markup]]:
     """Of too many, those whose misses cost the most."""
     model, charts = outcome.problem.program.model, []
@@ -61,7 +65,9 @@ def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile
         scaled = Profile(
             profile.location, profile.name, profile.values / scale, [b / scale for b in profile.bounds]
         )
-        charts.append((profile, _band(outcome, scaled, label, lines, (3.9, 2.5))))
+        charts.append(
+            (profile, _band(outcome, scaled, label, lines, (11.7 / columns_for(len(dearest)), 2.5)))
+        )
     return charts
 
 

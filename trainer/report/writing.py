@@ -19,7 +19,7 @@ from trainer.report.benches import pits_of
 from trainer.report.clusters import MOST_MATERIALS, material_views
 from trainer.report.convergence import convergence_chart
 from trainer.report.drawing import destination_colours, styled
-from trainer.report.risk import npv_chart, profiles_of, risk_charts
+from trainer.report.risk import columns_for, npv_chart, profiles_of, risk_charts
 from trainer.report.worth import Ruler, Spread, limit_rows, yardsticks
 from trainer.training import Training
 
@@ -73,6 +73,7 @@ def _page(
             yardsticks=yardsticks(outcome, policy, trained_here),
             chain=flow.diagram(flow.flows_of(outcome, colours)),
             profiles=profiles,
+            columns=columns_for(len(profiles)),
             risks=risk_charts(outcome, profiles),
             npv_chart=npv_chart(outcome, money),
             materials=material_views(policy, first, colours) if policy else [],
