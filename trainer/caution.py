@@ -25,8 +25,8 @@ def guarded(problem: Problem, descent: Descent, caution: float) -> tuple[Problem
     """The problem to search on, and how to descend in it."""
     if caution == 0:
         return problem, descent
-    wider = widened(problem, roughness=0.5 * caution)
-    return replace(wider, blindness=min(0.8 * caution, 0.8)), replace(descent, tie=2.0 * math.sqrt(caution))
+    wider = widened(problem, roughness=min(0.1 * caution**2, 2.0))
+    return replace(wider, blindness=caution / (caution + 0.8)), replace(descent, tie=2.0 * math.sqrt(caution))
 
 
 def widened(problem: Problem, roughness: float) -> Problem:
@@ -36,7 +36,7 @@ def widened(problem: Problem, roughness: float) -> Problem:
     mean again. The mean, the trend and the persistence of good and bad ground all stay as they were.
     Later variants depart further, the last by 1 + `roughness` times, since a few simulations show no tails.
     """
-    if problem.lanes == 1 or not all(totals.by_cluster for totals in problem.totals):
+    if problem.lanes == 1 or not problem.by_cluster:
         return problem
     copies, periods = math.ceil(_LANES / problem.lanes), problem.program.model.periods
     variants = min(max(copies, _FEWEST_VARIANTS), periods)
@@ -70,6 +70,8 @@ def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float) -
         )
         luck = np.maximum(1 + stretch * (ratio(lent + thin * own_luck, lent_mean + thin, 1.0) - 1), 0)
         luck /= luck.mean(axis=-1, keepdims=True)
+        # More blocks average out more of their grades' scatter.
+        departure *= np.sqrt(np.minimum(ratio(lent, mean_tonnes * luck), 1.0))
         variants.append(mean_tonnes * luck * np.clip(usual + departure, lowest, highest))
     names = tuple(f"{name}/{shift}" for shift in shifts for name in totals.simulations)
     return replace(

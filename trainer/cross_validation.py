@@ -9,19 +9,20 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.reclaim.planner import Effort, Planner
 from supply_chain.reclaim.tuning import Gauges
-from trainer.caution import guarded
+from trainer.caution import USUAL, guarded
 from trainer.forecasting import forecast_of
 from trainer.outcome import Outcome
 from trainer.rolling import roll
 from trainer.scenarios import combine
 from trainer.search.descent import Descent
+from trainer.search.improving import Search, improve
+from trainer.search.points import Point
 from trainer.search.problem import Problem
-from trainer.search.swarm import Search, improve
 from trainer.settings import Settings
 from trainer.spreading import spread
 from trainer.watch import Watch
 
-CAUTIONS = (2.0, 1.0, 0.3)  # in the order tried; each fit starts from the one before
+CAUTIONS = (2.0, USUAL, 0.4)  # in the order tried; each fit starts from the one before
 FOLDS = 4
 FEWEST_SIMULATIONS = 5
 _FIRST, _NEXT = Descent(150), Descent(100, boldness=0.5)
@@ -75,8 +76,8 @@ def cross_validate(search: Search) -> tuple[CrossValidation, list[Ints]] | None:
     if len(results) < FOLDS:
         return None
     scores = np.hstack([objectives for objectives, _ in results])
-    chosen = _choose(scores)
     independent = min(scores.shape[1], max(len(totals.simulations) for totals in problem.totals))
+    chosen = choose(scores, independent)
     validation = CrossValidation(
         caution=CAUTIONS[chosen],
         objective=float(scores[chosen].mean()),
@@ -87,9 +88,12 @@ def cross_validate(search: Search) -> tuple[CrossValidation, list[Ints]] | None:
     return validation, [choices[chosen] for _, choices in results]
 
 
-def _choose(scores: Floats) -> int:
-    """`scores` is [caution, scenario]."""
-    return int(scores.mean(axis=1).argmax())
+def choose(scores: Floats, independent: int) -> int:
+    """The best of [caution, scenario]. A lead over the usual caution within its standard error is noise."""
+    usual = CAUTIONS.index(USUAL)
+    leads = scores - scores[usual]
+    beyond_doubt = leads.mean(axis=1) - leads.std(axis=1, ddof=1) / np.sqrt(independent)
+    return int(beyond_doubt.argmax()) if beyond_doubt.max() > 0 else usual
 
 
 def split(problem: Problem, fold: int, seed: int) -> tuple[Problem, Problem]:
@@ -120,5 +124,5 @@ def _run(fold: _Fold) -> tuple[Floats, list[Ints]] | None:
         planner = Planner(problem.program.model, forecast_of(problem, fold.gauges, found, 40), _EFFORT)
         objectives.append(Outcome(held, roll(held, found.choice, planner, threads=1), "rolling").objectives)
         choices.append(found.choice)
-        point = (problem.split_of(found.choice), found.shares)
+        point = Point.at(problem, found)
     return np.array(objectives), choices

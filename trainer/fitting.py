@@ -13,9 +13,10 @@ from trainer.forecasting import forecast_of
 from trainer.outcome import check_finite
 from trainer.search.descent import Descent
 from trainer.search.gauging import gauge
+from trainer.search.improving import Search, finish, scout
 from trainer.search.paper import paper
 from trainer.search.problem import Problem, Solution
-from trainer.search.swarm import Search, finish, scout, swarm
+from trainer.search.swarm import swarm
 from trainer.settings import Settings
 from trainer.watch import Watch
 
@@ -43,15 +44,9 @@ def fit(problem: Problem, settings: Settings, watch: Watch, start: Ints | None =
     watch.reached(first.objective)
     caution, validation, starts, notes = _caution(plain)
     if start is not None:
-        # It is in a good basin already, and dispatch would rather keep its piles' roles than gain a trifle.
-        plain = replace(
-            plain,
-            settings=replace(
-                settings, particles=settings.particles or 1, iterations=settings.iterations or 1
-            ),
-            descent=_WARM,
-        )
-        starts = []
+        # It is in a good basin already, so one round of particles near it is enough.
+        brief = replace(settings, particles=settings.particles or 2, iterations=settings.iterations or 1)
+        plain, starts = replace(plain, settings=brief, descent=_WARM), [start]
     if caution == 0:
         solution = finish(plain, swarm(plain, first))
         forecast = forecast_of(problem, gauges, solution)

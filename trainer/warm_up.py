@@ -9,9 +9,9 @@ from supply_chain.model.loading import parse_model
 from supply_chain.survey import Survey
 from trainer.search.descent import Descent
 from trainer.search.gauging import gauge
+from trainer.search.improving import Search, improve
 from trainer.search.paper import paper
 from trainer.search.problem import Problem
-from trainer.search.swarm import Search, improve
 from trainer.settings import Settings
 from trainer.totals import Totals
 from trainer.watch import Watch

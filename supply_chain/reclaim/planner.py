@@ -29,8 +29,8 @@ _STEPS_BETWEEN_CLOCKS = 100
 @dataclass(frozen=True)
 class Effort:
     look_ahead: int = 12  # periods, beyond those that material spends on its way
-    steps: int = 250
-    futures: int = 8
+    steps: int = 200
+    futures: int = 12
 
 
 @dataclass(frozen=True)

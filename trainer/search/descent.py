@@ -13,6 +13,7 @@ from supply_chain.compiling import inner_loop
 from supply_chain.reclaim.ascent import Moments, ascend, stride
 from supply_chain.reclaim.tuning import Gauges, Pace, Tuner, gliding
 from trainer.search.cells import appraise, redeliver
+from trainer.search.points import Point
 from trainer.search.problem import Problem
 from trainer.watch import Watch
 
@@ -21,19 +22,17 @@ SHARE_STEPS = 2  # for each step of the split
 
 @dataclass(frozen=True)
 class Descent:
-    steps: int
+    steps: int = 300
     tie: float = 0.0  # a cluster's slopes are blurred over neighbouring periods, this many wide
     pull: float = 0.0  # see Pace
     boldness: float = 1.0  # scales the first steps; below 1 it stays near where it starts
 
 
-def descend(
-    problem: Problem, gauges: Gauges, start: tuple[Floats, Floats], descent: Descent, watch: Watch
-) -> tuple[Floats, Floats]:
-    """From a split and shares to better ones. If the watch runs out, they are those reached by then."""
-    cells, split = problem.cells, start[0].copy()
+def descend(problem: Problem, gauges: Gauges, start: Point, descent: Descent, watch: Watch) -> Point:
+    """If the watch runs out, gives the point reached by then."""
+    cells, split = problem.cells, start.split.copy()
     chain = problem.traced(split)
-    chain.set_shares(start[1])
+    chain.set_shares(start.shares)
     tuner, bold, pull = Tuner(chain, gauges), descent.boldness, descent.pull
     paces = gliding(
         descent.steps * SHARE_STEPS,
@@ -42,7 +41,7 @@ def descend(
     )
     if not len(problem.undecided):
         tuner.tune(paces)
-        return split, chain.shares
+        return Point(split, chain.shares)
     delivered, worth, blurred = split.copy(), np.zeros_like(split), np.zeros_like(split)
     moments, blur = Moments.at_rest(*split.shape), _blur(problem, descent.tie)
     for step, rate in enumerate(np.geomspace(0.15 * bold, 0.03, descent.steps).tolist()):
@@ -64,12 +63,12 @@ def descend(
         if 2 * step > descent.steps:
             _harden(split, 4 * rate * (2 * step / descent.steps - 1))
         redeliver(cells, split, delivered, chain.tape.arrivals)
-    return split, chain.shares
+    return Point(split, chain.shares)
 
 
 def _blur(problem: Problem, tie: float) -> Floats | None:
     """[period, period]: Gaussian weights."""
-    if tie == 0 or not all(totals.by_cluster for totals in problem.totals):
+    if tie == 0 or not problem.by_cluster:
         return None
     periods = np.arange(problem.periods)
     weights = np.exp(-0.5 * ((periods[:, None] - periods) / tie) ** 2)

@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from supply_chain.arrays import Floats
 from supply_chain.chain.tape import ALWAYS
 from supply_chain.model.model import EMPTY_TONNES
 from supply_chain.reclaim.tuning import Gauges
+from trainer.search.points import split_by
 from trainer.search.problem import Problem
 
 _COLUMNS = 2_000  # of random plans, over periods and lanes
 _MOST_PLANS = 200
-
-
-def random_split(is_open: Floats, random: np.random.Generator) -> Floats:
-    """[option, column]: uniform over the ways of sharing between the open options."""
-    weights = random.exponential(size=is_open.shape) * is_open
-    return np.asarray(weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny))
 
 
 def gauge(problem: Problem) -> Gauges:
@@ -23,7 +17,9 @@ def gauge(problem: Problem) -> Gauges:
     program, random = problem.program, np.random.default_rng(0)
     money, quantities, tonnes = [], [], []
     for _ in range(int(np.clip(_COLUMNS // (problem.periods * problem.lanes), 2, _MOST_PLANS))):
-        chain = problem.chain(random_split(problem.cells.is_open, random))
+        chain = problem.chain(
+            split_by(random.exponential(size=problem.cells.cost.shape), problem.cells.is_open)
+        )
         chain.set_shares(random.exponential(size=chain.shares.shape))
         chain.run()
         money.append(chain.npv.copy())

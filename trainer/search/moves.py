@@ -52,8 +52,6 @@ def exchange(
     """Repair what rounding lost. A capacity is filled best by trading a few cells of one period at once,
     and the adjoint tells which cells care least where they go."""
     cells, undecided = problem.cells, problem.undecided
-    if not len(undecided):
-        return solution
     worth = np.zeros_like(cells.cost)
     appraise(cells, adjoints, worth)
     taken = problem.split_of(solution.choice) > 0

@@ -44,6 +44,10 @@ class Problem:
     def periods(self) -> int:
         return self.program.model.periods - self.survey.period + 1
 
+    @property
+    def by_cluster(self) -> bool:
+        return all(totals.by_cluster for totals in self.totals)
+
     @cached_property
     def planned(self) -> list[Ints]:
         """By mine, the cells that lie in the window. `cells` holds these, one mine after another."""
@@ -122,7 +126,7 @@ class Problem:
         """
         rows = len(self.program.code) + 3 * (len(self.program.routes) + len(self.program.limits))
         return rows * (
-            0.03 + 0.0012 * self.periods * self.lanes
+            0.08 + 0.0012 * self.periods * self.lanes
         ), 50 + 0.0006 * self.cells.content.size * len(self.cells.cost)
 
     def route_cost(self, choice: Ints) -> float:

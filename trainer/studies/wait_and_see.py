@@ -10,8 +10,9 @@ from supply_chain.arrays import Ints
 from supply_chain.chain.misses import counted
 from trainer.outcome import Figures, Miss, Outcome
 from trainer.search.gauging import gauge
+from trainer.search.improving import Search, finish, improve
+from trainer.search.points import Point
 from trainer.search.problem import Problem, Solution
-from trainer.search.swarm import Search, finish, improve
 from trainer.settings import Settings
 from trainer.spreading import spread
 from trainer.studies.strategy import Strategy
@@ -50,7 +51,7 @@ def _foresee(run: tuple[Problem, Solution, int]) -> _Foreseen:
     (problem, start, seed), started = run, time.perf_counter()
     search = Search(problem, gauge(problem), Settings(seed=seed, caution=0, threads=1), Watch())
     random = np.random.default_rng(seed)
-    points = [(problem.split_of(start.choice), start.shares), *[None] * _FRESH_STARTS]
+    points = [Point.at(problem, start), *[None] * _FRESH_STARTS]
     tried = [start, *(improve(search, point, random) for point in points)]
     tried.append(finish(search, max(tried, key=lambda one: one.objective)))
     best = max(tried, key=lambda one: one.objective)

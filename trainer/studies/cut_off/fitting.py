@@ -21,6 +21,7 @@ from trainer.outcome import Outcome
 from trainer.rolling import roll
 from trainer.search.descent import Descent, descend
 from trainer.search.gauging import gauge
+from trainer.search.points import Point
 from trainer.search.polish import polish
 from trainer.search.problem import Problem, Solution
 from trainer.studies.cut_off.ladder import BINS, Ladder
@@ -138,7 +139,7 @@ class Fitter:
         problem, model = slide.problem, self.program.model
         even = problem.cells.is_open / np.maximum(problem.cells.is_open.sum(axis=0), 1.0)
         descent = Descent(_FREE_STEPS, tie=max(guard.tie, model.periods / 4), pull=guard.pull)
-        split, _ = descend(problem, slide.gauges, (even, problem.chain().shares), descent, Watch())
+        split, _ = descend(problem, slide.gauges, Point(even, problem.chain().shares), descent, Watch())
         tonnes, bands = split * problem.cells.content[:, 0].mean(axis=1), {}
         for key in slide.cells:
             to = materials_in(model)[key].to

@@ -1,0 +1,110 @@
+"""train, evaluate and assign, as real processes."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import polars as pl
+import pytest
+
+from supply_chain.blocks.reading import read_mines
+from supply_chain.model.loading import load_model
+from supply_chain.policy.file import load_policy
+from tests.mines import small_mine
+from tests.twin import score_tables
+
+COMMAND = [sys.executable, "-m", "oreroute"]
+BRIEF = ["--caution", "0", "--particles", "1", "--iterations", "1"]
+
+
+def run(folder, *arguments):
+    return subprocess.run([*COMMAND, *arguments], cwd=folder, capture_output=True, text=True, timeout=280)
+
+
+def test_the_printed_objective_is_that_of_the_tables_and_assign_agrees(tmp_path):
+    model = load_model(small_mine(tmp_path))
+    tables = ["--assignments", "a.csv", "--plan", "plan.parquet", "--json"]
+    for arguments, reclaim in (
+        (["train", "model.toml", *BRIEF], "hindsight"),
+        (["evaluate", "small.policy", "--blocks", "blocks.csv"], "rolling"),
+    ):
+        figures = json.loads(run(tmp_path, *arguments, *tables).stdout)
+        assignments, plan = pl.read_csv(tmp_path / "a.csv"), pl.read_parquet(tmp_path / "plan.parquet")
+        assert assignments.columns == [
+            "mine",
+            "block_id",
+            "sim",
+            "period",
+            "material",
+            "cluster",
+            "destination",
+        ]
+        assert plan.columns == ["scenario", "period", "source", "output", "destination", "share", "tonnes"]
+        assert figures["objective"] == pytest.approx(
+            score_tables(model, read_mines(model).blocks, assignments, plan), rel=1e-12
+        )
+        assert figures["objective"] == figures["npv"] - figures["penalty"]
+        assert (figures["scenarios"], figures["reclaim"], len(figures["targets"])) == (6, reclaim, 5)
+    assert run(tmp_path, "assign", "small.policy", "blocks.csv").stdout == (tmp_path / "a.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["--blocks", "absent.csv"], "absent.csv"),
+        (["--plan", "nowhere/plan.csv"], "nowhere"),
+        (["--assignments", "blocks.csv"], "already an input"),
+        (["--caution", "much"], "caution"),
+    ],
+)
+def test_a_refused_run_leaves_the_policy_as_it_was(tmp_path, arguments, named):
+    small_mine(tmp_path)
+    (tmp_path / "small.policy").write_text("the old one")
+    result = run(tmp_path, "train", "model.toml", *arguments)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert named in result.stderr
+    assert "Traceback" not in result.stderr
+    assert (tmp_path / "small.policy").read_text() == "the old one"
+
+
+@pytest.mark.parametrize("stage", [b"Cross-validating", b"Searching"])
+def test_ctrl_c_on_a_terminal_gives_the_best_so_far_beside_the_old_policy(tmp_path, stage):
+    small_mine(tmp_path)
+    (tmp_path / "small.policy").write_text("the old one")
+    screen, terminal = pty.openpty()
+    arguments = [
+        "train",
+        "model.toml",
+        "--iterations",
+        "1000000",
+        "--time-limit",
+        "200",
+        *(["--caution", "1"] * (stage == b"Searching")),
+    ]
+    with subprocess.Popen(
+        [*COMMAND, *arguments],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        start_new_session=True,
+        env=os.environ | {"TERM": "xterm"},
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while stage not in shown:
+            shown += os.read(screen, 4096)
+        os.killpg(process.pid, signal.SIGINT)
+        with suppress(OSError):  # the terminal closes with the process
+            while more := os.read(screen, 4096):
+                shown += more
+        printed = process.stdout.read().decode()
+    os.close(screen)
+    assert process.returncode == 0
+    assert "interrupted" in printed
+    assert (tmp_path / "small.policy").read_text() == "the old one"
+    assert load_policy(tmp_path / "small.interrupted.policy").provenance.figures["objective"] > 3e6
+    assert b"Traceback" not in shown

@@ -1,0 +1,18 @@
+import pytest
+
+from supply_chain.blocks.reading import read_mines
+from supply_chain.chain.program import lower
+from supply_chain.model.loading import load_model
+from supply_chain.survey import Survey
+from tests.mines import small_mine
+from trainer.clustering import cluster_mine
+from trainer.policy_making import ClusteredMine
+from trainer.search.problem import Problem
+
+
+@pytest.fixture(scope="module")
+def problem(tmp_path_factory):
+    model = load_model(small_mine(tmp_path_factory.mktemp("caution"), simulations=10))
+    blocks = read_mines(model).blocks["pit"]
+    mine = ClusteredMine.of(model, blocks, cluster_mine(model, blocks, 0))
+    return Problem.of(lower(model), Survey.opening(model), [mine.totals])

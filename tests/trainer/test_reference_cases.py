@@ -1,0 +1,62 @@
+"""The reference cases, which lie beside the checkout and are no part of it."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from supply_chain.blocks.reading import read_mines
+from supply_chain.chain.program import lower
+from supply_chain.model.loading import load_model
+from supply_chain.survey import Survey
+from tests.twin import score_tables
+from trainer.evaluation import evaluate
+from trainer.search.problem import Problem
+from trainer.settings import Settings
+from trainer.totals import block_totals
+from trainer.training import Job, train
+
+CASES = Path(__file__).parents[3] / "shared" / "cases"
+KD_PUBLISHED = 406_871_207
+pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases in ../shared are absent")
+
+
+def job_of(case):
+    model = load_model(CASES / case / "model.toml")
+    return Job(model, read_mines(model).blocks)
+
+
+def test_the_published_destinations_of_kd_earn_the_published_value():
+    job = job_of("kd")
+    problem = Problem.of(
+        lower(job.model), Survey.opening(job.model), [block_totals(job.model, job.blocks["kd"])]
+    )
+    published = np.loadtxt(CASES / "kd" / "kd_pcpsp_gmunoz120723.sol", usecols=1, dtype=int)
+    assert problem.solution(published, problem.chain().shares).objective == pytest.approx(KD_PUBLISHED, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("case", "clusters", "floor"),
+    [
+        ("kd", None, 0.998 * KD_PUBLISHED),
+        ("kd", "blocks", 0.9995 * KD_PUBLISHED),
+        ("copper-gold", None, 750e6),
+        ("laterite", None, 480e6),
+    ],
+)
+def test_training_reaches_its_floor_and_the_twin_agrees(case, clusters, floor):
+    job = job_of(case)
+    outcome = train(job, Settings(caution=0, clusters=clusters, particles=2, iterations=1)).outcome
+    assert outcome.figures.objective >= floor
+    recomputed = score_tables(job.model, job.blocks, outcome.assignments_table(), outcome.plan_table())
+    assert outcome.figures.objective == pytest.approx(recomputed, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["haverly3", "rt2"])
+def test_pooling_problems_reach_their_proven_optima(name):
+    optima = dict(csv.reader((CASES / "pooling" / "optima.csv").read_text().splitlines()))
+    job = job_of(f"pooling/{name}")
+    training = train(job)
+    for outcome in (training.outcome, evaluate(training.policy, job.blocks)):
+        assert 0.999 <= outcome.figures.objective / float(optima[name]) <= 1.000001

@@ -1,0 +1,103 @@
+"""Take one point to the best solution near it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from supply_chain.arrays import Ints
+from supply_chain.reclaim.tuning import Gauges
+from trainer.search.descent import SHARE_STEPS, Descent, descend
+from trainer.search.moves import exchange
+from trainer.search.points import Point
+from trainer.search.polish import polish, priced
+from trainer.search.problem import Problem, Solution
+from trainer.settings import Settings
+from trainer.watch import Watch
+
+BUDGET = 8e6  # in `Problem.work`: a whole search is sized to about this much
+_SCOUT_STEPS = 60
+_CHEAP_COLUMNS = 16  # up to here, a step's time is nearly all overhead
+
+
+@dataclass(frozen=True)
+class Search:
+    problem: Problem
+    gauges: Gauges
+    settings: Settings
+    watch: Watch
+    descent: Descent = field(default_factory=Descent)
+
+    @property
+    def work(self) -> float:
+        """Of one `improve`, roughly."""
+        shares, cells = self.problem.work
+        return self.descent.steps * ((SHARE_STEPS + 1) * shares + cells) + 10_000
+
+
+def scout(search: Search, start: Ints | None = None) -> Solution:
+    """One short descent, so that there is a good answer early, whenever the search is stopped."""
+    problem, random = search.problem, np.random.default_rng([search.settings.seed, 0])
+    point = Point.anywhere(problem, random) if start is None else Point.choosing(problem, start)
+    descent = replace(search.descent, steps=_SCOUT_STEPS, boldness=2.0 if start is None else 0.4)
+    split, shares = descend(problem, search.gauges, point, descent, Watch())
+    return polish(problem, search.gauges, split.argmax(axis=0), shares, 2 * _SCOUT_STEPS, rate=0.03)
+
+
+def improve(search: Search, point: Point | None, random: np.random.Generator) -> Solution:
+    """Descend from a point (or from anywhere), round, and score exactly."""
+    problem = search.problem
+    point, copies = (
+        point or Point.anywhere(problem, random),
+        _CHEAP_COLUMNS // (problem.periods * problem.lanes),
+    )
+    if copies > 1 and not len(problem.undecided):
+        return _improve_copies(search, point, copies, random)
+    solution = _descend_and_round(search, point)
+    trials = int(min(0.3 * search.work / problem.work[0], 50 * len(problem.undecided)))
+    if trials < len(problem.undecided) or search.watch.over:  # too few to matter; `finish` tries some
+        return solution
+    return _exchanged(search, solution, trials, random)
+
+
+def finish(search: Search, solution: Solution) -> Solution:
+    """Exact moves and a last, longer polish."""
+    problem, random = search.problem, np.random.default_rng([search.settings.seed, 2])
+    if search.watch.over:
+        return solution
+    affordable = int(0.02 * BUDGET / problem.work[0])
+    solution = _exchanged(search, solution, min(affordable + 1, 200_000), random)
+    return polish(
+        problem,
+        search.gauges,
+        solution.choice,
+        solution.shares,
+        int(np.clip(affordable, 400, 20_000)),
+        rate=0.01,
+    )
+
+
+def _descend_and_round(search: Search, point: Point) -> Solution:
+    split, shares = descend(search.problem, search.gauges, point, search.descent, search.watch)
+    steps = search.descent.steps * (2 if search.work < BUDGET / 100 else 1)
+    return polish(search.problem, search.gauges, split.argmax(axis=0), shares, steps, rate=0.03)
+
+
+def _exchanged(search: Search, solution: Solution, trials: int, random: np.random.Generator) -> Solution:
+    if not len(search.problem.undecided):
+        return solution
+    adjoints = priced(search.problem, search.gauges, solution, steps=100).tape.adjoints
+    return exchange(search.problem, solution, adjoints, trials, random)
+
+
+def _improve_copies(search: Search, point: Point, copies: int, random: np.random.Generator) -> Solution:
+    """With no destinations to choose, spare lanes can each try other shares, ever farther from the point's."""
+    problem = search.problem
+    wide = replace(problem, scenarios=np.tile(problem.scenarios, (copies, 1)))
+    chain, reach = wide.chain(), np.repeat(np.linspace(0, 1, copies), problem.lanes)
+    chain.set_shares(random.exponential(size=chain.shares.shape) ** 3)
+    shares = (1 - reach) * np.tile(point.shares, copies) + reach * chain.shares
+    found = _descend_and_round(replace(search, problem=wide), Point(point.split, shares))
+    chain = wide.chain(wide.split_of(found.choice))
+    chain.shares[:] = found.shares
+    best = chain.run().reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)
+    return problem.solution(found.choice, found.shares[..., best])

@@ -1,0 +1,50 @@
+"""A place in the search space: cells split between destinations, and shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints, ratio
+from trainer.search.problem import Problem, Solution
+
+
+class Point(NamedTuple):
+    split: Floats  # [option, cell]
+    shares: Floats  # [route, period, lane]
+
+    @classmethod
+    def at(cls, problem: Problem, solution: Solution) -> "Point":
+        return cls(problem.split_of(solution.choice), solution.shares)
+
+    @classmethod
+    def choosing(cls, problem: Problem, choice: Ints) -> "Point":
+        """With even shares."""
+        return cls(problem.split_of(choice), problem.chain().shares)
+
+    @classmethod
+    def anywhere(cls, problem: Problem, random: np.random.Generator) -> "Point":
+        """Random, but alike in all periods and lanes, since good plans change slowly."""
+        is_open, chain = problem.cells.is_open, problem.chain()
+        run = problem.periods if problem.by_cluster else 1
+        leanings = np.repeat(random.exponential(size=is_open[:, ::run].shape), run, axis=1)
+        chain.set_shares(random.exponential(size=(len(chain.shares), 1, 1)) ** 2)
+        return cls(split_by(leanings, is_open), chain.shares)
+
+    @classmethod
+    def from_position(cls, problem: Problem, position: Floats) -> "Point":
+        is_open = problem.cells.is_open
+        split, shares = np.split(position, [is_open.size])
+        return cls(
+            split_by(split.reshape(is_open.shape), is_open),
+            shares.reshape(-1, problem.periods, problem.lanes),
+        )
+
+    def position(self) -> Floats:
+        """[coordinate], for a particle."""
+        return np.concatenate([self.split.ravel(), self.shares.ravel()])
+
+
+def split_by(weights: Floats, is_open: Floats) -> Floats:
+    """[option, cell]: in proportion to the open options' weights, or evenly where those are all 0."""
+    weights = (weights + 1e-9) * is_open
+    return ratio(weights, weights.sum(axis=0))
