@@ -19,7 +19,7 @@ from trainer.studies.holding_out import Study
 from trainer.studies.strategy import Strategy
 
 _LIGHT = Guard(tie=1.0, pull=0.05)
-_GUARDS = (_LIGHT, Guard(caution=USUAL / 4), Guard(caution=USUAL))
+_GUARDS = (Guard(), _LIGHT, Guard(caution=USUAL / 4), Guard(caution=USUAL))
 _SCREENING_STEPS, _FINAL_STEPS = 120, 400
 _SINGLE_EFFORT = 5  # one scenario is cheap, and no others round the corners of its limits
 _RUNNERS_UP = 3
