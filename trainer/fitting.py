@@ -27,6 +27,7 @@ _WARM = Descent(150, boldness=0.5)
 class Fit:
     solution: Solution
     forecast: Forecast
+    searched: float  # the objective that the search itself reached: with caution, on its own harder terms
     caution: float = 0.0
     cross_validation: CrossValidation | None = None
     notes: list[str] = field(default_factory=list)
@@ -37,31 +38,29 @@ def fit(problem: Problem, settings: Settings, watch: Watch, start: Ints | None =
     gauges = gauge(problem)
     if settings.method == "paper":
         solution = paper(problem, settings, watch)
-        return Fit(solution, forecast_of(problem, gauges, solution))
+        return Fit(solution, forecast_of(problem, gauges, solution), solution.objective)
     plain = Search(problem, gauges, settings, watch)
-    first = scout(plain, start)
-    check_finite(np.array(first.objective))
-    watch.reached(first.objective)
+    first = None
+    if start is None or settings.caution == 0:
+        first = scout(plain, start)
+        check_finite(np.array(first.objective))
+        watch.reached(first.objective)
     caution, validation, starts, notes = _caution(plain)
     if start is not None:
         # It is in a good basin already, so one round of particles near it is enough.
         brief = replace(settings, particles=settings.particles or 2, iterations=settings.iterations or 1)
         plain, starts = replace(plain, settings=brief, descent=_WARM), [start]
-    if caution == 0:
-        solution = finish(plain, swarm(plain, first))
-        forecast = forecast_of(problem, gauges, solution)
-    else:
-        wider, descent = guarded(problem, plain.descent, caution)
-        search = replace(plain, problem=wider, descent=descent)
-        found = swarm(search, scout(search, first.choice if start is None else start), starts)
-        forecast = forecast_of(wider, gauges, found, 40 if watch.over else 200)
-        solution = hindsight(problem, found.choice, forecast)
-    watch.reached(solution.objective)
-    if watch.over:
-        notes.append(
-            f"The search was {'interrupted' if watch.interrupted.is_set() else 'ended by its time limit'}; this is its best so far."
-        )
-    return Fit(solution, forecast, caution, validation, notes)
+    searched, descent = guarded(problem, plain.descent, caution)
+    search = replace(plain, problem=searched, descent=descent)
+    if first is None or caution > 0:
+        first = scout(search, start if first is None else first.choice)
+    found = swarm(search, first, starts)
+    if caution == 0:  # single moves fit the luck of the simulations, which caution is there to prevent
+        found = finish(search, found)
+    forecast = forecast_of(searched, gauges, found, 40 if watch.over else 200)
+    solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
+    watch.reached(found.objective)
+    return Fit(solution, forecast, found.objective, caution, validation, notes)
 
 
 def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints], list[str]]:

@@ -54,6 +54,10 @@ class Outcome:
     seconds: float = 0.0
     assignments: Sequence[Assignments] = ()  # by mine
 
+    def __repr__(self) -> str:
+        objective, count = self.figures.objective, self.figures.scenarios
+        return f"<Outcome {objective:,.0f} over {count} scenario(s), {self.reclaim} reclaim>"
+
     @cached_property
     def chain(self) -> Chain:
         """Having run the solution."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from supply_chain.arrays import Ints
 
 MOST_SCENARIOS = 200
+_SWAPS_TRIED = 2_000
 
 
 def combine(counts: Sequence[int], seed: int = 0, most: int = MOST_SCENARIOS) -> Ints:
@@ -23,12 +25,17 @@ def combine(counts: Sequence[int], seed: int = 0, most: int = MOST_SCENARIOS) ->
     size = most // cycle * cycle if cycle <= most else max(most, *counts)
     random = np.random.default_rng(seed)
     sample = np.stack([random.permutation(np.arange(size) % count) for count in counts], axis=1)
-    # Swapping within a column keeps the balance, and soon parts the scenarios that came up twice.
-    for _ in range(100):
-        repeats = np.setdiff1d(np.arange(size), np.unique(sample, axis=0, return_index=True)[1])
-        for row in repeats:
-            other, mine = random.integers(size), random.integers(len(counts))
-            sample[[row, other], mine] = sample[[other, row], mine]
-        if not len(repeats):
-            break
+    # Swapping within a column keeps the balance. Do so where it turns a repeat into two new scenarios.
+    seen = Counter(map(tuple, sample.tolist()))
+    for row in range(size):
+        for _ in range(_SWAPS_TRIED):
+            if seen[tuple(sample[row])] == 1:
+                break
+            pair, mine = [row, random.integers(size)], random.integers(len(counts))
+            swapped = sample[pair]
+            swapped[:, mine] = swapped[::-1, mine]
+            if not any(seen[tuple(one)] for one in swapped):
+                seen.subtract(map(tuple, sample[pair]))
+                seen.update(map(tuple, swapped))
+                sample[pair] = swapped
     return sample[np.lexsort(sample.T[::-1])]

@@ -22,18 +22,16 @@ from supply_chain.survey import Survey
 from trainer.clustering import cluster_mine
 from trainer.cross_validation import CrossValidation
 from trainer.evaluation import choice_of
-from trainer.fitting import Fit, fit
+from trainer.fitting import fit
 from trainer.outcome import Outcome
 from trainer.policy_making import ClusteredMine, make_policy
-from trainer.reclustering import recluster_mines
+from trainer.reclustering.rounds import Clustering, recluster
 from trainer.retraining.fingerprints import fitted_on
 from trainer.search.problem import Problem
 from trainer.settings import Settings
 from trainer.totals import block_totals
 from trainer.warm_up import warm_up
 from trainer.watch import Watch
-
-_RECLUSTERING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -51,13 +49,23 @@ class Job:
 
 @dataclass(frozen=True, repr=False)
 class Training:
-    policy: Policy | None  # None for clusters="blocks"
+    policy_if_any: Policy | None  # None for clusters="blocks"
     outcome: Outcome  # on the training simulations, with hindsight
     caution: float
     cross_validation: CrossValidation | None
-    history: list[tuple[float, float]]  # solver seconds, and the best objective on the simulations searched
+    # Solver seconds and objective. The first is a quick answer with no caution; the rest are on the search's terms.
+    history: list[tuple[float, float]]
     solver_seconds: float
     notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Training of {self.policy_if_any or 'single blocks'}: {self.outcome}>"
+
+    @property
+    def policy(self) -> Policy:
+        if self.policy_if_any is None:
+            raise InputError("Single blocks make no policy. Train with a number of clusters.")
+        return self.policy_if_any
 
 
 def train(job: Job, settings: Settings | None = None, watch: Watch | None = None) -> Training:
@@ -81,8 +89,12 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
     warm_up(settings.method)
     watch.start(settings.time_limit)
     found = fit(problem, settings, watch, choice_of(job.start, survey.period) if job.start else None)
-    if mines and problem.lanes == 1 and settings.method == "swarm" and not job.start:
-        mines, problem, found = _reclustered(mines, problem, found, settings, watch)
+    if mines and settings.method == "swarm" and not job.start:
+        best = recluster(Clustering(mines, problem, found), settings, watch)
+        mines, problem, found = list(best.mines), best.problem, best.fit
+    if watch.over:
+        cause = "interrupted" if watch.interrupted.is_set() else "ended by its time limit"
+        found = replace(found, notes=[*found.notes, f"The search was {cause}; this is its best so far."])
     solver_seconds = watch.seconds
     outcome = Outcome(problem, found.solution, "hindsight", clustering_seconds + solver_seconds)
     policy = None
@@ -109,24 +121,6 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
     return Training(
         policy, outcome, found.caution, found.cross_validation, watch.history, solver_seconds, found.notes
     )
-
-
-def _reclustered(
-    mines: list[ClusteredMine], problem: Problem, found: Fit, settings: Settings, watch: Watch
-) -> tuple[list[ClusteredMine], Problem, Fit]:
-    """Re-cluster for as long as it gains. Only for one scenario: with many, it gains nothing on unseen ones."""
-    model = problem.program.model
-    for _ in range(_RECLUSTERING_ROUNDS):
-        if watch.over or not len(problem.undecided):
-            break
-        renewed, start = recluster_mines(model, mines, found.solution.choice, found.forecast.prices)
-        trial = replace(problem, totals=[mine.totals for mine in renewed])
-        refit = fit(trial, settings, watch, start)
-        if refit.solution.objective <= found.solution.objective:
-            watch.reached(found.solution.objective)
-            break
-        mines, problem, found = renewed, trial, refit
-    return mines, problem, found
 
 
 def _check_single(blocks: Sequence[Blocks]) -> None:

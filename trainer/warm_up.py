@@ -7,6 +7,8 @@ import numpy as np
 from supply_chain.chain.program import lower
 from supply_chain.model.loading import parse_model
 from supply_chain.survey import Survey
+from trainer.reclustering.nudging import nudge
+from trainer.reclustering.wants import Wants
 from trainer.search.descent import Descent
 from trainer.search.gauging import gauge
 from trainer.search.improving import Search, improve
@@ -36,6 +38,9 @@ def warm_up(method: str) -> None:
         Search(problem, gauge(problem), settings, Watch(), Descent(4, tie=1.0)),
         None,
         np.random.default_rng(0),
+    )
+    nudge(
+        Wants(np.eye(2), np.arange(2), np.zeros(2, int), np.eye(2)), np.eye(2) / 2, np.zeros((2, 1), int), 1.0
     )
     if method == "paper":
         paper(problem, settings, Watch())

@@ -1,5 +1,6 @@
 """The clock of one run: when it must stop, how far it has come, and what it had reached when."""
 
+import copy
 import math
 import threading
 import time
@@ -35,6 +36,12 @@ class Watch:
     @property
     def over(self) -> bool:
         return self.interrupted.is_set() or self.seconds >= self.limit
+
+    def aside(self) -> "Watch":
+        """For a trial that may be undone: the same clock and stop, but no progress and a history of its own."""
+        aside = copy.copy(self)
+        aside.progress, aside.history = Watch().progress, []
+        return aside
 
     def reached(self, objective: float) -> None:
         self.history.append((self.seconds, objective))

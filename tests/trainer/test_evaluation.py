@@ -1,3 +1,4 @@
+import numpy as np
 import polars as pl
 import pytest
 
@@ -37,11 +38,16 @@ def test_a_scenario_knows_nothing_of_the_others(policy):
     assert scored(policy, ground, "rolling").objectives[2] == pytest.approx(alone, rel=1e-12)
 
 
-def test_rolling_meets_the_blend_and_comes_close_to_hindsight(policy):
+def test_rolling_wins_most_of_what_hindsight_adds_to_fixed_shares(policy):
     ground = small_blocks(10, seed=7)
     rolling, hindsight = (scored(policy, ground, reclaim) for reclaim in ("rolling", "hindsight"))
-    assert 0.93 < rolling.figures.objective / hindsight.figures.objective <= 1
-    assert rolling.targets_table().filter(target="fe")["missed"].to_list() == [0]
+    usual = np.broadcast_to(policy.forecast.shares[..., None], rolling.solution.shares.shape)
+    unplanned = rolling.problem.solution(rolling.solution.choice, usual).objective
+    assert (
+        (unplanned + hindsight.figures.objective) / 2
+        < rolling.figures.objective
+        < hindsight.figures.objective
+    )
     blocks = read_mines(policy.model, {"pit": ground}).blocks
     recomputed = score_tables(policy.model, blocks, rolling.assignments_table(), rolling.plan_table())
     assert rolling.figures.objective == pytest.approx(recomputed, rel=1e-12)

@@ -32,7 +32,8 @@ def test_the_published_destinations_of_kd_earn_the_published_value():
     problem = Problem.of(
         lower(job.model), Survey.opening(job.model), [block_totals(job.model, job.blocks["kd"])]
     )
-    published = np.loadtxt(CASES / "kd" / "kd_pcpsp_gmunoz120723.sol", usecols=1, dtype=int)
+    published = 1 - np.loadtxt(CASES / "kd" / "kd_pcpsp_gmunoz120723.sol", usecols=1, dtype=int)
+    # MineLib's destination 0 is the dump, which the model lists second.
     assert problem.solution(published, problem.chain().shares).objective == pytest.approx(KD_PUBLISHED, abs=2)
 
 
@@ -47,7 +48,7 @@ def test_the_published_destinations_of_kd_earn_the_published_value():
 )
 def test_training_reaches_its_floor_and_the_twin_agrees(case, clusters, floor):
     job = job_of(case)
-    outcome = train(job, Settings(caution=0, clusters=clusters, particles=2, iterations=1)).outcome
+    outcome = train(job, Settings(caution=0, clusters=clusters)).outcome
     assert outcome.figures.objective >= floor
     recomputed = score_tables(job.model, job.blocks, outcome.assignments_table(), outcome.plan_table())
     assert outcome.figures.objective == pytest.approx(recomputed, rel=1e-12)

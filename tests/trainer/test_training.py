@@ -96,7 +96,7 @@ def test_single_blocks_fill_a_capacity_as_a_knapsack_would(job):
     )
     single = job_of(text, pit={"cu": [9.0, 8.0, 8.0, 1.0], "tonnes": [6.0, 5.0, 5.0, 1.0], "period": [1] * 4})
     training = train(single, Settings(clusters="blocks"))
-    assert training.policy is None
+    assert training.policy_if_any is None
     assert training.outcome.assignments_table()["destination"].to_list() == ["dump", "mill", "mill", "dump"]
     assert training.outcome.figures.objective == pytest.approx(60)
     with pytest.raises(InputError, match="mine pit has 6"):

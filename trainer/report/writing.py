@@ -41,7 +41,7 @@ def write_report(
     `comparison` its training and the rivals.
     """
     training = training or (comparison.training if comparison else None)
-    policy = policy or (training.policy if training else None)
+    policy = policy or (training.policy_if_any if training else None)
     with styled():
         page = _page(outcome, policy, training, comparison)
     with replacing(Path(path)) as stream:

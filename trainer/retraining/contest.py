@@ -41,7 +41,6 @@ def contest(inputs: Inputs, current: Policy | None, watch: Watch, vacancy: str =
         split = Split(blocks, blocks, {})
     training, warm = _train_candidate(inputs, split, current, watch)
     candidate = training.policy
-    assert candidate, "only clusters=blocks gives none"
     if not split.held_out:
         reason = f"{vacancy} With a single simulation, none could be held out."
         return Verdict(True, reason, training, training.outcome)

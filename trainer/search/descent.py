@@ -27,6 +27,11 @@ class Descent:
     pull: float = 0.0  # see Pace
     boldness: float = 1.0  # scales the first steps; below 1 it stays near where it starts
 
+    def work(self, problem: Problem) -> float:
+        """Roughly, with a polish to follow. See `Problem.work`."""
+        shares, cells = problem.work
+        return self.steps * ((SHARE_STEPS + 1) * shares + cells) + 10_000
+
 
 def descend(problem: Problem, gauges: Gauges, start: Point, descent: Descent, watch: Watch) -> Point:
     """If the watch runs out, gives the point reached by then."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.reclaim.tuning import Gauges
-from trainer.search.descent import SHARE_STEPS, Descent, descend
+from trainer.search.descent import Descent, descend
+from trainer.search.linearising import land_exactly
 from trainer.search.moves import exchange
 from trainer.search.points import Point
 from trainer.search.polish import polish, priced
@@ -29,9 +30,7 @@ class Search:
 
     @property
     def work(self) -> float:
-        """Of one `improve`, roughly."""
-        shares, cells = self.problem.work
-        return self.descent.steps * ((SHARE_STEPS + 1) * shares + cells) + 10_000
+        return self.descent.work(self.problem)
 
 
 def scout(search: Search, start: Ints | None = None) -> Solution:
@@ -60,20 +59,15 @@ def improve(search: Search, point: Point | None, random: np.random.Generator) ->
 
 
 def finish(search: Search, solution: Solution) -> Solution:
-    """Exact moves and a last, longer polish."""
+    """Exact moves, a longer polish, and where the problem is small, linear programming."""
     problem, random = search.problem, np.random.default_rng([search.settings.seed, 2])
     if search.watch.over:
         return solution
     affordable = int(0.02 * BUDGET / problem.work[0])
     solution = _exchanged(search, solution, min(affordable + 1, 200_000), random)
-    return polish(
-        problem,
-        search.gauges,
-        solution.choice,
-        solution.shares,
-        int(np.clip(affordable, 400, 20_000)),
-        rate=0.01,
-    )
+    steps = int(np.clip(affordable, 400, 2_000))
+    polished = polish(problem, search.gauges, solution.choice, solution.shares, steps, rate=0.01)
+    return land_exactly(problem, polished, search.watch)
 
 
 def _descend_and_round(search: Search, point: Point) -> Solution:

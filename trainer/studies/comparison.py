@@ -21,7 +21,7 @@ from trainer.studies.cut_off.rule import materials_in, rules_table
 from trainer.studies.differences import Mean
 from trainer.studies.estimate import mean_of
 from trainer.studies.holding_out import Study
-from trainer.studies.strategy import Strategy, policy_of, train_and_score
+from trainer.studies.strategy import Strategy, train_and_score
 from trainer.studies.wait_and_see import wait_and_see
 from trainer.training import Job, Training, train
 from trainer.warm_up import warm_up
@@ -113,7 +113,7 @@ def compare(
     model, watch = study.model, watch or Watch()
     training = train(Job(model, study.seen, files), settings, watch)
     trial = Trial(threads=settings.threads, progress=watch.progress)
-    outcome = evaluate(policy_of(training), study.unseen, trial=trial)
+    outcome = evaluate(training.policy, study.unseen, trial=trial)
     default = Strategy.trained(training, outcome)
     estimate = {mine: mean_of(model, estimates.get(mine, study.seen[mine])) for mine in model.mines}
     published = Settings(

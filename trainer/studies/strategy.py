@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
-from supply_chain.policy.policy import Policy
 from trainer.evaluation import Trial, evaluate
 from trainer.outcome import Figures, Outcome
 from trainer.settings import Settings
@@ -37,14 +36,9 @@ class Strategy:
         return Mean.of(self.objectives, self.scenarios).standard_error
 
 
-def policy_of(training: Training) -> Policy:
-    assert training.policy is not None, "a study refuses clusters=blocks before it trains"
-    return training.policy
-
-
 def train_and_score(
     model: Model, seen: Mapping[str, Blocks], unseen: Mapping[str, Blocks], settings: Settings
 ) -> Strategy:
     """On one thread, as a run that is spread."""
     training = train(Job(model, seen), replace(settings, threads=1))
-    return Strategy.trained(training, evaluate(policy_of(training), unseen, trial=Trial(threads=1)))
+    return Strategy.trained(training, evaluate(training.policy, unseen, trial=Trial(threads=1)))

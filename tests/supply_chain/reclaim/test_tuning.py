@@ -34,14 +34,14 @@ locations.mill = { value = "price * tonnes", targets.tonnes = { max = 100, penal
 """)
 
 
-@pytest.mark.parametrize(("blindness", "differ"), [(0.0, True), (1.0, False)])
-def test_blinded_shares_cannot_see_a_surge_coming(blindness, differ):
+@pytest.mark.parametrize(("blindness", "milled"), [(0.0, 1.0), (1.0, 0.0)])
+def test_blinded_shares_cannot_see_a_surge_coming(blindness, milled):
     """With foresight, the stock is milled now in just those scenarios whose next period fills the mill."""
     chain = Chain(lower(SURGE), Survey.opening(SURGE), 8)
     chain.arrivals[0, 0, 1, :2] = 100
     paces = gliding(400, Pace(0.1, 1, 0, blindness=blindness), Pace(1e-3, 1, 0, blindness=blindness))
     Tuner(chain, Gauges(np.ones(1), np.ones(1), np.ones(1))).tune(paces)
-    assert chain.shares[0, 0] == pytest.approx([differ] * 2 + [0] * 6, abs=0.02)
+    assert chain.shares[0, 0] == pytest.approx([milled] * 2 + [0] * 6, abs=0.02)
 
 
 def test_starving_closes_the_route_at_the_nearest_sender_with_a_choice():

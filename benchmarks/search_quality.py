@@ -1,0 +1,147 @@
+"""What the search finds."""
+
+import csv
+
+import numpy as np
+from cases import CASES, clustered, job_of, show, spread_of
+
+from supply_chain.chain.misses import misses
+from supply_chain.reclaim.planner import Planner
+from trainer.evaluation import evaluate
+from trainer.fitting import fit
+from trainer.outcome import Outcome
+from trainer.policy_making import ClusteredMine
+from trainer.reclustering.rounds import Clustering, recluster
+from trainer.rolling import roll
+from trainer.search.descent import descend
+from trainer.search.gauging import gauge
+from trainer.search.improving import Search, finish, improve, scout
+from trainer.search.points import Point
+from trainer.search.problem import Problem
+from trainer.search.swarm import swarm
+from trainer.settings import Settings
+from trainer.studies.holding_out import only
+from trainer.threads import on_threads
+from trainer.training import Job, train
+from trainer.watch import Watch
+
+KD_PUBLISHED = 406_871_207
+
+
+def optima() -> dict[str, float]:
+    rows = csv.DictReader((CASES / "pooling" / "optima.csv").read_text().splitlines())
+    return {row["name"]: float(row["optimum"]) for row in rows}
+
+
+def unseen(seeds: range) -> None:
+    for case, floor in (("laterite", 445), ("laterite-patchy", 380)):
+        trainings = [train(job_of(case), Settings(seed=seed)) for seed in seeds]
+        outcomes = [
+            evaluate(one.policy, job_of(case, "check.parquet").blocks) for one in trainings if one.policy
+        ]
+        show(
+            f"{case}: rolling on check, millions",
+            spread_of((one.figures.objective / 1e6 for one in outcomes), ".1f"),
+            f"{floor}",
+        )
+        show(
+            "  periods off the blend by over 0.3%", spread_of(map(_off_blend, outcomes), ".2%"), "under 0.3%"
+        )
+        show("  on train", spread_of((one.outcome.figures.objective / 1e6 for one in trainings), ".1f"))
+        held_out = [one.cross_validation for one in trainings if one.cross_validation]
+        show("  cross-validated", spread_of((one.objective / 1e6 for one in held_out), ".1f"))
+        show("  cautions chosen", ", ".join(f"{one.caution:g}" for one in held_out))
+
+
+def _off_blend(outcome: Outcome) -> float:
+    limits = zip(outcome.problem.program.limits, misses(outcome.chain), strict=True)
+    blend = [(limit, miss) for limit, miss in limits if limit.location == "plant" and limit.name != "tonnes"]
+    return float(
+        np.any([miss > 0.003 * limit.bound[:, None] for limit, miss in blend], axis=0)[
+            blend[0][0].counted
+        ].mean()
+    )
+
+
+def fits(seeds: range) -> None:
+    for name, case, settings, unit, target in (
+        ("laterite on train, caution 0, millions", "laterite", {"caution": 0}, 1e6, "480"),
+        ("laterite on train, paper, millions", "laterite", {"method": "paper"}, 1e6, "340"),
+        ("copper-gold, millions", "copper-gold", {}, 1e6, "750"),
+        ("kd, % of published", "kd", {}, KD_PUBLISHED / 100, "99.8"),
+        ("kd by blocks, % of published", "kd", {"clusters": "blocks"}, KD_PUBLISHED / 100, "99.95"),
+    ):
+        found = (
+            train(job_of(case), Settings(seed=seed, **settings)).outcome.figures.objective / unit
+            for seed in seeds
+        )
+        show(name, spread_of(found, ".1f" if unit == 1e6 else ".3f"), target)
+
+
+def pooling(seeds: range) -> None:
+    for name, optimum in optima().items():
+        trainings = [train(job_of(f"pooling/{name}"), Settings(seed=seed)) for seed in seeds]
+        gaps = spread_of((1 - one.outcome.figures.objective / optimum for one in trainings), ".3%")
+        show(
+            f"{name}: gap", f"{gaps} in {np.median([one.solver_seconds for one in trainings]):.1f} s", "0.1%"
+        )
+
+
+def parts(seeds: range) -> None:
+    """Each line adds a part to the one before, but for the restarts, which stand in for the swarm."""
+    for case, unit in (
+        ("laterite", 1e6),
+        ("copper-gold", 1e6),
+        ("kd", 1e6),
+        ("pooling/adhya3", 1),
+        ("pooling/rt2", 1),
+    ):
+        _, problem = clustered(job_of(case))
+        runs = [_parts(Search(problem, gauge(problem), Settings(seed=seed), Watch())) for seed in seeds]
+        for part in runs[0]:
+            show(f"{case}: {part}", spread_of((run[part] / unit for run in runs), ".2f"))
+
+
+def _parts(search: Search) -> dict[str, float]:
+    problem, seed = search.problem, search.settings.seed
+    start = Point.anywhere(problem, np.random.default_rng(seed))
+    split, shares = descend(problem, search.gauges, start, search.descent, search.watch)
+    flown = swarm(search, scout(search))
+    randoms = np.random.default_rng(seed).spawn(len(search.watch.history))
+    restarts = on_threads(lambda random: improve(search, None, random).objective, randoms, None)
+    return {
+        "one descent, rounded": problem.solution(split.argmax(axis=0), shares).objective,
+        "with its polish and moves": improve(search, start, np.random.default_rng(seed)).objective,
+        "as many restarts as the swarm has descents": max(restarts),
+        "the swarm": flown.objective,
+        "with the last moves and polish": finish(search, flown).objective,
+    }
+
+
+def reclustering(seeds: range) -> None:
+    """At caution 1 and on unseen simulations (copper-gold: the last two of each mine), but for kd."""
+    for case in ("kd", "copper-gold", "laterite", "laterite-patchy"):
+        gains = (_reclustering_gain(case, seed) / 1e6 for seed in seeds)
+        show(f"{case}: gain in millions", spread_of(gains, "+.2f"))
+
+
+def _reclustering_gain(case: str, seed: int) -> float:
+    job, settings = job_of(case), Settings(seed=seed, caution=0 if case == "kd" else 1)
+    held = job_of(case, "check.parquet").blocks if case.startswith("laterite") else {}
+    if case == "copper-gold":
+        places = {mine: np.arange(len(one.simulations)) for mine, one in job.blocks.items()}
+        held = {mine: only(one, places[mine][-2:]) for mine, one in job.blocks.items()}
+        job = Job(job.model, {mine: only(one, places[mine][:-2]) for mine, one in job.blocks.items()})
+    mines, problem = clustered(job, seed)
+    before = Clustering(mines, problem, fit(problem, settings, Watch()))
+
+    def earns(one: Clustering) -> float:
+        if not held:
+            return one.fit.solution.objective
+        totals = [
+            ClusteredMine.of(job.model, held[mine.blocks.mine], mine.clusters).totals for mine in one.mines
+        ]
+        unseen = Problem.of(problem.program, problem.survey, totals)
+        return roll(unseen, one.fit.solution.choice, Planner(job.model, one.fit.forecast)).objective
+
+    return earns(recluster(before, settings, Watch())) - earns(before)

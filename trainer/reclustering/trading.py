@@ -1,0 +1,72 @@
+"""Split clusters whose blocks want different destinations, and merge as many that always agree."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from supply_chain.arrays import Floats, Ints, ratio
+from trainer.reclustering.wants import Wants
+
+_MOST_SPLIT = 0.25  # of a material's clusters, in one round
+
+
+def _sums(wants: Wants, groups: Ints, count: int) -> Floats:
+    """[group, period, option] of worth."""
+    periods = int(wants.period.max()) + 1
+    sums = [np.bincount(groups * periods + wants.period, column, count * periods) for column in wants.worth.T]
+    return np.stack(sums, axis=-1).reshape(count, periods, -1)
+
+
+def _means(wants: Wants, groups: Ints, count: int) -> Floats:
+    """[group, feature]"""
+    sums = np.stack([np.bincount(groups, column, count) for column in wants.points.T], axis=-1)
+    return ratio(sums, np.bincount(groups, minlength=count)[:, None].astype(float))
+
+
+def _best(sums: Floats) -> Floats:
+    """What each group is worth at its best destination of each period."""
+    return np.asarray(sums.max(axis=-1).sum(axis=-1))
+
+
+def _splits(wants: Wants, centroids: Floats) -> tuple[Floats, Floats]:
+    """[cluster] of gains and [cluster, 2, feature] of new centroids, for the best cut across one feature."""
+    count = len(centroids)
+    whole = _best(_sums(wants, wants.cluster, count))
+    gains, halves = np.zeros(count), np.zeros((count, 2, centroids.shape[1]))
+    for feature in range(centroids.shape[1]):
+        groups = 2 * wants.cluster + (wants.points[:, feature] > centroids[wants.cluster, feature])
+        gain = _best(_sums(wants, groups, 2 * count)).reshape(count, 2).sum(axis=1) - whole
+        better = (gain > gains) & (np.bincount(groups, minlength=2 * count).reshape(count, 2) > 0).all(axis=1)
+        gains[better], halves[better] = (
+            gain[better],
+            _means(wants, groups, 2 * count).reshape(count, 2, -1)[better],
+        )
+    return gains, halves
+
+
+def trade(wants: Wants, centroids: Floats, boldness: float) -> tuple[Floats, Ints]:
+    """Pair the most gainful splits with the cheapest merges, while a pair gains.
+
+    Gives the new centroids, and for each the old cluster that it stems from.
+    """
+    count = len(centroids)
+    gains, halves = _splits(wants, centroids)
+    sums, sizes = _sums(wants, wants.cluster, count), np.bincount(wants.cluster, minlength=count) + 1.0
+    neighbour = KDTree(centroids).query(centroids, k=[2])[1][:, 0]
+    losses = _best(sums) + _best(sums[neighbour]) - _best(sums + sums[neighbour])
+    centroids, parents, touched = centroids.copy(), np.arange(count), set[int]()
+    merges = iter(np.argsort(losses, kind="stable").tolist())
+    for split in np.argsort(-gains, kind="stable")[: round(boldness * _MOST_SPLIT * count)].tolist():
+        if split in touched:
+            continue
+        touched.add(split)
+        freed = next(
+            (one for one in merges if not touched & {one, int(neighbour[one])} and neighbour[one] != one),
+            None,
+        )
+        if freed is None or losses[freed] >= gains[split]:
+            break
+        pair = [freed, int(neighbour[freed])]
+        touched.update(pair)
+        centroids[pair[1]] = np.average(centroids[pair], axis=0, weights=sizes[pair])
+        centroids[[split, freed]], parents[freed] = halves[split], split
+    return centroids, parents

@@ -1,0 +1,40 @@
+"""What each block of a material is worth at each destination, by the adjoint's prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.rules import features_of
+from supply_chain.model.model import Model
+from trainer.policy_making import ClusteredMine
+
+_MOST_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Wants:
+    points: Floats  # [row, feature], standardised
+    cluster: Ints  # [row]
+    period: Ints  # [row], from 0
+    worth: Floats  # [row, option]; where that is closed, the least of the open ones
+
+    @classmethod
+    def of(cls, model: Model, mine: ClusteredMine, place: int, prices: Floats) -> "Wants":
+        """For the material at `place`, or a sample of it. `prices` is [location, quantity, period]."""
+        blocks, material = mine.blocks, model.mines[mine.blocks.mine].materials[place]
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(blocks.material == place))[:_MOST_ROWS]
+        period = blocks.period[rows].astype(int) - 1
+        content = np.stack([blocks.content(model, name)[rows] for name in model.quantities], axis=1)
+        columns = []
+        for name in material.to:
+            haulage = material.route_cost.get(name, 0.0) * model.discounts()[period] * content[:, 0]
+            columns.append(
+                (prices[list(model.locations).index(name)].T[period] * content).sum(axis=1) - haulage
+            )
+        worth, is_open = np.stack(columns, axis=1), model.candidates(material.to).T[period]
+        worth = np.where(is_open, worth, np.where(is_open, worth, np.inf).min(axis=1, keepdims=True))
+        points = (
+            features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[place].scales
+        )
+        return cls(points, mine.cluster[rows].astype(int), period, np.ascontiguousarray(worth))
