@@ -1,17 +1,22 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := build/lowest
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+PYTEST := -m pytest -n 2 --dist worksteal
 KERNELS := $(shell grep -rlE '^@(kernel|inner_loop)' --include='*.py' supply_chain trainer) \
 	supply_chain/compiling.py supply_chain/chain/tape.py
 
-.PHONY: demo test lint docs-check protos benchmarks
+.PHONY: demo test lint docs-check wheel-check test-lowest protos benchmarks
+.NOTPARALLEL:
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/oreroute demo
 
 test: $(VENV)/.with-test $(VENV)/.kernels
+	@echo "Loading the kernels. The first time, they are compiled."
 	$(BIN)/python -m trainer.warm_up
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/python $(PYTEST)
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -22,8 +27,22 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/buf breaking --against tests/compatibility/format-1/protos
 	$(BIN)/python protos/generate.py --check
 
+# Runs the commands and snippets in the README, the docs and the examples.
 docs-check: $(VENV)/.with-test $(VENV)/.kernels
-	$(BIN)/pytest tests/manual -m manual
+	$(BIN)/python $(PYTEST) tests/manual -m manual
+
+# Installs the built wheel outside the checkout, with none of the test tools, and runs the demo there.
+wheel-check: $(VENV)/.with-lint
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/python -m build --outdir "$$away" >"$$away/log" 2>&1 || { cat "$$away/log"; exit 1; }; \
+	$(BIN)/python -m venv "$$away/venv"; cd "$$away"; \
+	venv/bin/python $(INSTALL) oreroute-*.whl; venv/bin/oreroute demo
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/.installed
+	rm -rf $(LOWEST)/kernels
+	export NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/kernels"; \
+	$(LOWEST)/bin/python -m trainer.warm_up && $(LOWEST)/bin/python $(PYTEST)
 
 protos: $(VENV)/.with-lint
 	$(BIN)/python protos/generate.py
@@ -31,20 +50,28 @@ protos: $(VENV)/.with-lint
 benchmarks: $(VENV)/.with-benchmarks $(VENV)/.kernels
 	$(BIN)/python benchmarks/search.py
 
-$(BIN)/python:
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "oreroute needs Python 3.11 or later. Name one: make PYTHON=/path/to/python3.11"; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing oreroute into $(VENV). This takes about a minute."
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/python $(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+$(VENV)/.with-%: pyproject.toml | $(BIN)/pip
 	@echo "Installing oreroute and its $* tools into $(VENV)."
-	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python $(INSTALL) --editable '.[$*]'
+	@touch $@ $(VENV)/.installed
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' $< >$(LOWEST)/floors.txt
+	$(LOWEST)/bin/python $(INSTALL) --constraint $(LOWEST)/floors.txt --editable '.[test]'
 	@touch $@
 
 # numba's cache misses an edit to a kernel that another file's kernel calls.
-$(VENV)/.kernels: $(KERNELS) | $(BIN)/python
+$(VENV)/.kernels: $(KERNELS) | $(BIN)/pip
 	@find supply_chain trainer -name '*.nb[ic]' -delete
 	@touch $@

@@ -1,6 +1,7 @@
 """The Python interface: paths and data frames in, results with data frames out."""
 
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Protocol
@@ -10,7 +11,7 @@ import polars as pl
 
 from supply_chain.blocks.reading import BlockSource, Reading, read_for_assignment, read_mines
 from supply_chain.blocks.summary import Summary, summarise
-from supply_chain.errors import DataError, DataWarning, listing
+from supply_chain.errors import DataError, DataWarning, InputError, listing
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import assign_blocks, assignments_table
 from supply_chain.policy.policy import Policy
@@ -39,7 +40,7 @@ def check(model: Model, blocks: Tables = None) -> Summary:
 
 
 def train(model: Model, blocks: Tables = None, *, settings: Settings | None = None) -> training.Training:
-    """Train a policy. The result's `policy` is None only for clusters="blocks"."""
+    """Train a policy on the blocks given, or else on the files that the model names."""
     reading = _read(model, blocks)
     return training.train(training.Job(model, reading.blocks, reading.files), settings)
 
@@ -48,7 +49,9 @@ def evaluate(
     policy: Policy, blocks: Tables, *, reclaim: Literal["rolling", "hindsight"] = "rolling"
 ) -> Outcome:
     """Score a policy on simulations. Rolling reclaim knows only what has arrived, as a mine does."""
-    return evaluation.evaluate(policy, _read(policy.model, blocks).blocks, reclaim)
+    if reclaim not in ("rolling", "hindsight"):
+        raise InputError(f"reclaim cannot be {reclaim!r}. Give rolling or hindsight.")
+    return evaluation.evaluate(policy, _read(_model_of(policy), blocks).blocks, reclaim)
 
 
 def compare(
@@ -96,9 +99,11 @@ def assign(
     period: int | None = None,
 ) -> pl.DataFrame:
     """mine, block_id, sim, period, material, cluster and destination, for each mined block."""
-    dates = None if schedule is None else _source(schedule)
-    reading = _warned(read_for_assignment(policy.model, mine, _source(blocks), dates, period), stacklevel=3)
-    return assignments_table(policy.model, [assign_blocks(policy, one) for one in reading.blocks.values()])
+    if period is not None and not isinstance(period, int | np.integer):
+        raise InputError(f"period cannot be {period!r}. Give a whole number.")
+    model, dates = _model_of(policy), None if schedule is None else _source(schedule)
+    reading = _warned(read_for_assignment(model, mine, _source(blocks), dates, period), stacklevel=3)
+    return assignments_table(model, [assign_blocks(policy, one) for one in reading.blocks.values()])
 
 
 def _read(model: Model, blocks: Tables) -> Reading:
@@ -115,7 +120,17 @@ def _warn(doubts: Sequence[str], stacklevel: int) -> None:
         warnings.warn(doubt, DataWarning, stacklevel=stacklevel)
 
 
+def _model_of(policy: Policy) -> Model:
+    if not isinstance(policy, Policy):
+        raise InputError(
+            f"A {type(policy).__name__} is no policy. Give training.policy, or load_policy(path)."
+        )
+    return policy.model
+
+
 def _by_mine(model: Model, blocks: Tables) -> dict[str, BlockSource]:
+    if not isinstance(model, Model):
+        raise InputError(f"A {type(model).__name__} is no model. Give load_model(path).")
     if blocks is None or isinstance(blocks, Mapping):
         return {mine: _source(table) for mine, table in (blocks or {}).items()}
     if len(model.mines) > 1:
@@ -126,16 +141,20 @@ def _by_mine(model: Model, blocks: Tables) -> dict[str, BlockSource]:
 
 
 def _source(table: Any) -> BlockSource:
-    if isinstance(table, str | Path | list | tuple | pl.DataFrame):
+    if isinstance(table, str | Path | pl.DataFrame):
         return table
-    if not hasattr(table, "reset_index"):
+    if isinstance(table, list | tuple) and table and all(isinstance(path, str | Path) for path in table):
+        return table
+    if not (hasattr(table, "reset_index") and hasattr(table, "columns")):
         raise DataError(
-            f"A {type(table).__name__} is no table. Give a file's path, or a polars or pandas DataFrame."
+            f"This {type(table).__name__} is no table. Give a file's path, a list of paths, or a polars or "
+            "pandas DataFrame."
         )
+    if twice := [name for name, count in Counter(map(str, table.columns)).items() if count > 1]:
+        raise DataError(f"The data frame has more than one column {twice[0]!r}. Drop or rename the others.")
     # polars' own conversion needs pyarrow for text, which pandas does not bring along.
-    named = (
-        table.reset_index() if any(table.index.names) and not set(table.index.names) & set(table) else table
-    )
+    levels = [name for name in table.index.names if name is not None and name not in table.columns]
+    named = table.reset_index(levels) if levels else table
     return pl.DataFrame([_series(str(name), column) for name, column in named.items()])
 
 

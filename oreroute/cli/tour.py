@@ -40,7 +40,6 @@ def run_tour(folder: Path) -> None:
     _step("2. Training a policy")
     with watching() as watch:
         training = train(Job(model, reading.blocks, reading.files), watch=watch)
-    assert training.policy is not None
     save_policy(training.policy, folder / "laterite.policy")
     say(f"On its own simulations, with hindsight, it earns {money(training.outcome.figures.objective)}.")
 

@@ -100,12 +100,12 @@ def train(
         write_report(report, result.outcome, training=result)
     if watch.interrupted.is_set() and out.exists():
         out = out.with_suffix(".interrupted.policy")
-    if result.policy:
-        save_policy(result.policy, out)
+    if policy := result.policy_if_any:
+        save_policy(policy, out)
     if as_json:
         more = {
-            "policy": result.policy and str(out),
-            "version": result.policy and result.policy.version,
+            "policy": policy and str(out),
+            "version": policy and policy.version,
             "method": method,
             "caution": result.caution,
             "cross_validation": result.cross_validation and asdict(result.cross_validation),
@@ -117,7 +117,7 @@ def train(
         return
     print_training(result)
     say(
-        f"Wrote {out}, version {result.policy.version}."
-        if result.policy
+        f"Wrote {out}, version {policy.version}."
+        if policy
         else "Single blocks make no policy, so none was written."
     )

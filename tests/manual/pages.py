@@ -1,0 +1,45 @@
+"""The manual's pages, and the snippets and links in them."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from markdown_it import MarkdownIt
+
+CHECKOUT = Path(__file__).parents[2]
+PAGES = [
+    page
+    for pattern in ("README.md", "docs/*.md", "examples/README.md", "examples/*/README.md")
+    for page in sorted(CHECKOUT.glob(pattern))
+]
+
+
+class Snippet(NamedTuple):
+    language: str
+    line: int  # of its opening fence
+    code: str
+
+
+def name_of(page):
+    return str(page.relative_to(CHECKOUT))
+
+
+def snippets(page, *languages):
+    fences = [token for token in _tokens(page) if token.type == "fence"]
+    found = [Snippet(fence.info.strip(), fence.map[0] + 1, fence.content) for fence in fences]
+    return [snippet for snippet in found if not languages or snippet.language in languages]
+
+
+def links(page):
+    inline = [child for token in _tokens(page) for child in token.children or ()]
+    return [target for child in inline if (target := child.attrGet("href") or child.attrGet("src"))]
+
+
+def anchors(page):
+    tokens = _tokens(page)
+    titles = [tokens[place + 1].content for place, one in enumerate(tokens) if one.type == "heading_open"]
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def _tokens(page):
+    return MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
