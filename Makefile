@@ -9,6 +9,8 @@ KERNELS := $(shell grep -rlE '^@(kernel|inner_loop)' --include='*.py' supply_cha
 
 .PHONY: demo test lint docs-check wheel-check test-lowest protos benchmarks
 .NOTPARALLEL:
+# pip leaves each module to be compiled on its first use, so Python must be free to keep the result.
+unexport PYTHONDONTWRITEBYTECODE
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/oreroute demo
