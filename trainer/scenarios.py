@@ -31,7 +31,7 @@ def combine(counts: Sequence[int], seed: int = 0, most: int = MOST_SCENARIOS) ->
         for _ in range(_SWAPS_TRIED):
             if seen[tuple(sample[row])] == 1:
                 break
-            pair, mine = [row, random.integers(size)], random.integers(len(counts))
+            pair, mine = [row, int(random.integers(size))], random.integers(len(counts))
             swapped = sample[pair]
             swapped[:, mine] = swapped[::-1, mine]
             if not any(seen[tuple(one)] for one in swapped):

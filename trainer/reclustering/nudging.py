@@ -13,18 +13,19 @@ from supply_chain.compiling import inner_loop
 from supply_chain.policy.clusters import Clusters
 from trainer.reclustering.wants import Wants
 
-_STEPS, _BATCH = 150, 4_000
+_STEPS, _BATCH = 120, 4_000
 _RATE, _SOFTNESS = 0.03, 0.2  # both in the typical distance from a block to its centroid
 
 
 def nudge(wants: Wants, centroids: Floats, option: Ints, boldness: float) -> Floats:
     """`option` is [cluster, period]: where each goes."""
     points, period, worth = wants.points, wants.period, wants.worth
-    centroids, random = centroids.copy(), np.random.default_rng(0)
+    centroids = centroids.copy()
     slope, mean, square = (np.zeros_like(centroids) for _ in range(3))
     typical = float(np.median(Clusters(np.ones(points.shape[1]), centroids).of(points[:_BATCH])[1]))
     for step, rate in enumerate(np.geomspace(_RATE, _RATE / 5, _STEPS if typical > 0 else 0).tolist()):
-        rows = random.integers(len(points), size=_BATCH)
+        first = step * _BATCH % max(len(points) - _BATCH + 1, 1)  # the rows are in random order
+        rows = slice(first, first + _BATCH)
         _slope(centroids, points[rows], period[rows], worth[rows], option, _SOFTNESS * typical, slope)
         mean += 0.2 * (slope - mean)
         square += (np.square(slope).mean(axis=1, keepdims=True) - square) / (step + 1)

@@ -13,13 +13,13 @@ def _sums(wants: Wants, groups: Ints, count: int) -> Floats:
     """[group, period, option] of worth."""
     periods = int(wants.period.max()) + 1
     sums = [np.bincount(groups * periods + wants.period, column, count * periods) for column in wants.worth.T]
-    return np.stack(sums, axis=-1).reshape(count, periods, -1)
+    return np.stack(sums, axis=-1).astype(float).reshape(count, periods, -1)
 
 
 def _means(wants: Wants, groups: Ints, count: int) -> Floats:
     """[group, feature]"""
     sums = np.stack([np.bincount(groups, column, count) for column in wants.points.T], axis=-1)
-    return ratio(sums, np.bincount(groups, minlength=count)[:, None].astype(float))
+    return ratio(sums.astype(float), np.bincount(groups, minlength=count)[:, None].astype(float))
 
 
 def _best(sums: Floats) -> Floats:

@@ -14,6 +14,8 @@ _MOST_ROWS = 100_000
 
 @dataclass(frozen=True)
 class Wants:
+    """The rows are in random order."""
+
     points: Floats  # [row, feature], standardised
     cluster: Ints  # [row]
     period: Ints  # [row], from 0

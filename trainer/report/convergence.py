@@ -15,4 +15,4 @@ def convergence_chart(history: list[tuple[float, float]], money: Money) -> Marku
     marker = "o" if changes.sum() < 60 else ""
     axes.step(seconds[changes], best[changes] / money.scale, where="post", color=BLUE, marker=marker, ms=4)
     axes.set_xlim(left=0)
-    return inline(axes, "The best objective achangest solver time")
+    return inline(axes, "The best objective against solver time")

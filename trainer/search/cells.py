@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from supply_chain.arrays import Floats, Ints
 from supply_chain.compiling import inner_loop
 
@@ -27,28 +29,49 @@ def deliver(cells: Cells, cell: int, option: int, part: float, arrivals: Floats)
             arriving[lane] += part * content[lane]
 
 
-@inner_loop
 def redeliver(cells: Cells, split: Floats, delivered: Floats, arrivals: Floats) -> None:
     """Bring `arrivals` from the split `delivered` to `split`, touching only what differs: [option, cell]."""
+    view = _by_period(cells, arrivals)
+    change = np.zeros(view.shape)
+    _redeliver(cells, _flat(cells.content), split, delivered, _flat(change))
+    view += change
+
+
+def appraise(cells: Cells, adjoints: Floats, worth: Floats) -> None:
+    """Fill `worth`, [option, cell], with what the cell adds to the objective there, at the margin."""
+    _appraise(cells, _flat(cells.content), _flat(_by_period(cells, adjoints).copy()), worth)
+
+
+def _by_period(cells: Cells, registers: Floats) -> Floats:
+    """A view as [period, location, quantity, lane], of the locations that cells can go to."""
+    (_, quantities, lanes), locations = cells.content.shape, int(cells.location.max()) + 1
+    return registers[: locations * quantities].reshape(locations, quantities, -1, lanes).transpose(2, 0, 1, 3)
+
+
+def _flat(array: Floats) -> Floats:
+    """Quantities and lanes as one axis, since one long loop vectorises far better than several short ones."""
+    return array.reshape(*array.shape[:-2], -1)
+
+
+@inner_loop
+def _redeliver(cells: Cells, contents: Floats, split: Floats, delivered: Floats, change: Floats) -> None:
     for cell in range(split.shape[1]):
         for option in range(split.shape[0]):
-            if split[option, cell] != delivered[option, cell]:
-                deliver(cells, cell, option, split[option, cell] - delivered[option, cell], arrivals)
+            part = split[option, cell] - delivered[option, cell]
+            if part != 0.0:
+                arriving, content = change[cells.period[cell], cells.location[option, cell]], contents[cell]
+                for i in range(len(content)):
+                    arriving[i] += part * content[i]
                 delivered[option, cell] = split[option, cell]
 
 
 @inner_loop
-def appraise(cells: Cells, adjoints: Floats, worth: Floats) -> None:
-    """Fill `worth`, [option, cell], with what the cell adds to the objective there, at the margin."""
-    _, quantities, lanes = cells.content.shape
+def _appraise(cells: Cells, contents: Floats, prices: Floats, worth: Floats) -> None:
     for cell in range(worth.shape[1]):
-        start = cells.period[cell] * lanes
         for option in range(worth.shape[0]):
             total = 0.0
             if cells.is_open[option, cell]:
-                row = cells.location[option, cell] * quantities
-                for quantity in range(quantities):
-                    price, content = adjoints[row + quantity, start:], cells.content[cell, quantity]
-                    for lane in range(lanes):
-                        total += price[lane] * content[lane]
-            worth[option, cell] = total / lanes - cells.cost[option, cell]
+                price, content = prices[cells.period[cell], cells.location[option, cell]], contents[cell]
+                for i in range(len(content)):
+                    total += price[i] * content[i]
+            worth[option, cell] = total / cells.content.shape[2] - cells.cost[option, cell]

@@ -15,7 +15,7 @@ from trainer.search.problem import Problem, Solution
 from trainer.settings import Settings
 from trainer.watch import Watch
 
-BUDGET = 8e6  # in `Problem.work`: a whole search is sized to about this much
+BUDGET = 6e6  # in `Problem.work`: a whole search is sized to about this much
 _SCOUT_STEPS = 60
 _CHEAP_COLUMNS = 16  # up to here, a step's time is nearly all overhead
 

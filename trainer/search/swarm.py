@@ -59,15 +59,15 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solut
         position = (known[number] if number < len(known) else Point.anywhere(problem, random)).position()
         members.append(_Member(search, Particle(position, np.zeros_like(position), position.copy()), random))
 
+    # Where cross-validation has already found several basins, and one round uses up the budget, that is all.
+    iterations = settings.iterations or (1 if starts and affordable < size else None)
     best, stalled, flown = first, 0, 0
-    while not watch.over and (flown < settings.iterations if settings.iterations else stalled < patience):
+    while not watch.over and (flown < iterations if iterations else stalled < patience):
         before = best.objective
         for number, found in enumerate(on_threads(_Member.land, members, settings.threads)):
             best = found if found and found.objective > best.objective else best
             watch.reached(best.objective)
-            watch.progress(
-                "Searching", flown * size + number + 1, settings.iterations and settings.iterations * size
-            )
+            watch.progress("Searching", flown * size + number + 1, iterations and iterations * size)
         # The dearer a flight is, the more it must have gained to be worth another.
         worthwhile = _GAIN_THAT_COUNTS * max(1.0, 100 * size / affordable) * abs(best.objective)
         stalled, flown = (0 if best.objective - before > worthwhile else stalled + 1), flown + 1
