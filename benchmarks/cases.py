@@ -24,9 +24,7 @@ def require_cases() -> None:
     if not CASES.is_dir():
         print("Skipped: the reference cases in ../shared are absent.")
         sys.exit(0)
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, load {os.getloadavg()[0]:.1f}"
-    )
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, load {os.getloadavg()[0]:.1f}")
 
 
 @cache

@@ -72,7 +72,8 @@ def scip(seeds: range) -> None:
         solver.setParam("limits/time", _SCIP_SECONDS[kind])
         solver.optimize()
         found = f"{solver.getObjVal():,.3f}" if solver.getNSols() else "no solution"
-        theirs = f"SCIP {found} in {solver.getSolvingTime():.1f} s ({solver.getStatus()}, bound {solver.getDualbound():.6g})"
+        state = f"{solver.getStatus()}, bound {solver.getDualbound():.6g}"
+        theirs = f"SCIP {found} in {solver.getSolvingTime():.1f} s ({state})"
         show(name, f"ours {ours.outcome.figures.objective:,.3f} in {ours.solver_seconds:.1f} s; {theirs}")
 
 

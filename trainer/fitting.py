@@ -75,7 +75,8 @@ def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints],
             None,
             [],
             [
-                f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), so the caution is {caution:g}. {doubt}"
+                f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), "
+                f"so the caution is {caution:g}. {doubt}"
             ],
         )
     if found := cross_validate(search):

@@ -33,9 +33,8 @@ def run_tour(folder: Path) -> None:
     model = load_model(write_laterite(folder))
     reading = read_mines(model)
     blocks = reading.blocks["hill"]
-    say(
-        f"{len(blocks) // len(blocks.simulations):,} blocks, {len(blocks.simulations)} simulations, {model.periods} periods."
-    )
+    count = len(blocks.simulations)
+    say(f"{len(blocks) // count:,} blocks, {count} simulations, {model.periods} periods.")
 
     _step("2. Training a policy")
     with watching() as watch:

@@ -76,7 +76,7 @@ def test_damage_anywhere_is_refused_or_harmless(saved, tmp_path):
     whole, refused = load_policy(saved), 0
     for place in random.integers(len(content), size=150):
         path.write_bytes(content[:place])
-        with pytest.raises(PolicyError, match="hurt.policy"):
+        with pytest.raises(PolicyError, match=r"hurt\.policy"):
             load_policy(path)
         path.write_bytes(
             content[:place] + bytes([content[place] ^ 1 << random.integers(8)]) + content[place + 1 :]
