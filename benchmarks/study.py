@@ -56,7 +56,7 @@ def blocks_against_clusters(model: oreroute.Model, train: Path) -> None:
 def sweeps(model: oreroute.Model, check: Path) -> None:
     _head("method", "setting", "training", "unseen", "seconds")
     for method in ("paper", "swarm"):
-        settings = oreroute.Settings(method=method)
+        settings = oreroute.Settings(method=method, caution=1 if method == "swarm" else 0)
         table = oreroute.sweep(model, clusters=CLUSTERS, particles=PARTICLES, check=check, settings=settings)
         for setting, value, training, unseen, error, seconds in table.iter_rows():
             _row(
