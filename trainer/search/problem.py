@@ -125,6 +125,7 @@ class Problem:
         Effort is planned from these and never from the clock, so that one seed gives one result.
         """
         rows = len(self.program.code) + 3 * (len(self.program.routes) + len(self.program.limits))
+        rows = max(rows, 1)  # a chain of bare dumps has none, and effort is divided by this
         return rows * (
             0.08 + 0.0012 * self.periods * self.lanes
         ), 50 + 0.0006 * self.cells.content.size * len(self.cells.cost)
