@@ -49,9 +49,9 @@ def evaluate(
     policy: Policy, blocks: Tables, *, reclaim: Literal["rolling", "hindsight"] = "rolling"
 ) -> Outcome:
     """Score a policy on simulations. Rolling reclaim knows only what has arrived, as a mine does."""
-    if reclaim not in ("rolling", "hindsight"):
-        raise InputError(f"reclaim cannot be {reclaim!r}. Give rolling or hindsight.")
-    return evaluation.evaluate(policy, _read(_model_of(policy), blocks).blocks, reclaim)
+    reading = _read(_model_of(policy), blocks)
+    _warn(evaluation.late_start(policy), stacklevel=3)
+    return evaluation.evaluate(policy, reading.blocks, reclaim)
 
 
 def compare(

@@ -64,6 +64,16 @@ def evaluate(
     return Outcome(problem, solution, reclaim, time.perf_counter() - started, assignments)
 
 
+def late_start(policy: Policy) -> list[str]:
+    """A warning, if a score with no survey leaves periods out, and so compares with no whole life's."""
+    if (first := policy.provenance.first_period) == 1:
+        return []
+    return [
+        f"This policy was planned from period {first}, so it is scored from there on, with the model's "
+        "opening stocks and nothing on its way. Earlier blocks earn nothing."
+    ]
+
+
 def choice_of(policy: Policy, first_period: int) -> Ints:
     """[cell]: the policy's destinations from a period on."""
     rankings = [one.ranking[:, first_period - 1 :, 0] for mine in policy.materials.values() for one in mine]

@@ -43,7 +43,7 @@ def evaluate(
             for mine in loaded.model.mines
             if mine not in given
         ]
-        print_remarks(reading.notes, reading.warnings + own)
+        print_remarks(reading.notes, reading.warnings + own + evaluation.late_start(loaded))
         trial = evaluation.Trial(threads=threads, progress=watch.progress)
         outcome = evaluation.evaluate(loaded, reading.blocks, reclaim, trial)
     write_tables(outcome, assignments, plan)

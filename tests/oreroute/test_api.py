@@ -3,6 +3,7 @@
 import inspect
 import pickle
 import re
+from dataclasses import replace
 from importlib import import_module
 
 import pandas as pd
@@ -45,6 +46,13 @@ def test_a_saved_policy_decides_and_earns_what_training_said(training, tmp_path)
     assert outcome.scenarios_table()["objective"].mean() == pytest.approx(outcome.figures.objective)
     assert policy.version in repr(training)
     assert f"{outcome.figures.objective:,.0f}" in repr(outcome)
+
+
+def test_a_score_that_leaves_out_early_periods_says_so(training):
+    later = training.policy.provenance.model_copy(update={"first_period": 5})
+    with pytest.warns(oreroute.DataWarning, match="planned from period 5"):
+        outcome = oreroute.evaluate(replace(training.policy, provenance=later), BLOCKS)
+    assert outcome.plan_table()["period"].min() == 5
 
 
 def test_a_frame_trains_the_policy_that_its_file_does(model, training):
