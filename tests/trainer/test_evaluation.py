@@ -4,9 +4,12 @@ import pytest
 
 from supply_chain.blocks.reading import read_mines
 from supply_chain.policy.file import load_policy
+from supply_chain.reclaim.planner import Planner
+from supply_chain.survey import Holding, Survey
 from tests.mines import small_blocks, small_policy
 from tests.twin import score_tables
 from trainer.evaluation import evaluate
+from trainer.rolling import live_period
 
 
 @pytest.fixture(scope="module")
@@ -63,3 +66,14 @@ def test_misses_are_counted_from_the_plan(policy):
     assert (miss["missed"], miss["mean_miss"], miss["worst_miss"]) == pytest.approx(
         (len(real) / 25, sum(real) / len(real), max(short))
     )
+
+
+def test_what_is_reclaimed_is_on_its_way_in_the_next_survey(policy):
+    """With 4,000 t to spare over a full feed, the pile keeps some and the plant gets the rest a period on."""
+    model, places = policy.model, list(policy.model.locations)
+    survey = Survey.of(model, 2, [Holding("rich", {"tonnes": 18_000, "ni": 1.8, "fe": 12})])
+    after, _ = live_period(Planner(model, policy.forecast), survey, np.zeros_like(survey.stock))
+    on_its_way = after.incoming[places.index("plant"), :, 2]
+    assert after.period == 3
+    assert 11_900 < on_its_way[0] < 14_100  # the plant's target
+    assert on_its_way + after.stock[places.index("rich")] == pytest.approx(survey.stock.sum(axis=0))

@@ -78,6 +78,13 @@ def test_a_cluster_with_no_blocks_in_a_period_is_priced_there():
     ]
 
 
+def test_haulage_counts_in_the_order_of_the_alternatives():
+    """A tonne earns 3 at the mill and 1.3 at the leach, whose haul of 2 puts it behind the dump."""
+    text = CUT_OFF.replace("clusters = 4,", "route_cost.leach = 2,")
+    job = job_of(text, pit={"cu": [5.0], "tonnes": [10.0], "period": [1]})
+    assert train(job, Settings(**BRIEF)).policy.materials["pit"][0].ranking[0, 0].tolist() == [2, 0, 1]
+
+
 def test_reclustering_moves_clusters_to_the_cut_off():
     random = np.random.default_rng(0)
     cu = np.concatenate([random.uniform(0, 4, 300), random.uniform(20, 90, 300)])

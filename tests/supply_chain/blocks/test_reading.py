@@ -26,6 +26,9 @@ def test_a_schedule_splits_blocks_and_applies_to_every_sub_block(tmp_path):
         ("B", 3, 1, 150, 1),
         ("B", 3, 1, 30, 2),
     ]
+    blocks = reading.blocks["pit"]
+    assert blocks.content(reading.model, "tonnes").tolist() == [50, 10, 100, 150, 30]
+    assert blocks.content(reading.model, "cu").tolist() == [50, 20, 50, 150, 60]
     assert "1 row(s)" in reading.notes[0] and "unscheduled" in reading.notes[0]
     assert reading.files == [tmp_path / "blocks.csv", tmp_path / "plan.csv"]
 

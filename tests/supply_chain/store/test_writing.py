@@ -70,6 +70,14 @@ def test_pruning_spares_the_current_and_the_previous(tmp_path_factory, steps, ke
         assert len(list(store.versions_folder.iterdir())) <= max(keep, 2) + 1
 
 
+def test_pruning_spares_where_the_next_rollback_goes(tmp_path):
+    store = filled(tmp_path, POLICIES[:4])
+    with writing(store, keep=1) as writer:
+        assert writer.roll_back("back") == C
+        assert store.versions() == [C, D, B]
+        assert writer.roll_back("and again") == B
+
+
 def test_a_second_writer_is_refused_until_the_first_is_killed(tmp_path):
     store = filled(tmp_path, POLICIES[:1])
     script = (

@@ -71,6 +71,15 @@ def test_a_worse_candidate_is_not_published_and_a_better_one_is(first):
     assert better.scores.candidate == pytest.approx(worse.scores.current)
 
 
+def test_a_candidate_that_earns_the_same_is_not_worse():
+    """With no choice anywhere, two versions must tie."""
+    text = TEXT.replace('["lean", "rich", "dump"]', '["dump"]').partition("[locations.lean]")[0]
+    current = contest(tonight(text), None, Watch()).training.policy
+    verdict = contest(tonight(text.replace("discount = 0.02", "discount = 0.03")), current, Watch())
+    assert verdict.scores.candidate == verdict.scores.current < 0
+    assert verdict.publish
+
+
 def test_a_policy_from_plain_train_is_tested_only_on_what_it_has_not_seen():
     current = trained(tonight(rows=ROWS.filter(pl.col("sim") <= 7)))
     turned = ROWS.with_columns(sim=9 - pl.col("sim"))
