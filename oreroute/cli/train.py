@@ -88,7 +88,9 @@ def train(
     with watching() as watch, on_cluster(dask):
         watch.progress("Reading", 0, None)
         reading = read_mines(loaded, block_overrides(loaded, blocks))
-        check_outputs([assignments, plan], [None if clusters == "blocks" else out, report], [model, *reading.files])
+        check_outputs(
+            [assignments, plan], [None if clusters == "blocks" else out, report], [model, *reading.files]
+        )
         print_remarks(reading.notes, reading.warnings)
         with stopping_gently(watch):
             result = training.train(training.Job(loaded, reading.blocks, reading.files), settings, watch)
