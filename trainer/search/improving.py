@@ -51,7 +51,7 @@ def improve(search: Search, point: Point | None, random: np.random.Generator) ->
     )
     if copies > 1 and not len(problem.undecided):
         return _improve_copies(search, point, copies, random)
-    solution = _descend_and_round(search, point)
+    solution = _descend_and_round(search, point, 2 if search.work < BUDGET / 100 else 1)
     trials = int(min(0.3 * search.work / problem.work[0], 50 * len(problem.undecided)))
     if trials < len(problem.undecided) or search.watch.over:  # too few to matter; `finish` tries some
         return solution
@@ -70,9 +70,10 @@ def finish(search: Search, solution: Solution) -> Solution:
     return land_exactly(problem, polished, search.watch)
 
 
-def _descend_and_round(search: Search, point: Point) -> Solution:
+def _descend_and_round(search: Search, point: Point, care: int) -> Solution:
+    """The polish takes `care` times the descent's steps."""
     split, shares = descend(search.problem, search.gauges, point, search.descent, search.watch)
-    steps = search.descent.steps * (2 if search.work < BUDGET / 100 else 1)
+    steps = care * search.descent.steps
     return polish(search.problem, search.gauges, split.argmax(axis=0), shares, steps, rate=0.03)
 
 
@@ -90,7 +91,8 @@ def _improve_copies(search: Search, point: Point, copies: int, random: np.random
     chain, reach = wide.chain(), np.repeat(np.linspace(0, 1, copies), problem.lanes)
     chain.set_shares(random.exponential(size=chain.shares.shape) ** 3)
     shares = (1 - reach) * np.tile(point.shares, copies) + reach * chain.shares
-    found = _descend_and_round(replace(search, problem=wide), Point(point.split, shares))
+    # Rival basins can lie within a part in a thousand, so a rough polish would rank them wrongly.
+    found = _descend_and_round(replace(search, problem=wide), Point(point.split, shares), 6)
     chain = wide.chain(wide.split_of(found.choice))
     chain.shares[:] = found.shares
     best = chain.run().reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)

@@ -51,10 +51,7 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solut
     problem, settings, watch = search.problem, search.settings, search.watch
     affordable = BUDGET / search.work  # descents
     size = settings.particles or int(np.clip(2 * round(affordable / 8), max(len(starts), 2), _MOST_PARTICLES))
-    # Where only shares are chosen, basins are many and narrow, and a fruitless round or two proves little.
-    patience = int(
-        np.clip(affordable / size / 4, 1, 3) if len(problem.undecided) else np.clip(affordable / size, 1, 5)
-    )
+    patience = int(np.clip(affordable / size / 4, 1, 3))
     known = [*(Point.choosing(problem, choice) for choice in starts), Point.at(problem, first)]
     members = []
     for number in range(size):
