@@ -51,4 +51,4 @@ def spread_of(values: Iterable[float], form: str) -> str:
 
 
 def show(name: str, figure: str, target: str = "") -> None:
-    print(f"  {name:<58}{figure}" + (f"   [target: {target}]" if target else ""), flush=True)
+    print(f"  {name:<59} {figure}" + (f"   [target: {target}]" if target else ""), flush=True)
