@@ -47,3 +47,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     rest = len(words) - most
     return ", ".join(words[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def money(amount: float) -> str:
+    return f"{amount:z,.{0 if abs(amount) >= 1e4 else 2}f}"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from oreroute.cli.reading_report import say
 from supply_chain.atomic_file import check_writable
-from supply_chain.errors import InputError
+from supply_chain.errors import InputError, money
 from supply_chain.tables.writing import check_table_path, write_table
 from trainer.outcome import Figures, Outcome
 from trainer.training import Training
@@ -29,10 +29,6 @@ def write_tables(outcome: Outcome, assignments: Path | None, plan: Path | None) 
         write_table(outcome.assignments_table(), assignments)
     if plan:
         write_table(outcome.plan_table(), plan)
-
-
-def money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1e5 else f"{amount:,.3f}"
 
 
 def print_figures(figures: Figures) -> None:

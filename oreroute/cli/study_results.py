@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from oreroute.cli.reading_report import say
-from oreroute.cli.results import money
+from supply_chain.errors import money
+from trainer.means import Mean
 from trainer.studies.comparison import Comparison
-from trainer.studies.differences import Mean
 
 
 def print_comparison(comparison: Comparison) -> None:

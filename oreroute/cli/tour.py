@@ -9,13 +9,13 @@ import polars as pl
 
 from oreroute.cli.progress import watching
 from oreroute.cli.reading_report import say
-from oreroute.cli.results import money, print_figures
+from oreroute.cli.results import print_figures
 from oreroute.synthetic.laterite import write_laterite
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.blocks.reading import read_mines
-from supply_chain.errors import InputError
+from supply_chain.errors import InputError, money
 from supply_chain.model.loading import load_model
 from supply_chain.policy.file import save_policy
 from trainer.evaluation import Trial, evaluate

@@ -1,14 +1,13 @@
 """Train a candidate from today, and judge it against the current policy."""
 
-import math
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from supply_chain.chain.program import lower
+from supply_chain.errors import money
 from supply_chain.policy.policy import Policy
 from supply_chain.store.runs import Scores
 from trainer.evaluation import Trial, evaluate
+from trainer.means import Mean
 from trainer.outcome import Outcome
 from trainer.retraining.changes import keeps_clusters, misfit
 from trainer.retraining.holding_out import NoFairTestError, Split, hold_out
@@ -80,16 +79,12 @@ def _paid_under(outcome: Outcome, inputs: Inputs) -> Outcome:
 
 
 def _paired(candidate: Outcome, current: Outcome) -> Scores:
-    """Scenarios that share a simulation are not independent, so the error is summed over the mines."""
-    gains, variance = candidate.objectives - current.objectives, 0.0
-    by_mine = [np.bincount(one, gains) / np.bincount(one) for one in candidate.problem.scenarios.T]
-    for means in by_mine:
-        variance += float(means.var(ddof=1)) / len(means) if len(means) > 1 else 0.0
+    gain = Mean.of(candidate.objectives - current.objectives, candidate.problem.scenarios)
     return Scores(
-        scenarios=len(gains),
+        scenarios=len(candidate.objectives),
         candidate=candidate.figures.objective,
         current=current.figures.objective,
-        standard_error=math.sqrt(variance) if len(gains) > 1 else None,
+        standard_error=gain.standard_error,
     )
 
 
@@ -97,10 +92,9 @@ def _judged(scores: Scores, same: bool) -> tuple[bool, str]:
     assert scores.current is not None
     if same:
         return False, "The current policy stays: the candidate came out the same."
-    digits = 0 if abs(scores.current) >= 1e5 else 3
     figures = (
-        f"on {scores.scenarios} held-out scenario(s) the candidate earns {scores.candidate:,.{digits}f} and "
-        f"the current policy {scores.current:,.{digits}f}."
+        f"on {scores.scenarios} held-out scenario(s) the candidate earns {money(scores.candidate)} and "
+        f"the current policy {money(scores.current)}."
     )
     if scores.candidate >= scores.current:
         return True, f"The candidate is not worse: {figures}"

@@ -13,12 +13,12 @@ import polars as pl
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.errors import InputError
 from trainer.evaluation import Trial, evaluate
+from trainer.means import Mean
 from trainer.outcome import Outcome
 from trainer.settings import Settings
 from trainer.spreading import spread
 from trainer.studies.cut_off.choosing import best_cut_off
 from trainer.studies.cut_off.rule import materials_in, rules_table
-from trainer.studies.differences import Mean
 from trainer.studies.estimate import mean_of
 from trainer.studies.holding_out import Study
 from trainer.studies.strategy import Strategy, train_and_score

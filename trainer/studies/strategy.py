@@ -7,9 +7,9 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
 from trainer.evaluation import Trial, evaluate
+from trainer.means import Mean
 from trainer.outcome import Figures, Outcome
 from trainer.settings import Settings
-from trainer.studies.differences import Mean
 from trainer.training import Job, Training, train
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from trainer.means import Mean
 from trainer.scenarios import combine
-from trainer.studies.differences import Mean
 
 
 def test_one_mine_gives_the_usual_standard_error():
