@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.arrays import Flags, Floats, Ints, all_whole, extremes
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, MineTable
@@ -33,7 +33,8 @@ def mined_blocks(
         values.of(name)
     faults = list(_missing(values, needs, mined))
     faults += _out_of_range(model, values, needs, mined)
-    fraction = numbers(values.of("fraction").column) if "fraction" in needs else np.ones(len(mined))
+    whole = np.broadcast_to(1.0, len(mined))  # takes no memory
+    fraction = numbers(values.of("fraction").column) if "fraction" in needs else whole
     if table.block_rows is not None and not faults:
         faults += _overmined(table, files, table.block_rows, fraction, mined)
     if faults:
@@ -141,10 +142,11 @@ def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: F
             name, model.range_of(name)
         )
         low, high = max(low, -HUGE), min(high, HUGE)
-        if name != "period" and column.min() >= low and column.max() <= high:
+        counted, (least, most) = name == "period", extremes(column)
+        if least >= low and most <= high and (not counted or all_whole(column)):
             continue
         flags = ~((column >= low) & (column <= high))
-        if name == "period":
+        if counted:
             flags |= column != np.floor(column)
         flags &= mined
         for told in (*value.gaps.values(), *values.unreadable.values()):

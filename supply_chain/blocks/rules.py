@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.expressions.over_columns import Column, evaluate, numbers
+from supply_chain.expressions.over_columns import Column, evaluate, holds, numbers
 from supply_chain.expressions.tree import Expression
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
@@ -15,8 +15,10 @@ def materials_of(model: Model, mine: str, columns: Mapping[str, Column], period:
     """[row]: the place of the first material whose rule holds, or -1."""
     chosen = np.full(len(period), -1, np.int16)
     for place, material in enumerate(model.mines[mine].materials):
-        holds = _values(model, material.when, columns, period) != 0 if material.when else True
-        chosen[(chosen < 0) & holds] = place
+        rule = material.when
+        met = holds(rule.root, _scope(model, rule, columns, period)) if rule else True
+        # Adding is several times as fast as assigning through a mask that is scattered.
+        chosen += ((chosen < 0) & met) * np.int16(place + 1)
     return chosen
 
 
@@ -28,11 +30,13 @@ def features_of(
     chosen = {name: columns[name][rows] for one in features for name in one.names if name in columns}
     table = np.empty((len(rows), len(features)))
     for place, feature in enumerate(features):
-        table[:, place] = _values(model, feature, chosen, period[rows])
+        table[:, place] = numbers(evaluate(feature.root, _scope(model, feature, chosen, period[rows])))
     return table
 
 
-def _values(model: Model, expression: Expression, columns: Mapping[str, Column], period: Ints) -> Floats:
+def _scope(
+    model: Model, expression: Expression, columns: Mapping[str, Column], period: Ints
+) -> dict[str, Column]:
     known = model.known_everywhere()
     given = {name: known[name][period - 1] for name in expression.names if name in known}
-    return numbers(evaluate(expression.root, {**columns, **given}))
+    return {**columns, **given}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from supply_chain.arrays import Ints
+from supply_chain.arrays import Ints, all_whole, extremes
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_columns import Column, Labels
 from supply_chain.expressions.tree import code, written
@@ -49,10 +49,10 @@ def numbered(column: Column, source: str) -> tuple[tuple[str, ...], Ints]:
     if isinstance(column, Labels):
         places, words = column.places, column.words
     else:
-        low, high = (column.min(), column.max()) if len(column) else (0, 0)
-        shifted = column - low
-        places = np.minimum(shifted, MAX_SIMULATIONS).astype(np.int32)
-        if high - low < MAX_SIMULATIONS and np.array_equal(places, shifted):
+        low, high = extremes(column) if len(column) else (0, 0)
+        if 0 <= low <= high <= MAX_SIMULATIONS and all_whole(column):
+            places = column.astype(np.int32)
+            places -= int(low)
             distinct = low + np.arange(high - low + 1)
         else:
             distinct, places = np.unique(column, return_inverse=True)

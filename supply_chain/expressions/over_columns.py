@@ -23,6 +23,8 @@ class Labels:
 
 
 Column = Floats | Labels
+# By operator, the form in which two words must be equal.
+_MATCHES: dict[str, Callable[[str], str | float]] = {"in": code, "is_id": written}
 
 
 def evaluate(node: Node, columns: Mapping[str, Column]) -> Column:
@@ -37,14 +39,21 @@ def evaluate(node: Node, columns: Mapping[str, Column]) -> Column:
         case Curve(operand, xs, ys):
             return np.asarray(np.interp(numbers(evaluate(operand, columns)), xs, ys))
         case Apply(operator, operands):
+            if operator in _MATCHES:
+                return np.asarray(holds(node, columns), float)
             first, *rest = (evaluate(operand, columns) for operand in operands)
             if operator == "where":
                 return _where(numbers(first) != 0, *rest)
-            if operator in ("in", "is_id"):
-                form = written if operator == "is_id" else code
-                return np.asarray(reduce(np.logical_or, (_same(first, one, form) for one in rest)), float)
             with np.errstate(all="ignore"):
                 return np.asarray(_OPERATORS[operator](*map(numbers, (first, *rest))), float)
+
+
+def holds(node: Node, columns: Mapping[str, Column]) -> Flags:
+    """Where its value is not 0."""
+    if isinstance(node, Apply) and node.operator in _MATCHES:
+        first, *rest = (evaluate(operand, columns) for operand in node.operands)
+        return reduce(np.logical_or, (_same(first, one, _MATCHES[node.operator]) for one in rest))
+    return np.asarray(numbers(evaluate(node, columns)) != 0)
 
 
 def numbers(column: Column) -> Floats:
@@ -82,11 +91,14 @@ def _same(left: Column, right: Column, form: Callable[[str], str | float]) -> Fl
     if form is code and not (isinstance(left, Labels) and isinstance(right, Labels)):
         return np.asarray(numbers(left) == numbers(right))
     seen: dict[str | float, int] = {}
+    left, right = labels(left), labels(right)
     a, b = (
-        np.array([seen.setdefault(form(word), len(seen)) for word in side.words], int)[side.places]
-        for side in (labels(left), labels(right))
+        np.array([seen.setdefault(form(word), len(seen)) for word in side.words], int)
+        for side in (left, right)
     )
-    return np.asarray(a == b)
+    if len(b) == 1 and not np.ndim(right.places):  # against one word, which is judged once and not per row
+        return np.asarray((a == b[0])[left.places])
+    return np.asarray(a[left.places] == b[right.places])
 
 
 def _where(test: Flags, yes: Column, no: Column) -> Column:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.arrays import Flags, Floats, Ints, extremes
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_columns import Column, Labels
 from supply_chain.expressions.tree import code, fold, written
@@ -15,6 +15,7 @@ from supply_chain.tables.numerals import BLANKS, DOUBTFUL, NO_NUMBERS, marks_in,
 from supply_chain.tables.table import Outline
 
 HUGE = 1e20
+_FEW_WORDS = 12  # up to here, comparing with each word is faster than hashing
 
 
 @dataclass(frozen=True)
@@ -174,11 +175,23 @@ def labels_of(cells: pl.Series) -> Labels:
     cells = cells.cast(pl.String).fill_null("")
     # A block model has few codes, and a sample usually shows them all.
     words = cells.gather_every(max(1, len(cells) // 2000)).unique(maintain_order=True)
-    coded = cells.cast(pl.Enum(words), strict=False)
-    if coded.null_count():
+    places = _places_among(cells, words)
+    if places.null_count():
         words = cells.unique(maintain_order=True)
-        coded = cells.cast(pl.Enum(words))
-    return Labels(coded.to_physical().cast(pl.Int32).to_numpy(), tuple(words.str.strip_chars()))
+        places = _places_among(cells, words)
+    return Labels(places.to_numpy(), tuple(words.str.strip_chars()))
+
+
+def _places_among(cells: pl.Series, words: pl.Series) -> pl.Series:
+    """Null where a cell is none of the words."""
+    cell = pl.first()
+    if 0 < len(words) <= _FEW_WORDS:
+        marks = ((cell == word).cast(pl.UInt8) * (place + 1) for place, word in enumerate(words))
+        marked = pl.sum_horizontal(marks)
+        place: pl.Expr = pl.when(marked > 0).then(marked - 1)
+    else:
+        place = cell.cast(pl.Enum(words), strict=False).to_physical()
+    return cells.to_frame().lazy().select(place.cast(pl.Int32)).collect(engine="streaming").to_series()
 
 
 def _has_mark(word: str) -> bool:
@@ -204,7 +217,7 @@ def _plain_integers(cells: pl.Series) -> pl.Series | None:
 def _screened(values: Floats, codes: Floats) -> Typed:
     if not len(values):
         return Typed(values)
-    low, high = values.min(), values.max()
+    low, high = extremes(values)
     if low > -HUGE and high < HUGE and not ((codes >= low) & (codes <= high)).any():
         return Typed(values)
     missing = ~(np.abs(values) < HUGE) | np.isin(values, codes)

@@ -28,6 +28,8 @@ def to_utf8(content: bytes, encoding: str | None = None, words: Iterable[str] = 
     """
     guess = ""
     encoding = _marked(content) or encoding
+    if not encoding and _is_plain(content):
+        return content.rstrip(b"\x1a"), guess
     if encoding:
         content = content.decode(encoding).encode()
     elif not _is_utf8(content):
@@ -56,6 +58,14 @@ def _marked(content: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_plain(content: bytes) -> bool:
+    """Whether there is nothing to mend, found in one pass and not four."""
+    return all(
+        piece.view("i1").min() > 0 and content.find(b"\r", start, start + len(piece)) < 0
+        for start, piece in pieces_of(content)
+    )
 
 
 def _is_utf8(content: bytes) -> bool:

@@ -15,10 +15,11 @@ from supply_chain.tables.columns import more
 from supply_chain.tables.header import Header, Row, filled
 from supply_chain.tables.limits import check_shape
 from supply_chain.tables.numerals import is_numeral
+from supply_chain.tables.parsing import parse
 from supply_chain.tables.splitting import records, split
 from supply_chain.tables.stray_rows import first_named, skipped, strays, suspects, without
 from supply_chain.tables.table import Cells
-from supply_chain.tables.text_bytes import count_bytes, lines_at, single_spaced, start_of_line
+from supply_chain.tables.text_bytes import Lines, single_spaced, start_of_line
 
 
 @dataclass(frozen=True)
@@ -45,44 +46,46 @@ class Delimited:
         body = _Body(content, self.header.first_data)
         start = start_of_line(content, body.skip)
         width = max(len(self.header.sample[0]), filled(self.header.names))
-        has_quotes = content.find(b'"', start) >= 0
-        # polars takes the number of columns from the first row, and knows no quote that follows a space.
-        plain = len(self.header.sample[0]) == width and not (
-            has_quotes and self.separator != " " and content.find(self.separator.encode() + b' "', start) >= 0
+        # polars knows no quote that follows a space.
+        plain = (
+            self.separator == " "
+            or content.find(b'"', start) < 0
+            or content.find(self.separator.encode() + b' "', start) < 0
         )
         cells = self._cells(body, width, numeric) if plain else None
-        cells = cells or self._cells(self._rewritten(content[start:], width), width, numeric)
+        cells = cells or self._cells(self._rewritten(content[start:]), width, numeric)
         if cells is None:
             raise DataError(f"{self.source} has quotation marks that do not pair up. Export it again.")
         return cells
 
     def _cells(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> Cells | None:
-        start = start_of_line(body.content, body.skip)
-        breaks, separators = count_bytes(body.content, start, b"\n" + self.separator.encode())
-        count = breaks + (not body.content.endswith(b"\n"))
+        texts = Lines(body.content, start_of_line(body.content, body.skip), self.separator)
+        count = len(texts)
         check_shape(self.source, rows=count)
-        frame = self._frame(body, width, numeric)
-        if frame is None or len(frame) != count:
+        frame = self._frame(body, texts, width, numeric)
+        if frame is None:
             return None
         odd = suspects(frame, self.header)
         last = frame[str(width - 1)]
         if width > len(self.header.names):
             odd = np.union1d(odd, last.is_not_null().arg_true().to_numpy())
-        rows = self._rows(body, start, odd)
+        rows = self._rows(texts, odd)
         # Too many cells in one row can hide too few in another only if some row lacks its last.
         unexplained = (
-            separators - (count - len(rows)) * (width - 1) - sum(len(row) - 1 for row in rows.values())
+            texts.separators - (count - len(rows)) * (width - 1) - sum(len(row) - 1 for row in rows.values())
         )
         if unexplained or last.null_count() > last.gather(odd).null_count():
-            rows |= self._rows(body, start, self._uneven(body, width))
+            rows |= self._rows(texts, self._uneven(body, width))
         kinds = strays(rows, count, self.header)
         first = self.header.first_data + 1
         lines = range(first, first + count) if body.lines is None else body.lines
         self._check_widths({at: row for at, row in rows.items() if at not in kinds}, lines, numeric)
-        told = ((int(lines[at]), kind, rows[at]) for at, kind in kinds.items() if lines[at])
+        told = ((int(lines[at]), kind, rows[at]) for at, kind in kinds.items())
         return without(frame, lines, kinds, skipped(self.source, "line", told))
 
-    def _frame(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> pl.DataFrame | None:
+    def _frame(
+        self, body: _Body, texts: Lines, width: int, numeric: Mapping[int, bool]
+    ) -> pl.DataFrame | None:
         """Numbers are parsed as they are read if all are plain. Otherwise they stay text for now."""
         wanted = {width - 1: False, first_named(self.header): False, **numeric}
         comma = self.mark == "," != self.separator
@@ -91,29 +94,18 @@ class Delimited:
         )
         typed = {place for place in wanted if trusted and wanted[place] and self._looks_plain(place)}
         for numbers in (typed, set()) if typed else (typed,):
-            schema = {str(place): pl.Float64 if place in numbers else pl.String for place in range(width)}
-            try:
-                return pl.read_csv(
-                    body.content,
-                    has_header=False,
-                    separator=self.separator,
-                    skip_lines=body.skip,
-                    schema=schema,
-                    columns=sorted(wanted),
-                    decimal_comma=comma,
-                    truncate_ragged_lines=True,
-                )
-            except pl.exceptions.PolarsError:
-                continue
+            frame = parse(texts, width, {place: place in numbers for place in wanted}, comma)
+            if frame is not None:
+                return frame
         return None
 
     def _looks_plain(self, place: int) -> bool:
         cells = (row[place] for row in self.header.sample if len(row) > place)
         return all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells)
 
-    def _rows(self, body: _Body, start: int, places: Ints) -> dict[int, Row]:
-        texts = lines_at(body.content, start, places)
-        return {at: split(text, self.separator) for at, text in zip(places.tolist(), texts, strict=True)}
+    def _rows(self, texts: Lines, places: Ints) -> dict[int, Row]:
+        found = zip(places.tolist(), texts.at(places), strict=True)
+        return {at: split(text, self.separator) for at, text in found}
 
     def _uneven(self, body: _Body, width: int) -> Ints:
         line = pl.col("line")
@@ -147,12 +139,11 @@ class Delimited:
             f"cell(s) for {filled(names)} columns{more(len(faulty))}. {cure}"
         )
 
-    def _rewritten(self, data: bytes, width: int) -> _Body:
+    def _rewritten(self, data: bytes) -> _Body:
         """Python's reader is slow, but takes line breaks in cells, and quotes that are loosely placed."""
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
-        writer.writerow([""] * width)
-        lines = [0]  # that row sets the number of columns, and is no line of the file
+        lines = []
         first = self.header.first_data + 1
         for place, row in records(data.decode().removesuffix("\n").split("\n"), self.separator):
             if row is None:

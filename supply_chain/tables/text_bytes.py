@@ -1,6 +1,8 @@
 """Passes over a text file's bytes, in pieces small enough to stay in the processor's cache."""
 
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 from supply_chain.arrays import Ints
 
 _PIECE = 2**18
+_STRETCH = 32  # pieces
 _TAB, _BREAK, _RETURN, _SPACE = b"\t\n\r "
 
 
@@ -27,27 +30,43 @@ def start_of_line(content: bytes, line: int) -> int:
     return start
 
 
-def count_bytes(content: bytes, start: int, wanted: bytes) -> list[int]:
-    counts = [0] * len(wanted)
-    for _, piece in pieces_of(content, start):
-        for place, byte in enumerate(wanted):
-            counts[place] += int(np.count_nonzero(piece == byte))
-    return counts
+class Stretch(NamedTuple):
+    content: memoryview
+    first: int  # its first line
+    stop: int  # the line after its last
 
 
-def lines_at(content: bytes, start: int, places: Ints) -> list[str]:
-    """The lines at these rising places, counting from the one at `start`."""
-    found: list[str] = []
-    seen = 0
-    for offset, piece in pieces_of(content, start):
-        breaks = piece == _BREAK
-        count = int(np.count_nonzero(breaks)) + int(piece[-1] != _BREAK)
-        here = places[len(found) : np.searchsorted(places, seen + count)] - seen
-        if len(here):
-            lines = content[offset : offset + len(piece)].split(b"\n")
+class Lines:
+    """The lines from `start` on. One pass counts them, so that any can then be found without another."""
+
+    def __init__(self, content: bytes, start: int, separator: str) -> None:
+        self._content, self.separator, self.separators = content, separator, 0
+        self._offsets, self._firsts = [start], [0]  # [piece + 1]: its first byte, and its first line
+        for offset, piece in pieces_of(content, start):
+            count = int(np.count_nonzero(piece == _BREAK)) + int(piece[-1] != _BREAK)
+            self._offsets.append(offset + len(piece))
+            self._firsts.append(self._firsts[-1] + count)
+            self.separators += int(np.count_nonzero(piece == ord(separator)))
+
+    def __len__(self) -> int:
+        return self._firsts[-1]
+
+    def stretches(self) -> Iterator[Stretch]:
+        """A few megabytes each, and at least one."""
+        pieces = len(self._offsets) - 1
+        for first, stop in pairwise([0, *range(_STRETCH, pieces, _STRETCH), pieces]):
+            content = memoryview(self._content)[self._offsets[first] : self._offsets[stop]]
+            yield Stretch(content, self._firsts[first], self._firsts[stop])
+
+    def at(self, places: Ints) -> list[str]:
+        """The lines at these rising places, counting from 0."""
+        found: list[str] = []
+        bounds = np.searchsorted(places, self._firsts)
+        for piece in np.flatnonzero(np.diff(bounds)):
+            lines = self._content[self._offsets[piece] : self._offsets[piece + 1]].split(b"\n")
+            here = places[bounds[piece] : bounds[piece + 1]] - self._firsts[piece]
             found += [lines[place].decode() for place in here]
-        seen += count
-    return found
+        return found
 
 
 def line_feeds(content: bytes) -> bytes:

@@ -4,10 +4,19 @@ import zipfile
 
 import pytest
 
+from supply_chain.tables import text_bytes
 from tests.pit import BLOCKS, CSV, HEADER, ROWS, read, refusal, rows_of
 
 EUROPEAN = CSV.replace(",", ";").replace(".", ",")
 NOTED = HEADER.replace("\n", ",note\n")
+
+
+@pytest.fixture(params=["whole", "a line at a time"])
+def stretches(request, monkeypatch):
+    """A large file is parsed in stretches, and any of its lines may be the first or last of one."""
+    if request.param != "whole":
+        monkeypatch.setattr(text_bytes, "_PIECE", 0)
+        monkeypatch.setattr(text_bytes, "_STRETCH", 1)
 
 
 def zipped(**members):
@@ -70,6 +79,7 @@ SAME = {
 }
 
 
+@pytest.mark.usefixtures("stretches")
 @pytest.mark.parametrize("form", SAME)
 def test_each_form_gives_the_same_blocks(tmp_path, form):
     assert rows_of(read(tmp_path, SAME[form])) == BLOCKS
@@ -107,6 +117,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.usefixtures("stretches")
 @pytest.mark.parametrize("fault", REFUSED)
 def test_a_refusal_names_the_place_and_the_cause(tmp_path, fault):
     content, words = REFUSED[fault]
@@ -130,6 +141,7 @@ def test_thousands_points_far_down_a_file_are_not_decimals(tmp_path):
     assert rows_of(read(tmp_path, content))[-1][3] == 2500
 
 
+@pytest.mark.usefixtures("stretches")
 def test_every_skipped_line_is_reported(tmp_path):
     notes = " ".join(read(tmp_path, "Pit\n" + HEADER + ",,,t,%\n" + ROWS + "\n# end\nTotal,,,1,1\n").notes)
     for told in ("1 (title)", "3 (units", "8 (empty)", "9 (comment)", "10 (total)"):
