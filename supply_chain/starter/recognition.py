@@ -13,94 +13,8 @@ from supply_chain.expressions.over_columns import labels, numbers
 from supply_chain.expressions.tree import fold
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import MAX_PERIODS
+from supply_chain.starter import vocabulary
 from supply_chain.tables.table import SIM, Sought
-
-_TONNES = (
-    "tonnes",
-    "drytonnes",
-    "tonnage",
-    "tons",
-    "drymass",
-    "mass",
-    "dmt",
-    "ton",
-    "toneladas",
-    "massa",
-    "weight",
-)
-_WET = ("wet", "wettonnes", "wetmass", "wmt")
-_MOISTURE = ("moisture", "h2o", "umidade", "humedad")
-_VOLUMES = ("volume", "vol", "blockvolume", "volumen")
-_DENSITIES = ("density", "drydensity", "sg", "dens", "bulkdensity", "bd", "densidade", "densidad")
-_SIZES = ("{}inc", "dim{}", "d{}", "size{}", "{}size", "{}length", "{}dim")
-_PERIODS = ("period", "miningperiod", "periodo", "year", "month", "quarter", "week", "ano")
-_ROCKS = (
-    "rock",
-    "rocktype",
-    "rockcode",
-    "lithology",
-    "litho",
-    "lith",
-    "zone",
-    "domain",
-    "material",
-    "oretype",
-)
-# The likeliest to pay come first.
-_ASSAYS = (
-    *(
-        "cu",
-        "copper",
-        "ni",
-        "nickel",
-        "au",
-        "gold",
-        "zn",
-        "zinc",
-        "pb",
-        "lead",
-        "li2o",
-        "u3o8",
-        "sn",
-        "pt",
-        "pd",
-    ),
-    *(
-        "ag",
-        "silver",
-        "mo",
-        "co",
-        "fe",
-        "iron",
-        "mn",
-        "al2o3",
-        "p2o5",
-        "tio2",
-        "wo3",
-        "v2o5",
-        "cr2o3",
-        "grade",
-    ),
-    *(
-        "cut",
-        "cus",
-        "tcu",
-        "ascu",
-        "fe2o3",
-        "sio2",
-        "mgo",
-        "cao",
-        "k2o",
-        "na2o",
-        "loi",
-        "ash",
-        "s",
-        "sulphur",
-    ),
-    *("sulfur", "p", "as", "arsenic", "sb", "bi", "hg", "cr", "al", "mg", "si"),
-)
-_PRECIOUS = ("au", "gold", "ag", "silver", "pt", "pd")
-_UNITS = {"g/t": r"g/t|gpt|g_t|gt\b", "ppm": "ppm", "ppb": "ppb", "oz/t": r"oz|opt\b", "%": "%|pct|perc"}
 
 
 @dataclass(frozen=True)
@@ -133,7 +47,8 @@ def quoted(name: str) -> str:
 
 class Recogniser:
     def __init__(self, path: Path, settings: TableFile) -> None:
-        usual = {*IDS, *SIMULATIONS, *_TONNES, *_PERIODS, *_ROCKS, *_DENSITIES, *_ASSAYS, "block_id"}
+        usual = {"block_id", *IDS, *SIMULATIONS, *vocabulary.PERIODS, *vocabulary.ROCKS}
+        usual |= {*vocabulary.TONNES, *vocabulary.DENSITIES, *vocabulary.ASSAYS}
         self._layer = Layer(path, settings, Sought(frozenset(usual)))
         # By what it would be called without its simulation's number, each column or set of columns.
         self._names = _with_wide_sets(self._layer.names)
@@ -184,20 +99,20 @@ class Recogniser:
 
     def _tonnes(self) -> Floats:
         found = self._found
-        if name := self._take(_TONNES, True):
+        if name := self._take(vocabulary.TONNES, True):
             found.columns["tonnes"] = quoted(name)
             return self._values(name)
-        if name := self._take(_WET, True):
-            moisture = self._take(_MOISTURE, True)
+        if name := self._take(vocabulary.WET, True):
+            moisture = self._take(vocabulary.MOISTURE, True)
             found.columns["tonnes"] = quoted(name) + (
                 f" * (1 - {quoted(moisture)} / 100)" if moisture else ""
             )
             found.doubts["tonnes"] = "these must be dry tonnes, with any moisture in per cent"
             return self._values(name) * (1 - self._values(moisture) / 100 if moisture else 1)
-        volume = [self._take(_VOLUMES, True)]
+        volume = [self._take(vocabulary.VOLUMES, True)]
         if volume == [None]:
-            volume = [self._take([form.format(axis) for form in _SIZES], True) for axis in "xyz"]
-        density = self._take(_DENSITIES, True)
+            volume = [self._take([form.format(axis) for form in vocabulary.SIZES], True) for axis in "xyz"]
+        density = self._take(vocabulary.DENSITIES, True)
         factors = [*(filter(None, volume) if all(volume) else [1000.0]), density or 2.7]
         lacking = [what for what, there in (("volume", all(volume)), ("density", density)) if not there]
         if lacking:
@@ -213,7 +128,7 @@ class Recogniser:
         return tonnes
 
     def _period(self) -> None:
-        found, name = self._found, self._take(_PERIODS, True)
+        found, name = self._found, self._take(vocabulary.PERIODS, True)
         values = self._values(name) if name else np.array([np.nan])
         values = values[np.isfinite(values)]
         dated = values[values > 0]
@@ -241,7 +156,7 @@ class Recogniser:
         found.periods = max(1, int(values.max()) + shift)
 
     def _rock(self) -> None:
-        if name := self._take(_ROCKS):
+        if name := self._take(vocabulary.ROCKS):
             typed = self._layer.typed(fold(name), False)
             column = labels(typed.values if typed.missing is None else typed.values[~typed.missing])
             self._found.columns["rock"] = quoted(name)
@@ -250,7 +165,7 @@ class Recogniser:
     def _grades(self) -> None:
         free = {key: name for key, name in self._names.items() if name not in self._taken}
         chosen: dict[str, str] = {}
-        for assay in _ASSAYS:
+        for assay in vocabulary.ASSAYS:
             fitting = [
                 key for key in free if assay == squashed(key) or assay in re.split(r"[\W_]+", fold(key))[:1]
             ]
@@ -277,9 +192,11 @@ class Recogniser:
         found, values = self._found, self._values(name)
         self._taken.add(name)
         found.columns[assay] = quoted(name)
-        stated = next((unit for unit, signs in _UNITS.items() if re.search(signs, fold(name))), None)
+        stated = next(
+            (unit for unit, signs in vocabulary.UNITS.items() if re.search(signs, fold(name))), None
+        )
         highest = float(np.nanmax(values))
-        unit = stated or ("g/t" if assay in _PRECIOUS else "%")
+        unit = stated or ("g/t" if assay in vocabulary.PRECIOUS else "%")
         if highest > (100 if unit == "%" else 1e6):
             unit, stated = "ppm" if highest <= 1e6 else "units", None
         negative = np.unique(values[values < 0])
