@@ -31,6 +31,9 @@ class Metrics:
         self.refused = self._counter(
             "refused_blocks", "Blocks refused, in a batch or stream too.", "grpc_code"
         )
+        # PromQL's increase misses the first counts of a series that does not start at 0.
+        for code in ("INVALID_ARGUMENT", "FAILED_PRECONDITION", "ALREADY_EXISTS"):
+            self.refused.labels(code)
         self.repeats = self._counter("repeated_requests", "Repeated request_ids given their first answer.")
         self.unrecorded = self._counter("unrecorded_answers", "Answers with recorded false, the ledger on.")
         self.tips = self._counter("tipped_loads", "Loads reported, by where they went.", "destination")

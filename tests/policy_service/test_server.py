@@ -21,8 +21,16 @@ from policy_service.v1.policy_pb2_grpc import PolicyServiceStub
 from supply_chain.errors import OrerouteError
 from supply_chain.policy.file import save_policy
 from tests.policy_service.paper_policy import ore, paper_policy
-from tests.policy_service.probing import eventually, fetch, metric, oreroute, refusal_of
+from tests.policy_service.probing import eventually, fetch, metric, oreroute, refusal_of, samples
 from tests.policy_service.traffic import traffic
+
+
+def test_the_counters_that_alerts_watch_start_at_zero(policy):
+    with serving(policy) as service:
+        zeros = [(one.name, one.labels) for one in samples(service) if one.value == 0]
+    assert ("oreroute_refused_blocks_total", {"grpc_code": "INVALID_ARGUMENT"}) in zeros
+    assert ("oreroute_mistipped_loads_total", {"told": "mill", "tipped": "dump"}) in zeros
+    assert {"oreroute_unusual_blocks_total", "oreroute_decisions_total"} <= {name for name, _ in zeros}
 
 
 def test_a_hundred_reloads_under_load_fail_no_call(policy):
