@@ -11,6 +11,7 @@ from trainer.evaluation import evaluate
 from trainer.fitting import fit
 from trainer.outcome import Outcome
 from trainer.policy_making import ClusteredMine
+from trainer.reclustering.aligning import align
 from trainer.reclustering.rounds import Clustering, recluster
 from trainer.rolling import roll
 from trainer.search.descent import descend
@@ -144,4 +145,6 @@ def _reclustering_gain(case: str, seed: int) -> float:
         unseen = Problem.of(problem.program, problem.survey, totals)
         return roll(unseen, one.fit.solution.choice, Planner(job.model, one.fit.forecast)).objective
 
-    return earns(recluster(before, settings, Watch())) - earns(before)
+    mines, problem = align(mines, problem, settings, Watch())
+    aligned = Clustering(mines, problem, fit(problem, settings, Watch()))
+    return earns(recluster(aligned, settings, Watch())) - earns(before)

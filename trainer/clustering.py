@@ -20,7 +20,7 @@ def cluster_mine(model: Model, blocks: Blocks, seed: int, count: int | None = No
     """By material. `count` replaces each material's own number of clusters."""
     materials = model.mines[blocks.mine].materials
     return [
-        _k_means(features, material.scale, count or material.clusters, seed)
+        _clusters(features, material.scale, count or material.clusters, seed)
         for material, (_, features) in zip(materials, features_by_material(model, blocks), strict=True)
     ]
 
@@ -32,16 +32,21 @@ def _scales(features: Floats, scale: str) -> Floats:
     return np.where(chosen > 0, chosen, 1.0)
 
 
-def _k_means(features: Floats, scale: str, count: int, seed: int) -> Clusters:
+def _clusters(features: Floats, scale: str, count: int, seed: int) -> Clusters:
     if not features.size:
         return Clusters(np.ones(features.shape[1]), np.zeros((1, features.shape[1])))
     scales = _scales(features, scale)
+    return Clusters(scales, k_means(features / scales, count, seed))
+
+
+def k_means(features: Floats, count: int, seed: int) -> Floats:
+    """[cluster, feature] of at most `count` distinct centroids."""
     size = min(len(features), max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count))
-    points = features[np.random.default_rng(seed).choice(len(features), size, replace=False)] / scales
+    points = features[np.random.default_rng(seed).choice(len(features), size, replace=False)]
     centroids = np.unique(points, axis=0)
     if len(centroids) <= count and size < len(features):  # the sample may have missed a rare kind of block
-        points = centroids = np.unique(features / scales, axis=0)
+        points = centroids = np.unique(features, axis=0)
     if len(centroids) > count:
         with threadpool_limits(1):  # its sums, and so its result, depend on the number of threads
             centroids = KMeans(count, n_init=1, max_iter=100, random_state=seed).fit(points).cluster_centers_
-    return Clusters(scales, np.unique(centroids, axis=0))
+    return np.unique(centroids, axis=0)

@@ -40,11 +40,7 @@ def fit(problem: Problem, settings: Settings, watch: Watch, start: Ints | None =
         solution = paper(problem, settings, watch)
         return Fit(solution, forecast_of(problem, gauges, solution), solution.objective)
     plain = Search(problem, gauges, settings, watch)
-    first = None
-    if start is None or settings.caution == 0:
-        first = scout(plain, start)
-        check_finite(np.array(first.objective))
-        watch.reached(first.objective)
+    first = first_answer(plain, start) if start is None or settings.caution == 0 else None
     caution, validation, starts, notes = _caution(plain)
     if start is not None:
         # It is in a good basin already, so one round of particles near it is enough.
@@ -61,6 +57,15 @@ def fit(problem: Problem, settings: Settings, watch: Watch, start: Ints | None =
     solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
     watch.reached(found.objective)
     return Fit(solution, forecast, found.objective, caution, validation, notes)
+
+
+def first_answer(search: Search, start: Ints | None = None) -> Solution:
+    """A quick one, with no caution. Only a run's first enters its history."""
+    first = scout(search, start)
+    check_finite(np.array(first.objective))
+    if not search.watch.history:
+        search.watch.reached(first.objective)
+    return first
 
 
 def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints], list[str]]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.rules import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
 from supply_chain.expressions.tree import code, fold
 from supply_chain.model.model import Model
@@ -81,6 +82,7 @@ def _material_policies(
                 ranking=_ranking(model, (blocks.mine, place), content, decided[own].reshape(grid), prices),
                 blocks=per_cell[own].reshape(grid) / len(blocks.simulations),
                 tonnes=content[:, :, 0],
+                typical=_typical(model, mine, place, rows),
                 reach=reach,
                 ranges={
                     name: (float(one.min()), float(one.max())) for name, one in values.items() if len(one)
@@ -88,6 +90,19 @@ def _material_policies(
             )
         )
     return tuple(policies)
+
+
+def _typical(model: Model, mine: ClusteredMine, place: int, rows: Ints) -> Floats:
+    """[cluster, feature]. A cluster with no blocks has its centroid."""
+    blocks, clusters, cluster = mine.blocks, mine.clusters[place], mine.cluster[rows]
+    material = model.mines[blocks.mine].materials[place]
+    features = features_of(model, material, blocks.columns, blocks.period, rows)
+    typical, counts = clusters.centroids * clusters.scales, np.bincount(cluster, minlength=len(clusters))
+    for feature, column in zip(typical.T, features.T, strict=True):
+        feature[:] = ratio(
+            np.bincount(cluster, column, len(clusters)).astype(float), counts.astype(float), feature
+        )
+    return typical
 
 
 def _ranking(model: Model, key: tuple[str, int], content: Floats, decided: Ints, prices: Floats) -> Ints:

@@ -25,6 +25,7 @@ from trainer.evaluation import choice_of
 from trainer.fitting import fit
 from trainer.outcome import Outcome
 from trainer.policy_making import ClusteredMine, make_policy
+from trainer.reclustering.aligning import align
 from trainer.reclustering.rounds import Clustering, recluster
 from trainer.retraining.fingerprints import fitted_on
 from trainer.search.problem import Problem
@@ -88,8 +89,11 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
     clustering_seconds = time.perf_counter() - started
     warm_up(settings.method)
     watch.start(settings.time_limit)
+    reclustered = bool(mines) and settings.method == "swarm" and not job.start
+    if reclustered:
+        mines, problem = align(mines, problem, settings, watch)
     found = fit(problem, settings, watch, choice_of(job.start, survey.period) if job.start else None)
-    if mines and settings.method == "swarm" and not job.start:
+    if reclustered:
         best = recluster(Clustering(mines, problem, found), settings, watch)
         mines, problem, found = list(best.mines), best.problem, best.fit
     if watch.over:

@@ -25,7 +25,7 @@ from supply_chain.reclaim.forecast import Forecast
 FORMAT = 1
 MAX_UNPACKED_BYTES = 2**31
 _MANIFEST, _SEAL = "manifest.json", "manifest.sha256"
-_BY_CLUSTER = ("ranking", "blocks", "tonnes", "reach")
+_BY_CLUSTER = ("ranking", "blocks", "tonnes", "typical", "reach")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -24,6 +24,8 @@ class MaterialPolicy:
     ranking: Ints
     blocks: Floats  # [cluster, period]: training blocks, as a mean over simulations
     tonnes: Floats  # [cluster, period]: likewise
+    # [cluster, feature], in their own units: the mean of its training blocks, which a centroid need not be.
+    typical: Floats
     reach: Floats  # [cluster]: the distance of its farthest training block
     # By folded name, the lowest and highest training value of tonnes, each grade and amount, and each
     # number that the mine's rules and features read. Empty if the material had no blocks.

@@ -29,6 +29,7 @@ def _check_materials(policy: Policy) -> None:
             count, features = max(len(trained.clusters), 1), len(model.features_of(material))
             _check_array("scales", trained.clusters.scales, (features,))
             _check_array("centroids", trained.clusters.centroids, (count, features))
+            _check_array("typical", trained.typical, (count, features))
             _check_array("reach", trained.reach, (count,))
             _check_array("blocks", trained.blocks, (count, model.periods))
             _check_array("tonnes", trained.tonnes, (count, model.periods))

@@ -65,7 +65,8 @@ def paper_policy(start=STARTED, flipped=False):
                 ranking[cluster, period, : len(taking)] = taking
         clusters = Clusters(np.ones(len(centroids[0])), np.array(centroids, float))
         blocks = np.full((len(orders), 3), 10.0)
-        return MaterialPolicy(clusters, ranking, blocks, blocks * 1000, np.full(len(orders), 0.3), ranges)
+        reach = np.full(len(orders), 0.3)
+        return MaterialPolicy(clusters, ranking, blocks, blocks * 1000, clusters.centroids, reach, ranges)
 
     waste = material(["dump"], [[]], [[0]])
     direct = material(["mill", "pile"], [[1.0]], [[0, 1]], ranges={})

@@ -19,7 +19,7 @@ from trainer.settings import Settings
 from trainer.threads import on_threads
 from trainer.watch import Watch
 
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 8
+_MOST_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def recluster(best: Clustering, settings: Settings, watch: Watch) -> Clustering:
     problem, first, boldness = best.problem, best.fit, 1.0
     settings = replace(settings, caution=first.caution, particles=None, iterations=None)
     affordable = 0.25 * BUDGET / Descent().work(problem)
-    rounds = int(np.clip(affordable, _FEWEST_ROUNDS, _MOST_ROUNDS)) if len(problem.undecided) else 0
+    rounds = int(np.clip(affordable, 1, _MOST_ROUNDS)) if len(problem.undecided) else 0
     for done in range(rounds):
         if watch.over:
             break

@@ -4,16 +4,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from supply_chain.arrays import Floats, Ints, ratio
-from trainer.reclustering.wants import Wants
+from trainer.reclustering.wants import Wants, best_of
 
 _MOST_SPLIT = 0.25  # of a material's clusters, in one round
-
-
-def _sums(wants: Wants, groups: Ints, count: int) -> Floats:
-    """[group, period, option] of worth."""
-    periods = int(wants.period.max()) + 1
-    sums = [np.bincount(groups * periods + wants.period, column, count * periods) for column in wants.worth.T]
-    return np.stack(sums, axis=-1).astype(float).reshape(count, periods, -1)
 
 
 def _means(wants: Wants, groups: Ints, count: int) -> Floats:
@@ -22,19 +15,14 @@ def _means(wants: Wants, groups: Ints, count: int) -> Floats:
     return ratio(sums.astype(float), np.bincount(groups, minlength=count)[:, None].astype(float))
 
 
-def _best(sums: Floats) -> Floats:
-    """What each group is worth at its best destination of each period."""
-    return np.asarray(sums.max(axis=-1).sum(axis=-1))
-
-
 def _splits(wants: Wants, centroids: Floats) -> tuple[Floats, Floats]:
     """[cluster] of gains and [cluster, 2, feature] of new centroids, for the best cut across one feature."""
     count = len(centroids)
-    whole = _best(_sums(wants, wants.cluster, count))
+    whole = wants.at_best(wants.cluster, count)
     gains, halves = np.zeros(count), np.zeros((count, 2, centroids.shape[1]))
     for feature in range(centroids.shape[1]):
         groups = 2 * wants.cluster + (wants.points[:, feature] > centroids[wants.cluster, feature])
-        gain = _best(_sums(wants, groups, 2 * count)).reshape(count, 2).sum(axis=1) - whole
+        gain = wants.at_best(groups, 2 * count).reshape(count, 2).sum(axis=1) - whole
         better = (gain > gains) & (np.bincount(groups, minlength=2 * count).reshape(count, 2) > 0).all(axis=1)
         gains[better], halves[better] = (
             gain[better],
@@ -50,9 +38,9 @@ def trade(wants: Wants, centroids: Floats, boldness: float) -> tuple[Floats, Int
     """
     count = len(centroids)
     gains, halves = _splits(wants, centroids)
-    sums, sizes = _sums(wants, wants.cluster, count), np.bincount(wants.cluster, minlength=count) + 1.0
+    sums, sizes = wants.sums(wants.cluster, count), np.bincount(wants.cluster, minlength=count) + 1.0
     neighbour = KDTree(centroids).query(centroids, k=[2])[1][:, 0]
-    losses = _best(sums) + _best(sums[neighbour]) - _best(sums + sums[neighbour])
+    losses = best_of(sums) + best_of(sums[neighbour]) - best_of(sums + sums[neighbour])
     centroids, parents, touched = centroids.copy(), np.arange(count), set[int]()
     merges = iter(np.argsort(losses, kind="stable").tolist())
     for split in np.argsort(-gains, kind="stable")[: round(boldness * _MOST_SPLIT * count)].tolist():

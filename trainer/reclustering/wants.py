@@ -40,3 +40,19 @@ class Wants:
             features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[place].scales
         )
         return cls(points, mine.cluster[rows].astype(int), period, np.ascontiguousarray(worth))
+
+    def sums(self, groups: Ints, count: int) -> Floats:
+        """[group, period, option] of worth, given each row's group."""
+        periods = int(self.period.max()) + 1
+        sums = [
+            np.bincount(groups * periods + self.period, column, count * periods) for column in self.worth.T
+        ]
+        return np.stack(sums, axis=-1).astype(float).reshape(count, periods, -1)
+
+    def at_best(self, groups: Ints, count: int) -> Floats:
+        return best_of(self.sums(groups, count))
+
+
+def best_of(sums: Floats) -> Floats:
+    """What each group is worth at its best destination of each period."""
+    return np.asarray(sums.max(axis=-1).sum(axis=-1))

@@ -62,7 +62,7 @@ class _View:
     ) -> None:
         self._model, self._material, self._first, self._count = model, material, first, len(trained.clusters)
         self._features = [feature.text for feature in model.features_of(material)]
-        centres = trained.clusters.centroids.round(12) * trained.clusters.scales
+        centres = (trained.typical / trained.clusters.scales).round(12) * trained.clusters.scales
         heaviest = np.argsort(-trained.tonnes.sum(axis=1), kind="stable")[:most]
         self._order: Ints = heaviest[np.argsort(centres[heaviest, :1].sum(axis=1), kind="stable")]
         self._centres: Floats = centres[self._order]  # [row, feature]

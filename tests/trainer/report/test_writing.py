@@ -88,7 +88,7 @@ def test_evaluate_writes_the_figures_the_flows_and_the_policy(tmp_path, show):
     assert {"fe (%)", "tonnes (kt)", "Period"} <= set(page.locator("#risk text").all_text_contents())
 
     ore, colours = policy.materials["pit"][1], destination_colours(policy.model)
-    rising = np.argsort(ore.clusters.centroids[:, 0])
+    rising = np.argsort(ore.typical[:, 0])
     for period in range(1, 7):
         page.locator("#policy input").fill(str(period))
         fills = page.locator(".dots path").evaluate_all("dots => dots.map(dot => dot.style.fill)")
