@@ -43,10 +43,16 @@ def k_means(features: Floats, count: int, seed: int) -> Floats:
     """[cluster, feature] of at most `count` distinct centroids."""
     size = min(len(features), max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count))
     points = features[np.random.default_rng(seed).choice(len(features), size, replace=False)]
-    centroids = np.unique(points, axis=0)
+    centroids = _distinct(points)
     if len(centroids) <= count and size < len(features):  # the sample may have missed a rare kind of block
-        points = centroids = np.unique(features, axis=0)
+        points = centroids = _distinct(features)
     if len(centroids) > count:
         with threadpool_limits(1):  # its sums, and so its result, depend on the number of threads
             centroids = KMeans(count, n_init=1, max_iter=100, random_state=seed).fit(points).cluster_centers_
     return np.unique(centroids, axis=0)
+
+
+def _distinct(points: Floats) -> Floats:
+    """Points that differ only by rounding are one to k-means, which would warn and leave clusters empty."""
+    step = 1e-7 * (float(np.ptp(points, axis=0).max()) or 1.0)
+    return points[np.unique(np.round(points / step) + 0.0, axis=0, return_index=True)[1]]

@@ -55,6 +55,13 @@ def test_the_clusters_stay_where_no_plane_decides(worth):
     assert new is old
 
 
+@pytest.mark.filterwarnings("error")
+def test_coarse_grades_that_coincide_in_the_plane_make_one_cluster_each():
+    points = np.random.default_rng(0).integers(0, 4, (ROWS, 3)) * [0.1, 0.1, 7.0]
+    _, new = realigned(points, points[:, 0] + 2 * points[:, 1] - 0.45)
+    assert len(new) == len(np.unique(new.of(points)[0])) == 10  # 0, 0.1 .. 0.9
+
+
 def test_a_policy_finds_a_cut_off_on_two_metals_and_describes_its_real_blocks():
     model = parse_model(TWO_METALS)
 
