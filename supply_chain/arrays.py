@@ -17,6 +17,12 @@ def ratio(top: Floats, bottom: Floats, otherwise: Floats | float = 0.0) -> Float
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), otherwise)
 
 
+def group_means(rows: Floats, groups: Ints, count: int, otherwise: Floats | float = 0.0) -> Floats:
+    """[group, column], given [row, column] and each row's group. An empty group has `otherwise`."""
+    sums = np.array([np.bincount(groups, column, count) for column in rows.T], float).reshape(-1, count).T
+    return ratio(sums, np.bincount(groups, minlength=count)[:, None].astype(float), otherwise)
+
+
 def extremes(values: Floats) -> tuple[float, float]:
     """The least and the greatest of one or more values. Both are NaN if any is."""
     found = np.array([(piece.min(), piece.max()) for piece in _pieces(values)])

@@ -21,6 +21,11 @@ _FEWEST_VARIANTS = 3
 _THIN = 0.2  # a cell with under this part of its cluster's mean tonnes is a poor lender
 
 
+def usual_for(problem: Problem) -> float:
+    """The caution that is taken unvalidated. One scenario has no luck to guard against."""
+    return USUAL if problem.lanes > 1 else 0.0
+
+
 def guarded(problem: Problem, descent: Descent, caution: float) -> tuple[Problem, Descent]:
     """The problem to search on, and how to descend in it."""
     if caution == 0:

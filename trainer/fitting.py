@@ -6,7 +6,7 @@ import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.reclaim.forecast import Forecast
-from trainer.caution import USUAL, guarded
+from trainer.caution import USUAL, guarded, usual_for
 from trainer.cross_validation import FEWEST_SIMULATIONS, CrossValidation, can_validate, cross_validate
 from trainer.evaluation import hindsight
 from trainer.forecasting import forecast_of
@@ -74,7 +74,7 @@ def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints],
         return search.settings.caution, None, [], []
     doubt = "Expect less than the training figure, and score the policy on other simulations with evaluate."
     if not can_validate(search.problem):
-        caution = USUAL if search.problem.lanes > 1 else 0.0
+        caution = usual_for(search.problem)
         return (
             caution,
             None,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.arrays import Floats, Ints, group_means
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.rules import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
@@ -97,12 +97,7 @@ def _typical(model: Model, mine: ClusteredMine, place: int, rows: Ints) -> Float
     blocks, clusters, cluster = mine.blocks, mine.clusters[place], mine.cluster[rows]
     material = model.mines[blocks.mine].materials[place]
     features = features_of(model, material, blocks.columns, blocks.period, rows)
-    typical, counts = clusters.centroids * clusters.scales, np.bincount(cluster, minlength=len(clusters))
-    for feature, column in zip(typical.T, features.T, strict=True):
-        feature[:] = ratio(
-            np.bincount(cluster, column, len(clusters)).astype(float), counts.astype(float), feature
-        )
-    return typical
+    return group_means(features, cluster, len(clusters), clusters.centroids * clusters.scales)
 
 
 def _ranking(model: Model, key: tuple[str, int], content: Floats, decided: Ints, prices: Floats) -> Ints:

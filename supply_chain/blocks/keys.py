@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from supply_chain.arrays import Ints
+from supply_chain.arrays import Ints, all_whole
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.layer import Layer
 from supply_chain.blocks.simulations import check_count, numbered
@@ -112,7 +112,7 @@ class KeyReader:
         if isinstance(column, Labels):
             return pl.Series(column.words).gather(column.places)
         ids = pl.Series(column)
-        whole = (column == np.floor(column)).all() and np.abs(column).max() < 2**53
+        whole = all_whole(column) and np.abs(column).max() < 2**53
         return ids.cast(pl.Int64) if whole else ids.cast(pl.String).str.strip_suffix(".0")
 
     def _evaluated(self, formula: Expression, key: str) -> Column:

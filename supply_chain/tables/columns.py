@@ -15,7 +15,7 @@ from supply_chain.tables.numerals import BLANKS, DOUBTFUL, NO_NUMBERS, marks_in,
 from supply_chain.tables.table import Outline
 
 HUGE = 1e20
-_FEW_WORDS = 12  # up to here, comparing with each word is faster than hashing
+_FEW_WORDS = 12  # comparing with each of a few words is faster than hashing
 
 
 @dataclass(frozen=True)

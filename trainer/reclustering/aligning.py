@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from supply_chain.arrays import Floats
 from supply_chain.policy.clusters import Clusters
-from trainer.caution import USUAL, guarded
+from trainer.caution import guarded, usual_for
 from trainer.clustering import k_means
 from trainer.fitting import first_answer
 from trainer.forecasting import forecast_of
@@ -68,10 +68,8 @@ def better_clusters(wants: Wants, old: Clusters, seed: int) -> Clusters:
 def _prices(search: Search) -> Floats:
     """[location, quantity, period], after one descent. The scout's are too rough to show the plane."""
     settings = search.settings
-    usual = USUAL if search.problem.lanes > 1 else 0.0
-    problem, descent = guarded(
-        search.problem, _PRICING, usual if settings.caution == "auto" else settings.caution
-    )
+    caution = usual_for(search.problem) if settings.caution == "auto" else settings.caution
+    problem, descent = guarded(search.problem, _PRICING, caution)
     random = np.random.default_rng(settings.seed)
     found = improve(replace(search, problem=problem, descent=descent), None, random)
     return forecast_of(problem, search.gauges, found).prices

@@ -3,16 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.arrays import Floats, Ints, group_means
 from trainer.reclustering.wants import Wants, best_of
 
 _MOST_SPLIT = 0.25  # of a material's clusters, in one round
-
-
-def _means(wants: Wants, groups: Ints, count: int) -> Floats:
-    """[group, feature]"""
-    sums = np.stack([np.bincount(groups, column, count) for column in wants.points.T], axis=-1)
-    return ratio(sums.astype(float), np.bincount(groups, minlength=count)[:, None].astype(float))
 
 
 def _splits(wants: Wants, centroids: Floats) -> tuple[Floats, Floats]:
@@ -26,7 +20,7 @@ def _splits(wants: Wants, centroids: Floats) -> tuple[Floats, Floats]:
         better = (gain > gains) & (np.bincount(groups, minlength=2 * count).reshape(count, 2) > 0).all(axis=1)
         gains[better], halves[better] = (
             gain[better],
-            _means(wants, groups, 2 * count).reshape(count, 2, -1)[better],
+            group_means(wants.points, groups, 2 * count).reshape(count, 2, -1)[better],
         )
     return gains, halves
 
