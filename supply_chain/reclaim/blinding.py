@@ -15,6 +15,7 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.tape import Tape
 from supply_chain.compiling import inner_loop
+from supply_chain.sums import dot
 
 _SIGNS = 4  # a constant, and the three above
 
@@ -67,23 +68,15 @@ def _orthonormalise(rows: Floats) -> None:
     """Gram-Schmidt. A row that adds nothing to those before it becomes 0."""
     for place in range(len(rows)):
         row = rows[place]
-        before = _dot(row, row)
+        before = dot(row, row)
         for earlier in range(place):
-            overlap = _dot(row, rows[earlier])
+            overlap = dot(row, rows[earlier])
             for lane in range(len(row)):
                 row[lane] -= overlap * rows[earlier, lane]
-        left = _dot(row, row)
+        left = dot(row, row)
         scale = 1.0 / math.sqrt(left) if left > 1e-12 * before else 0.0
         for lane in range(len(row)):
             row[lane] *= scale
-
-
-@inner_loop
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @inner_loop
@@ -97,8 +90,9 @@ def blind(tape: Tape, blinds: Blinds, part: float) -> None:
             slope = tape.adjoints[blinds.piles[pile, 1], period * lanes :]
             for lane in range(lanes):
                 price[lane], foretold[lane] = slope[lane] / held[lane] if held[lane] > 0.0 else 0.0, 0.0
-            for sign in blinds.basis[pile, period]:
-                weight = _dot(sign, price)
+            for number in range(_SIGNS):
+                sign = blinds.basis[pile, period, number]
+                weight = dot(sign, price)
                 for lane in range(lanes):
                     foretold[lane] += weight * sign[lane]
             for lane in range(lanes):

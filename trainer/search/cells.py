@@ -6,6 +6,7 @@ import numpy as np
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.compiling import inner_loop
+from supply_chain.sums import dot
 
 
 class Cells(NamedTuple):
@@ -71,7 +72,5 @@ def _appraise(cells: Cells, contents: Floats, prices: Floats, worth: Floats) -> 
         for option in range(worth.shape[0]):
             total = 0.0
             if cells.is_open[option, cell]:
-                price, content = prices[cells.period[cell], cells.location[option, cell]], contents[cell]
-                for i in range(len(content)):
-                    total += price[i] * content[i]
+                total = dot(contents[cell], prices[cells.period[cell], cells.location[option, cell]])
             worth[option, cell] = total / cells.content.shape[2] - cells.cost[option, cell]

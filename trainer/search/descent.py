@@ -12,6 +12,7 @@ from supply_chain.arrays import Floats
 from supply_chain.compiling import inner_loop
 from supply_chain.reclaim.ascent import Moments, ascend, stride
 from supply_chain.reclaim.tuning import Gauges, Pace, Tuner, gliding
+from supply_chain.sums import dot
 from trainer.search.cells import appraise, redeliver
 from trainer.search.points import Point
 from trainer.search.problem import Problem
@@ -95,10 +96,7 @@ def _blur_advantages(split: Floats, is_open: Floats, blur: Floats, worth: Floats
         for first in range(0, cells, periods):
             own = worth[option, first:]
             for period in range(periods):
-                total = 0.0
-                for other in range(periods):
-                    total += blur[period, other] * own[other]
-                out[option, first + period] = total
+                out[option, first + period] = dot(blur[period], own)
 
 
 @inner_loop
