@@ -4,18 +4,16 @@ BIN := $(VENV)/bin
 LOWEST := build/lowest
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := -m pytest -n 2 --dist worksteal
-KERNELS := $(shell grep -rlE '^@(kernel|inner_loop)' --include='*.py' supply_chain trainer) \
-	supply_chain/compiling.py supply_chain/chain/tape.py
 
 .PHONY: demo test lint docs-check wheel-check test-lowest protos benchmarks
 .NOTPARALLEL:
 # pip leaves each module to be compiled on its first use, so Python must be free to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
 
-demo: $(VENV)/.installed $(VENV)/.kernels
+demo: $(VENV)/.installed
 	$(BIN)/oreroute demo
 
-test: $(VENV)/.with-test $(VENV)/.kernels
+test: $(VENV)/.with-test
 	@echo "Loading the kernels. The first time, they are compiled."
 	$(BIN)/python -m trainer.warm_up
 	$(BIN)/python $(PYTEST)
@@ -30,7 +28,7 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/python protos/generate.py --check
 
 # Runs the commands and snippets in the README, the docs and the examples.
-docs-check: $(VENV)/.with-test $(VENV)/.kernels
+docs-check: $(VENV)/.with-test
 	$(BIN)/python $(PYTEST) tests/manual -m manual
 
 # Installs the built wheel outside the checkout, with none of the test tools, and runs the demo there.
@@ -42,14 +40,13 @@ wheel-check: $(VENV)/.with-lint
 
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/.installed
-	rm -rf $(LOWEST)/kernels
 	export NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/kernels"; \
 	$(LOWEST)/bin/python -m trainer.warm_up && $(LOWEST)/bin/python $(PYTEST)
 
 protos: $(VENV)/.with-lint
 	$(BIN)/python protos/generate.py
 
-benchmarks: $(VENV)/.with-benchmarks $(VENV)/.kernels
+benchmarks: $(VENV)/.with-benchmarks
 	$(BIN)/python benchmarks/search.py
 
 $(BIN)/pip:
@@ -71,9 +68,4 @@ $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' $< >$(LOWEST)/floors.txt
 	$(LOWEST)/bin/python $(INSTALL) --constraint $(LOWEST)/floors.txt --editable '.[test]'
-	@touch $@
-
-# numba's cache misses an edit to a kernel that another file's kernel calls.
-$(VENV)/.kernels: $(KERNELS) | $(BIN)/pip
-	@find supply_chain trainer -name '*.nb[ic]' -delete
 	@touch $@

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from supply_chain.blocks.reading import read_mines
 from supply_chain.chain.program import lower
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
-from supply_chain.survey import Survey
-from trainer.clustering import cluster_mine
-from trainer.policy_making import ClusteredMine
-from trainer.search.problem import Problem
+from trainer.clustering.k_means import cluster_mine
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.problem import Problem
 from trainer.training import Job
 
 CASES = Path(__file__).parents[2] / "shared" / "cases"
@@ -42,7 +42,7 @@ def clustered(job: Job, seed: int = 0) -> tuple[list[ClusteredMine], Problem]:
     return mines, Problem.of(lower(job.model), Survey.opening(job.model), [mine.totals for mine in mines])
 
 
-def spread_of(values: Iterable[float], form: str) -> str:
+def median_and_range(values: Iterable[float], form: str) -> str:
     """The median, and the range if there are several."""
     ordered = sorted(values)
     return f"{statistics.median(ordered):{form}}" + (

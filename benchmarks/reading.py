@@ -42,19 +42,19 @@ materials = [
 def write_case(folder: Path, rows: int, form: str) -> None:
     separator, mark, line_end = FORMS[form]
     random, blocks = np.random.default_rng(0), rows // SIMULATIONS
-    place = np.arange(blocks)
+    index = np.arange(blocks)
     (folder / "model.toml").write_text(MODEL)
     with (folder / "blocks.csv").open("wb") as stream:
         for simulation in range(1, SIMULATIONS + 1):
             grades = {"ni": 3, "fe": 50, "sio2": 50, "mgo": 35}
             frame = pl.DataFrame(
                 {
-                    "block_id": place + 1,
-                    "x": place % 200 * 12.5,
-                    "y": place // 200 % 200 * 12.5,
-                    "z": place // 40_000 * 3.0,
+                    "block_id": index + 1,
+                    "x": index % 200 * 12.5,
+                    "y": index // 200 % 200 * 12.5,
+                    "z": index // 40_000 * 3.0,
                     "sim": np.full(blocks, simulation),
-                    "period": place * 44 // blocks + 1,
+                    "period": index * 44 // blocks + 1,
                     "rock": pl.Series(["LIM", "SAP", "BRK"]).gather(random.integers(0, 3, blocks)),
                     "tonnes": random.uniform(500, 700, blocks).round(1),
                     **{name: random.uniform(0, most, blocks).round(2) for name, most in grades.items()},

@@ -17,20 +17,20 @@ from pathlib import Path
 import numpy as np
 
 from supply_chain.blocks.reading import Reading, read_mines
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
+from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.policy import Policy
-from supply_chain.reclaim.planner import Planner
-from supply_chain.survey import Survey
-from trainer.evaluation import Trial, choice_of, evaluate
-from trainer.outcome import Outcome
-from trainer.retraining.contest import contest
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.rolling import live_period
+from trainer.evaluation.scoring import Trial, choice_of, evaluate
+from trainer.monitor import RunMonitor
+from trainer.problem.subsets import only
+from trainer.retraining.challenge import challenge
 from trainer.retraining.holding_out import hold_out
-from trainer.retraining.inputs import Inputs, Terms
-from trainer.rolling import live_period
+from trainer.retraining.inputs import RetrainingInputs, Terms
 from trainer.settings import Settings
-from trainer.studies.holding_out import only
 from trainer.training import Job, train
-from trainer.watch import Watch
 
 CASES = Path(__file__).resolve().parents[2] / "shared/cases"
 MOST_TIME = 1 / 3
@@ -45,15 +45,17 @@ def replay(
     """
     problem, model = lived.problem, policy.model
     choice, shares = lived.solution.choice.copy(), np.zeros_like(lived.solution.shares)
-    surveys, published, planner = [problem.survey], [], Planner(model, policy.forecast)
+    surveys, published, planner = [problem.survey], [], ReclaimPlanner(model, policy.forecast)
     for now in range(model.periods):
         if now and now % every == 0:
-            verdict = contest(Inputs(reading, surveys[-1], Terms(settings), []), policy, Watch())
+            verdict = challenge(
+                RetrainingInputs(reading, surveys[-1], Terms(settings), []), policy, RunMonitor()
+            )
             assert verdict.warm and verdict.training and verdict.training.policy, verdict.reason
             published.append(verdict.publish)
             if verdict.publish:
                 policy = verdict.training.policy
-                planner = Planner(model, policy.forecast)
+                planner = ReclaimPlanner(model, policy.forecast)
                 choice[problem.cells.period >= now] = choice_of(policy, now + 1)
         chain = problem.chain(problem.split_of(choice))
         survey, shares[:, now, 0] = live_period(
@@ -72,8 +74,8 @@ def report_replay(
     print(f"\nObjective in millions, retraining every {options.every} periods")
     print(f"{'simulation':>10} {'once, on all':>13} {'first night':>12} {'retrained':>10} {'published':>10}")
     rows = []
-    for place in range(min(options.simulations, *(len(one.simulations) for one in unseen.blocks.values()))):
-        blocks = {mine: only(one, np.array([place])) for mine, one in unseen.blocks.items()}
+    for index in range(min(options.simulations, *(len(one.simulations) for one in unseen.blocks.values()))):
+        blocks = {mine: only(one, np.array([index])) for mine, one in unseen.blocks.items()}
         lived = evaluate(first, blocks)
         retrained, published, _ = replay(lived, first, reading, settings, options.every)
         row = np.array([evaluate(on_all, blocks).figures.objective, lived.figures.objective, retrained]) / 1e6
@@ -93,20 +95,20 @@ def report_replay(
 def report_warm_start(first: Policy, reading: Reading, unseen: Reading, settings: Settings) -> None:
     """Finished policies are compared. Both get one caution, so the cold one pays for no cross-validation."""
     model, settings = reading.model, replace(settings, caution=first.provenance.settings["caution"])
-    split = hold_out(model, unseen.blocks, None)
+    held = hold_out(model, unseen.blocks, None)
     lived = evaluate(first, {mine: only(one, np.array([0])) for mine, one in unseen.blocks.items()})
     objective, _, surveys = replay(lived, first, reading, settings, model.periods)
     assert np.isclose(objective, lived.figures.objective), "with no retraining, a replay is an evaluation"
     print(f"\nCold and warm starts. The target is the cold value in {MOST_TIME:.2f} of its solver time.")
     print("simulations period |   training, millions |     unseen, millions |       solver seconds")
     print(" " * 18 + " |   cold   warm  ratio" * 3)
-    for name, tonight in (("the same", reading.blocks), ("all new", split.fitting)):
+    for name, tonight in (("the same", reading.blocks), ("all new", held.fitting)):
         for period in (model.periods // 4 + 1, model.periods // 2 + 1):
             job, figures = Job(model, tonight, survey=surveys[period - 1]), []
             for start in (None, first):
                 run = train(replace(job, start=start), settings)
                 assert run.policy
-                judged = evaluate(run.policy, split.scoring, "rolling", Trial(job.survey))
+                judged = evaluate(run.policy, held.scoring, "rolling", Trial(job.survey))
                 figures.append(
                     (run.outcome.figures.objective / 1e6, judged.figures.objective / 1e6, run.solver_seconds)
                 )
@@ -139,7 +141,9 @@ def main() -> None:
         read_mines(model, dict.fromkeys(model.mines, folder / "check.parquet")),
     )
     settings = Settings(caution=options.caution, time_limit=options.time_limit)
-    night = contest(Inputs(reading, Survey.opening(model), Terms(settings), []), None, Watch()).training
+    night = challenge(
+        RetrainingInputs(reading, Survey.opening(model), Terms(settings), []), None, RunMonitor()
+    ).training
     assert night and night.policy
     print(f"{model.name}: the first night chose caution {night.caution:g}")
     if options.only != "replay":

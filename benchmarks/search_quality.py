@@ -3,28 +3,28 @@
 import csv
 
 import numpy as np
-from cases import CASES, clustered, job_of, show, spread_of
+from cases import CASES, clustered, job_of, median_and_range, show
 
 from supply_chain.chain.misses import misses
-from supply_chain.reclaim.planner import Planner
-from trainer.evaluation import evaluate
-from trainer.fitting import fit
-from trainer.outcome import Outcome
-from trainer.policy_making import ClusteredMine
-from trainer.reclustering.aligning import align
-from trainer.reclustering.rounds import Clustering, recluster
-from trainer.rolling import roll
-from trainer.search.descent import descend
-from trainer.search.gauging import gauge
-from trainer.search.improving import Search, finish, improve, scout
+from supply_chain.planning.reclaim import ReclaimPlanner
+from trainer.clustering.projection import project_clusters
+from trainer.clustering.reclustering import Clustering, recluster
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.rolling import roll
+from trainer.evaluation.scoring import evaluate
+from trainer.fitting.fit import fit
+from trainer.monitor import RunMonitor
+from trainer.parallel.threads import on_threads
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.problem import Problem
+from trainer.problem.subsets import only
+from trainer.search.local_search import Search, finish, improve, initial_solution
 from trainer.search.points import Point
-from trainer.search.problem import Problem
+from trainer.search.relaxation import ascend_from
+from trainer.search.scaling import measure_scales
 from trainer.search.swarm import swarm
 from trainer.settings import Settings
-from trainer.studies.holding_out import only
-from trainer.threads import on_threads
 from trainer.training import Job, train
-from trainer.watch import Watch
 
 KD_PUBLISHED = 406_871_207
 
@@ -42,15 +42,19 @@ def unseen(seeds: range) -> None:
         ]
         show(
             f"{case}: rolling on check, millions",
-            spread_of((one.figures.objective / 1e6 for one in outcomes), ".1f"),
+            median_and_range((one.figures.objective / 1e6 for one in outcomes), ".1f"),
             f"{floor}",
         )
         show(
-            "  periods off the blend by over 0.3%", spread_of(map(_off_blend, outcomes), ".2%"), "under 0.3%"
+            "  periods off the blend by over 0.3%",
+            median_and_range(map(_off_blend, outcomes), ".2%"),
+            "under 0.3%",
         )
-        show("  on train", spread_of((one.outcome.figures.objective / 1e6 for one in trainings), ".1f"))
+        show(
+            "  on train", median_and_range((one.outcome.figures.objective / 1e6 for one in trainings), ".1f")
+        )
         held_out = [one.cross_validation for one in trainings if one.cross_validation]
-        show("  cross-validated", spread_of((one.objective / 1e6 for one in held_out), ".1f"))
+        show("  cross-validated", median_and_range((one.objective / 1e6 for one in held_out), ".1f"))
         show("  cautions chosen", ", ".join(f"{one.caution:g}" for one in held_out))
 
 
@@ -76,13 +80,13 @@ def fits(seeds: range) -> None:
             train(job_of(case), Settings(seed=seed, **settings)).outcome.figures.objective / unit
             for seed in seeds
         )
-        show(name, spread_of(found, ".1f" if unit == 1e6 else ".3f"), target)
+        show(name, median_and_range(found, ".1f" if unit == 1e6 else ".3f"), target)
 
 
 def pooling(seeds: range) -> None:
     for name, optimum in optima().items():
         trainings = [train(job_of(f"pooling/{name}"), Settings(seed=seed)) for seed in seeds]
-        gaps = spread_of((1 - one.outcome.figures.objective / optimum for one in trainings), ".3%")
+        gaps = median_and_range((1 - one.outcome.figures.objective / optimum for one in trainings), ".3%")
         show(
             f"{name}: gap", f"{gaps} in {np.median([one.solver_seconds for one in trainings]):.1f} s", "0.1%"
         )
@@ -98,17 +102,20 @@ def parts(seeds: range) -> None:
         ("pooling/rt2", 1),
     ):
         _, problem = clustered(job_of(case))
-        runs = [_parts(Search(problem, gauge(problem), Settings(seed=seed), Watch())) for seed in seeds]
+        runs = [
+            _parts(Search(problem, measure_scales(problem), Settings(seed=seed), RunMonitor()))
+            for seed in seeds
+        ]
         for part in runs[0]:
-            show(f"{case}: {part}", spread_of((run[part] / unit for run in runs), ".2f"))
+            show(f"{case}: {part}", median_and_range((run[part] / unit for run in runs), ".2f"))
 
 
 def _parts(search: Search) -> dict[str, float]:
     problem, seed = search.problem, search.settings.seed
     start = Point.anywhere(problem, np.random.default_rng(seed))
-    split, shares = descend(problem, search.gauges, start, search.descent, search.watch)
-    flown = swarm(search, scout(search))
-    randoms = np.random.default_rng(seed).spawn(len(search.watch.history))
+    split, shares = ascend_from(problem, search.scales, start, search.ascent, search.monitor)
+    flown = swarm(search, initial_solution(search))
+    randoms = np.random.default_rng(seed).spawn(len(search.monitor.history))
     restarts = on_threads(lambda random: improve(search, None, random).objective, randoms, None)
     return {
         "one descent, rounded": problem.solution(split.argmax(axis=0), shares).objective,
@@ -123,18 +130,18 @@ def reclustering(seeds: range) -> None:
     """At caution 1 and on unseen simulations (copper-gold: the last two of each mine), but for kd."""
     for case in ("kd", "copper-gold", "laterite", "laterite-patchy"):
         gains = (_reclustering_gain(case, seed) / 1e6 for seed in seeds)
-        show(f"{case}: gain in millions", spread_of(gains, "+.2f"))
+        show(f"{case}: gain in millions", median_and_range(gains, "+.2f"))
 
 
 def _reclustering_gain(case: str, seed: int) -> float:
     job, settings = job_of(case), Settings(seed=seed, caution=0 if case == "kd" else 1)
     held = job_of(case, "check.parquet").blocks if case.startswith("laterite") else {}
     if case == "copper-gold":
-        places = {mine: np.arange(len(one.simulations)) for mine, one in job.blocks.items()}
-        held = {mine: only(one, places[mine][-2:]) for mine, one in job.blocks.items()}
-        job = Job(job.model, {mine: only(one, places[mine][:-2]) for mine, one in job.blocks.items()})
+        indices = {mine: np.arange(len(one.simulations)) for mine, one in job.blocks.items()}
+        held = {mine: only(one, indices[mine][-2:]) for mine, one in job.blocks.items()}
+        job = Job(job.model, {mine: only(one, indices[mine][:-2]) for mine, one in job.blocks.items()})
     mines, problem = clustered(job, seed)
-    before = Clustering(mines, problem, fit(problem, settings, Watch()))
+    before = Clustering(mines, problem, fit(problem, settings, RunMonitor()))
 
     def earns(one: Clustering) -> float:
         if not held:
@@ -143,8 +150,8 @@ def _reclustering_gain(case: str, seed: int) -> float:
             ClusteredMine.of(job.model, held[mine.blocks.mine], mine.clusters).totals for mine in one.mines
         ]
         unseen = Problem.of(problem.program, problem.survey, totals)
-        return roll(unseen, one.fit.solution.choice, Planner(job.model, one.fit.forecast)).objective
+        return roll(unseen, one.fit.solution.choice, ReclaimPlanner(job.model, one.fit.forecast)).objective
 
-    mines, problem = align(mines, problem, settings, Watch())
-    aligned = Clustering(mines, problem, fit(problem, settings, Watch()))
-    return earns(recluster(aligned, settings, Watch())) - earns(before)
+    mines, problem = project_clusters(mines, problem, settings, RunMonitor())
+    aligned = Clustering(mines, problem, fit(problem, settings, RunMonitor()))
+    return earns(recluster(aligned, settings, RunMonitor())) - earns(before)

@@ -14,11 +14,11 @@ from pyscipopt import Model as Scip
 from pyscipopt import quicksum
 from search_quality import optima
 
-from supply_chain.expressions.tree import Apply, Name, Node, Number, fold
+from supply_chain.expressions.tree import Apply, Name, Node, Number, fold_case
+from trainer.parallel.threads import on_threads
+from trainer.problem.problem import Problem
 from trainer.search.paper import Scorer
-from trainer.search.problem import Problem
 from trainer.settings import Settings
-from trainer.threads import on_threads
 from trainer.training import train
 
 _SCIP_SECONDS = {"pooling": 5, "estimate": 60}
@@ -84,7 +84,7 @@ def _formulate(problem: Problem) -> Scip:
     """
     model, cells, solver = problem.program.model, problem.cells, Scip()
     solver.hideOutput()
-    names, grades = list(model.locations), [fold(grade) for grade in model.grades]
+    names, grades = list(model.locations), [fold_case(grade) for grade in model.grades]
     inflows: dict[tuple[str, int], list[list[Any]]] = defaultdict(list)
     filled = np.flatnonzero(cells.content[:, 0, 0])
     per_tonne = cells.content[filled, 1:, 0] / cells.content[filled, :1, 0]
@@ -107,10 +107,10 @@ def _formulate(problem: Problem) -> Scip:
             known = {key: float(series[t]) for key, series in model.known_everywhere().items()}
             known["tonnes"] = tonnes = solver.addVar(ub=most)
             solver.addCons(tonnes == quicksum(part[0] for part in inflows[name, t]))
-            for place, grade in enumerate(grades):
-                known[grade] = solver.addVar(lb=per_tonne[:, place].min(), ub=per_tonne[:, place].max())
+            for index, grade in enumerate(grades):
+                known[grade] = solver.addVar(lb=per_tonne[:, index].min(), ub=per_tonne[:, index].max())
                 solver.addCons(
-                    known[grade] * tonnes == quicksum(part[place + 1] for part in inflows[name, t])
+                    known[grade] * tonnes == quicksum(part[index + 1] for part in inflows[name, t])
                 )
             flows = {route: solver.addVar(ub=most) for route, is_open in routes if is_open[t]}
             for route, flow in flows.items():
@@ -120,13 +120,13 @@ def _formulate(problem: Problem) -> Scip:
                 money.append(-location.route_cost.get(route.destination, 0.0) * model.discounts()[t] * flow)
             if flows:
                 solver.addCons(quicksum(flows.values()) == tonnes)
-            known |= {fold(key): _algebra(one.root, known) for key, one in location.properties.items()}
+            known |= {fold_case(key): _algebra(one.root, known) for key, one in location.properties.items()}
             if location.value:
                 money.append(earned := solver.addVar(lb=None))
                 solver.addCons(earned <= _algebra(location.value.root, known) * float(model.discounts()[t]))
             for limit in (limit for limit in problem.program.limits if limit.location == name):
                 miss, sense = solver.addVar(), 1 if limit.side == "max" else -1
-                solver.addCons(miss >= sense * (known[fold(limit.name)] - float(limit.bound[t])))
+                solver.addCons(miss >= sense * (known[fold_case(limit.name)] - float(limit.bound[t])))
                 money.append(-float(limit.price[t]) * miss)
     solver.setObjective(quicksum(money), "maximize")
     return solver

@@ -15,9 +15,9 @@ import polars as pl
 import psutil
 from cases import CASES, clustered, job_of, show
 
-from supply_chain.reclaim.tuning import Pace, Tuner, gliding
-from trainer.search.gauging import gauge
+from supply_chain.optimiser.ascent import Pace, Tuner, gliding
 from trainer.search.points import Point
+from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
 from trainer.training import train
 
@@ -33,7 +33,7 @@ def kernel(seeds: range) -> None:
     chain = problem.chain(point.split)
     arrivals = dict(zip(model.locations, chain.arrivals, strict=True))
     shares = {route[:3]: share for route, share in zip(problem.program.routes, chain.shares, strict=True)}
-    tuner, paces = Tuner(chain, gauge(problem)), gliding(100, Pace(0.01, 1, 0), Pace(0.01, 1, 0))
+    tuner, paces = Tuner(chain, measure_scales(problem)), gliding(100, Pace(0.01, 1, 0), Pace(0.01, 1, 0))
     ours, twin, step = (
         min(timeit.repeat(work, number=number, repeat=9)) / number * 1e6
         for work, number in (

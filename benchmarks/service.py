@@ -26,7 +26,7 @@ import numpy as np
 from google.protobuf.message import Message
 
 from policy_service.child import Child, serving
-from policy_service.event_loop import run_loop
+from policy_service.transport.event_loop import run_loop
 from policy_service.v1 import policy_pb2 as pb
 from policy_service.v1.policy_pb2_grpc import PolicyServiceServicer, add_PolicyServiceServicer_to_server
 from supply_chain.policy.file import load_policy
@@ -122,14 +122,14 @@ def compare(
 
     print(f"{'':<36}{'empty':>9}{'oreroute':>10}{'ratio':>8}  target")
     met = []
-    for place, (title, sense, target) in enumerate(
+    for index, (title, sense, target) in enumerate(
         [
             ("Assign, 32 in flight, calls/s", ">=", 0.7),
             ("Assign alone, p99 in microseconds", "<=", 3),
             (f"AssignBatch of {BATCH:,}, blocks/s", ">=", 10),
         ]
     ):
-        pairs = [one[place] for one in rounds]
+        pairs = [one[index] for one in rounds]
         ratio = median(ours / base for base, ours in pairs)
         base, ours = map(median, zip(*pairs, strict=True))
         met.append(ratio >= target if sense == ">=" else ratio <= target)

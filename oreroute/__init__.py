@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from supply_chain.model.model import Model
     from supply_chain.policy.file import load_policy, save_policy
     from supply_chain.policy.policy import Policy
-    from trainer.outcome import Outcome
+    from trainer.evaluation.outcome import Outcome
     from trainer.report.writing import write_report
     from trainer.settings import Settings
     from trainer.studies.comparison import Comparison

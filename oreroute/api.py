@@ -15,12 +15,13 @@ from supply_chain.errors import DataError, DataWarning, InputError, listing
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import assign_blocks, assignments_table
 from supply_chain.policy.policy import Policy
-from trainer import evaluation, training
-from trainer.outcome import Outcome
+from trainer import training
+from trainer.evaluation import scoring
+from trainer.evaluation.outcome import Outcome
 from trainer.settings import Settings
 from trainer.studies import comparison, sweeping
-from trainer.studies.holding_out import HOLD_OUT
-from trainer.studies.inputs import read_inputs
+from trainer.studies.reading import read_study_inputs
+from trainer.studies.study import HOLD_OUT
 
 
 class PandasFrame(Protocol):
@@ -50,8 +51,8 @@ def evaluate(
 ) -> Outcome:
     """Score a policy on simulations. Rolling reclaim knows only what has arrived, as a mine does."""
     reading = _read(_model_of(policy), blocks)
-    _warn(evaluation.late_start(policy), stacklevel=3)
-    return evaluation.evaluate(policy, reading.blocks, reclaim)
+    _warn(scoring.late_start(policy), stacklevel=3)
+    return scoring.evaluate(policy, reading.blocks, reclaim)
 
 
 def compare(
@@ -65,7 +66,7 @@ def compare(
 ) -> comparison.Comparison:
     """Score the rival strategies on `check`, or else on a part of the simulations that is held out."""
     settings, tables = settings or Settings(), [_by_mine(model, one) for one in (blocks, check, estimate)]
-    inputs = read_inputs(model, *tables)
+    inputs = read_study_inputs(model, *tables)
     _warn(inputs.warnings, stacklevel=3)
     study = inputs.study(hold_out, settings.seed)
     return comparison.compare(study, inputs.estimates, settings, files=inputs.files)
@@ -84,7 +85,7 @@ def sweep(
     """setting, value, training_objective, unseen_objective, standard_error and seconds, for each value."""
     settings = settings or Settings()
     points = sweeping.sweep_points(settings, clusters, particles)
-    inputs = read_inputs(model, _by_mine(model, blocks), _by_mine(model, check), {})
+    inputs = read_study_inputs(model, _by_mine(model, blocks), _by_mine(model, check), {})
     study = inputs.study(hold_out, settings.seed)
     _warn(inputs.warnings + study.notes, stacklevel=3)
     return sweeping.sweep(study, points)

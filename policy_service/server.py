@@ -11,19 +11,19 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from policy_service.event_loop import run_loop
-from policy_service.gate import Gate
-from policy_service.grpc_port import GrpcPort
-from policy_service.http_port import HttpPort
-from policy_service.ledger.book import Book
+from policy_service.handlers.reloading import Reloader
+from policy_service.handlers.service import Service
 from policy_service.ledger.ledger import Ledger
+from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.logs import event
 from policy_service.metrics.retraining import RetrainingMetrics
-from policy_service.reloading import Reloader
-from policy_service.service import Service
 from policy_service.settings import Address, Settings
-from policy_service.tls import load_tls
-from policy_service.tokens import Tokens
+from policy_service.transport.admission import Admission
+from policy_service.transport.event_loop import run_loop
+from policy_service.transport.grpc_port import GrpcPort
+from policy_service.transport.http_port import HttpPort
+from policy_service.transport.tls import load_tls
+from policy_service.transport.tokens import Tokens
 from supply_chain.errors import InputError
 from supply_chain.store.store import Store
 
@@ -55,7 +55,7 @@ class _Server:
         access = settings.access
         self.stop_asked = asyncio.Event()
         self._settings, self._reloader = settings, Reloader(settings.source)
-        self._gate = Gate(Tokens(access.token_file) if access.token_file else None, settings.limits)
+        self._admission = Admission(Tokens(access.token_file) if access.token_file else None, settings.limits)
         self._tls = (
             load_tls(access.tls_cert, access.tls_key, access.client_ca)
             if access.tls_cert and access.tls_key
@@ -64,11 +64,16 @@ class _Server:
         decider = self._reloader.load()
         _check_free("--listen", settings.listen)
         _check_free("--http", settings.http)
-        self._ledger = Ledger(Book(settings.ledger, settings.retention_days)) if settings.ledger else None
+        self._ledger = (
+            Ledger(SqliteLedger(settings.ledger, settings.retention_days)) if settings.ledger else None
+        )
         self._service = Service(decider, self._ledger, settings.limits)
-        self._grpc, self._http = GrpcPort(self._service, self._gate), HttpPort(self._service, self._gate)
+        self._grpc, self._http = (
+            GrpcPort(self._service, self._admission),
+            HttpPort(self._service, self._admission),
+        )
         self._tasks: list[asyncio.Task[None]] = []
-        self._watch()
+        self._monitor()
 
     async def start(self) -> Ready:
         settings, tls, policy = self._settings, self._tls, self._service.decider.policy
@@ -106,14 +111,14 @@ class _Server:
         return ready
 
     async def stop(self) -> None:
-        gate = self._gate
+        admission = self._admission
         event("stopping", "Stopping: health is NOT_SERVING, and the calls in flight will be answered.")
-        gate.ready = False
+        admission.ready = False
         await self._grpc.report_not_serving()
         await asyncio.sleep(self._settings.drain_seconds)
-        gate.shut.set()
+        admission.shut.set()
         deadline = time.monotonic() + GRACE_SECONDS
-        while (gate.calls.taken or gate.streams.taken) and time.monotonic() < deadline:
+        while (admission.calls.taken or admission.streams.taken) and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
         await asyncio.gather(self._grpc.close(grace=1.0), self._http.close())
         for task in self._tasks:
@@ -122,19 +127,19 @@ class _Server:
             await self._ledger.close()
         event("stopped", "Stopped.")
 
-    def _watch(self) -> None:
-        watch, gate, planning = self._service.metrics.watch, self._gate, self._service.planning
-        watch("calls_in_flight", "Unary calls being answered.", lambda: gate.calls.taken)
-        watch("open_streams", "AssignStreams that are open.", lambda: gate.streams.taken)
-        watch("planner_ready", "1 once the reclaim planner's kernels are loaded.", lambda: planning.ready)
+    def _monitor(self) -> None:
+        monitor, admission, planning = self._service.metrics.monitor, self._admission, self._service.planning
+        monitor("calls_in_flight", "Unary calls being answered.", lambda: admission.calls.taken)
+        monitor("open_streams", "AssignStreams that are open.", lambda: admission.streams.taken)
+        monitor("planner_ready", "1 once the reclaim planner's kernels are loaded.", lambda: planning.ready)
         if self._tls and (expires := self._tls.expires):
-            watch("certificate_expiry_timestamp_seconds", "When the certificate ends.", lambda: expires)
+            monitor("certificate_expiry_timestamp_seconds", "When the certificate ends.", lambda: expires)
 
     def _hang_up(self) -> None:
         self._reloader.ask()
-        if self._gate.tokens:
+        if self._admission.tokens:
             try:
-                self._gate.tokens.read()
+                self._admission.tokens.read()
             except InputError as error:
                 event("tokens_refused", f"The old tokens still hold: {error}", logging.ERROR)
 

@@ -99,6 +99,6 @@ def rows_of(reading):
 
 def by_simulation(reading):
     blocks, found = reading.blocks["pit"], {}
-    for place, row in zip(blocks.simulation, rows_of(reading), strict=True):
-        found.setdefault(blocks.simulations[place], []).append(row)
+    for index, row in zip(blocks.simulation, rows_of(reading), strict=True):
+        found.setdefault(blocks.simulations[index], []).append(row)
     return found

@@ -4,8 +4,8 @@ import numpy as np
 
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import lower
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
-from supply_chain.survey import Survey
 
 _FORMS = [
     "({a} + {b})",

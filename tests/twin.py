@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from supply_chain.expressions.over_columns import evaluate, numbers
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 
 
 class Place(dict):
@@ -17,7 +17,7 @@ class Place(dict):
 
     def __init__(self, location, known):
         super().__init__(known)
-        self.properties = {fold(name): formula for name, formula in location.properties.items()}
+        self.properties = {fold_case(name): formula for name, formula in location.properties.items()}
 
     def __missing__(self, name):
         return self.of(self.properties[name])
@@ -38,12 +38,12 @@ def run_twin(model, arrivals, shares):
     """
     held = {name: np.array(one, float) for name, one in arrivals.items()}
     lanes = next(iter(held.values())).shape[-1]
-    npv, penalty, grades = np.zeros(lanes), np.zeros(lanes), [fold(name) for name in model.grades]
-    names, given = [fold(name) for name in model.quantities], model.known_everywhere()
+    npv, penalty, grades = np.zeros(lanes), np.zeros(lanes), [fold_case(name) for name in model.grades]
+    names, given = [fold_case(name) for name in model.quantities], model.known_everywhere()
     for name in model.upstream_first():
         location = model.locations[name]
         is_open = location.open.flags(model.periods)
-        opening = {fold(key): value for key, value in location.opening.items()}
+        opening = {fold_case(key): value for key, value in location.opening.items()}
         kept = np.array(
             [[opening.get(q, 0) * (opening.get("tonnes", 0) if q in grades else 1)] for q in names]
         )
@@ -64,13 +64,14 @@ def run_twin(model, arrivals, shares):
                 rate = model.discount if location.discount is None else location.discount
                 npv += place.of(location.value) / (1 + rate) ** (t + 1)
             for key, target in location.targets.items():
-                cost = target_cost(target, place[fold(key)], known) / (1 + target.discount) ** (t + 1)
-                penalty += np.where(full, cost, 0) if place.reads(fold(key), grades) else cost
+                cost = target_cost(target, place[fold_case(key)], known) / (1 + target.discount) ** (t + 1)
+                penalty += np.where(full, cost, 0) if place.reads(fold_case(key), grades) else cost
             for output, sender in location.senders.items():
                 product = content
                 if output:
                     made = {
-                        fold(key): place.of(one) + np.zeros(lanes) for key, one in sender.formulas.items()
+                        fold_case(key): place.of(one) + np.zeros(lanes)
+                        for key, one in sender.formulas.items()
                     }
                     product = np.array(
                         [
@@ -92,7 +93,7 @@ def target_cost(target, value, known):
     cost = 0
     for bound, price, sign in ((target.min, target.penalty.under, -1), (target.max, target.penalty.over, 1)):
         if bound is not None:
-            limit = known[fold(bound)] if isinstance(bound, str) else bound
+            limit = known[fold_case(bound)] if isinstance(bound, str) else bound
             cost = cost + price * np.maximum(sign * (value - limit), 0) ** target.exponent
     return cost
 

@@ -14,25 +14,26 @@ from supply_chain.arrays import Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import lower
 from supply_chain.errors import InputError
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import Assignments, assign_clustered
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.provenance import Provenance
-from supply_chain.survey import Survey
-from trainer.clustering import cluster_mine
-from trainer.cross_validation import CrossValidation
-from trainer.evaluation import choice_of
-from trainer.fitting import fit
-from trainer.outcome import Outcome
-from trainer.policy_making import ClusteredMine, make_policy
-from trainer.reclustering.aligning import align
-from trainer.reclustering.rounds import Clustering, recluster
-from trainer.retraining.fingerprints import fitted_on
-from trainer.search.problem import Problem
+from trainer.clustering.k_means import cluster_mine
+from trainer.clustering.projection import project_clusters
+from trainer.clustering.reclustering import Clustering, recluster
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.scoring import choice_of
+from trainer.fitting.cross_validation import CrossValidation
+from trainer.fitting.fit import fit
+from trainer.fitting.policy_building import make_policy
+from trainer.monitor import RunMonitor
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.fingerprints import fitted_on
+from trainer.problem.problem import Problem
+from trainer.problem.totals import block_totals
 from trainer.settings import Settings
-from trainer.totals import block_totals
 from trainer.warm_up import warm_up
-from trainer.watch import Watch
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ class Training:
         return self.policy_if_any
 
 
-def train(job: Job, settings: Settings | None = None, watch: Watch | None = None) -> Training:
-    model, settings, watch = job.model, settings or Settings(), watch or Watch()
+def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None = None) -> Training:
+    model, settings, monitor = job.model, settings or Settings(), monitor or RunMonitor()
     blocks, survey = [job.blocks[mine] for mine in model.mines], job.survey or Survey.opening(model)
     started, mines = time.perf_counter(), []
     if settings.clusters == "blocks":
@@ -78,7 +79,7 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
         totals = [block_totals(model, one) for one in blocks]
     else:
         for done, one in enumerate(blocks):
-            watch.progress("Clustering", done, len(blocks))
+            monitor.progress("Clustering", done, len(blocks))
             if job.start:
                 clusters = [material.clusters for material in job.start.materials[one.mine]]
             else:
@@ -88,18 +89,18 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
     problem = Problem.of(lower(model), survey, totals, settings.seed)
     clustering_seconds = time.perf_counter() - started
     warm_up(settings.method)
-    watch.start(settings.time_limit)
+    monitor.start(settings.time_limit)
     reclustered = bool(mines) and settings.method == "swarm" and not job.start
     if reclustered:
-        mines, problem = align(mines, problem, settings, watch)
-    found = fit(problem, settings, watch, choice_of(job.start, survey.period) if job.start else None)
+        mines, problem = project_clusters(mines, problem, settings, monitor)
+    found = fit(problem, settings, monitor, choice_of(job.start, survey.period) if job.start else None)
     if reclustered:
-        best = recluster(Clustering(mines, problem, found), settings, watch)
+        best = recluster(Clustering(mines, problem, found), settings, monitor)
         mines, problem, found = list(best.mines), best.problem, best.fit
-    if watch.over:
-        cause = "interrupted" if watch.interrupted.is_set() else "ended by its time limit"
+    if monitor.over:
+        cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
         found = replace(found, notes=[*found.notes, f"The search was {cause}; this is its best so far."])
-    solver_seconds = watch.seconds
+    solver_seconds = monitor.seconds
     outcome = Outcome(problem, found.solution, "hindsight", clustering_seconds + solver_seconds)
     policy = None
     if mines:
@@ -123,7 +124,7 @@ def train(job: Job, settings: Settings | None = None, watch: Watch | None = None
         assignments = _each_block(problem, found.solution.choice, blocks)
     outcome = replace(outcome, assignments=assignments)
     return Training(
-        policy, outcome, found.caution, found.cross_validation, watch.history, solver_seconds, found.notes
+        policy, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, found.notes
     )
 
 

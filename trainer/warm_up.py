@@ -5,18 +5,18 @@ from functools import cache
 import numpy as np
 
 from supply_chain.chain.program import lower
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
-from supply_chain.survey import Survey
-from trainer.reclustering.nudging import nudge
-from trainer.reclustering.wants import Wants
-from trainer.search.descent import Descent
-from trainer.search.gauging import gauge
-from trainer.search.improving import Search, improve
+from trainer.clustering.block_values import BlockValues
+from trainer.clustering.vector_quantisation import quantise
+from trainer.monitor import RunMonitor
+from trainer.problem.problem import Problem
+from trainer.problem.totals import Totals
+from trainer.search.local_search import Search, improve
 from trainer.search.paper import paper
-from trainer.search.problem import Problem
+from trainer.search.relaxation import AscentSettings
+from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
-from trainer.totals import Totals
-from trainer.watch import Watch
 
 _MODEL = """
 name = "warm-up"
@@ -35,15 +35,18 @@ def warm_up(method: str) -> None:
     )
     settings = Settings(particles=1, iterations=1, threads=1)
     improve(
-        Search(problem, gauge(problem), settings, Watch(), Descent(4, tie=1.0)),
+        Search(problem, measure_scales(problem), settings, RunMonitor(), AscentSettings(4, smoothing=1.0)),
         None,
         np.random.default_rng(0),
     )
-    nudge(
-        Wants(np.eye(2), np.arange(2), np.zeros(2, int), np.eye(2)), np.eye(2) / 2, np.zeros((2, 1), int), 1.0
+    quantise(
+        BlockValues(np.eye(2), np.arange(2), np.zeros(2, int), np.eye(2)),
+        np.eye(2) / 2,
+        np.zeros((2, 1), int),
+        1.0,
     )
     if method == "paper":
-        paper(problem, settings, Watch())
+        paper(problem, settings, RunMonitor())
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import oreroute
-from supply_chain.reclaim.planner import Planner
+from supply_chain.planning.reclaim import ReclaimPlanner
 
 MODEL = """
 name = "kernels"
@@ -38,7 +38,7 @@ def main() -> None:
         policy = oreroute.load_policy(Path(folder, "kernels.policy"))
         oreroute.evaluate(policy, None)
         oreroute.evaluate(policy, None, reclaim="hindsight")
-        Planner(policy.model, policy.forecast).warm_up()
+        ReclaimPlanner(policy.model, policy.forecast).warm_up()
 
 
 if __name__ == "__main__":

@@ -43,18 +43,18 @@ def compare(
 
     Example: oreroute compare model.toml --check check.parquet --report report.html
     """
-    from oreroute.cli.progress import watching
+    from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks, say
     from oreroute.cli.results import check_outputs
     from oreroute.cli.study_results import print_comparison
     from supply_chain.blocks.reading import block_overrides
     from supply_chain.model.loading import load_model
     from supply_chain.tables.writing import write_table
+    from trainer.parallel.processes import on_cluster
     from trainer.report.writing import write_report
     from trainer.settings import Settings
-    from trainer.spreading import on_cluster
     from trainer.studies import comparison
-    from trainer.studies.inputs import read_inputs
+    from trainer.studies.reading import read_study_inputs
 
     settings = Settings(
         clusters=clusters,
@@ -66,13 +66,15 @@ def compare(
         threads=threads,
     )
     loaded = load_model(model)
-    with watching() as watch, on_cluster(dask):
-        watch.progress("Reading", 0, None)
-        inputs = read_inputs(loaded, *(block_overrides(loaded, one) for one in (blocks, check, estimate)))
+    with monitoring() as monitor, on_cluster(dask):
+        monitor.progress("Reading", 0, None)
+        inputs = read_study_inputs(
+            loaded, *(block_overrides(loaded, one) for one in (blocks, check, estimate))
+        )
         check_outputs([cut_offs], [report], [model, *inputs.files])
         study = inputs.study(hold_out, seed)
         print_remarks(inputs.notes, inputs.warnings + study.notes)
-        found = comparison.compare(study, inputs.estimates, settings, watch, inputs.files)
+        found = comparison.compare(study, inputs.estimates, settings, monitor, inputs.files)
     if as_json:
         print(json.dumps(found.as_dict(), indent=1))
     else:

@@ -15,6 +15,6 @@ def demo(
 
     Example: oreroute demo
     """
-    from oreroute.cli.tour import run_tour
+    from oreroute.cli.demo_steps import run_demo
 
-    run_tour(folder)
+    run_demo(folder)

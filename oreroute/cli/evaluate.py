@@ -25,15 +25,15 @@ def evaluate(
 
     Example: oreroute evaluate laterite.policy --blocks check.parquet
     """
-    from oreroute.cli.progress import watching
+    from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks
     from oreroute.cli.results import check_outputs, print_figures, write_tables
     from supply_chain.blocks.reading import block_overrides, read_mines
     from supply_chain.policy.file import load_policy
-    from trainer import evaluation
+    from trainer.evaluation import scoring
 
-    with watching() as watch:
-        watch.progress("Reading", 0, None)
+    with monitoring() as monitor:
+        monitor.progress("Reading", 0, None)
         loaded = load_policy(policy)
         given = block_overrides(loaded.model, blocks)
         reading = read_mines(loaded.model, given)
@@ -43,9 +43,9 @@ def evaluate(
             for mine in loaded.model.mines
             if mine not in given
         ]
-        print_remarks(reading.notes, reading.warnings + own + evaluation.late_start(loaded))
-        trial = evaluation.Trial(threads=threads, progress=watch.progress)
-        outcome = evaluation.evaluate(loaded, reading.blocks, reclaim, trial)
+        print_remarks(reading.notes, reading.warnings + own + scoring.late_start(loaded))
+        trial = scoring.Trial(threads=threads, progress=monitor.progress)
+        outcome = scoring.evaluate(loaded, reading.blocks, reclaim, trial)
     write_tables(outcome, assignments, plan)
     if report:
         from trainer.report.writing import write_report

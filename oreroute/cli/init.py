@@ -30,11 +30,11 @@ def init(
     Example: oreroute init blocks.csv --out model.toml
     """
     from oreroute.cli.reading_report import print_remarks, say
-    from supply_chain.atomic_file import check_writable, replacing
     from supply_chain.blocks.reading import read_mines
+    from supply_chain.drafting.draft import MARK, draft_model
     from supply_chain.errors import InputError
+    from supply_chain.files.atomic import check_writable, replacing
     from supply_chain.model.loading import parse_model
-    from supply_chain.starter.draft import MARK, draft_model
 
     check_writable(out)
     if out.exists() and (not force or out.resolve() == blocks.resolve()):

@@ -11,7 +11,7 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
-from trainer.watch import Watch
+from trainer.monitor import RunMonitor
 
 
 class _CompileNotice(event.Listener):
@@ -29,7 +29,7 @@ class _CompileNotice(event.Listener):
 
 
 @contextmanager
-def watching() -> Iterator[Watch]:
+def monitoring() -> Iterator[RunMonitor]:
     """A watch whose progress is drawn as bars, if standard error is a terminal."""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     shown = sys.stderr.isatty()
@@ -46,11 +46,11 @@ def watching() -> Iterator[Watch]:
         bars.update(tasks[stage], completed=done, total=total)
 
     with event.install_listener("numba:compile", _CompileNotice()), bars if shown else nullcontext():
-        yield Watch(draw)
+        yield RunMonitor(draw)
 
 
 @contextmanager
-def stopping_gently(watch: Watch) -> Iterator[None]:
+def stopping_gently(monitor: RunMonitor) -> Iterator[None]:
     """The first Ctrl-C ends the search with its best so far. The second gives up."""
 
     def stop(*_: object) -> None:
@@ -58,7 +58,7 @@ def stopping_gently(watch: Watch) -> Iterator[None]:
         os.write(
             2, b"Stopping with the best policy so far. Ctrl-C again gives up.\n"
         )  # print is not re-entrant
-        watch.interrupt()
+        monitor.interrupt()
 
     before = signal.signal(signal.SIGINT, stop)
     try:

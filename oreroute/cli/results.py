@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from oreroute.cli.reading_report import say
-from supply_chain.atomic_file import check_writable
 from supply_chain.errors import InputError, money
+from supply_chain.files.atomic import check_writable
 from supply_chain.tables.writing import check_table_path, write_table
-from trainer.outcome import Figures, Outcome
+from trainer.evaluation.outcome import Figures, Outcome
 from trainer.training import Training
 
 

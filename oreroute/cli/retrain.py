@@ -49,11 +49,11 @@ def retrain(
 
     Example: oreroute retrain model.toml --store store --stocks survey.csv
     """
-    from oreroute.cli.progress import watching
+    from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks, say
     from supply_chain.store.runs import run_folder
     from supply_chain.store.store import Store
-    from trainer.retraining import night
+    from trainer.retraining import run as retraining
     from trainer.retraining.inputs import Request, Terms
     from trainer.retraining.summary import REPORT
     from trainer.settings import Settings
@@ -66,16 +66,16 @@ def retrain(
         threads=threads,
     )
     request = Request(model, Terms(settings, caution is None, cold), blocks, from_period, stocks)
-    with watching() as watch:
+    with monitoring() as monitor:
 
         def stop(*_: object) -> None:
             """As an exception, so that the run is recorded as failed."""
-            watch.interrupted.set()
+            monitor.interrupted.set()
             sys.exit("error: Retraining was stopped before it ended. Run it again.")
 
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, stop)
-        run, notes = night.retrain(request, Store(store), watch, keep)
+        run, notes = retraining.retrain(request, Store(store), monitor, keep)
     print_remarks(notes, run.warnings)
     report, published = run_folder(Store(store), run.number) / REPORT, run.outcome == "published"
     if as_json:

@@ -6,7 +6,7 @@ import polars as pl
 
 from oreroute.cli.reading_report import say
 from supply_chain.errors import money
-from trainer.means import Mean
+from trainer.evaluation.statistics import Mean
 from trainer.studies.comparison import Comparison
 
 

@@ -40,18 +40,18 @@ def sweep(
 
     Example: oreroute sweep model.toml --clusters 5,25,50 --particles 5,20
     """
-    from oreroute.cli.progress import watching
+    from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks, say
     from oreroute.cli.results import check_outputs
     from oreroute.cli.study_results import print_sweep
     from supply_chain.blocks.reading import block_overrides
     from supply_chain.model.loading import load_model
     from supply_chain.tables.writing import write_table
+    from trainer.parallel.processes import on_cluster
     from trainer.report.sweep_plot import check_plot_path, write_sweep_plot
     from trainer.settings import Settings
-    from trainer.spreading import on_cluster
     from trainer.studies import sweeping
-    from trainer.studies.inputs import read_inputs
+    from trainer.studies.reading import read_study_inputs
 
     settings = Settings(
         method=method,
@@ -64,13 +64,15 @@ def sweep(
     points = sweeping.sweep_points(settings, _numbers("clusters", clusters), _numbers("particles", particles))
     loaded = load_model(model)
     check_plot_path(plot)
-    with watching() as watch, on_cluster(dask):
-        watch.progress("Reading", 0, None)
-        inputs = read_inputs(loaded, block_overrides(loaded, blocks), block_overrides(loaded, check), {})
+    with monitoring() as monitor, on_cluster(dask):
+        monitor.progress("Reading", 0, None)
+        inputs = read_study_inputs(
+            loaded, block_overrides(loaded, blocks), block_overrides(loaded, check), {}
+        )
         check_outputs([out], [plot], [model, *inputs.files])
         study = inputs.study(hold_out, seed)
         print_remarks(inputs.notes, inputs.warnings + study.notes)
-        table = sweeping.sweep(study, points, watch)
+        table = sweeping.sweep(study, points, monitor)
     if as_json:
         print(json.dumps({"runs": table.to_dicts(), "plot": str(plot), "notes": study.notes}, indent=1))
     else:

@@ -58,15 +58,15 @@ def train(
 
     Example: oreroute train model.toml --out mine.policy --plan plan.csv
     """
-    from oreroute.cli.progress import stopping_gently, watching
+    from oreroute.cli.progress import monitoring, stopping_gently
     from oreroute.cli.reading_report import print_remarks, say
     from oreroute.cli.results import check_outputs, print_training, write_tables
     from supply_chain.blocks.reading import block_overrides, read_mines
     from supply_chain.model.loading import load_model
     from supply_chain.policy.file import save_policy
     from trainer import training
+    from trainer.parallel.processes import on_cluster
     from trainer.settings import Settings
-    from trainer.spreading import on_cluster
 
     settings = Settings(
         method=method,
@@ -85,22 +85,22 @@ def train(
     out = out or Path(re.sub(r"[^\w-]+", "-", loaded.name)[:100].strip("-") or "trained").with_suffix(
         ".policy"
     )
-    with watching() as watch, on_cluster(dask):
-        watch.progress("Reading", 0, None)
+    with monitoring() as monitor, on_cluster(dask):
+        monitor.progress("Reading", 0, None)
         reading = read_mines(loaded, block_overrides(loaded, blocks))
         check_outputs(
             [assignments, plan], [None if clusters == "blocks" else out, report], [model, *reading.files]
         )
         print_remarks(reading.notes, reading.warnings)
-        with stopping_gently(watch):
-            result = training.train(training.Job(loaded, reading.blocks, reading.files), settings, watch)
+        with stopping_gently(monitor):
+            result = training.train(training.Job(loaded, reading.blocks, reading.files), settings, monitor)
     # The policy goes last, so that a run that fails leaves the old one.
     write_tables(result.outcome, assignments, plan)
     if report:
         from trainer.report.writing import write_report
 
         write_report(report, result.outcome, training=result)
-    if watch.interrupted.is_set() and out.exists():
+    if monitor.interrupted.is_set() and out.exists():
         out = out.with_suffix(".interrupted.policy")
     if policy := result.policy_if_any:
         save_policy(policy, out)

@@ -12,7 +12,7 @@ import polars as pl
 from policy_service.ledger.schema import open_for_reading
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 from supply_chain.errors import InputError
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 
 _COLUMNS: dict[str, Any] = {
     "request_id": pl.String,
@@ -101,7 +101,7 @@ class _Rows:
 
     def __init__(self, policies: dict[str, dict[str, list[str]]]) -> None:
         self._mines = {
-            version: {fold(mine): mine for mine in names["mines"]} | {"": names["mines"][0]}
+            version: {fold_case(mine): mine for mine in names["mines"]} | {"": names["mines"][0]}
             for version, names in policies.items()
         }
         self._quantities = {"tonnes": "tonnes"}
@@ -109,9 +109,9 @@ class _Rows:
         for names in policies.values():
             for name in names["grades"] + names["amounts"]:
                 column = f"value_{name}" if name in _COLUMNS or name in _DERIVED else name
-                if fold(name) not in self._quantities and name in names["grades"]:
+                if fold_case(name) not in self._quantities and name in names["grades"]:
                     self.grades[name] = column
-                self._quantities.setdefault(fold(name), column)
+                self._quantities.setdefault(fold_case(name), column)
 
     def frame(self, fetched: list[tuple[Any, ...]]) -> pl.DataFrame:
         schema = _COLUMNS | dict.fromkeys(self._quantities.values(), pl.Float64)
@@ -119,12 +119,12 @@ class _Rows:
 
     def _row(self, request_id: str, at: float, question: bytes, answer: bytes, *tip: Any) -> tuple[Any, ...]:
         asked, told = AssignRequest.FromString(question), AssignResponse.FromString(answer)
-        values = {fold(key): asked.values[key] for key in asked.values}
+        values = {fold_case(key): asked.values[key] for key in asked.values}
         quantities = [values.pop(name, None) for name in self._quantities]
         return (
             request_id,
             at,
-            self._mines.get(told.policy_version, {}).get(fold(asked.mine), asked.mine),
+            self._mines.get(told.policy_version, {}).get(fold_case(asked.mine), asked.mine),
             asked.block_id,
             told.period,
             told.material,

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from policy_service.ledger.book import Book, Entry, Exchange, Kept, Tip
+from policy_service.ledger.sqlite import Entry, Exchange, Kept, SqliteLedger, Tip
 from policy_service.logs import event, log
 from supply_chain.policy.policy import Policy
 
@@ -35,7 +35,9 @@ class _Group:
     callers: list[tuple[asyncio.Future[Any], int, Settle]] = field(default_factory=list)
     refusals: list[Exchange] = field(default_factory=list)
     # Who waits for other work, and what to tell them if the disk hangs.
-    errands: list[tuple[asyncio.Future[Any], Callable[[Book], Any], Any]] = field(default_factory=list)
+    errands: list[tuple[asyncio.Future[Any], Callable[[SqliteLedger], Any], Any]] = field(
+        default_factory=list
+    )
 
     def __len__(self) -> int:
         return len(self.entries) + len(self.refusals) + len(self.errands)
@@ -53,8 +55,8 @@ class _Group:
 
 
 class Ledger:
-    def __init__(self, book: Book) -> None:
-        self.book = book
+    def __init__(self, database: SqliteLedger) -> None:
+        self.database = database
         self.stalled = False
         self.dropped = 0  # decisions that found no room behind a stalled disk
         self._loop = asyncio.get_running_loop()
@@ -83,16 +85,16 @@ class Ledger:
         return future
 
     async def find(self, request_ids: list[str]) -> dict[str, Kept]:
-        return await self._errand(lambda book: book.find(request_ids), {})
+        return await self._errand(lambda database: database.find(request_ids), {})
 
     async def add_tip(self, request_id: str, destination: str, tonnes: float | None) -> Tip | None:
         return await self._errand(
-            lambda book: book.add_tip(request_id, destination, tonnes), Tip(None, None, False)
+            lambda database: database.add_tip(request_id, destination, tonnes), Tip(None, None, False)
         )
 
     async def add_plan(self, version: str, question: bytes, answer: bytes) -> bool:
         plan = (time.time(), "plan", version, question, answer)
-        return await self._errand(lambda book: book.add_exchanges([plan]), False)
+        return await self._errand(lambda database: database.add_exchanges([plan]), False)
 
     def add_refusal(self, version: str, question: bytes, error: bytes) -> None:
         """Nobody waits for it."""
@@ -104,7 +106,7 @@ class Ledger:
         """An export needs its names."""
         model, version = policy.model, policy.version
         names = json.dumps({"mines": [*model.mines], "grades": [*model.grades], "amounts": model.amounts})
-        self._queue(lambda book: book.note_policy(version, names), None)
+        self._queue(lambda database: database.note_policy(version, names), None)
 
     async def keep(self) -> None:
         """Tidy the book and watch for a hung disk, until cancelled."""
@@ -115,17 +117,19 @@ class Ledger:
             if self._writing is not None and time.monotonic() - self._since > PATIENCE:
                 self._stall(self._writing)
             else:
-                self._queue(Book.tidy, None)
+                self._queue(SqliteLedger.tidy, None)
 
     async def close(self) -> None:
-        await asyncio.wait([self._queue(Book.tidy, None), self._queue(Book.close, None)], timeout=PATIENCE)
-        if left := len(self.book.backlog) + len(self._gathering.entries):
+        await asyncio.wait(
+            [self._queue(SqliteLedger.tidy, None), self._queue(SqliteLedger.close, None)], timeout=PATIENCE
+        )
+        if left := len(self.database.backlog) + len(self._gathering.entries):
             event("ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR)
 
-    async def _errand(self, work: Callable[[Book], Result], fallback: Result) -> Result:
+    async def _errand(self, work: Callable[[SqliteLedger], Result], fallback: Result) -> Result:
         return fallback if self.stalled else await self._queue(work, fallback)
 
-    def _queue(self, work: Callable[[Book], Result], fallback: Result) -> asyncio.Future[Result]:
+    def _queue(self, work: Callable[[SqliteLedger], Result], fallback: Result) -> asyncio.Future[Result]:
         future: asyncio.Future[Result] = self._loop.create_future()
         self._gathering.errands.append((future, work, fallback))
         self._wake()
@@ -157,9 +161,9 @@ class Ledger:
         while True:
             group = self._groups.get()
             try:
-                outcomes = self.book.record(group.entries)
-                self.book.add_exchanges(group.refusals)
-                results = [work(self.book) for _, work, _ in group.errands]
+                outcomes = self.database.record(group.entries)
+                self.database.add_exchanges(group.refusals)
+                results = [work(self.database) for _, work, _ in group.errands]
             except Exception:
                 log.exception("The ledger met a fault that it does not know.")
                 self._loop.call_soon_threadsafe(self._finish, group.give_up)

@@ -7,7 +7,7 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from policy_service.decider import FIGURES, Decider, Figures
+from policy_service.decisions.decider import MEASURES, Decider, Measures
 from policy_service.metrics.calls import cumulative
 from policy_service.metrics.drift import Drift
 from supply_chain.arrays import Floats
@@ -34,7 +34,7 @@ class MineMetrics(Collector):
     """Totals are kept by name, so they run on through a reload."""
 
     def __init__(self, decider: Decider) -> None:
-        self._notes: list[Figures] = []
+        self._notes: list[Measures] = []
         self._routes: dict[tuple[str, ...], Floats] = {}  # by mine, material and destination: [_BY_ROUTE]
         self._grades: dict[tuple[str, ...], Floats] = {}  # by destination and grade: [_BY_GRADE]
         self._distances: dict[tuple[str, ...], Floats] = {}  # by mine and material: buckets, then the sum
@@ -58,7 +58,7 @@ class MineMetrics(Collector):
                 for grade in grades:
                     self._grades.setdefault((destination, grade), np.zeros(len(_BY_GRADE)))
 
-    def count(self, decider: Decider, decisions: list[Figures]) -> None:
+    def count(self, decider: Decider, decisions: list[Measures]) -> None:
         if decider is self._decider:
             self._notes += decisions
             if len(self._notes) >= _MOST_NOTES:
@@ -72,11 +72,11 @@ class MineMetrics(Collector):
             (_BY_ROUTE, self._routes, ["mine", "material", "destination"]),
             (_BY_GRADE, self._grades, ["destination", "grade"]),
         ):
-            for place, (name, meaning) in enumerate(meanings.items()):
+            for index, (name, meaning) in enumerate(meanings.items()):
                 counter = CounterMetricFamily(f"oreroute_{name}", meaning, labels=labels)
                 for key, total in totals.items():
                     if name != "negative_grade_tonnes" or key[1] in self._signed:
-                        counter.add_metric(key, total[place])
+                        counter.add_metric(key, total[index])
                 yield counter
         labels = ["mine", "material"]
         distance = HistogramMetricFamily(
@@ -95,14 +95,14 @@ class MineMetrics(Collector):
         if notes:
             self._add_up(self._decider, notes)
 
-    def _add_up(self, decider: Decider, notes: list[Figures]) -> None:
+    def _add_up(self, decider: Decider, notes: list[Measures]) -> None:
         table = np.fromiter(chain.from_iterable(notes), float).reshape(len(notes), -1)
         model = decider.policy.model
         locations = list(model.locations)
-        places, clusters, periods, destinations = table[:, :4].astype(np.int64).T
-        fallback, distance, unusual, supersedes, tonnes = table[:, 4 : len(FIGURES)].T
+        indices, clusters, periods, destinations = table[:, :4].astype(np.int64).T
+        fallback, distance, unusual, supersedes, tonnes = table[:, 4 : len(MEASURES)].T
 
-        routes = places * len(locations) + destinations
+        routes = indices * len(locations) + destinations
         sums = np.array(
             [np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual, supersedes)]
         )
@@ -110,18 +110,18 @@ class MineMetrics(Collector):
             mine, material, _ = decider.materials[route // len(locations)]
             self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]
 
-        for grade, values in zip(model.grades, table[:, len(FIGURES) :].T, strict=True):
+        for grade, values in zip(model.grades, table[:, len(MEASURES) :].T, strict=True):
             content = values * tonnes
             parts = (np.fmax(content, 0), tonnes * ~np.isnan(values), np.fmax(-content, 0))
             sums = np.array([np.bincount(destinations, weights) for weights in parts])
             for destination in np.flatnonzero(sums[1]):
                 self._grades[locations[destination], grade] += sums[:, destination]
 
-        for place in np.flatnonzero(np.bincount(places)):
-            rows = places == place
-            mine, material, _ = decider.materials[place]
+        for index in np.flatnonzero(np.bincount(indices)):
+            rows = indices == index
+            mine, material, _ = decider.materials[index]
             total = self._distances[mine, material.name]
             total[:-1] += np.bincount(np.searchsorted(DISTANCES, distance[rows]), minlength=len(total) - 1)
             total[-1] += distance[rows].sum()
             if decider is self._decider:
-                self._drifts[place].add(np.column_stack([clusters[rows], periods[rows]]))
+                self._drifts[index].add(np.column_stack([clusters[rows], periods[rows]]))

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollecto
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from policy_service.decider import Decider
+from policy_service.decisions.decider import Decider
 from policy_service.ledger.ledger import Ledger
 from policy_service.metrics.calls import CallMetrics
 from policy_service.metrics.mine import MineMetrics
@@ -68,7 +68,7 @@ class Metrics:
     def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"oreroute_{name}", meaning, labels, registry=self.registry)
 
-    def watch(self, name: str, meaning: str, read: Callable[[], float]) -> None:
+    def monitor(self, name: str, meaning: str, read: Callable[[], float]) -> None:
         self.gauge(name, meaning).set_function(read)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
@@ -81,9 +81,11 @@ class _LedgerMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         if ledger := self._ledger:
-            book, name = ledger.book, "oreroute_ledger_{}".format
-            yield GaugeMetricFamily(name("failing"), "1 while writes fail.", book.failing or ledger.stalled)
-            yield CounterMetricFamily(name("failures"), "Reads and writes that failed.", book.failures)
-            yield GaugeMetricFamily(name("backlog"), "Decisions waiting in memory.", len(book.backlog))
-            lost = book.lost + ledger.dropped
+            database, name = ledger.database, "oreroute_ledger_{}".format
+            yield GaugeMetricFamily(
+                name("failing"), "1 while writes fail.", database.failing or ledger.stalled
+            )
+            yield CounterMetricFamily(name("failures"), "Reads and writes that failed.", database.failures)
+            yield GaugeMetricFamily(name("backlog"), "Decisions waiting in memory.", len(database.backlog))
+            lost = database.lost + ledger.dropped
             yield CounterMetricFamily(name("lost_decisions"), "Decisions that memory had no room for.", lost)

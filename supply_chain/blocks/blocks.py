@@ -7,7 +7,7 @@ import polars as pl
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.expressions.over_columns import Column, numbers
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
 
@@ -18,10 +18,10 @@ class Blocks:
     mine: str
     simulations: tuple[str, ...]  # their names; numbers in rising order
     block_id: pl.Series  # [row], as written
-    simulation: Ints  # [row], a place in `simulations`
+    simulation: Ints  # [row], an index into `simulations`
     period: Ints  # [row], from 1
     fraction: Floats  # [row], the part of the block that the row stands for
-    material: Ints  # [row], a place in the mine's materials
+    material: Ints  # [row], an index into the mine's materials
     # By folded name, of the whole block: tonnes, the grades, the amounts and `Model.inputs_of(mine)`.
     columns: Mapping[str, Column]
     coordinates: tuple[Floats, Floats, Floats] | None = None  # [row] each: east, north, up
@@ -31,5 +31,5 @@ class Blocks:
 
     def content(self, model: Model, quantity: str) -> Floats:
         """[row]: how much of a quantity the row brings. For a grade that is grade x tonnes."""
-        mined = numbers(self.columns[fold(quantity)]) * self.fraction
+        mined = numbers(self.columns[fold_case(quantity)]) * self.fraction
         return mined * numbers(self.columns["tonnes"]) if quantity in model.grades else mined

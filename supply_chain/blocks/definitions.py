@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Literal
 
-from supply_chain.expressions.tree import Expression, Name, Text, fold, walk
+from supply_chain.expressions.tree import Expression, Name, Text, fold_case, walk
 from supply_chain.model.faults import Fault, refusal
 from supply_chain.model.model import Model
 from supply_chain.tables.table import Sought
@@ -15,10 +15,10 @@ def sought_by(model: Model, mine: str) -> Sought:
     settings = model.mines[mine]
     rules = [one for material in settings.materials for one in (material.when, *model.features_of(material))]
     formulas = [one for one in (*settings.columns.values(), settings.keep, *rules) if one]
-    names = {*map(fold, model.quantities), *KEYS, "period", "fraction"}
+    names = {*map(fold_case, model.quantities), *KEYS, "period", "fraction"}
     names |= {name for one in formulas for name in one.names}
     words = [node.value for one in formulas for node in walk(one.root) if isinstance(node, Text)]
-    return Sought(frozenset(names - set(map(fold, model.parameters))), tuple(words))
+    return Sought(frozenset(names - set(map(fold_case, model.parameters))), tuple(words))
 
 
 class Definitions:
@@ -26,8 +26,8 @@ class Definitions:
 
     def __init__(self, model: Model, mine: str, held: Callable[[str], bool]) -> None:
         self.model, self.mine, self.held = model, mine, held
-        self.formulas = {fold(name): formula for name, formula in model.mines[mine].columns.items()}
-        self.parameters = {fold(name): value for name, value in model.parameters.items()}
+        self.formulas = {fold_case(name): formula for name, formula in model.mines[mine].columns.items()}
+        self.parameters = {fold_case(name): value for name, value in model.parameters.items()}
         self.used: set[str] = set()
 
     def formula_of(self, name: str) -> Expression:

@@ -13,7 +13,7 @@ from supply_chain.blocks.simulations import check_count, numbered
 from supply_chain.blocks.usual_names import IDS, SIMULATIONS, first_of, squashed
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, spread
-from supply_chain.expressions.tree import Expression, Name, fold
+from supply_chain.expressions.tree import Expression, Name, fold_case
 from supply_chain.tables.columns import more
 
 
@@ -25,7 +25,7 @@ class Keyed:
     length: int
     given_ids: pl.Series | None
     simulations: tuple[str, ...]  # none where nothing shows several
-    simulation: Ints  # [row], a place in `simulations`
+    simulation: Ints  # [row], an index into `simulations`
 
     @property
     def source(self) -> str:
@@ -74,7 +74,7 @@ class KeyReader:
         if all(map(self._layer.holds, self._columns(formula))):
             return formula
         own = first_of([squashed(key)], self._layer.names)
-        return Expression(own, Name(fold(own))) if own else None
+        return Expression(own, Name(fold_case(own))) if own else None
 
     def _columns(self, formula: Expression) -> list[str]:
         return [
@@ -84,10 +84,10 @@ class KeyReader:
     def wanted(self, read: dict[str, bool]) -> dict[str, bool]:
         """The columns to load, given those that the model reads for other ends."""
         wanted = dict(read)
-        unread = [name for name in self._layer.names if fold(name) not in read]
+        unread = [name for name in self._layer.names if fold_case(name) not in read]
         if not self.sim and (suspect := first_of(SIMULATIONS, unread)):
             self._unread_sim = suspect
-            wanted[fold(suspect)] = False
+            wanted[fold_case(suspect)] = False
         if self.sim:
             wanted |= dict.fromkeys(self._columns(self.sim), True)
         if self.id:
@@ -98,10 +98,10 @@ class KeyReader:
         """With `lone_run`, rows too few for one stacked simulation are taken as they are."""
         layer = self._layer
         column = self._simulations(lone_run)
-        names, places = (
+        names, indices = (
             ((), np.zeros(len(layer), np.int32)) if column is None else numbered(column, layer.source)
         )
-        return Keyed({layer: None}, len(layer), self._ids(), names, places)
+        return Keyed({layer: None}, len(layer), self._ids(), names, indices)
 
     def _ids(self) -> pl.Series | None:
         if self.id is None:
@@ -110,14 +110,16 @@ class KeyReader:
             return self._layer.ids(self.id.root.name)
         column = self._evaluated(self.id, "block_id")
         if isinstance(column, Labels):
-            return pl.Series(column.words).gather(column.places)
+            return pl.Series(column.words).gather(column.indices)
         ids = pl.Series(column)
         whole = all_whole(column) and np.abs(column).max() < 2**53
         return ids.cast(pl.Int64) if whole else ids.cast(pl.String).str.strip_suffix(".0")
 
     def _evaluated(self, formula: Expression, key: str) -> Column:
         definitions = self._definitions
-        fills = {fold(name): value for name, value in definitions.model.mines[definitions.mine].fill.items()}
+        fills = {
+            fold_case(name): value for name, value in definitions.model.mines[definitions.mine].fill.items()
+        }
         columns: dict[str, Column] = {}
         for name in formula.names:
             if name not in self._columns(formula):
@@ -159,14 +161,14 @@ class KeyReader:
 
     def _varies(self, column: Column) -> bool:
         """Within one file, or one simulation's columns."""
-        places = numbered(column, self._layer.source)[1]
+        indices = numbered(column, self._layer.source)[1]
         return any(
-            run.min() != run.max() for run in np.split(places, np.cumsum(self._layer.run_lengths)[:-1])
+            run.min() != run.max() for run in np.split(indices, np.cumsum(self._layer.run_lengths)[:-1])
         )
 
     def _check_unread(self, name: str) -> None:
-        column = self._layer.typed(fold(name), False).values
-        values = column.places if isinstance(column, Labels) else np.nan_to_num(column)
+        column = self._layer.typed(fold_case(name), False).values
+        values = column.indices if isinstance(column, Labels) else np.nan_to_num(column)
         if values.min() != values.max():
             raise DataError(
                 f"{self._layer.source}: column {name} looks as if it numbered simulations, whose tonnes must "

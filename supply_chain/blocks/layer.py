@@ -12,7 +12,7 @@ from supply_chain.arrays import Flags, Ints
 from supply_chain.blocks.simulations import files_matching, matches
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Labels, labels
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import TableFile
 from supply_chain.tables.columns import Table, Typed
 from supply_chain.tables.opening import outline_file, outline_frame
@@ -24,7 +24,7 @@ class _Run:
     """A table's rows, read once: for the whole file, or for one simulation's columns."""
 
     table: Table
-    places: Mapping[str, int]
+    indices: Mapping[str, int]
     simulation: str | None
 
 
@@ -69,7 +69,7 @@ class Layer:
     def holds(self, name: str) -> bool:
         if name not in self._held:
             self._held[name] = any(
-                matches(name, map(fold, one.names), one.source)[0] if SIM in name else one.holds(name)
+                matches(name, map(fold_case, one.names), one.source)[0] if SIM in name else one.holds(name)
                 for one in self._outlines.values()
             )
         return self._held[name]
@@ -79,25 +79,25 @@ class Layer:
         self._held |= {name: self.holds(name) for name in wanted}
         for simulation in list(self._outlines):
             outline = self._outlines.pop(simulation)
-            runs = self._places(outline, wanted, simulation)
+            runs = self._indices(outline, wanted, simulation)
             numeric: dict[int, bool] = {} if wanted else {0: False}
-            for places in runs.values():
-                for name, place in places.items():
-                    numeric[place] = numeric.get(place, True) and wanted[name]
+            for indices in runs.values():
+                for name, index in indices.items():
+                    numeric[index] = numeric.get(index, True) and wanted[name]
             table = Table(outline, numeric, codes)
             if not len(table):
                 raise DataError(f"{table.source} has no rows below its column names. Export it again.")
             self.notes += table.notes
-            self._runs += [_Run(table, places, name) for name, places in runs.items()]
+            self._runs += [_Run(table, indices, name) for name, indices in runs.items()]
 
-    def _places(
+    def _indices(
         self, outline: Outline, wanted: Mapping[str, bool], simulation: str | None
     ) -> dict[str | None, dict[str, int]]:
         """By simulation, where each column is."""
         wide = {}
         for name in wanted:
             if SIM in name:
-                wide[name], passed = matches(name, map(fold, outline.names), outline.source)
+                wide[name], passed = matches(name, map(fold_case, outline.names), outline.source)
                 if passed:
                     self.notes.append(f"{outline.source}: {name} does not take in {listing(passed)}.")
             elif not outline.holds(name):
@@ -114,9 +114,9 @@ class Layer:
                     f"{outline.source} has no column {name} for simulation {listing(lacking)}. "
                     f"Give every name with {SIM} the same simulations."
                 )
-        plain = {name: outline.place_of(name) for name in wanted if name not in wide}
+        plain = {name: outline.index_of(name) for name in wanted if name not in wide}
         runs: dict[str | None, dict[str, int]] = {
-            sim: plain | {name: outline.place_of(columns[sim]) for name, columns in wide.items()}
+            sim: plain | {name: outline.index_of(columns[sim]) for name, columns in wide.items()}
             for sim in simulations
         }
         return runs or {None: plain}
@@ -131,18 +131,18 @@ class Layer:
     def named_simulations(self) -> Labels | None:
         """[row]: the simulation that a file's or a column's name gives, if any does."""
         names = tuple(run.simulation for run in self._runs if run.simulation)
-        places: Ints = np.repeat(np.arange(len(names), dtype=np.int32), self.run_lengths[: len(names)])
-        return Labels(places, names) if names else None
+        indices: Ints = np.repeat(np.arange(len(names), dtype=np.int32), self.run_lengths[: len(names)])
+        return Labels(indices, names) if names else None
 
     def ids(self, name: str) -> pl.Series:
         read = cache(Table.ids)
-        pieces = [read(run.table, run.places[name]) for run in self._runs]
+        pieces = [read(run.table, run.indices[name]) for run in self._runs]
         agree = len({piece.dtype for piece in pieces}) == 1
         return pl.concat(pieces if agree else [piece.cast(pl.String) for piece in pieces])
 
     def typed(self, name: str, numeric: bool, coded: bool = True) -> Typed:
-        read = cache(lambda table, place: table.numbers(place, coded) if numeric else table.labels(place))
-        pieces: list[Typed] = [read(run.table, run.places[name]) for run in self._runs]
+        read = cache(lambda table, index: table.numbers(index, coded) if numeric else table.labels(index))
+        pieces: list[Typed] = [read(run.table, run.indices[name]) for run in self._runs]
         if len(pieces) == 1:
             return pieces[0]
         missing = self._stacked([piece.missing for piece in pieces])
@@ -151,11 +151,11 @@ class Layer:
         if len(arrays) == len(pieces):
             return Typed(np.concatenate(arrays), missing, unreadable)
         words: dict[str, int] = {}
-        places = [
-            np.array([words.setdefault(word, len(words)) for word in one.words], np.int32)[one.places]
+        indices = [
+            np.array([words.setdefault(word, len(words)) for word in one.words], np.int32)[one.indices]
             for one in (labels(piece.values) for piece in pieces)
         ]
-        return Typed(Labels(np.concatenate(places), tuple(words)), missing)
+        return Typed(Labels(np.concatenate(indices), tuple(words)), missing)
 
     def _stacked(self, flags: list[Flags | None]) -> Flags | None:
         if all(one is None for one in flags):
@@ -168,7 +168,7 @@ class Layer:
         starts = np.cumsum([0, *self.run_lengths])
         number = int(np.searchsorted(starts, row, "right")) - 1
         run, row = self._runs[number], int(row - starts[number])
-        if name not in run.places:
+        if name not in run.indices:
             return run.table.where(row), ""
-        place = run.places[str(name)]
-        return f"{run.table.where(row)}, column {run.table.names[place]}", run.table.shown(place, row)
+        index = run.indices[str(name)]
+        return f"{run.table.where(row)}, column {run.table.names[index]}", run.table.shown(index, row)

@@ -8,7 +8,7 @@ import numpy as np
 from supply_chain.arrays import Floats
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.expressions.over_columns import Column, evaluate, numbers
-from supply_chain.expressions.tree import Expression, fold
+from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.fields import UNIT_CEILINGS
 from supply_chain.model.location import Location
 from supply_chain.model.model import EMPTY_TONNES, Model
@@ -23,15 +23,15 @@ def balance_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]
     # By location, [quantity, period]: all that could arrive, with each grade as grade x tonnes.
     feeds = {name: np.zeros((len(model.quantities), model.periods)) for name in model.locations}
     for blocks in mines.values():
-        for place, material in enumerate(model.mines[blocks.mine].materials):
-            mined = _mined(model, blocks, place)
+        for index, material in enumerate(model.mines[blocks.mine].materials):
+            mined = _mined(model, blocks, index)
             for name in material.to:
                 feeds[name] += mined
     for name in model.upstream_first():
         location, feed = model.locations[name], feeds[name]
-        opening = {fold(quantity): value for quantity, value in location.opening.items()}
+        opening = {fold_case(quantity): value for quantity, value in location.opening.items()}
         for row, quantity in zip(feed, model.quantities, strict=True):
-            row += opening.get(fold(quantity), 0) * (
+            row += opening.get(fold_case(quantity), 0) * (
                 opening.get("tonnes", 0) if quantity in model.grades else 1
             )
         # Stock and lags can bring material in periods with no mining.
@@ -50,7 +50,7 @@ def _mined(model: Model, blocks: Blocks, material: int) -> Floats:
     tonnes = numbers(blocks.columns["tonnes"])[rows]
     totals = []
     for quantity in model.quantities:
-        content = numbers(blocks.columns[fold(quantity)])[rows] * blocks.fraction[rows]
+        content = numbers(blocks.columns[fold_case(quantity)])[rows] * blocks.fraction[rows]
         weights = content * tonnes if quantity in model.grades else content
         totals.append(np.bincount(blocks.period[rows] - 1, weights, model.periods))
     return np.array(totals) * step / len(blocks.simulations)
@@ -59,23 +59,25 @@ def _mined(model: Model, blocks: Blocks, material: int) -> Floats:
 def _outputs(model: Model, location: Location, feed: Floats) -> dict[str, Floats]:
     known: dict[str, Column] = dict(model.known_everywhere())
     for quantity, row in zip(model.quantities, feed, strict=True):
-        known[fold(quantity)] = row / np.maximum(feed[0], EMPTY_TONNES) if quantity in model.grades else row
+        known[fold_case(quantity)] = (
+            row / np.maximum(feed[0], EMPTY_TONNES) if quantity in model.grades else row
+        )
 
     def value(formula: Expression) -> Floats:
         return np.nan_to_num(numbers(evaluate(formula.root, known))) + np.zeros(model.periods)
 
-    properties = {fold(name): formula for name, formula in location.properties.items()}
+    properties = {fold_case(name): formula for name, formula in location.properties.items()}
     for name in TopologicalSorter({name: one.names for name, one in properties.items()}).static_order():
         if name in properties:
             known[name] = value(properties[name])
     made = {}
     for name, output in location.outputs.items():
-        given = {fold(quantity): value(formula) for quantity, formula in output.formulas.items()}
+        given = {fold_case(quantity): value(formula) for quantity, formula in output.formulas.items()}
         made[name] = np.array(
             [
-                given.get(fold(quantity), numbers(known[fold(quantity)])) * given["tonnes"]
+                given.get(fold_case(quantity), numbers(known[fold_case(quantity)])) * given["tonnes"]
                 if quantity in model.grades
-                else given.get(fold(quantity), np.zeros(model.periods))
+                else given.get(fold_case(quantity), np.zeros(model.periods))
                 for quantity in model.quantities
             ]
         )
@@ -85,7 +87,13 @@ def _outputs(model: Model, location: Location, feed: Floats) -> dict[str, Floats
 def _excess(model: Model, name: str, feed: Floats, made: Floats) -> Iterator[str]:
     fed = model.locations[name].open.flags(model.periods) & (feed[0] > EMPTY_TONNES)
     for quantity, came, left in zip(model.quantities, feed, made, strict=True):
-        is_metal = fold(model.grades.get(quantity, "")) in (*UNIT_CEILINGS, "oz/t", "ppb", "kg/t", "lb/t")
+        is_metal = fold_case(model.grades.get(quantity, "")) in (
+            *UNIT_CEILINGS,
+            "oz/t",
+            "ppb",
+            "kg/t",
+            "lb/t",
+        )
         over = fed & (came > 0) & (left > came * _SLACK)
         if (quantity == "tonnes" or is_metal) and over.any():
             what = "tonnes" if quantity == "tonnes" else f"{quantity} metal"

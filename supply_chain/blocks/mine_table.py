@@ -15,7 +15,7 @@ from supply_chain.blocks.usual_names import coordinates_among
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing, suggestion
 from supply_chain.expressions.over_columns import numbers
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.columns import more
 
 
@@ -58,7 +58,7 @@ def load_table(files: MineFiles, definitions: Definitions, needs: dict[str, bool
         read = {name: numeric for name, (holder, numeric) in holders.items() if holder is layer}
         extra = dict.fromkeys(axes[layer], True)
         if reader.unread_id and len(readers) > 1:
-            extra[fold(reader.unread_id)] = False
+            extra[fold_case(reader.unread_id)] = False
         layer.load(extra | reader.wanted(read), definitions.model.mines[definitions.mine].missing)
         files.notes += layer.notes
     table = blocks = side_by_side([readers[one].keyed(files.placing) for one in files.blocks], files.notes)
@@ -101,8 +101,8 @@ def _holders(
 def _absent(files: MineFiles, definitions: Definitions, name: str, column: str) -> str:
     sources = " and ".join(layer.source for layer in files.layers)
     start = f"{sources} {'have' if len(files.layers) > 1 else 'has'} no column {column!r}"
-    spoken_for = {*definitions.used, *KEYS, *map(fold, definitions.model.quantities)}
-    hint = suggestion(column, [one for one in files.names if fold(one) not in spoken_for] or files.names)
+    spoken_for = {*definitions.used, *KEYS, *map(fold_case, definitions.model.quantities)}
+    hint = suggestion(column, [one for one in files.names if fold_case(one) not in spoken_for] or files.names)
     if name in definitions.formulas:
         return f"{start}, which mines.{definitions.mine}.columns.{name} reads. {hint}"
     if name == "period":
@@ -151,7 +151,7 @@ def _check_alignment(
                 # A constant shift is a corner beside a centre, or another origin.
                 differ |= np.abs(one - other - (one - other)[0]) > 1.01
         if all(readers[layer].unread_id for layer in pair):
-            ids = [layer.ids(fold(str(readers[layer].unread_id))).cast(str).to_numpy() for layer in pair]
+            ids = [layer.ids(fold_case(str(readers[layer].unread_id))).cast(str).to_numpy() for layer in pair]
             rows = [np.arange(table.length) if table.rows[one] is None else table.rows[one] for one in pair]
             differ |= ids[0][rows[0]] != ids[1][rows[1]]
         if differ.any():

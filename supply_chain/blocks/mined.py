@@ -12,7 +12,7 @@ from supply_chain.blocks.rules import materials_of
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Column, Labels, numbers
-from supply_chain.expressions.tree import Expression, fold
+from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.model import Model
 from supply_chain.tables.columns import HUGE, more
 
@@ -42,7 +42,7 @@ def mined_blocks(
     files.notes += (f"Mine {mine}: {note}" for note in values.fills_in(mined))
 
     rows: Ints | slice = slice(None) if mined.all() else np.flatnonzero(mined)
-    shown = {*map(fold, model.quantities), *model.inputs_of(mine)} & set(needs)
+    shown = {*map(fold_case, model.quantities), *model.inputs_of(mine)} & set(needs)
     columns = {name: _chosen(values.of(name).column, rows, needs[name]) for name in needs if name in shown}
     period = numbers(values.of("period").column)[rows].astype(np.int32)
     material = materials_of(model, mine, columns, period)
@@ -51,7 +51,7 @@ def mined_blocks(
         unmatched[rows] = material < 0
         raise DataError(_no_material(model, mine, values, unmatched))
     keyed = values.table
-    place = [axis[rows] for axis in table.coordinates]
+    index = [axis[rows] for axis in table.coordinates]
     return Blocks(
         mine=mine,
         simulations=keyed.simulations or ("1",),
@@ -61,8 +61,8 @@ def mined_blocks(
         fraction=fraction[rows],
         material=material,
         columns=columns,
-        coordinates=(place[0], place[1], place[2])
-        if place and np.isfinite(sum(map(np.sum, place)))
+        coordinates=(index[0], index[1], index[2])
+        if index and np.isfinite(sum(map(np.sum, index)))
         else None,
     )
 
@@ -91,9 +91,9 @@ def _mined(files: MineFiles, table: MineTable, mine: str, keep: Expression | Non
             if name in values.read_by(keep):
                 dropped &= ~flags
         # A missing value fails every comparison. Where the test holds all the same, it is an error.
-        if test.missing is not None and (blind := int((dropped & test.missing).sum())):
+        if test.missing is not None and (regress_prices := int((dropped & test.missing).sum())):
             files.warnings.append(
-                f"Mine {mine}: keep leaves out {blind:,} row(s) that have a period but no "
+                f"Mine {mine}: keep leaves out {regress_prices:,} row(s) that have a period but no "
                 f"{listing(test.gaps)}, which it reads. If they are to be mined, set a fill."
             )
         if dropped.any():
@@ -134,7 +134,7 @@ def _missing(values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[s
 
 
 def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[str]:
-    units = {fold(grade): unit for grade, unit in model.grades.items()}
+    units = {fold_case(grade): unit for grade, unit in model.grades.items()}
     for name in (name for name in needs if needs[name]):
         value = values.of(name)
         column = numbers(value.column)
@@ -190,10 +190,10 @@ def _overmined(
         keyed = table.values.table
         block = blocks[over.argmax()]
         rows = np.flatnonzero(mined & (blocks == block))
-        places = listing((keyed.locate(int(row), files.schedule[0])[0] for row in rows), most=3)
+        indices = listing((keyed.locate(int(row), files.schedule[0])[0] for row in rows), most=3)
         count = keyed.ids.filter(over).n_unique()
         yield (
-            f"{places}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times "
+            f"{indices}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times "
             f"over{more(count)}. A block's fractions sum to at most 1: remove the repeated row, or correct "
             f"the column fraction."
         )
@@ -205,7 +205,7 @@ def _no_material(model: Model, mine: str, values: Values, flags: Flags) -> str:
     for name in dict.fromkeys(name for rule in rules for name in rule.names if name in model.inputs_of(mine)):
         column = values.of(name).column
         value = (
-            repr(column.words[column.places[row]]) if isinstance(column, Labels) else f"{column[row]:.12g}"
+            repr(column.words[column.indices[row]]) if isinstance(column, Labels) else f"{column[row]:.12g}"
         )
         shown.append(f"{name} = {value}")
     return (

@@ -5,7 +5,7 @@ import difflib
 from supply_chain.blocks.definitions import KEYS, Definitions
 from supply_chain.blocks.mine_table import MineFiles
 from supply_chain.errors import suggestion
-from supply_chain.expressions.tree import Expression, code, fold
+from supply_chain.expressions.tree import Expression, code, fold_case
 from supply_chain.model.faults import Fault, refusal
 
 
@@ -13,7 +13,7 @@ def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str
     """By name, whether it must be a number; and the test that rows must pass."""
     model, mine = definitions.model, definitions.mine
     keep = model.mines[mine].keep
-    needs = _with_keep(dict.fromkeys(map(fold, model.quantities), True) | model.inputs_of(mine), keep)
+    needs = _with_keep(dict.fromkeys(map(fold_case, model.quantities), True) | model.inputs_of(mine), keep)
     if "fraction" in definitions.formulas or any(layer.holds("fraction") for layer in files.schedule):
         needs["fraction"] = True
     read = {
@@ -69,9 +69,9 @@ def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, 
     mine, settings = definitions.mine, definitions.model.mines[definitions.mine]
     known = [*numeric, *KEYS, "fraction"]
     faults = []
-    for name in (name for name in settings.columns if fold(name) not in (*definitions.used, *KEYS)):
+    for name in (name for name in settings.columns if fold_case(name) not in (*definitions.used, *KEYS)):
         unmet = [one for one in known if one not in definitions.formulas and not files.holds(one)]
-        if nearest := difflib.get_close_matches(fold(name), unmet, n=1, cutoff=0.7):
+        if nearest := difflib.get_close_matches(fold_case(name), unmet, n=1, cutoff=0.7):
             faults.append(
                 Fault(("mines", mine, "columns", name), f"nothing reads it. Did you mean {nearest[0]!r}?")
             )
@@ -79,11 +79,11 @@ def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, 
             files.warnings.append(f"Mine {mine}: nothing reads columns.{name}. {suggestion(name, known)}")
     for name, value in settings.fill.items():
         key = ("mines", mine, "fill", name)
-        if fold(name) not in (*known, *definitions.formulas) and not files.holds(fold(name)):
+        if fold_case(name) not in (*known, *definitions.formulas) and not files.holds(fold_case(name)):
             faults.append(
                 Fault(key, f"there is no such column or quantity. {suggestion(name, known + files.names)}")
             )
-        elif numeric.get(fold(name)) and isinstance(value, str) and isinstance(code(value), str):
+        elif numeric.get(fold_case(name)) and isinstance(value, str) and isinstance(code(value), str):
             faults.append(Fault(key, f"{value!r} is text, but {name} holds numbers. Give a number."))
     if faults:
         raise refusal(definitions.model, faults)

@@ -14,11 +14,11 @@ from supply_chain.model.model import Model
 def materials_of(model: Model, mine: str, columns: Mapping[str, Column], period: Ints) -> Ints:
     """[row]: the place of the first material whose rule holds, or -1."""
     chosen = np.full(len(period), -1, np.int16)
-    for place, material in enumerate(model.mines[mine].materials):
+    for index, material in enumerate(model.mines[mine].materials):
         rule = material.when
         met = holds(rule.root, _scope(model, rule, columns, period)) if rule else True
         # Adding is several times as fast as assigning through a mask that is scattered.
-        chosen += ((chosen < 0) & met) * np.int16(place + 1)
+        chosen += ((chosen < 0) & met) * np.int16(index + 1)
     return chosen
 
 
@@ -29,8 +29,8 @@ def features_of(
     features = model.features_of(material)
     chosen = {name: columns[name][rows] for one in features for name in one.names if name in columns}
     table = np.empty((len(rows), len(features)))
-    for place, feature in enumerate(features):
-        table[:, place] = numbers(evaluate(feature.root, _scope(model, feature, chosen, period[rows])))
+    for index, feature in enumerate(features):
+        table[:, index] = numbers(evaluate(feature.root, _scope(model, feature, chosen, period[rows])))
     return table
 
 

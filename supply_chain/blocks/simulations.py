@@ -32,8 +32,8 @@ def in_order(names: Iterable[str]) -> tuple[str, ...]:
 
 def places_among(names: Iterable[str], known: tuple[str, ...]) -> Ints:
     """Each name's place among the known, or -1."""
-    places = {code(name): place for place, name in enumerate(known)}
-    return np.array([places.get(code(name), -1) for name in names], np.int32)
+    indices = {code(name): index for index, name in enumerate(known)}
+    return np.array([indices.get(code(name), -1) for name in names], np.int32)
 
 
 def check_count(count: int, source: str) -> None:
@@ -47,23 +47,23 @@ def check_count(count: int, source: str) -> None:
 def numbered(column: Column, source: str) -> tuple[tuple[str, ...], Ints]:
     """The simulations in a column with no missing value, and each row's place among them."""
     if isinstance(column, Labels):
-        places, words = column.places, column.words
+        indices, words = column.indices, column.words
     else:
         low, high = extremes(column) if len(column) else (0, 0)
         if 0 <= low <= high <= MAX_SIMULATIONS and all_whole(column):
-            places = column.astype(np.int32)
-            places -= int(low)
+            indices = column.astype(np.int32)
+            indices -= int(low)
             distinct = low + np.arange(high - low + 1)
         else:
-            distinct, places = np.unique(column, return_inverse=True)
+            distinct, indices = np.unique(column, return_inverse=True)
         check_count(len(distinct), source)
         words = tuple(written(float(value)) for value in distinct)
     present = np.zeros(len(words), bool)
-    present[places] = True
+    present[indices] = True
     check_count(int(present.sum()), source)
     given = list(map(simulation_name, words))
     names = in_order(name for name, there in zip(given, present, strict=True) if there)
-    return names, places if tuple(given) == names else places_among(given, names)[places]
+    return names, indices if tuple(given) == names else places_among(given, names)[indices]
 
 
 def matches(template: str, candidates: Iterable[str], source: str) -> tuple[dict[str, str], list[str]]:

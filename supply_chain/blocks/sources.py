@@ -9,7 +9,7 @@ from supply_chain.blocks.definitions import KEYS, Definitions, sought_by
 from supply_chain.blocks.layer import Layer
 from supply_chain.blocks.simulations import files_matching
 from supply_chain.errors import DataError
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import TableFile
 from supply_chain.model.model import Model
 from supply_chain.tables.table import SIM, Sought
@@ -37,7 +37,7 @@ class MineSources:
 
     def schedule(self, replacement: BlockSource | None = None) -> list[Layer]:
         """In a workbook, it is the sheet with the periods, though the blocks' sheet has more of the names."""
-        formulas = {fold(name): formula for name, formula in self._settings.columns.items()}
+        formulas = {fold_case(name): formula for name, formula in self._settings.columns.items()}
         vital = frozenset(formulas["period"].names if "period" in formulas else ["period"])
         sought = Sought(self._sought.names, self._sought.words, vital)
         if replacement is not None:
@@ -72,18 +72,18 @@ class MineSources:
         """A policy may have moved away from its model's folder, so look beside the given blocks too."""
         folder = self._model.path.parent
         written = PureWindowsPath(entry.file)
-        places = [folder / entry.file, folder / written.as_posix()]
+        indices = [folder / entry.file, folder / written.as_posix()]
         beside = [one.parent for one in self._given or () if isinstance(one, Path)][:1]
-        places += [near / name for near in beside for name in (written.as_posix(), written.name)]
-        found = next(filter(_exists, places), None)
+        indices += [near / name for near in beside for name in (written.as_posix(), written.name)]
+        found = next(filter(_exists, indices), None)
         if found is None and beside:
             raise DataError(
-                f"Mine {self._mine} also needs {entry.file}, which is neither at {places[0]} nor beside the "
+                f"Mine {self._mine} also needs {entry.file}, which is neither at {indices[0]} nor beside the "
                 f"given blocks. Put it in {beside[0].absolute()}."
             )
-        if found is not None and found not in places[:2]:
-            self.notes.append(f"{found}: read in place of {places[0]}, which is not there.")
-        return found or places[0]
+        if found is not None and found not in indices[:2]:
+            self.notes.append(f"{found}: read in place of {indices[0]}, which is not there.")
+        return found or indices[0]
 
 
 def _exists(path: Path) -> bool:
@@ -113,8 +113,8 @@ def _replacing(origins: list[Path | pl.DataFrame], entries: list[TableFile], sou
     """Each takes the settings of the entry with its name, or else of the entry in its place."""
     by_name = {PureWindowsPath(entry.file).name: entry for entry in entries}
     layers = []
-    for place, origin in enumerate(origins):
-        entry = entries[place] if place < len(entries) else TableFile(file="")
+    for index, origin in enumerate(origins):
+        entry = entries[index] if index < len(entries) else TableFile(file="")
         if isinstance(origin, Path) and len(by_name) == len(entries):
             entry = by_name.get(origin.name, entry)
         layers.append(Layer(origin, entry, sought))

@@ -10,7 +10,7 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.reading import Reading
 from supply_chain.expressions.over_columns import Labels
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
 
@@ -89,11 +89,11 @@ def _materials(model: Model, blocks: Blocks) -> list[tuple[Any, ...]]:
     sums = {name: totals(blocks.content(model, name)) for name in model.quantities}
     units = {**model.grades, "tonnes": "t"}
     counts, rows = totals(None), []
-    for place, material in enumerate(names):
-        figures = [("blocks", "blocks", counts[place].mean(), counts[place])]
-        tonnes = sums["tonnes"][place]
+    for index, material in enumerate(names):
+        figures = [("blocks", "blocks", counts[index].mean(), counts[index])]
+        tonnes = sums["tonnes"][index]
         for name in model.quantities:
-            each, value = sums[name][place], sums[name][place].mean()
+            each, value = sums[name][index], sums[name][index].mean()
             if name in model.grades:
                 value = value / tonnes.mean() if tonnes.any() else 0.0
                 each = each[tonnes > 0] / tonnes[tonnes > 0] if tonnes.any() else np.zeros(1)
@@ -124,12 +124,12 @@ def _codes(model: Model, blocks: Blocks) -> list[tuple[Any, ...]]:
     found: dict[tuple[int, str, str], list[Any]] = {}
     for name, column in blocks.columns.items():
         if isinstance(column, Labels) and name not in ("block_id", "sim"):
-            counts = np.bincount(blocks.material.astype(np.int64) * len(column.words) + column.places)
+            counts = np.bincount(blocks.material.astype(np.int64) * len(column.words) + column.indices)
             for cell in np.flatnonzero(counts):
-                material, place = divmod(int(cell), len(column.words))
-                word = column.words[place]
+                material, index = divmod(int(cell), len(column.words))
+                word = column.words[index]
                 row = found.setdefault(
-                    (material, name, fold(word)), [blocks.mine, names[material], name, word, 0.0]
+                    (material, name, fold_case(word)), [blocks.mine, names[material], name, word, 0.0]
                 )
                 row[-1] += counts[cell] / len(blocks.simulations)
     return [tuple(found[key]) for key in sorted(found)]

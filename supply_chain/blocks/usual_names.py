@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 
 IDS = ("blockid", "id", "ijk", "block", "blockno", "blocknumber", "blockname", "blkid", "bloco", "bloque")
 SIMULATIONS = (
@@ -31,7 +31,7 @@ _COORDINATES = [
 
 def squashed(name: str) -> str:
     """Without its unit in brackets, its spaces and its punctuation."""
-    return re.sub(r"[(\[].*|[\W_]", "", fold(name))
+    return re.sub(r"[(\[].*|[\W_]", "", fold_case(name))
 
 
 def first_of(usual: Iterable[str], names: Sequence[str]) -> str | None:
@@ -45,5 +45,5 @@ def coordinates_among(names: Sequence[str]) -> list[str]:
     forms = list(map(squashed, names))
     for axes in _COORDINATES:
         if all(forms.count(axis) == 1 for axis in axes):
-            return [fold(names[forms.index(axis)]) for axis in axes]
+            return [fold_case(names[forms.index(axis)]) for axis in axes]
     return []

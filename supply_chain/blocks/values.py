@@ -10,7 +10,7 @@ from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.keys import Keyed
 from supply_chain.blocks.layer import Layer
 from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, numbers, spread
-from supply_chain.expressions.tree import Expression, fold
+from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.tables.columns import labels_of, more
 
 
@@ -31,7 +31,7 @@ class Values:
         """`holders` has, for each of the files' columns, its layer and whether it holds numbers."""
         self.table, self._definitions, self._holders = table, definitions, holders
         settings = definitions.model.mines[definitions.mine]
-        self._fills = {fold(name): value for name, value in settings.fill.items()}
+        self._fills = {fold_case(name): value for name, value in settings.fill.items()}
         self._cells: dict[str, Value] = {}
         self._named: dict[str, Value] = {}
         self._filled: dict[str, Flags] = {}
@@ -107,7 +107,7 @@ class Values:
         row = int(flags.argmax())
         column = self.of(name).column
         value = (
-            repr(column.words[column.places[row]]) if isinstance(column, Labels) else f"{column[row]:.12g}"
+            repr(column.words[column.indices[row]]) if isinstance(column, Labels) else f"{column[row]:.12g}"
         )
         sources = [one for one in self._definitions.sources(name, False) if one in self._holders]
         where = self.cell_at(sources[0], row)[0] if sources else self.table.locate(row)[0]

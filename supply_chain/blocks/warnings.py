@@ -10,7 +10,7 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.mass_balance import balance_warnings
 from supply_chain.errors import listing
 from supply_chain.expressions.over_columns import Labels, numbers
-from supply_chain.expressions.tree import Apply, Name, Text, code, fold, walk
+from supply_chain.expressions.tree import Apply, Name, Text, code, fold_case, walk
 from supply_chain.model.model import Model
 
 # Elements that are mined at whole per cents, so that none above 1 suggests fractions.
@@ -67,10 +67,10 @@ def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str])
 
 def _units(model: Model, blocks: Blocks) -> Iterator[str]:
     for grade, unit in model.grades.items():
-        name, values = fold(grade), numbers(blocks.columns[fold(grade)])
+        name, values = fold_case(grade), numbers(blocks.columns[fold_case(grade)])
         element = re.split(r"[\W_]", name)[0]
         highest = float(values.max())
-        if highest <= 0 or fold(unit) not in ("%", "fraction"):
+        if highest <= 0 or fold_case(unit) not in ("%", "fraction"):
             continue
         mean = float(values.sum() / np.count_nonzero(values))
         if element in _MAJOR:
@@ -81,12 +81,12 @@ def _units(model: Model, blocks: Blocks) -> Iterator[str]:
             f"Mine {blocks.mine}: {grade} is declared in {unit}, but averages {mean:.3g} and peaks at "
             f"{highest:.3g}"
         )
-        if fold(unit) == "%" and small:
+        if fold_case(unit) == "%" and small:
             yield (
                 f'{said}. It looks like a fraction, not per cent. If so, set columns.{grade} = "{grade} * '
                 f'100".'
             )
-        elif fold(unit) == "fraction" and element in _MINOR and mean > 0.1:
+        elif fold_case(unit) == "fraction" and element in _MINOR and mean > 0.1:
             yield f'{said}. It looks like per cent, not a fraction. If so, declare {grade} = "%".'
 
 
@@ -102,7 +102,7 @@ def _counts(model: Model, blocks: Blocks) -> Iterator[str]:
             )
     counts = np.bincount(blocks.simulation, minlength=len(blocks.simulations))
     if counts.min() != counts.max():
-        fewest, most = (blocks.simulations[place] for place in (counts.argmin(), counts.argmax()))
+        fewest, most = (blocks.simulations[index] for index in (counts.argmin(), counts.argmax()))
         yield (
             f"Mine {blocks.mine}: the simulations differ in their number of blocks, from {counts.min():,} in "
             f"simulation {fewest} to {counts.max():,} in simulation {most}. Check that none was cut off."
@@ -133,7 +133,7 @@ def label_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
             odd = [
                 at for at, word in enumerate(column.words) if code(word) not in exact and _bare(word) in near
             ]
-            if present := [column.words[at] for at in odd[:20] if (column.places == at).any()]:
+            if present := [column.words[at] for at in odd[:20] if (column.indices == at).any()]:
                 yield (
                     f"Mine {blocks.mine}: {name} holds {listing(map(repr, present))}, which is nearly the "
                     f"rules' {near[_bare(present[0])]!r} but does not match it. Correct the file, or list "

@@ -7,9 +7,9 @@ from supply_chain.chain.limits import charge
 from supply_chain.chain.passes import forward
 from supply_chain.chain.program import Program
 from supply_chain.chain.tape import Tape
-from supply_chain.compiling import inner_loop
+from supply_chain.inventory.survey import Survey
+from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.model import EMPTY_TONNES
-from supply_chain.survey import Survey
 
 
 class Chain:
@@ -54,9 +54,9 @@ class Chain:
         # [location, quantity, period, 1]: what arrives whatever the mines do
         self.surveyed = survey.incoming[:, :, self.window, None].copy()
         self.surveyed[:, :, 0, 0] += survey.stock
-        for place, name in enumerate(model.locations):
+        for index, name in enumerate(model.locations):
             if name in program.openings:
-                self.registers[program.openings[name], 0] = survey.stock[place, 0]
+                self.registers[program.openings[name], 0] = survey.stock[index, 0]
         self.arrivals[:] = self.surveyed
         self.set_shares(self.open)
 

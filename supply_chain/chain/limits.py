@@ -14,8 +14,8 @@ by the slope. The cap on y is divided by that weight, so a miss worth paying for
 
 import math
 
-from supply_chain.chain.tape import ALWAYS, ON_BLEND, Rounding, Tape
-from supply_chain.compiling import inner_loop
+from supply_chain.chain.tape import ALWAYS, ON_BLEND, Lagrangian, Tape
+from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.model import EMPTY_TONNES
 
 _LEAST_WEIGHT = 1e-12
@@ -43,7 +43,7 @@ def charge(tape: Tape) -> None:
 
 
 @inner_loop
-def seed_rounded(tape: Tape, rounding: Rounding, firmness: float, margin: float, follow: float) -> None:
+def seed_adjoints(tape: Tape, lagrangian: Lagrangian, firmness: float, margin: float, follow: float) -> None:
     """Add the rounded costs' slopes to the adjoints, and move each multiplier `follow` of the way to y.
 
     `firmness` scales the stiffness. `margin` moves each bound inward, as a part of the quantity's spread.
@@ -53,8 +53,8 @@ def seed_rounded(tape: Tape, rounding: Rounding, firmness: float, margin: float,
         rows, sense, exponent = tape.limits[limit], tape.senses[limit, 0], tape.senses[limit, 1]
         quantity, tonnes, bound, price = values[rows[0]], values[rows[1]], values[rows[2]], values[rows[3]]
         to_quantity, to_tonnes = tape.adjoints[rows[0]], tape.adjoints[rows[1]]
-        multiplier, stiffness = rounding.multipliers[limit], rounding.stiffness[limit] * firmness
-        inward, per_tonne = margin * rounding.spreads[limit], 1.0 / rounding.usual_tonnes[limit]
+        multiplier, stiffness = lagrangian.multipliers[limit], lagrangian.stiffness[limit] * firmness
+        inward, per_tonne = margin * lagrangian.spreads[limit], 1.0 / lagrangian.usual_tonnes[limit]
         if exponent > 1.0:  # no corner to round
             for i in range(len(quantity)):
                 miss = sense * (quantity[i] - bound[i])
@@ -71,7 +71,7 @@ def seed_rounded(tape: Tape, rounding: Rounding, firmness: float, margin: float,
                 weight = max(tonnes[i] * per_tonne, _LEAST_WEIGHT) if weighed else 1.0
                 cap, lightness = price[i], 1.0 / weight
                 if exponent < 1.0:
-                    cap *= exponent * math.pow(max(miss, 1e-3 * rounding.spreads[limit]), exponent - 1.0)
+                    cap *= exponent * math.pow(max(miss, 1e-3 * lagrangian.spreads[limit]), exponent - 1.0)
                 y = min(max(multiplier[i] + stiffness * miss * weight, 0.0), cap * lightness)
                 to_quantity[i] -= sense * y * weight
                 to_tonnes[i] -= weighed * y * (y - multiplier[i]) * lightness * (per_tonne / stiffness)

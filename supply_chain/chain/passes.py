@@ -5,7 +5,7 @@ import math
 from supply_chain.arrays import Floats
 from supply_chain.chain import tape as op
 from supply_chain.chain.tape import Tape
-from supply_chain.compiling import inner_loop
+from supply_chain.kernels.compiling import inner_loop
 
 
 @inner_loop

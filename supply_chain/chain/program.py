@@ -14,7 +14,7 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
 
@@ -81,7 +81,7 @@ def lower(model: Model) -> Program:
     assembler = lowering.assembler
     rows = [
         (
-            lowering.named[limit.location, fold(limit.name)],
+            lowering.named[limit.location, fold_case(limit.name)],
             lowering.held(limit.location)[0],
             assembler.constant(limit.bound),
             assembler.constant(limit.price),
@@ -124,25 +124,25 @@ def _counted(model: Model, name: str) -> Flags:
 
 def _properties_in_order(model: Model, name: str) -> list[tuple[str, tuple[str, ...]]]:
     """Each property after those that it reads, with the names that it reads."""
-    reads = {fold(key): formula.names for key, formula in model.locations[name].properties.items()}
+    reads = {fold_case(key): formula.names for key, formula in model.locations[name].properties.items()}
     return [(key, reads[key]) for key in TopologicalSorter(reads).static_order() if key in reads]
 
 
 def _limits(model: Model, name: str) -> Iterator[Limit]:
-    given, grades = model.known_everywhere(), set(map(fold, model.grades))
+    given, grades = model.known_everywhere(), set(map(fold_case, model.grades))
     roots: dict[str, set[str]] = {}
     for key, reads in _properties_in_order(model, name):
         roots[key] = {root for read in reads if read not in given for root in roots.get(read, {read})}
     counted = _counted(model, name)
     for key, target in model.locations[name].targets.items():
-        own = roots.get(fold(key), {fold(key)})
+        own = roots.get(fold_case(key), {fold_case(key)})
         kind = op.ALWAYS if not own & grades else op.ON_BLEND if own <= grades else op.UNLESS_EMPTY
         for side, bound, price in (
             ("min", target.min, target.penalty.under),
             ("max", target.max, target.penalty.over),
         ):
             if bound is not None and price is not None:
-                bounds = given[fold(bound)] if isinstance(bound, str) else np.full(model.periods, bound)
+                bounds = given[fold_case(bound)] if isinstance(bound, str) else np.full(model.periods, bound)
                 prices = price * counted * model.discounts(target.discount)
                 yield Limit(name, key, side, bounds, prices, counted, target.exponent, kind)
 
@@ -152,7 +152,7 @@ class _Lowering:
 
     def __init__(self, model: Model, routes: list[Route]) -> None:
         self._model = model
-        self._places = {name: place for place, name in enumerate(model.locations)}
+        self._indices = {name: index for index, name in enumerate(model.locations)}
         self.first_share = len(model.locations) * len(model.quantities)
         self._shares = {route: self.first_share + number for number, route in enumerate(routes)}
         self._npv = self.first_share + len(routes)
@@ -163,7 +163,7 @@ class _Lowering:
 
     def held(self, name: str) -> list[int]:
         width = len(self._model.quantities)
-        return list(range(self._places[name] * width, (self._places[name] + 1) * width))
+        return list(range(self._indices[name] * width, (self._indices[name] + 1) * width))
 
     def add(self, name: str) -> None:
         model, assembler, location = self._model, self.assembler, self._model.locations[name]
@@ -176,7 +176,7 @@ class _Lowering:
         formulas = [*location.properties.values(), *filter(None, [location.value])]
         if location.stockpile:
             reads = {read for formula in formulas for read in formula.names} | set(
-                map(fold, location.targets)
+                map(fold_case, location.targets)
             )
             if "received" in reads:  # taken now, before the stock kept from earlier periods is added
                 self.openings[name] = assembler.fresh()
@@ -184,7 +184,7 @@ class _Lowering:
                     op.SUBTRACT, self.held(name)[0], self.openings[name]
                 )
             self._send(Route(name, "", name, 1), self.held(name))
-        properties = {fold(key): formula for key, formula in location.properties.items()}
+        properties = {fold_case(key): formula for key, formula in location.properties.items()}
         for key, _ in _properties_in_order(model, name):
             # Adding 0 moves a constant into a register that has an adjoint.
             register = assembler.expression(properties[key].root, lookup)
@@ -192,7 +192,7 @@ class _Lowering:
                 assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
             )
         for key in location.targets:
-            lookup(fold(key))
+            lookup(fold_case(key))
         if location.value:
             worth = assembler.constant(model.discounts(location.discount) * _counted(model, name))
             assembler.emit(op.EARN, self._npv, assembler.expression(location.value.root, lookup), worth)
@@ -201,7 +201,7 @@ class _Lowering:
             if output:
                 made = location.outputs[output].formulas.items()
                 content = self._product(
-                    name, {fold(key): assembler.expression(one.root, lookup) for key, one in made}
+                    name, {fold_case(key): assembler.expression(one.root, lookup) for key, one in made}
                 )
             self.contents[name, output] = content
             for destination in sender.to:
@@ -212,24 +212,24 @@ class _Lowering:
                     assembler.emit(op.EARN, self._npv, tonnes, assembler.constant(-cost * model.discounts()))
 
     def _measure(self, name: str, key: str) -> int:
-        held, quantities = self.held(name), [fold(quantity) for quantity in self._model.quantities]
+        held, quantities = self.held(name), [fold_case(quantity) for quantity in self._model.quantities]
         if key == "closing":
             return self.assembler.apply(op.MULTIPLY, held[0], self._shares[Route(name, "", name, 1)])
         if key == "sent":
             return self.assembler.apply(op.SUBTRACT, held[0], self._measure(name, "closing"))
-        place = quantities.index(key)
-        is_grade = self._model.quantities[place] in self._model.grades
-        return self.assembler.apply(op.GRADE, held[place], held[0]) if is_grade else held[place]
+        index = quantities.index(key)
+        is_grade = self._model.quantities[index] in self._model.grades
+        return self.assembler.apply(op.GRADE, held[index], held[0]) if is_grade else held[index]
 
     def _product(self, name: str, made: dict[str, int]) -> list[int]:
         """An output's registers by quantity. A closed location makes nothing, whatever its formulas say."""
         assembler, is_open = self.assembler, _counted(self._model, name)
         gate = assembler.constant(is_open.astype(float))
         content = [assembler.apply(op.MULTIPLY, made["tonnes"], gate)]
-        for key in map(fold, self._model.grades):
+        for key in map(fold_case, self._model.grades):
             grade = made[key] if key in made else self._measure(name, key)
             content.append(assembler.apply(op.MULTIPLY, content[0], grade))
-        for key in map(fold, self._model.amounts):
+        for key in map(fold_case, self._model.amounts):
             content.append(assembler.apply(op.MULTIPLY, made.get(key, assembler.constant(0.0)), gate))
         return content
 

@@ -36,7 +36,7 @@ class Tape(NamedTuple):
     adjoints: Floats  # [register, column]: the objective's slope in each
 
 
-class Rounding(NamedTuple):
+class Lagrangian(NamedTuple):
     """What the search needs to round the limits' corners. See `limits.py`."""
 
     multipliers: Floats  # [limit, column]

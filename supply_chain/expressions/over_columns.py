@@ -15,11 +15,11 @@ from supply_chain.expressions.tree import Apply, Curve, Name, Node, Number, Text
 class Labels:
     """A column of text: each row's place among the words, which are as written."""
 
-    places: Ints  # [row]
+    indices: Ints  # [row]
     words: tuple[str, ...]
 
     def __getitem__(self, rows: Ints | Flags | slice) -> "Labels":
-        return Labels(self.places[rows], self.words)
+        return Labels(self.indices[rows], self.words)
 
 
 Column = Floats | Labels
@@ -61,13 +61,13 @@ def numbers(column: Column) -> Floats:
     if not isinstance(column, Labels):
         return column
     values = [value if isinstance(value := code(word), float) else np.nan for word in column.words]
-    return np.asarray(np.array(values, float)[column.places])
+    return np.asarray(np.array(values, float)[column.indices])
 
 
 def spread(column: Column, rows: int) -> Column:
     """With a value for each row, even if no column went into it."""
     if isinstance(column, Labels):
-        return column if np.ndim(column.places) else Labels(np.full(rows, column.places), column.words)
+        return column if np.ndim(column.indices) else Labels(np.full(rows, column.indices), column.words)
     return column if np.ndim(column) else np.full(rows, column)
 
 
@@ -83,8 +83,8 @@ def labels(column: Column) -> Labels:
     """A column as text."""
     if isinstance(column, Labels):
         return column
-    distinct, places = np.unique(column, return_inverse=True)
-    return Labels(places.reshape(np.shape(column)), tuple(written(float(value)) for value in distinct))
+    distinct, indices = np.unique(column, return_inverse=True)
+    return Labels(indices.reshape(np.shape(column)), tuple(written(float(value)) for value in distinct))
 
 
 def _same(left: Column, right: Column, form: Callable[[str], str | float]) -> Flags:
@@ -96,16 +96,16 @@ def _same(left: Column, right: Column, form: Callable[[str], str | float]) -> Fl
         np.array([seen.setdefault(form(word), len(seen)) for word in side.words], int)
         for side in (left, right)
     )
-    if len(b) == 1 and not np.ndim(right.places):  # against one word, which is judged once and not per row
-        return np.asarray((a == b[0])[left.places])
-    return np.asarray(a[left.places] == b[right.places])
+    if len(b) == 1 and not np.ndim(right.indices):  # against one word, which is judged once and not per row
+        return np.asarray((a == b[0])[left.indices])
+    return np.asarray(a[left.indices] == b[right.indices])
 
 
 def _where(test: Flags, yes: Column, no: Column) -> Column:
     if not isinstance(yes, Labels) and not isinstance(no, Labels):
         return np.where(test, yes, no)
     yes, no = labels(yes), labels(no)
-    return Labels(np.where(test, yes.places, no.places + len(yes.words)), yes.words + no.words)
+    return Labels(np.where(test, yes.indices, no.indices + len(yes.words)), yes.words + no.words)
 
 
 def _power(base: Floats, exponent: Floats) -> Floats:

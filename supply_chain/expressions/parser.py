@@ -16,7 +16,7 @@ from supply_chain.expressions.tree import (
     Number,
     Text,
     children,
-    fold,
+    fold_case,
     walk,
 )
 
@@ -48,7 +48,7 @@ _FUNCTIONS = {"min": None, "max": None, "abs": 1, "exp": 1, "log": 1, "sqrt": 1,
 class _Token(NamedTuple):
     kind: str
     text: str
-    place: int
+    position: int
 
 
 def parse(text: str) -> Expression:
@@ -106,31 +106,31 @@ class _Parser:
         self._tokens = self._split()[::-1]
 
     def _split(self) -> list[_Token]:
-        tokens, place = [], 0
-        while place < len(self._text):
-            if self._text[place].isspace():
-                place += 1
+        tokens, position = [], 0
+        while position < len(self._text):
+            if self._text[position].isspace():
+                position += 1
                 continue
-            found = _TOKEN.match(self._text, place)
+            found = _TOKEN.match(self._text, position)
             if not found:
-                sign = self._text[place]
+                sign = self._text[position]
                 cure = _CURES.get(sign, "A formula is arithmetic; put an unusual column name in backticks.")
-                self._fail(f"{sign!r} has no meaning", place, cure)
-            if found.lastgroup == "word" and fold(found[0]) in _KEYWORDS:
-                tokens.append(_Token("sign", fold(found[0]), place))
+                self._fail(f"{sign!r} has no meaning", position, cure)
+            if found.lastgroup == "word" and fold_case(found[0]) in _KEYWORDS:
+                tokens.append(_Token("sign", fold_case(found[0]), position))
             else:
-                tokens.append(_Token(str(found.lastgroup), found[0], place))
-            place = found.end()
-        return [*tokens, _Token("end", "", place)]
+                tokens.append(_Token(str(found.lastgroup), found[0], position))
+            position = found.end()
+        return [*tokens, _Token("end", "", position)]
 
-    def _fail(self, fault: str, place: int, cure: str) -> NoReturn:
-        shown = self._text[max(0, place - 50) : place + 50]
-        raise ModelError(f"{fault} at character {place + 1} of {shown!r}. {cure}")
+    def _fail(self, fault: str, position: int, cure: str) -> NoReturn:
+        shown = self._text[max(0, position - 50) : position + 50]
+        raise ModelError(f"{fault} at character {position + 1} of {shown!r}. {cure}")
 
     def _unexpected(self, cure: str) -> NoReturn:
         token = self._tokens[-1]
         fault = "the expression stops short" if token.kind == "end" else f"{token.text!r} is unexpected"
-        self._fail(fault, token.place, cure)
+        self._fail(fault, token.position, cure)
 
     def _take(self, *signs: str) -> str | None:
         token = self._tokens[-1]
@@ -143,7 +143,7 @@ class _Parser:
     def _deeper(self) -> None:
         self._nesting += 1
         if self._nesting > MAX_NESTING:
-            self._fail(f"nesting passes {MAX_NESTING} levels", self._tokens[-1].place, "Use properties.")
+            self._fail(f"nesting passes {MAX_NESTING} levels", self._tokens[-1].position, "Use properties.")
 
     def whole(self) -> Node:
         node = self._either()
@@ -222,24 +222,26 @@ class _Parser:
         if token.kind == "number":
             value = float(token.text.replace("_", ""))
             if not math.isfinite(value):
-                self._fail("the number is too large", token.place, "Use a smaller one.")
+                self._fail("the number is too large", token.position, "Use a smaller one.")
             return Number(value)
         if token.kind == "text":
             return Text(token.text[1:-1])
         if token.kind == "word" and self._take("("):
             return self._call(token)
-        return Name(fold(token.text.strip("`")))
+        return Name(fold_case(token.text.strip("`")))
 
     def _call(self, token: _Token) -> Node:
-        function = fold(token.text)
+        function = fold_case(token.text)
         if function not in _FUNCTIONS:
-            self._fail(f"there is no function {token.text!r}", token.place, suggestion(function, _FUNCTIONS))
+            self._fail(
+                f"there is no function {token.text!r}", token.position, suggestion(function, _FUNCTIONS)
+            )
         if function == "curve":
             return self._curve(token)
         operands, wanted = self._items(")"), _FUNCTIONS[function]
         if len(operands) != (wanted or max(2, len(operands))):
             cure = f"Give it {wanted or 'two or more'}."
-            self._fail(f"{function} has {len(operands)} argument(s)", token.place, cure)
+            self._fail(f"{function} has {len(operands)} argument(s)", token.position, cure)
         if wanted:
             return Apply(function, tuple(operands))
         node = operands[0]
@@ -254,11 +256,11 @@ class _Parser:
             items = self._list()
             axes.append(tuple(item.value for item in items if isinstance(item, Number)))
             if len(axes[-1]) != len(items):
-                self._fail("curve has a point that is no number", token.place, "List plain numbers.")
+                self._fail("curve has a point that is no number", token.position, "List plain numbers.")
         self._expect(")")
         xs, ys = axes
         if len(xs) != len(ys) or any(after <= before for before, after in pairwise(xs)):
-            self._fail("curve's points do not fit", token.place, "Give rising xs, and as many ys.")
+            self._fail("curve's points do not fit", token.position, "Give rising xs, and as many ys.")
         return Curve(operand, xs, ys)
 
     def _list(self) -> list[Node]:

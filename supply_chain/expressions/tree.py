@@ -12,14 +12,14 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 MATCHES = ("in", "is_id")
 
 
-def fold(text: str) -> str:
+def fold_case(text: str) -> str:
     """The form in which names and text compare: no letter case, no surrounding spaces."""
     return unicodedata.normalize("NFC", text.strip().casefold())
 
 
 def code(text: str) -> str | float:
     """The form in which codes compare, so that 10, 10.0 and '10' are one."""
-    folded = fold(text)
+    folded = fold_case(text)
     return float(folded) if _NUMBER.fullmatch(folded) else folded
 
 
@@ -77,8 +77,8 @@ def _names_read_as_numbers(node: Node, as_number: bool) -> Iterator[str]:
     if isinstance(node, Name) and as_number:
         yield node.name
     operator = node.operator if isinstance(node, Apply) else ""
-    for place, child in enumerate(children(node)):
-        passed_on = operator == "where" and place > 0
+    for index, child in enumerate(children(node)):
+        passed_on = operator == "where" and index > 0
         yield from _names_read_as_numbers(child, as_number if passed_on else operator not in MATCHES)
 
 

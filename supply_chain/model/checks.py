@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from supply_chain.errors import listing, suggestion
 from supply_chain.expressions.parser import gives_text
-from supply_chain.expressions.tree import Expression, Text, code, fold, walk
+from supply_chain.expressions.tree import Expression, Text, code, fold_case, walk
 from supply_chain.model.faults import Fault, Key
 from supply_chain.model.location import STOCKPILE_FLOWS, Location, Output, Target
 from supply_chain.model.mine import Material, Mine
@@ -47,9 +47,9 @@ def faults_in(model: Model) -> Iterator[Fault]:
 
 
 def _clashes(keys: Iterable[Key], taken: Iterable[str]) -> Iterator[Fault]:
-    seen = set(map(fold, taken))
+    seen = set(map(fold_case, taken))
     for key in keys:
-        if (name := fold(str(key[-1]))) in seen or not name:
+        if (name := fold_case(str(key[-1]))) in seen or not name:
             yield Fault(key, f"the name {key[-1]!r} is taken or empty (case does not count). Choose another.")
         seen.add(name)
 
@@ -89,14 +89,14 @@ def _mine(model: Model, mine: Mine, key: Key) -> Iterator[Fault]:
     yield from _clashes([(*key, "fill", name) for name in mine.fill], ())
     yield from _gives_number(mine.keep, (*key, "keep"))
     names = [material.name for material in mine.materials]
-    for place, material in enumerate(mine.materials):
-        here = (*key, "materials", place)
-        if not material.name or material.name in names[:place]:
+    for index, material in enumerate(mine.materials):
+        here = (*key, "materials", index)
+        if not material.name or material.name in names[:index]:
             yield Fault((*here, "name"), "is missing or repeated. Give each material a name of its own.")
         if not material.to:
             yield Fault((*here, "to"), "is missing. List the locations where this material may go.")
-        if material.when is None and place < len(names) - 1:
-            message = f"is missing, so no block is left for {listing(names[place + 1 :])}. Put this one last."
+        if material.when is None and index < len(names) - 1:
+            message = f"is missing, so no block is left for {listing(names[index + 1 :])}. Put this one last."
             yield Fault((*here, "when"), message)
         yield from _gives_number(material.when, (*here, "when"))
         for feature in material.features or []:
@@ -110,10 +110,10 @@ def _gives_number(expression: Expression | None, key: Key) -> Iterator[Fault]:
 
 
 def _routes(model: Model, sender: Material | Location | Output, key: Key) -> Iterator[Fault]:
-    for place, name in enumerate(sender.to):
+    for index, name in enumerate(sender.to):
         if name not in model.locations:
             yield Fault((*key, "to"), f"there is no location {name!r}. {suggestion(name, model.locations)}")
-        elif name in sender.to[:place]:
+        elif name in sender.to[:index]:
             yield Fault((*key, "to"), f"lists {name!r} twice. Remove one.")
     for name in sender.route_cost:
         if name not in sender.to:
@@ -137,7 +137,7 @@ def _location(model: Model, location: Location, key: Key) -> Iterator[Fault]:
     measured = [*held, *location.properties]
     for name, expression in location.properties.items():
         yield from _formula(expression, measured + given, (*key, "properties", name))
-    if cycle := _cycle({fold(name): formula.names for name, formula in location.properties.items()}):
+    if cycle := _cycle({fold_case(name): formula.names for name, formula in location.properties.items()}):
         yield Fault((*key, "properties"), f"{' -> '.join(cycle)} is a cycle. Define one without the others.")
     if location.value:
         yield from _formula(location.value, measured + given, (*key, "value"))
@@ -148,7 +148,7 @@ def _location(model: Model, location: Location, key: Key) -> Iterator[Fault]:
         here = (*key, "outputs", name)
         yield from _routes(model, output, here)
         yield from _clashes([(*here, quantity) for quantity in output.formulas], ())
-        if "tonnes" not in map(fold, output.formulas):
+        if "tonnes" not in map(fold_case, output.formulas):
             yield Fault((*here, "tonnes"), 'is missing. Say how much is made, as in "0.1 * tonnes".')
         for quantity, expression in output.formulas.items():
             yield from _known(quantity, [*model.quantities, *Output.model_fields], (*here, quantity))
@@ -156,8 +156,8 @@ def _location(model: Model, location: Location, key: Key) -> Iterator[Fault]:
 
 
 def _known(name: str, known: Iterable[str], key: Key) -> Iterator[Fault]:
-    if fold(name) not in map(fold, known):
-        cure = "Only a stockpile knows it." if fold(name) in STOCKPILE_FLOWS else suggestion(name, known)
+    if fold_case(name) not in map(fold_case, known):
+        cure = "Only a stockpile knows it." if fold_case(name) in STOCKPILE_FLOWS else suggestion(name, known)
         yield Fault(key, f"{name!r} is not known here. {cure}")
 
 
@@ -184,11 +184,11 @@ def _opening(model: Model, location: Location, key: Key) -> Iterator[Fault]:
         yield Fault(key, "only a stockpile has opening stock. Add stockpile = true.")
     for name, value in location.opening.items():
         yield from _known(name, model.quantities, (*key, name))
-        low, high = model.range_of(fold(name))
+        low, high = model.range_of(fold_case(name))
         if not low <= value <= high:
             yield Fault((*key, name), f"{value:g} is out of range. Use {low:g} to {high:g}.")
-    given = {fold(name): value for name, value in location.opening.items()}
-    lacking = [name for name in ("tonnes", *model.grades) if fold(name) not in given]
+    given = {fold_case(name): value for name, value in location.opening.items()}
+    lacking = [name for name in ("tonnes", *model.grades) if fold_case(name) not in given]
     if lacking and given.get("tonnes") != 0:
         yield Fault(key, f"lacks {listing(lacking)}. Give the stock's tonnes and every grade.")
 
@@ -202,11 +202,11 @@ def _target(model: Model, target: Target, key: Key) -> Iterator[Fault]:
             yield from _known(limit, model.parameters, (*key, side))
     if unpriced := [side for side, limit, price in sides if limit is not None and price is None]:
         yield Fault((*key, "penalty"), f"is missing for {listing(unpriced)}. Say what a unit's miss costs.")
-    parameters = {fold(name): value for name, value in model.parameters.items()}
+    parameters = {fold_case(name): value for name, value in model.parameters.items()}
     lows, highs = (
         value if isinstance(value, list) else [value] * max(model.periods, 1)
         for value in (
-            parameters.get(fold(limit)) if isinstance(limit, str) else limit for _, limit, _ in sides
+            parameters.get(fold_case(limit)) if isinstance(limit, str) else limit for _, limit, _ in sides
         )
     )
     if any(

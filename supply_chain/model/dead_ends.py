@@ -28,8 +28,8 @@ def check_dead_ends(model: Model, last_periods: Mapping[str, int]) -> set[str]:
             faults.append(Fault((*key, "to"), message))
 
     for mine, last in last_periods.items():
-        for place, material in enumerate(model.mines[mine].materials):
-            send(np.arange(model.periods) < last, material.to, 0, ("mines", mine, "materials", place))
+        for index, material in enumerate(model.mines[mine].materials):
+            send(np.arange(model.periods) < last, material.to, 0, ("mines", mine, "materials", index))
     for name in model.upstream_first():
         location = model.locations[name]
         if location.stockpile:

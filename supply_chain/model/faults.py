@@ -34,10 +34,10 @@ def _dotted(model: Model, key: Key) -> str:
     """The key as the file spells it, with a material's name in place of its number."""
     parts = list(key)
     match key:
-        case ("mines", str(mine), "materials", int(place), *_) if mine in model.mines:
+        case ("mines", str(mine), "materials", int(index), *_) if mine in model.mines:
             materials = model.mines[mine].materials
-            if place < len(materials) and materials[place].name:
-                parts[3] = materials[place].name
+            if index < len(materials) and materials[index].name:
+                parts[3] = materials[index].name
     return ".".join(part if isinstance(part, str) else f"#{part + 1}" for part in parts)
 
 

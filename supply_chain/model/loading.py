@@ -10,10 +10,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from supply_chain.errors import ModelError, suggestion
+from supply_chain.files.decoding import is_binary, to_utf8
 from supply_chain.model.checks import faults_in
 from supply_chain.model.faults import Fault, Key, refusal
 from supply_chain.model.model import Model
-from supply_chain.tables.decoding import is_binary, to_utf8
 
 MAX_BYTES = 5_000_000
 _WORDING = {
@@ -64,8 +64,8 @@ def parse_model(text: str, path: Path = Path("model.toml")) -> Model:
 
 
 def _line_quoted(text: str, error: str) -> str:
-    place = re.search(r"at line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    index = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(index[1]) - 1] if index else ""
     typeset = re.search("[\u2018\u2019\u201c\u201d\u00a0]", line)
     cause = ", which has a word processor's quotes or spaces" if typeset else ""
     return f", in {line[:100]!r}{cause}" if line else ""
@@ -89,12 +89,12 @@ def _validated(document: dict[str, Any]) -> tuple[Model, list[Fault]]:
                 table.pop(key[-1], None)
 
 
-def _holder(document: dict[str, Any], place: Key) -> tuple[dict[Any, Any], Key]:
+def _holder(document: dict[str, Any], index: Key) -> tuple[dict[Any, Any], Key]:
     """The innermost table of the document along `place`, and the key in it. Short forms skip steps."""
     node: Any = document
-    table, key = document, place[:1]
+    table, key = document, index[:1]
     walked: Key = ()
-    for step in place:
+    for step in index:
         if isinstance(node, dict) and step in node:
             table, key = node, (*walked, step)
         elif not (isinstance(node, list) and isinstance(step, int)):
@@ -115,9 +115,9 @@ def _message(error: ErrorDetails) -> str:
     return f"{str(error['input'])[:60]!r} {wording}."
 
 
-def _keys_at(place: Key) -> list[str]:
+def _keys_at(index: Key) -> list[str]:
     section: type[BaseModel] = Model
-    steps = iter(place)
+    steps = iter(index)
     for step in steps:
         annotation = section.model_fields[str(step)].annotation
         if getattr(annotation, "__origin__", None) in (dict, list):

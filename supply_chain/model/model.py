@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from supply_chain.arrays import Flags, Floats
-from supply_chain.expressions.tree import Expression, Name, fold
+from supply_chain.expressions.tree import Expression, Name, fold_case
 from supply_chain.model.calendar import Calendar
 from supply_chain.model.fields import Rate, Section, Series, unit_range
 from supply_chain.model.location import Location
@@ -59,13 +59,15 @@ class Model(Section):
     def range_of(self, name: str) -> tuple[float, float]:
         """What a block's value may be, by folded name."""
         for grade, unit in self.grades.items():
-            if fold(grade) == name:
+            if fold_case(grade) == name:
                 return unit_range(unit)
         return (0.0 if name == "tonnes" else -math.inf, math.inf)
 
     def known_everywhere(self) -> dict[str, Floats]:
         """`period` and the parameters, by folded name: [period]."""
-        series = {fold(name): np.full(self.periods, value, float) for name, value in self.parameters.items()}
+        series = {
+            fold_case(name): np.full(self.periods, value, float) for name, value in self.parameters.items()
+        }
         return {**series, "period": np.arange(1.0, self.periods + 1)}
 
     def features_of(self, material: Material) -> list[Expression]:
@@ -73,12 +75,12 @@ class Model(Section):
         if len(material.to) < 2:
             return []
         if material.features is None:
-            return [Expression(grade, Name(fold(grade))) for grade in self.grades]
+            return [Expression(grade, Name(fold_case(grade))) for grade in self.grades]
         return material.features
 
     def inputs_of(self, mine: str) -> dict[str, bool]:
         """What a mine's rules and features read of a block, by folded name; true if it must be a number."""
-        quantities, given = set(map(fold, self.quantities)), self.known_everywhere()
+        quantities, given = set(map(fold_case, self.quantities)), self.known_everywhere()
         inputs: dict[str, bool] = {}
         for material in self.mines[mine].materials:
             for expression in filter(None, [material.when, *self.features_of(material)]):

@@ -19,13 +19,13 @@ from supply_chain.policy.policy import Policy
 class Assignments:
     blocks: Blocks
     cluster: Ints  # [row]
-    destination: Ints  # [row], a place in the model's locations
+    destination: Ints  # [row], an index into the model's locations
 
 
 def features_by_material(model: Model, blocks: Blocks) -> Iterator[tuple[Ints, Floats]]:
     """For each of the mine's materials, its rows and their [row, feature]."""
-    for place, material in enumerate(model.mines[blocks.mine].materials):
-        rows = np.flatnonzero(blocks.material == place)
+    for index, material in enumerate(model.mines[blocks.mine].materials):
+        rows = np.flatnonzero(blocks.material == index)
         yield rows, features_of(model, material, blocks.columns, blocks.period, rows)
 
 
@@ -47,9 +47,9 @@ def assign_clustered(policy: Policy, blocks: Blocks, cluster: Ints) -> Assignmen
     model, trained = policy.model, policy.materials[blocks.mine]
     locations = list(model.locations)
     destination = np.zeros(len(blocks), np.int16)
-    for place, material in enumerate(model.mines[blocks.mine].materials):
-        rows = np.flatnonzero(blocks.material == place)
-        choice = trained[place].ranking[cluster[rows], blocks.period[rows] - 1, 0]
+    for index, material in enumerate(model.mines[blocks.mine].materials):
+        rows = np.flatnonzero(blocks.material == index)
+        choice = trained[index].ranking[cluster[rows], blocks.period[rows] - 1, 0]
         if (choice < 0).any():
             raise DataError(
                 f"Mine {blocks.mine} has {material.name} in period {blocks.period[rows][choice < 0].min()}, when "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.compiling import kernel
+from supply_chain.kernels.compiling import kernel
 
 
 @dataclass(frozen=True)

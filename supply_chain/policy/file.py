@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from supply_chain.atomic_file import replacing
 from supply_chain.errors import ModelError, PolicyError
+from supply_chain.files.atomic import replacing
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.clusters import Clusters
+from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.provenance import Probe, Provenance
 from supply_chain.policy.soundness import check_soundness
-from supply_chain.reclaim.forecast import Forecast
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 2**31
@@ -96,9 +96,9 @@ def _arrays(policy: Policy) -> dict[str, NDArray[Any]]:
     """Members are named by number, so no name of the user's becomes a path."""
     arrays = {f"forecast/{field.name}": getattr(policy.forecast, field.name) for field in fields(Forecast)}
     for mine, materials in enumerate(policy.materials.values()):
-        for place, material in enumerate(materials):
+        for index, material in enumerate(materials):
             own = vars(material.clusters) | {name: getattr(material, name) for name in _BY_CLUSTER}
-            arrays |= {f"mines/{mine}/{place}/{name}": array for name, array in own.items()}
+            arrays |= {f"mines/{mine}/{index}/{name}": array for name, array in own.items()}
     return arrays
 
 
@@ -129,7 +129,7 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
     model = parse_model(manifest.model, Path(manifest.model_path))
     materials = {
         mine: tuple(
-            material(f"mines/{number}/{place}", one) for place, one in enumerate(manifest.ranges[mine])
+            material(f"mines/{number}/{index}", one) for index, one in enumerate(manifest.ranges[mine])
         )
         for number, mine in enumerate(model.mines)
     }

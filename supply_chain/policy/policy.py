@@ -12,14 +12,14 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.model.model import Model
 from supply_chain.policy.clusters import Clusters
+from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.provenance import Probe, Provenance
-from supply_chain.reclaim.forecast import Forecast
 
 
 @dataclass(frozen=True)
 class MaterialPolicy:
     clusters: Clusters
-    # [cluster, period, rank]: places in the material's `to`. The destination comes first, then the other
+    # [cluster, period, rank]: indices into the material's `to`. The destination comes first, then the other
     # open candidates by what they would cost the objective, then -1.
     ranking: Ints
     blocks: Floats  # [cluster, period]: training blocks, as a mean over simulations

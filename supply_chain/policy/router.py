@@ -12,7 +12,7 @@ from supply_chain.policy.policy import Policy
 
 
 class Placing(NamedTuple):
-    material: int  # a place in the mine's materials
+    material: int  # an index into the mine's materials
     cluster: int
     distance: float
 

@@ -35,8 +35,8 @@ class History(BaseModel, frozen=True):
         trail: list[str] = []
         for change in self.changes:
             if change.version in trail:
-                place = trail.index(change.version)
-                del trail[place : None if change.action == "rollback" else place + 1]
+                index = trail.index(change.version)
+                del trail[index : None if change.action == "rollback" else index + 1]
             trail.append(change.version)
         return trail
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from supply_chain.atomic_file import replacing, sync_folder
 from supply_chain.errors import OrerouteError, PolicyError, listing
+from supply_chain.files.atomic import replacing, sync_folder
 from supply_chain.policy.file import load_policy, save_policy
 from supply_chain.policy.policy import Policy
 from supply_chain.store.history import Change, History

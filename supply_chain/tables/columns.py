@@ -10,7 +10,7 @@ import polars as pl
 from supply_chain.arrays import Flags, Floats, Ints, extremes
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_columns import Column, Labels
-from supply_chain.expressions.tree import code, fold, written
+from supply_chain.expressions.tree import code, fold_case, written
 from supply_chain.tables.numerals import BLANKS, DOUBTFUL, NO_NUMBERS, marks_in, parse_numerals
 from supply_chain.tables.table import Outline
 
@@ -41,7 +41,7 @@ class Table:
         self.source, self.names, self._unit = outline.source, outline.names, outline.unit
         self.notes = [*outline.notes, *cells.notes]
         self._frame, self._lines = cells.frame, cells.lines
-        self._numeric = [place for place in numeric if numeric[place]]
+        self._numeric = [index for index in numeric if numeric[index]]
         self._marks, self._declared, self._usual = outline.marks, outline.declared_mark, outline.usual_mark
         known = [code(one) if isinstance(one, str) else one for one in codes]
         self._number_codes = [one for one in known if isinstance(one, float)]
@@ -53,24 +53,24 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.source}, {self._unit} {self._lines[row]}"
 
-    def shown(self, place: int, row: int) -> str:
+    def shown(self, index: int, row: int) -> str:
         """A cell, as a message quotes it."""
-        value = self._cells(place)[int(row)]
+        value = self._cells(index)[int(row)]
         if isinstance(value, float):
             return f"{value:.12g}"
         return "empty" if value is None or not str(value).strip() else repr(str(value).strip()[:60])
 
-    def _cells(self, place: int) -> pl.Series:
-        cells = self._frame[str(place)]
+    def _cells(self, index: int) -> pl.Series:
+        cells = self._frame[str(index)]
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
             raise DataError(
-                f"{self.source}: column {self.names[place]!r} holds {cells.dtype}. Give numbers or text."
+                f"{self.source}: column {self.names[index]!r} holds {cells.dtype}. Give numbers or text."
             )
         return cells if cells.dtype.is_numeric() or cells.dtype == pl.Boolean else cells.cast(pl.String)
 
-    def ids(self, place: int) -> pl.Series:
+    def ids(self, index: int) -> pl.Series:
         """As written, and null where empty. Whole numbers become integers where that changes none of them."""
-        cells = self._cells(place)
+        cells = self._cells(index)
         if cells.dtype.is_integer() and cells.dtype.to_python() is int and _fits(cells):
             return cells.cast(pl.Int64)
         if cells.dtype.is_float():
@@ -85,13 +85,13 @@ class Table:
             whole = _plain_integers(cells)
         return cells if whole is None else whole
 
-    def numbers(self, place: int, coded: bool = True) -> Typed:
+    def numbers(self, index: int, coded: bool = True) -> Typed:
         """Without `coded`, the missing-value codes are numbers like any other."""
-        cells, listed = self._cells(place), self._number_codes if coded else []
+        cells, listed = self._cells(index), self._number_codes if coded else []
         if cells.dtype != pl.String:
             codes = np.array(listed, np.float32 if cells.dtype == pl.Float32 else float)
             return _screened(cells.cast(pl.Float64).to_numpy(), codes.astype(float))
-        parsed = parse_numerals(cells, self._mark_for(place, cells))
+        parsed = parse_numerals(cells, self._mark_for(index, cells))
         unreadable = None
         if parsed.null_count() > cells.null_count():
             rows = (parsed.is_null() & cells.is_not_null()).arg_true()
@@ -107,11 +107,11 @@ class Table:
             return screened
         return Typed(screened.values, screened.missing & ~unreadable, unreadable)
 
-    def labels(self, place: int) -> Typed:
+    def labels(self, index: int) -> Typed:
         """For a column that is only matched, and so may hold text."""
-        cells = self._cells(place)
+        cells = self._cells(index)
         if cells.dtype != pl.String:
-            return self.numbers(place)
+            return self.numbers(index)
         column = labels_of(cells)
         distinct = pl.Series(column.words, dtype=pl.String)
         # 10,0 and 1.0D+01 are the code 10 too.
@@ -121,20 +121,20 @@ class Table:
             for word, value in zip(column.words, values, strict=True)
         )
         absent = np.array([self._is_missing(word) for word in words], bool)
-        return Typed(Labels(column.places, words), absent[column.places] if absent.any() else None)
+        return Typed(Labels(column.indices, words), absent[column.indices] if absent.any() else None)
 
     def _is_missing(self, word: str) -> bool:
         value = code(word)
         if isinstance(value, float):
             # A rock code such as 5E30 is no number.
             return value in self._number_codes or (abs(value) >= HUGE and not word.isalnum())
-        return fold(word) in BLANKS or value in self._text_codes
+        return fold_case(word) in BLANKS or value in self._text_codes
 
     @cached_property
     def _marks_throughout(self) -> set[str]:
-        return set().union(*(marks_in(self._cells(place)) for place in self._numeric))
+        return set().union(*(marks_in(self._cells(index)) for index in self._numeric))
 
-    def _mark_for(self, place: int, cells: pl.Series) -> str:
+    def _mark_for(self, index: int, cells: pl.Series) -> str:
         """The column's own decimal mark, or else the table's. It matters only for cells such as 2,500."""
         if self._declared:
             return self._declared
@@ -158,7 +158,7 @@ class Table:
             return self._usual
         row = int(doubtful.arg_true()[int(commas.arg_max() or 0)])
         raise DataError(
-            f"{self.where(row)}, column {self.names[place]}: {self.shown(place, row)} can be read in two "
+            f"{self.where(row)}, column {self.names[index]}: {self.shown(index, row)} can be read in two "
             f"ways, with a decimal mark or a thousands separator{more(int(doubtful.sum()))}. Say which mark "
             f"the "
             'file\'s decimals have, as in { file = "..", decimal = "," } or decimal = "."; or save it '
@@ -175,23 +175,23 @@ def labels_of(cells: pl.Series) -> Labels:
     cells = cells.cast(pl.String).fill_null("")
     # A block model has few codes, and a sample usually shows them all.
     words = cells.gather_every(max(1, len(cells) // 2000)).unique(maintain_order=True)
-    places = _places_among(cells, words)
-    if places.null_count():
+    indices = _places_among(cells, words)
+    if indices.null_count():
         words = cells.unique(maintain_order=True)
-        places = _places_among(cells, words)
-    return Labels(places.to_numpy(), tuple(words.str.strip_chars()))
+        indices = _places_among(cells, words)
+    return Labels(indices.to_numpy(), tuple(words.str.strip_chars()))
 
 
 def _places_among(cells: pl.Series, words: pl.Series) -> pl.Series:
     """Null where a cell is none of the words."""
     cell = pl.first()
     if 0 < len(words) <= _FEW_WORDS:
-        marks = ((cell == word).cast(pl.UInt8) * (place + 1) for place, word in enumerate(words))
+        marks = ((cell == word).cast(pl.UInt8) * (index + 1) for index, word in enumerate(words))
         marked = pl.sum_horizontal(marks)
-        place: pl.Expr = pl.when(marked > 0).then(marked - 1)
+        index: pl.Expr = pl.when(marked > 0).then(marked - 1)
     else:
-        place = cell.cast(pl.Enum(words), strict=False).to_physical()
-    return cells.to_frame().lazy().select(place.cast(pl.Int32)).collect(engine="streaming").to_series()
+        index = cell.cast(pl.Enum(words), strict=False).to_physical()
+    return cells.to_frame().lazy().select(index.cast(pl.Int32)).collect(engine="streaming").to_series()
 
 
 def _has_mark(word: str) -> bool:

@@ -11,6 +11,7 @@ import polars as pl
 
 from supply_chain.arrays import Ints
 from supply_chain.errors import DataError
+from supply_chain.files.text_bytes import Lines, single_spaced, start_of_line
 from supply_chain.tables.columns import more
 from supply_chain.tables.header import Header, Row, filled
 from supply_chain.tables.limits import check_shape
@@ -18,8 +19,7 @@ from supply_chain.tables.numerals import is_numeral
 from supply_chain.tables.parsing import parse
 from supply_chain.tables.splitting import records, split
 from supply_chain.tables.stray_rows import first_named, skipped, strays, suspects, without
-from supply_chain.tables.table import Cells
-from supply_chain.tables.text_bytes import Lines, single_spaced, start_of_line
+from supply_chain.tables.table import RawColumns
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class Delimited:
     header: Header
     mark: str | None  # the decimal mark, if it is known
 
-    def read(self, numeric: Mapping[int, bool]) -> Cells:
+    def read(self, numeric: Mapping[int, bool]) -> RawColumns:
         if not self.header.sample:
-            return Cells(pl.DataFrame(schema={str(place): pl.String for place in numeric}), range(0))
+            return RawColumns(pl.DataFrame(schema={str(index): pl.String for index in numeric}), range(0))
         content = single_spaced(self.content) if self.separator == " " else self.content
         body = _Body(content, self.header.first_data)
         start = start_of_line(content, body.skip)
@@ -58,7 +58,7 @@ class Delimited:
             raise DataError(f"{self.source} has quotation marks that do not pair up. Export it again.")
         return cells
 
-    def _cells(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> Cells | None:
+    def _cells(self, body: _Body, width: int, numeric: Mapping[int, bool]) -> RawColumns | None:
         texts = Lines(body.content, start_of_line(body.content, body.skip), self.separator)
         count = len(texts)
         check_shape(self.source, rows=count)
@@ -92,19 +92,19 @@ class Delimited:
         trusted = self.mark == "." or (
             comma and body.content.find(b".", start_of_line(body.content, body.skip)) < 0
         )
-        typed = {place for place in wanted if trusted and wanted[place] and self._looks_plain(place)}
+        typed = {index for index in wanted if trusted and wanted[index] and self._looks_plain(index)}
         for numbers in (typed, set()) if typed else (typed,):
-            frame = parse(texts, width, {place: place in numbers for place in wanted}, comma)
+            frame = parse(texts, width, {index: index in numbers for index in wanted}, comma)
             if frame is not None:
                 return frame
         return None
 
-    def _looks_plain(self, place: int) -> bool:
-        cells = (row[place] for row in self.header.sample if len(row) > place)
+    def _looks_plain(self, index: int) -> bool:
+        cells = (row[index] for row in self.header.sample if len(row) > index)
         return all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells)
 
-    def _rows(self, texts: Lines, places: Ints) -> dict[int, Row]:
-        found = zip(places.tolist(), texts.at(places), strict=True)
+    def _rows(self, texts: Lines, indices: Ints) -> dict[int, Row]:
+        found = zip(indices.tolist(), texts.at(indices), strict=True)
         return {at: split(text, self.separator) for at, text in found}
 
     def _uneven(self, body: _Body, width: int) -> Ints:
@@ -145,12 +145,12 @@ class Delimited:
         writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
         lines = []
         first = self.header.first_data + 1
-        for place, row in records(data.decode().removesuffix("\n").split("\n"), self.separator):
+        for index, row in records(data.decode().removesuffix("\n").split("\n"), self.separator):
             if row is None:
                 raise DataError(
-                    f"{self.source}, line {first + place}: a quotation mark is never closed. Close or remove "
+                    f"{self.source}, line {first + index}: a quotation mark is never closed. Close or remove "
                     f"it."
                 )
             writer.writerow(row)
-            lines.append(first + place)
+            lines.append(first + index)
         return _Body(text.getvalue().encode(), 0, np.array(lines))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.numerals import NO_NUMBERS, is_numeral
 from supply_chain.tables.table import Sought
 
@@ -32,7 +32,7 @@ class Header:
 
 def filled(row: Row) -> int:
     """The cells up to the last that holds anything."""
-    return next((place + 1 for place in range(len(row) - 1, -1, -1) if row[place]), 0)
+    return next((index + 1 for index in range(len(row) - 1, -1, -1) if row[index]), 0)
 
 
 def is_comment(row: Row) -> bool:
@@ -47,7 +47,7 @@ def find_header(rows: Sequence[Row], sought: Sought, given: Row | None = None) -
     usual = max(widths, key=widths.__getitem__, default=0)
     best: tuple[tuple[int, ...], int, Row] | None = None
     records = 0
-    for place, row in enumerate(rows):
+    for index, row in enumerate(rows):
         names = _uncommented(row)
         numerals = sum(map(is_numeral, names[:200]))
         records = records + 1 if numerals and len(row) == usual > 2 and not is_comment(row) else 0
@@ -58,7 +58,7 @@ def find_header(rows: Sequence[Row], sought: Sought, given: Row | None = None) -
             fits = filled(names) <= usual <= len(names) + 1
             score = (known, fits, not is_comment(row), len(set(filter(None, names))))
             if best is None or score > best[0]:
-                best = score, place, names
+                best = score, index, names
     return _below(rows, best[2], best[1], best[0][0]) if best else None
 
 
@@ -70,16 +70,16 @@ def _uncommented(row: Row) -> Row:
 
 
 def _given(rows: Sequence[Row], names: Row) -> Header:
-    own = Sought(frozenset(map(fold, names)))
-    for place, row in enumerate(rows[:_SAMPLE_ROWS]):
+    own = Sought(frozenset(map(fold_case, names)))
+    for index, row in enumerate(rows[:_SAMPLE_ROWS]):
         # A file that replaces a headerless one may bring the same names, in an order of its own.
         if not is_comment(row) and own.found_in(row) == filled(row) > 1:
-            return _below(rows, row, place, len(names))
+            return _below(rows, row, index, len(names))
     return _below(rows, names, None, 0)
 
 
-def _below(rows: Sequence[Row], names: Row, place: int | None, known: int) -> Header:
-    start = 0 if place is None else place + 1
+def _below(rows: Sequence[Row], names: Row, index: int | None, known: int) -> Header:
+    start = 0 if index is None else index + 1
     later = [row for row in rows[start : start + 200] if any(row)][-_SAMPLE_ROWS:]
     numeric = {at for row in later for at, cell in enumerate(row[:200]) if is_numeral(cell)}
     shapes = Counter(_shape(row[0]) for row in later)
@@ -91,16 +91,16 @@ def _below(rows: Sequence[Row], names: Row, place: int | None, known: int) -> He
         defaults = after_types and any(row) and not row[0] and bool(later and later[-1][0])
         # A row with an id like B12, above others like it, is a block whatever its other cells hold.
         has_id = any(row) and "9" in _shape(row[0]) and shapes[_shape(row[0])] > 1
-        wordy = _describes(row, numeric) or (place is None and _is_title(row, names))
+        wordy = _describes(row, numeric) or (index is None and _is_title(row, names))
         if not (comment or defaults or (wordy and not has_id)):
             break
-        after_types = sum(fold(cell) in _TYPES for cell in row) > 1
+        after_types = sum(fold_case(cell) in _TYPES for cell in row) > 1
         first += 1
     sample = [row for row in rows[first : first + _SAMPLE_ROWS] if any(row)]
     fitting = [
         filled(names) <= len(row) and filled(row) <= len(names) for row in sample if not is_comment(row)
     ]
-    return Header(names, place, first, known, sum(fitting) / len(fitting) if fitting else 1.0, sample)
+    return Header(names, index, first, known, sum(fitting) / len(fitting) if fitting else 1.0, sample)
 
 
 def _shape(cell: str) -> str:
@@ -127,7 +127,7 @@ def _describes(row: Row, numeric: set[int]) -> bool:
         return True
     if any(map(is_numeral, row)):
         return False
-    words = any(at in numeric and fold(cell) not in NO_NUMBERS for at, cell in enumerate(row))
+    words = any(at in numeric and fold_case(cell) not in NO_NUMBERS for at, cell in enumerate(row))
     return words or (bool(numeric) and len(row) <= min(numeric))
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from supply_chain.errors import DataError, suggestion
 from supply_chain.model.mine import TableFile
 from supply_chain.tables.limits import MAX_TEXT_BYTES, check_shape
-from supply_chain.tables.table import Cells, Outline, Sought
+from supply_chain.tables.table import Outline, RawColumns, Sought
 from supply_chain.tables.text import outline_text
 from supply_chain.tables.unpacking import is_zip, unpack
 from supply_chain.tables.workbook import outline_workbook
@@ -74,8 +74,8 @@ def _outline_parquet(content: bytes, source: str) -> Outline:
 def _outline_typed(
     source: str, names: list[str], rows: int, select: Callable[[list[pl.Expr]], pl.DataFrame]
 ) -> Outline:
-    def read(numeric: Mapping[int, bool]) -> Cells:
-        return Cells(select([pl.nth(place).alias(str(place)) for place in numeric]), range(1, rows + 1))
+    def read(numeric: Mapping[int, bool]) -> RawColumns:
+        return RawColumns(select([pl.nth(index).alias(str(index)) for index in numeric]), range(1, rows + 1))
 
     check_shape(source, rows, len(names))
     return Outline(source, names, read, unit="row")

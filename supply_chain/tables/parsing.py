@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
-from supply_chain.tables.text_bytes import Lines, Stretch
+from supply_chain.files.text_bytes import Lines, Stretch
 
 _THREADS = 3  # polars has its own; these keep it busy while a stretch is copied
 
@@ -21,8 +21,8 @@ class _MisreadError(Exception):
 
 def parse(lines: Lines, width: int, numeric: Mapping[int, bool], decimal_comma: bool) -> pl.DataFrame | None:
     """The columns at these places, as numbers where marked true. None if polars cannot give a row a line."""
-    schema = {str(place): pl.Float64 if numeric.get(place) else pl.String for place in range(width)}
-    numbers = {str(place): np.empty(len(lines)) for place in numeric if numeric[place]}
+    schema = {str(index): pl.Float64 if numeric.get(index) else pl.String for index in range(width)}
+    numbers = {str(index): np.empty(len(lines)) for index in numeric if numeric[index]}
     # polars takes the number of columns from the first row.
     lead = (lines.separator.join("0" * width) + "\n").encode()
 

@@ -25,14 +25,14 @@ def records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, Row | N
 
     A line whose quotation is never closed gives None.
     """
-    place = 0
-    while place < len(lines):
-        line, row, taken = lines[place], split(lines[place], separator), 1
+    index = 0
+    while index < len(lines):
+        line, row, taken = lines[index], split(lines[index], separator), 1
         if not is_comment(row) and _is_open(line, separator):
-            taken = _lines_until_closed(lines[place : place + _MOST_LINES_IN_A_ROW], separator)
-            row = split(" ".join(lines[place : place + taken]), separator)
-        yield place, row if taken else None
-        place += taken or 1
+            taken = _lines_until_closed(lines[index : index + _MOST_LINES_IN_A_ROW], separator)
+            row = split(" ".join(lines[index : index + taken]), separator)
+        yield index, row if taken else None
+        index += taken or 1
 
 
 def _lines_until_closed(lines: Sequence[str], separator: str) -> int:

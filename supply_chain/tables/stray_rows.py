@@ -8,10 +8,10 @@ import polars as pl
 
 from supply_chain.arrays import Ints
 from supply_chain.errors import listing
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.header import COMMENT, Header, Row, filled, is_comment, is_hashed_id
 from supply_chain.tables.numerals import is_numeral
-from supply_chain.tables.table import Cells
+from supply_chain.tables.table import RawColumns
 
 _TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totales|totaux|totais|gesamt|summe|итого|всего|合计|合計)\b"
 _SUMMARY = re.compile(rf"{_TOTAL}(?![-_]).*|(sum|soma|suma|average|mean|count):?", re.IGNORECASE)
@@ -20,16 +20,16 @@ _LAST_ROWS = 20
 
 def first_named(header: Header) -> int:
     """The column in which a stray row shows its label."""
-    return next((place for place, name in enumerate(header.names) if name), 0)
+    return next((index for index, name in enumerate(header.names) if name), 0)
 
 
 def suspects(frame: pl.DataFrame, header: Header) -> Ints:
     """The rows worth reading whole. There are few, so that a large table is not looked at row by row."""
-    place = first_named(header)
+    index = first_named(header)
     test = pl.all_horizontal(pl.all().is_null())
-    label = pl.col(str(place))
-    if frame.schema[str(place)] == pl.String:
-        name = pl.escape_regex(header.names[place])
+    label = pl.col(str(index))
+    if frame.schema[str(index)] == pl.String:
+        name = pl.escape_regex(header.names[index])
         test |= label.str.contains(rf"(?i)^\s*(?:$|{COMMENT}|{_TOTAL}|[-=_]{{3}}|{name}\s*$)")
     found = frame.lazy().select(pl.arg_where(test)).collect().to_series().to_numpy()
     return np.union1d(found, np.arange(max(0, len(frame) - _LAST_ROWS), len(frame))).astype(np.int64)
@@ -37,13 +37,13 @@ def suspects(frame: pl.DataFrame, header: Header) -> Ints:
 
 def strays(rows: Mapping[int, Row], count: int, header: Header) -> dict[int, str]:
     """Of these rows, in a table of `count`, those that are no data, each with what it is."""
-    names = [fold(name) for name in header.names[: filled(header.names)]]
+    names = [fold_case(name) for name in header.names[: filled(header.names)]]
     found: dict[int, str] = {}
     last = count - 1
-    for place in sorted(rows, reverse=True):
-        if kind := _kind(rows[place], header, names, at_end=place == last):
-            found[place] = kind
-            last -= place == last
+    for index in sorted(rows, reverse=True):
+        if kind := _kind(rows[index], header, names, at_end=index == last):
+            found[index] = kind
+            last -= index == last
     return found
 
 
@@ -54,15 +54,15 @@ def _kind(row: Row, header: Header, names: Row, at_end: bool) -> str | None:
         return "comment"
     if all(not cell.strip("-=_+ ") for cell in row) and max(map(len, row)) > 2:
         return "rule"
-    if [fold(cell) for cell in row[: filled(row)]] == names:
+    if [fold_case(cell) for cell in row[: filled(row)]] == names:
         return "repeated header"
     label = next(cell for cell in row if cell)
-    place = row.index(label)
-    usual = [other[place] for other in header.sample if len(other) > place]
+    index = row.index(label)
+    usual = [other[index] for other in header.sample if len(other) > index]
     if _SUMMARY.fullmatch(label) and sum(map(bool, map(_SUMMARY.fullmatch, usual))) <= max(
         1, len(usual) // 4
     ):
-        gaps = any(not cell for cell in row[place : len(names)]) or len(row) < len(names)
+        gaps = any(not cell for cell in row[index : len(names)]) or len(row) < len(names)
         if at_end or (gaps and re.match(_TOTAL, label, re.IGNORECASE)):
             return "total"
     if at_end and len(names) > 1 and not any(map(is_numeral, row)):
@@ -75,15 +75,15 @@ def _kind(row: Row, header: Header, names: Row, at_end: bool) -> str | None:
 
 def without(
     frame: pl.DataFrame, lines: Ints | range, kinds: Mapping[int, str], notes: Sequence[str]
-) -> Cells:
+) -> RawColumns:
     """The table less its stray rows."""
     kept = len(frame) - len(kinds)
     if not kinds or min(kinds) == kept:
-        return Cells(frame.head(kept), lines[:kept], notes)
+        return RawColumns(frame.head(kept), lines[:kept], notes)
     keep = np.ones(len(frame), bool)
     keep[list(kinds)] = False
     numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
-    return Cells(frame.filter(keep), numbers[keep], notes)
+    return RawColumns(frame.filter(keep), numbers[keep], notes)
 
 
 def skipped(source: str, unit: str, lines: Iterable[tuple[int, str, Row]]) -> list[str]:
@@ -101,13 +101,13 @@ def skipped(source: str, unit: str, lines: Iterable[tuple[int, str, Row]]) -> li
 
 
 def skipped_above(source: str, unit: str, rows: Sequence[Row], header: Header) -> list[str]:
-    def kind(place: int) -> str:
-        if is_comment(rows[place]):
+    def kind(index: int) -> str:
+        if is_comment(rows[index]):
             return "comment"
-        return "title" if header.row is None or place < header.row else "units or descriptions"
+        return "title" if header.row is None or index < header.row else "units or descriptions"
 
-    places = (place for place in range(header.first_data) if place != header.row)
-    return skipped(source, unit, ((place + 1, kind(place), rows[place]) for place in places))
+    indices = (index for index in range(header.first_data) if index != header.row)
+    return skipped(source, unit, ((index + 1, kind(index), rows[index]) for index in indices))
 
 
 def _runs(numbers: list[int]) -> list[str]:

@@ -9,7 +9,7 @@ import polars as pl
 
 from supply_chain.arrays import Ints
 from supply_chain.errors import DataError
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 
 SIM = "{sim}"
 
@@ -22,7 +22,7 @@ def sim_pattern(template: str) -> re.Pattern[str]:
 
 def loose(name: str) -> str:
     """The form in which `Block ID` is `block_id`."""
-    return re.sub(r"[\s_]+", "_", fold(name))
+    return re.sub(r"[\s_]+", "_", fold_case(name))
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,14 @@ class Sought:
 
     def found_in(self, cells: Iterable[str]) -> int:
         plain, patterns = self._forms
-        folded = set(map(fold, cells))
+        folded = set(map(fold_case, cells))
         wide = sum(any(map(pattern.fullmatch, folded)) for pattern in patterns)
         return len(plain.intersection(map(loose, folded))) + wide
 
 
 @dataclass(frozen=True)
-class Cells:
-    """The chosen columns of a table, each named by its place in the header."""
+class RawColumns:
+    """The chosen columns of a table, each named by its index in the header."""
 
     frame: pl.DataFrame
     lines: Ints | range  # [row], as an editor counts them
@@ -60,7 +60,7 @@ class Outline:
     source: str  # how messages name it
     names: Sequence[str]
     # Reads the columns at these places. One marked true holds numbers; the others stay as written.
-    read: Callable[[Mapping[int, bool]], Cells]
+    read: Callable[[Mapping[int, bool]], RawColumns]
     unit: str = "line"
     notes: Sequence[str] = ()
     marks: set[str] = field(default_factory=set)  # the decimal marks that its first rows show
@@ -70,18 +70,18 @@ class Outline:
     grid_simulations: int | None = None
 
     @cached_property
-    def _places(self) -> dict[str, list[int]]:
-        places: dict[str, list[int]] = {}
-        for form in (fold, lambda name: f" {loose(name)}"):
-            for place, name in enumerate(self.names):
-                places.setdefault(form(name), []).append(place)
-        return places
+    def _indices(self) -> dict[str, list[int]]:
+        indices: dict[str, list[int]] = {}
+        for form in (fold_case, lambda name: f" {loose(name)}"):
+            for index, name in enumerate(self.names):
+                indices.setdefault(form(name), []).append(index)
+        return indices
 
     def holds(self, name: str) -> bool:
-        return f" {loose(name)}" in self._places
+        return f" {loose(name)}" in self._indices
 
-    def place_of(self, name: str) -> int:
-        first, *others = self._places.get(name) or self._places[f" {loose(name)}"]
+    def index_of(self, name: str) -> int:
+        first, *others = self._indices.get(name) or self._indices[f" {loose(name)}"]
         if others:
             raise DataError(
                 f"{self.source} has the column {self.names[first]!r} twice, as columns {first + 1} and "

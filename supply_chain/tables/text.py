@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from supply_chain.errors import DataError
+from supply_chain.files.decoding import is_binary, to_utf8
 from supply_chain.model.mine import TableFile
-from supply_chain.tables.decoding import is_binary, to_utf8
 from supply_chain.tables.delimited import Delimited
 from supply_chain.tables.gslib import GslibHead, gslib_head
 from supply_chain.tables.header import Header, Row, filled, find_header, is_comment
@@ -106,8 +106,8 @@ def _layout(
 
 def _rows(lines: list[str], separator: str) -> list[Row]:
     """One for each line. A line that continues a quoted cell gives an empty one."""
-    found = {place: row or lines[place].split(separator) for place, row in records(lines, separator)}
-    return [found.get(place, []) for place in range(len(lines))]
+    found = {index: row or lines[index].split(separator) for index, row in records(lines, separator)}
+    return [found.get(index, []) for index in range(len(lines))]
 
 
 def _merit(header: Header, settings: TableFile) -> tuple[int, ...]:

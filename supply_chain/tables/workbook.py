@@ -11,13 +11,13 @@ import fastexcel
 import polars as pl
 
 from supply_chain.errors import DataError, listing, suggestion
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import TableFile
 from supply_chain.tables.header import Header, Row, filled, find_header
 from supply_chain.tables.limits import HEAD_LINES, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
 from supply_chain.tables.numerals import DOUBTFUL, marks_in_sample
 from supply_chain.tables.stray_rows import first_named, skipped, skipped_above, strays, suspects, without
-from supply_chain.tables.table import Cells, Outline, Sought
+from supply_chain.tables.table import Outline, RawColumns, Sought
 from supply_chain.tables.unpacking import ZIP_DAMAGE, is_zip
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
@@ -37,7 +37,7 @@ def outline_workbook(content: bytes, source: str, settings: TableFile, sought: S
         if is_zip(content):
             _check_size(content, source)
         book = fastexcel.read_excel(content)
-        names = [name for name in book.sheet_names if fold(name) == fold(settings.sheet or name)]
+        names = [name for name in book.sheet_names if fold_case(name) == fold_case(settings.sheet or name)]
         if not names:
             hint = suggestion(settings.sheet or "", book.sheet_names)
             raise DataError(f"{source} has no sheet {settings.sheet!r}. {hint}")
@@ -85,7 +85,7 @@ def _check_size(content: bytes, source: str) -> None:
 
 
 def _column_number(letters: bytes) -> int:
-    return int(sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))))
+    return int(sum((letter - 64) * 26**index for index, letter in enumerate(reversed(letters))))
 
 
 def _sheet(book: fastexcel.ExcelReader, name: str, settings: TableFile, sought: Sought) -> _Sheet | None:
@@ -101,7 +101,7 @@ def _sheet(book: fastexcel.ExcelReader, name: str, settings: TableFile, sought: 
 
 
 def _by_place(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.rename({name: str(place) for place, name in enumerate(frame.columns)})
+    return frame.rename({name: str(index) for index, name in enumerate(frame.columns)})
 
 
 def _row(cells: tuple[str | None, ...]) -> Row:
@@ -131,12 +131,12 @@ def _chosen(sheets: list[_Sheet], source: str, vital: Sought) -> _Sheet:
     return best[0]
 
 
-def _read(book: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapping[int, bool]) -> Cells:
+def _read(book: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapping[int, bool]) -> RawColumns:
     first = sheet.header.first_data
     text = sheet.text.slice(first)
-    frame = text.select(str(place) for place in {first_named(sheet.header), *numeric})
-    places = suspects(frame, sheet.header)
-    rows = dict(zip(places.tolist(), map(_row, text[places].iter_rows()), strict=True))
+    frame = text.select(str(index) for index in {first_named(sheet.header), *numeric})
+    indices = suspects(frame, sheet.header)
+    rows = dict(zip(indices.tolist(), map(_row, text[indices].iter_rows()), strict=True))
     kinds = strays(rows, len(text), sheet.header)
     # As text, numbers are rounded to nine decimals.
     with _damage_told(source):
@@ -144,7 +144,7 @@ def _read(book: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapp
             book.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         )
     frame = frame.with_columns(
-        _unrounded(text[str(place)], exact[str(place)].slice(first)) for place in numeric if numeric[place]
+        _unrounded(text[str(index)], exact[str(index)].slice(first)) for index in numeric if numeric[index]
     )
     lines = range(first + 1, first + 1 + len(text))
     notes = skipped(source, "row", ((lines[at], kind, rows[at]) for at, kind in kinds.items()))

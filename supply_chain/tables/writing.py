@@ -5,8 +5,8 @@ from typing import IO
 
 import polars as pl
 
-from supply_chain.atomic_file import check_writable, replacing
 from supply_chain.errors import InputError
+from supply_chain.files.atomic import check_writable, replacing
 
 _PARQUET = (".parquet", ".pq")
 _FORMULA = r"^(?:\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])"

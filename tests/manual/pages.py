@@ -37,7 +37,7 @@ def links(page):
 
 def anchors(page):
     tokens = _tokens(page)
-    titles = [tokens[place + 1].content for place, one in enumerate(tokens) if one.type == "heading_open"]
+    titles = [tokens[index + 1].content for index, one in enumerate(tokens) if one.type == "heading_open"]
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 

@@ -13,9 +13,9 @@ from supply_chain.chain.program import lower
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.file import save_policy
+from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.provenance import Provenance
-from supply_chain.reclaim.forecast import Forecast
 
 MODEL = """
 name = "paper"
@@ -61,7 +61,7 @@ def paper_policy(start=STARTED, flipped=False):
         ranking = np.full((len(orders), 3, len(to)), -1, np.int16)
         for cluster, order in enumerate(orders):
             for period in range(3):
-                taking = [place for place in order[:: -1 if flipped else 1] if is_open[place, period]]
+                taking = [index for index in order[:: -1 if flipped else 1] if is_open[index, period]]
                 ranking[cluster, period, : len(taking)] = taking
         clusters = Clusters(np.ones(len(centroids[0])), np.array(centroids, float))
         blocks = np.full((len(orders), 3), 10.0)

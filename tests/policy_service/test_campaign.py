@@ -13,7 +13,7 @@ from supply_chain.policy.assignments import assign_blocks, assignments_table
 from supply_chain.policy.file import load_policy
 from tests.mines import PERIODS, small_blocks, small_policy
 from tests.twin import score_tables
-from trainer.evaluation import evaluate
+from trainer.evaluation.scoring import evaluate
 
 QUANTITIES = ("tonnes", "ni", "fe")
 

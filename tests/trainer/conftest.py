@@ -2,12 +2,12 @@ import pytest
 
 from supply_chain.blocks.reading import read_mines
 from supply_chain.chain.program import lower
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
-from supply_chain.survey import Survey
 from tests.mines import small_mine
-from trainer.clustering import cluster_mine
-from trainer.policy_making import ClusteredMine
-from trainer.search.problem import Problem
+from trainer.clustering.k_means import cluster_mine
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.problem import Problem
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from supply_chain.blocks.reading import read_mines
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy, save_policy
-from supply_chain.survey import Survey
-from trainer.evaluation import evaluate
+from trainer.evaluation.scoring import evaluate
 from trainer.report.writing import write_report
 from trainer.settings import Settings
 from trainer.training import Job, train

@@ -8,13 +8,13 @@ import pytest
 
 from supply_chain.blocks.reading import read_mines
 from supply_chain.chain.program import lower
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
-from supply_chain.survey import Survey
 from tests.twin import score_tables
-from trainer.evaluation import evaluate
-from trainer.search.problem import Problem
+from trainer.evaluation.scoring import evaluate
+from trainer.problem.problem import Problem
+from trainer.problem.totals import block_totals
 from trainer.settings import Settings
-from trainer.totals import block_totals
 from trainer.training import Job, train
 
 CASES = Path(__file__).parents[3] / "shared" / "cases"

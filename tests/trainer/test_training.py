@@ -7,7 +7,7 @@ from supply_chain.errors import InputError, ModelError
 from supply_chain.model.loading import load_model, parse_model
 from tests.mines import small_blocks, small_mine
 from tests.twin import score_tables
-from trainer.evaluation import evaluate
+from trainer.evaluation.scoring import evaluate
 from trainer.settings import Settings
 from trainer.training import Job, train
 

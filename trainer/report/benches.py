@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from supply_chain.arrays import Floats, Ints
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import Assignments
-from trainer.outcome import Outcome
+from trainer.evaluation.outcome import Outcome
 from trainer.report.drawing import chart, inline
 from trainer.report.wording import number, spans
 
@@ -65,7 +65,7 @@ def _pit(model: Model, mine: Assignments, first: int, colours: dict[str, str]) -
         squares, mined = plan[own, None] + _CORNERS * size, blocks.period[rows[own]]
         picture = _plan(squares, palette[mine.destination[rows[own]]].tolist(), frame, elevation)
         benches.append(Bench(elevation, spans(range(mined.min(), mined.max() + 1)), picture))
-    used = [names[place] for place in np.unique(mine.destination[rows[drawn]])]
+    used = [names[index] for index in np.unique(mine.destination[rows[drawn]])]
     return Pit(blocks.mine, blocks.simulations[0], used, benches)
 
 

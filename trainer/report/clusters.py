@@ -80,22 +80,22 @@ class _View:
                 with_unit(self._model, one) if unit_of(self._model, one) else one for one in self._features
             ],
             clusters=self._count,
-            rows=[self._row(place) for place in reversed(range(len(self._order)))],
+            rows=[self._row(index) for index in reversed(range(len(self._order)))],
             scatter=self._scatter(palette, shown),
             grid=self._grid(palette),
             period=self._first + shown,
             slider={"first": self._first, "colours": palette, "choices": self._choice.T.tolist()},
         )
 
-    def _row(self, place: int) -> ClusterRow:
-        choice, tonnes = self._choice[place], self._tonnes[place]
+    def _row(self, index: int) -> ClusterRow:
+        choice, tonnes = self._choice[index], self._tonnes[index]
         options = sorted(set(choice.tolist()) - {-1}, key=lambda option: -tonnes[choice == option].sum())
         periods = {
             self._material.to[option]: spans((np.flatnonzero(choice == option) + self._first).tolist())
             for option in options
         }
         return ClusterRow(
-            int(self._order[place]), self._centres[place].tolist(), float(tonnes.sum()), periods
+            int(self._order[index]), self._centres[index].tolist(), float(tonnes.sum()), periods
         )
 
     def _telling_features(self) -> list[int]:

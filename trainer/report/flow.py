@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from supply_chain.model.model import EMPTY_TONNES
-from trainer.outcome import Outcome
+from trainer.evaluation.outcome import Outcome
 from trainer.report.drawing import INK
 
 WIDTH, NODE = 1100, 12  # pixels
@@ -126,7 +126,7 @@ def _stack(column: list[Place], x: float, scale: float, pulls: dict[Place, float
 
 
 def _draw(hops: list[tuple[Place, Place, Flow]], scale: float) -> None:
-    """Ribbons leave and reach a place in the order of their other ends."""
+    """Ribbons leave and reach an index into the order of their other ends."""
     left, reached = defaultdict[Place, float](float), defaultdict[Place, float](float)
     for source, destination, flow in sorted(hops, key=lambda hop: (hop[0].column, hop[0].y, hop[1].y)):
         width = flow.tonnes * scale

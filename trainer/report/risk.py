@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 
 from supply_chain.arrays import Floats
 from supply_chain.chain.misses import counted
-from supply_chain.expressions.tree import fold
-from trainer.outcome import Outcome
+from supply_chain.expressions.tree import fold_case
+from trainer.evaluation.outcome import Outcome
 from trainer.report.drawing import BLUE, RED, chart, inline, period_axis
 from trainer.report.wording import Money, percent, shortened, tonnage_scale, unit_of, with_unit
 from trainer.report.worth import PERCENTILES
@@ -34,7 +34,7 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
     chain, program = outcome.chain, outcome.problem.program
     found: dict[tuple[str, str], Profile] = {}
     for limit, counts, miss in zip(program.limits, counted(chain), outcome.figures.targets, strict=True):
-        key = (limit.location, fold(limit.name))
+        key = (limit.location, fold_case(limit.name))
         values = np.where(counts, chain.registers[program.named[key]], np.nan)
         profile = found.setdefault(key, Profile(limit.location, limit.name, values))
         profile.bounds.append(np.where(limit.counted, limit.bound, np.nan)[chain.window])
@@ -42,9 +42,9 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
         if miss.missed:
             side = "over" if limit.side == "max" else "under"
             profile.remarks.append(f"{side} in {percent(miss.missed)} of periods")
-    for place, (name, location) in enumerate(program.model.locations.items()):
+    for index, (name, location) in enumerate(program.model.locations.items()):
         if location.stockpile:
-            found.setdefault((name, "tonnes"), Profile(name, "tonnes", chain.held[place, 0]))
+            found.setdefault((name, "tonnes"), Profile(name, "tonnes", chain.held[index, 0]))
     return sorted(found.values(), key=lambda one: program.model.locations[one.location].stockpile)
 
 
@@ -55,9 +55,9 @@ def columns_for(charts: int) -> int:
 def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile, Markup]]:
     """Of too many, those whose misses cost the most."""
     model, charts = outcome.problem.program.model, []
-    dearest = sorted(range(len(profiles)), key=lambda place: -profiles[place].penalty)[:MOST_PROFILES]
+    dearest = sorted(range(len(profiles)), key=lambda index: -profiles[index].penalty)[:MOST_PROFILES]
     lines = max(_MOST_POINTS // max(len(dearest) * outcome.problem.periods, 1), 3)
-    for profile in (profiles[place] for place in sorted(dearest)):
+    for profile in (profiles[index] for index in sorted(dearest)):
         scale, label = 1.0, with_unit(model, profile.name)
         if unit_of(model, profile.name) == "t":
             scale, unit = tonnage_scale(np.nanmax(np.hstack([0.0, profile.values.ravel(), *profile.bounds])))

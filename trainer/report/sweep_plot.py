@@ -5,8 +5,8 @@ from pathlib import Path
 import polars as pl
 from matplotlib.figure import Figure
 
-from supply_chain.atomic_file import check_writable, replacing
 from supply_chain.errors import InputError
+from supply_chain.files.atomic import check_writable, replacing
 from trainer.report.drawing import BLUE, INK, RED, styled
 from trainer.report.wording import Money, shortened
 

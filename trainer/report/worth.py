@@ -6,7 +6,7 @@ import numpy as np
 
 from supply_chain.arrays import Floats
 from supply_chain.policy.policy import Policy
-from trainer.outcome import Miss, Outcome
+from trainer.evaluation.outcome import Miss, Outcome
 from trainer.report.wording import number, tonnage, unit_of
 
 PERCENTILES = (10, 50, 90)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
-from supply_chain.atomic_file import replacing
 from supply_chain.errors import listing
+from supply_chain.files.atomic import replacing
 from supply_chain.policy.policy import Policy
-from trainer.outcome import TOLERANCE, Outcome
+from trainer.evaluation.outcome import TOLERANCE, Outcome
 from trainer.report import flow, wording
 from trainer.report.benches import pits_of
 from trainer.report.clusters import MOST_MATERIALS, material_views

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from supply_chain.chain.program import lower
 from supply_chain.errors import listing
-from supply_chain.expressions.tree import Expression, fold
+from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
 
@@ -20,7 +20,7 @@ def misfit(policy: Policy, model: Model) -> str | None:
                 return f"{part} changed ({'; '.join(told) or 'their order'})"
             return f"{part} changed"
     for mine in model.mines:
-        given = {*model.inputs_of(mine), *map(fold, model.quantities)}
+        given = {*model.inputs_of(mine), *map(fold_case, model.quantities)}
         if unread := sorted(set(policy.model.inputs_of(mine)) - given):
             return f"mine {mine} no longer gives {listing(unread)}, which the policy reads"
     return None

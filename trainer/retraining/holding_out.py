@@ -8,14 +8,14 @@ import numpy as np
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
-from trainer.retraining.fingerprints import fitted_on, recognised, simulation_digests
-from trainer.studies.holding_out import only
+from trainer.problem.fingerprints import fitted_on, recognised, simulation_digests
+from trainer.problem.subsets import only
 
 HELD_OUT = 0.25  # of each mine's simulations
 
 
 @dataclass(frozen=True)
-class Split:
+class HeldOut:
     """By mine. A mine with one simulation has nothing uncertain to hold out, and is on both sides."""
 
     fitting: dict[str, Blocks]
@@ -27,7 +27,7 @@ class NoFairTestError(Exception):
     """Its message says why, and what to supply."""
 
 
-def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None) -> Split:
+def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None) -> HeldOut:
     """The choice goes by content, so the same simulations are held out night after night."""
     fitting, scoring, held_out = dict(blocks), dict(blocks), {}
     fingerprints = fitted_on(model, blocks, None)
@@ -43,7 +43,7 @@ def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None)
                     "and publish it by hand."
                 )
             seen = recognised(model, own, current.provenance.simulations[mine])
-        unseen = [place for place in np.argsort(digests).tolist() if not seen[place]]
+        unseen = [index for index in np.argsort(digests).tolist() if not seen[index]]
         if not unseen:
             raise NoFairTestError(
                 f"the current policy was fitted on all {len(digests)} simulations of mine {mine}. Supply "
@@ -51,7 +51,7 @@ def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None)
             )
         chosen = unseen[: max(round(HELD_OUT * len(digests)), 1)]
         # A second copy of a held-out simulation must not be fitted on either.
-        held = recognised(model, own, [fingerprints[mine][place] for place in chosen])
+        held = recognised(model, own, [fingerprints[mine][index] for index in chosen])
         if held.all():
             continue
         fitting[mine] = only(own, np.flatnonzero(~held))
@@ -62,4 +62,4 @@ def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None)
             "a single simulation cannot be both fitted on and held out. Supply two or more that differ, or "
             "train a policy and publish it by hand."
         )
-    return Split(fitting, scoring, held_out)
+    return HeldOut(fitting, scoring, held_out)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from supply_chain.blocks.reading import Reading, block_overrides, read_mines
 from supply_chain.errors import InputError
+from supply_chain.inventory.stocks_file import read_stocks
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from supply_chain.model.model import Model
-from supply_chain.stocks_file import read_stocks
-from supply_chain.survey import Survey
-from trainer.retraining.fingerprints import row_digests
+from trainer.problem.fingerprints import row_digests
 from trainer.settings import Settings
 
 
@@ -35,7 +35,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class RetrainingInputs:
     reading: Reading
     survey: Survey
     terms: Terms
@@ -61,7 +61,7 @@ class Inputs:
         return hashlib.sha256(json.dumps(meaning, default=str).encode()).hexdigest()
 
 
-def read_inputs(request: Request) -> Inputs:
+def read_request(request: Request) -> RetrainingInputs:
     """Raises InputError."""
     model, warnings = load_model(request.model), list[str]()
     period = _period(model, request.period, warnings)
@@ -70,7 +70,7 @@ def read_inputs(request: Request) -> Inputs:
         survey = read_stocks(model, request.stocks, period, skipped)
     else:
         survey = Survey.opening(model, period)
-        if period > 1 and any(place.stockpile or place.lag for place in model.locations.values()):
+        if period > 1 and any(one.stockpile or one.lag for one in model.locations.values()):
             warnings.append(
                 f"There is no --stocks, so period {period} is planned as if the stockpiles held the model's "
                 "opening stocks and nothing were on its way. Give today's survey."
@@ -79,7 +79,7 @@ def read_inputs(request: Request) -> Inputs:
     reading.notes += skipped
     if request.stocks:
         reading.files.append(request.stocks)
-    return Inputs(reading, survey, request.terms, warnings + reading.warnings)
+    return RetrainingInputs(reading, survey, request.terms, warnings + reading.warnings)
 
 
 def _period(model: Model, given: int | None, warnings: list[str]) -> int:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jinja2
 
-from supply_chain.atomic_file import replacing
+from supply_chain.files.atomic import replacing
 from supply_chain.store.runs import Run
 
 REPORT, CANDIDATE_REPORT = "report.html", "candidate.html"

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from supply_chain.arrays import Floats
-from supply_chain.compiling import inner_loop
+from supply_chain.kernels.compiling import inner_loop
 
 
 class Coefficients(NamedTuple):

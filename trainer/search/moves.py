@@ -5,9 +5,9 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import run_exactly
 from supply_chain.chain.tape import Tape
-from supply_chain.compiling import inner_loop
-from trainer.search.cells import Cells, appraise, deliver
-from trainer.search.problem import Problem, Solution
+from supply_chain.kernels.compiling import inner_loop
+from supply_chain.optimiser.cells import Cells, appraise, deliver
+from trainer.problem.problem import Problem, Solution
 
 _LARGEST_MOVE = 4
 _MARGINAL_CELLS = 24  # in each period
@@ -32,9 +32,9 @@ def try_moves(tape: Tape, cells: Cells, choice: Ints, moves: Ints) -> float:
         if objective > best + 1e-12 * abs(best):
             best, spent = objective, spent + cost
         else:
-            for place in range(len(move) - 1, -1, -1):
-                if move[place, 0] >= 0:
-                    _resend(tape, cells, choice, move[place, 0], move[place, 1])
+            for index in range(len(move) - 1, -1, -1):
+                if move[index, 0] >= 0:
+                    _resend(tape, cells, choice, move[index, 0], move[index, 1])
     return best - start
 
 

@@ -13,14 +13,14 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import run_exactly
 from supply_chain.chain.tape import Tape
-from supply_chain.compiling import inner_loop, kernel
-from trainer.search.cells import Cells, deliver
+from supply_chain.kernels.compiling import inner_loop, kernel
+from supply_chain.optimiser.cells import Cells, deliver
+from trainer.monitor import RunMonitor
+from trainer.parallel.threads import thread_count
+from trainer.problem.problem import Problem, Solution
 from trainer.search.flight import Coefficients, Particle, fly
 from trainer.search.moves import try_moves
-from trainer.search.problem import Problem, Solution
 from trainer.settings import Settings
-from trainer.threads import thread_count
-from trainer.watch import Watch
 
 PARTICLES, ITERATIONS = 20, 1_250
 TRIALS_PER_ITERATION = 17.6  # of each single change: 22,000 in a run of the published length
@@ -81,8 +81,8 @@ def _score(tape: Tape, cells: Cells, coding: Coding, choice: Ints, position: Flo
             for i in range(columns):
                 own[i] /= total[i]
                 shares[route, i] = own[i] if own[i] > 1e-30 else 0.0
-    for place in range(len(coding.movable)):
-        cell, option = coding.movable[place], coding.options[place, int(position[routes * columns + place])]
+    for index in range(len(coding.movable)):
+        cell, option = coding.movable[index], coding.options[index, int(position[routes * columns + index])]
         if option != choice[cell]:
             deliver(cells, cell, choice[cell], -1.0, tape.arrivals)
             deliver(cells, cell, option, 1.0, tape.arrivals)
@@ -124,12 +124,12 @@ def _single_changes(scorer: Scorer, trials: int, random: np.random.Generator) ->
     """Send one cell elsewhere; double or halve one share. Each is kept only if it gains."""
     coding, problem, tape = scorer.coding, scorer.problem, scorer.chain.tape
     if len(coding.movable):
-        place = random.integers(len(coding.movable), size=trials)
-        count = np.ceil(coding.ceiling[coding.is_open.size + place]).astype(int)
+        index = random.integers(len(coding.movable), size=trials)
+        count = np.ceil(coding.ceiling[coding.is_open.size + index]).astype(int)
         one = random.integers(count)
         other = (one + random.integers(1, count)) % count
         moves = np.stack(
-            [coding.movable[place], coding.options[place, one], coding.options[place, other]], axis=-1
+            [coding.movable[index], coding.options[index, one], coding.options[index, other]], axis=-1
         )
         try_moves(tape, problem.cells, scorer.choice, moves.reshape(trials, 1, 3))
     is_open = scorer.chain.open[:, :, 0] > 0
@@ -144,8 +144,8 @@ def _single_changes(scorer: Scorer, trials: int, random: np.random.Generator) ->
 
 
 class _Swarm:
-    def __init__(self, problem: Problem, settings: Settings, watch: Watch) -> None:
-        self._watch, self._random = watch, np.random.default_rng(settings.seed)
+    def __init__(self, problem: Problem, settings: Settings, monitor: RunMonitor) -> None:
+        self._monitor, self._random = monitor, np.random.default_rng(settings.seed)
         self._weights = Coefficients(settings.inertia, settings.cognitive, settings.social)
         self._scorers = [Scorer(problem) for _ in range(settings.particles or PARTICLES)]
         self.coding = self._scorers[0].coding
@@ -188,7 +188,7 @@ class _Swarm:
         scorer = self._scorers[0]
         scorer(self.leader)
         for done in range(0, trials, _TRIALS_BETWEEN_CLOCKS):
-            if not self._watch.over:
+            if not self._monitor.over:
                 _single_changes(scorer, min(_TRIALS_BETWEEN_CLOCKS, trials - done), self._random)
         self.leader = scorer.position()
         self.best = scorer(self.leader)
@@ -199,8 +199,8 @@ class _Swarm:
         return scorer.problem.solution(scorer.choice.copy(), scorer.chain.shares)
 
 
-def paper(problem: Problem, settings: Settings, watch: Watch) -> Solution:
-    swarm, iterations = _Swarm(problem, settings, watch), settings.iterations or ITERATIONS
+def paper(problem: Problem, settings: Settings, monitor: RunMonitor) -> Solution:
+    swarm, iterations = _Swarm(problem, settings, monitor), settings.iterations or ITERATIONS
     frozen, changed_at, recent, threads = False, 0, [swarm.best], thread_count(settings.threads)
     with ThreadPoolExecutor(threads) as pool:
         for iteration in range(1, iterations + 1):
@@ -215,8 +215,8 @@ def paper(problem: Problem, settings: Settings, watch: Watch) -> Solution:
             if converged:
                 swarm.restart()
                 frozen, recent = not frozen, [swarm.best]
-            watch.reached(swarm.best)
-            watch.progress("Searching", iteration, iterations)
-            if watch.over:
+            monitor.reached(swarm.best)
+            monitor.progress("Searching", iteration, iterations)
+            if monitor.over:
                 break
     return swarm.solution()

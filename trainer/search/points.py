@@ -1,11 +1,11 @@
-"""A place in the search space: cells split between destinations, and shares."""
+"""An index into the search space: cells split between destinations, and shares."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints, ratio
-from trainer.search.problem import Problem, Solution
+from trainer.problem.problem import Problem, Solution
 
 
 class Point(NamedTuple):

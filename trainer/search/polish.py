@@ -7,9 +7,9 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.misses import costs
-from supply_chain.reclaim.starving import avoidable, starve
-from supply_chain.reclaim.tuning import Gauges, Pace, Tuner, gliding
-from trainer.search.problem import Problem, Solution
+from supply_chain.optimiser.ascent import ConstraintScales, Pace, Tuner, gliding
+from supply_chain.optimiser.shutting import avoidable, shut_routes
+from trainer.problem.problem import Problem, Solution
 
 
 class _BestLanes:
@@ -32,14 +32,14 @@ class _BestLanes:
 
 
 def polish(
-    problem: Problem, gauges: Gauges, choice: Ints, shares: Floats, steps: int, rate: float = 0.05
+    problem: Problem, scales: ConstraintScales, choice: Ints, shares: Floats, steps: int, rate: float = 0.05
 ) -> Solution:
     """Never worse than `shares`, in any scenario. A lower `rate` stays nearer to them."""
     chain = problem.chain(problem.split_of(choice))
     chain.set_shares(shares)
     best = _BestLanes(chain)
     if len(problem.program.senders):
-        tuner, pace = Tuner(chain, gauges), partial(Pace, blindness=problem.blindness)
+        tuner, pace = Tuner(chain, scales), partial(Pace, non_anticipativity=problem.non_anticipativity)
         near = pace(rate / 50, 10.0, 1e-3)
         tuner.tune(gliding(steps * 3 // 4, pace(rate, 1.0, 3e-3), near))
         best.consider()
@@ -51,21 +51,21 @@ def polish(
             tuner.tune(paces)
             best.consider()
         best.restore()
-        if starve(chain, avoidable(chain, costs(chain))):
+        if shut_routes(chain, avoidable(chain, costs(chain))):
             best.consider()
             tuner.tune(gliding(steps // 2, pace(rate / 2, 3.0, 3e-3), pace(rate / 200, 30.0, 1e-3)))
             best.consider()
     return Solution(choice, best.shares, float(best.objectives.mean()) - problem.route_cost(choice))
 
 
-def priced(problem: Problem, gauges: Gauges, solution: Solution, steps: int = 200) -> Chain:
+def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Chain:
     """A chain whose prices are those around a solution, averaged over steps since they swing at a corner."""
     chain = problem.traced(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
     tuner, total, pace = (
-        Tuner(chain, gauges),
+        Tuner(chain, scales),
         np.zeros_like(chain.prices),
-        Pace(0.005, 2.0, 0.0, blindness=problem.blindness),
+        Pace(0.005, 2.0, 0.0, non_anticipativity=problem.non_anticipativity),
     )
     tuner.tune(gliding(steps, pace, pace))
     samples = np.array_split(gliding(steps // 2, pace, pace), 20)

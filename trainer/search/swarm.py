@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
+from trainer.parallel.threads import on_threads
+from trainer.problem.problem import Solution
 from trainer.search.flight import Coefficients, Particle, fly
-from trainer.search.improving import BUDGET, Search, improve
+from trainer.search.local_search import BUDGET, Search, improve
 from trainer.search.points import Point
-from trainer.search.problem import Solution
-from trainer.threads import on_threads
 
 _MOST_PARTICLES = 16
 _GAIN_THAT_COUNTS = 1e-4
@@ -28,7 +28,7 @@ class _Member:
 
     def land(self) -> Solution | None:
         search, particle = self.search, self.particle
-        if search.watch.over:
+        if search.monitor.over:
             return None
         found = improve(search, Point.from_position(search.problem, particle.position), self.random)
         particle.position[:] = Point.at(search.problem, found).position()
@@ -48,7 +48,7 @@ class _Member:
 
 def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solution:
     """Fly until the best stops gaining. Particles begin at the destinations in `starts`, at `first`, or anywhere."""
-    problem, settings, watch = search.problem, search.settings, search.watch
+    problem, settings, monitor = search.problem, search.settings, search.monitor
     affordable = BUDGET / search.work  # descents
     size = settings.particles or int(np.clip(2 * round(affordable / 8), max(len(starts), 2), _MOST_PARTICLES))
     patience = int(np.clip(affordable / size / 4, 1, 3))
@@ -62,12 +62,12 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solut
     # Where cross-validation has already found several basins, and one round uses up the budget, that is all.
     iterations = settings.iterations or (1 if starts and affordable < size else None)
     best, stalled, flown = first, 0, 0
-    while not watch.over and (flown < iterations if iterations else stalled < patience):
+    while not monitor.over and (flown < iterations if iterations else stalled < patience):
         before = best.objective
         for number, found in enumerate(on_threads(_Member.land, members, settings.threads)):
             best = found if found and found.objective > best.objective else best
-            watch.reached(best.objective)
-            watch.progress("Searching", flown * size + number + 1, iterations and iterations * size)
+            monitor.reached(best.objective)
+            monitor.progress("Searching", flown * size + number + 1, iterations and iterations * size)
         # The dearer a flight is, the more it must have gained to be worth another.
         worthwhile = _GAIN_THAT_COUNTS * max(1.0, 100 * size / affordable) * abs(best.objective)
         stalled, flown = (0 if best.objective - before > worthwhile else stalled + 1), flown + 1

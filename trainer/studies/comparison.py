@@ -12,20 +12,20 @@ import polars as pl
 
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.errors import InputError
-from trainer.evaluation import Trial, evaluate
-from trainer.means import Mean
-from trainer.outcome import Outcome
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.scoring import Trial, evaluate
+from trainer.evaluation.statistics import Mean
+from trainer.monitor import RunMonitor
+from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
-from trainer.spreading import spread
 from trainer.studies.cut_off.choosing import best_cut_off
 from trainer.studies.cut_off.rule import materials_in, rules_table
 from trainer.studies.estimate import mean_of
-from trainer.studies.holding_out import Study
 from trainer.studies.strategy import Strategy, train_and_score
+from trainer.studies.study import Study
 from trainer.studies.wait_and_see import wait_and_see
 from trainer.training import Job, Training, train
 from trainer.warm_up import warm_up
-from trainer.watch import Watch
 
 
 @dataclass(frozen=True, repr=False)
@@ -102,7 +102,7 @@ def compare(
     study: Study,
     estimates: Mapping[str, Blocks],
     settings: Settings,
-    watch: Watch | None = None,
+    monitor: RunMonitor | None = None,
     files: Sequence[Path] = (),
 ) -> Comparison:
     """A mine with no estimate takes the mean of its training simulations. `files` are for the record."""
@@ -110,9 +110,9 @@ def compare(
         raise InputError(
             "compare trains policies by both methods. Leave out the method, and clusters=blocks."
         )
-    model, watch = study.model, watch or Watch()
-    training = train(Job(model, study.seen, files), settings, watch)
-    trial = Trial(threads=settings.threads, progress=watch.progress)
+    model, monitor = study.model, monitor or RunMonitor()
+    training = train(Job(model, study.seen, files), settings, monitor)
+    trial = Trial(threads=settings.threads, progress=monitor.progress)
     outcome = evaluate(training.policy, study.unseen, trial=trial)
     default = Strategy.trained(training, outcome)
     estimate = {mine: mean_of(model, estimates.get(mine, study.seen[mine])) for mine in model.mines}
@@ -135,12 +135,12 @@ def compare(
         same = replace(default, description="No material has a choice, so there is no threshold to set.")
         found["cut_off"] = same, rules_table(model, {})
     warm_up("paper")  # so that local workers find the kernels compiled
-    watch.progress("Training the rivals", 0, len(runs))
-    for done, result in enumerate(spread(operator.call, list(runs.values()), settings.threads)):
+    monitor.progress("Training the rivals", 0, len(runs))
+    for done, result in enumerate(parallel_map(operator.call, list(runs.values()), settings.threads)):
         found[list(runs)[done]] = result
-        watch.progress("Training the rivals", done + 1, len(runs))
+        monitor.progress("Training the rivals", done + 1, len(runs))
     found["cut_off"], cut_offs = found["cut_off"]
-    found["wait_and_see"] = wait_and_see(outcome, settings, watch.progress)
+    found["wait_and_see"] = wait_and_see(outcome, settings, monitor.progress)
     words = _descriptions(study, estimates, training)
     strategies = {
         name: replace(found[name], description=found[name].description or words[name])

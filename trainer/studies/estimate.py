@@ -9,9 +9,9 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.rules import materials_of
 from supply_chain.expressions.over_columns import Column, Labels, numbers
-from supply_chain.expressions.tree import fold
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
-from trainer.studies.holding_out import rows_of
+from trainer.problem.subsets import rows_of
 
 
 def mean_of(model: Model, blocks: Blocks) -> Blocks:
@@ -22,14 +22,16 @@ def mean_of(model: Model, blocks: Blocks) -> Blocks:
     if len(blocks.simulations) == 1:
         return blocks
     first, block = _same_blocks(blocks)
-    grades, inputs = set(map(fold, model.grades)), model.inputs_of(blocks.mine)
-    quantities, tonnes = set(map(fold, model.quantities)), blocks.content(model, "tonnes")
+    grades, inputs = set(map(fold_case, model.grades)), model.inputs_of(blocks.mine)
+    quantities, tonnes = set(map(fold_case, model.quantities)), blocks.content(model, "tonnes")
     columns: dict[str, Column] = {}
     for name, column in blocks.columns.items():
         if name in quantities or inputs.get(name):
             columns[name] = _mean(block, numbers(column), tonnes if name in grades else blocks.fraction)
         else:
-            columns[name] = column[_commonest(block, column.places if isinstance(column, Labels) else column)]
+            columns[name] = column[
+                _commonest(block, column.indices if isinstance(column, Labels) else column)
+            ]
     mean = rows_of(blocks, first)
     material = materials_of(model, blocks.mine, columns, mean.period)
     # A mean may fall between the rules, or into a material that has nowhere to go in its period.

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
-from trainer.evaluation import Trial, evaluate
-from trainer.means import Mean
-from trainer.outcome import Figures, Outcome
+from trainer.evaluation.outcome import Figures, Outcome
+from trainer.evaluation.scoring import Trial, evaluate
+from trainer.evaluation.statistics import Mean
 from trainer.settings import Settings
 from trainer.training import Job, Training, train
 

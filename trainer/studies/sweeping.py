@@ -8,12 +8,12 @@ from functools import partial
 import polars as pl
 
 from supply_chain.errors import InputError
+from trainer.monitor import RunMonitor
+from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
-from trainer.spreading import spread
-from trainer.studies.holding_out import Study
 from trainer.studies.strategy import train_and_score
+from trainer.studies.study import Study
 from trainer.warm_up import warm_up
-from trainer.watch import Watch
 
 USUAL = {"clusters": (5, 10, 25, 50, 100), "particles": (5, 10, 15, 20)}
 _COLUMNS = {
@@ -45,16 +45,16 @@ def sweep_points(
 
 
 def sweep(
-    study: Study, points: Mapping[tuple[str, int], Settings], watch: Watch | None = None
+    study: Study, points: Mapping[tuple[str, int], Settings], monitor: RunMonitor | None = None
 ) -> pl.DataFrame:
     """A row for each point. `seconds` is its training time on one core."""
-    watch, settings, rows = watch or Watch(), next(iter(points.values())), []
+    monitor, settings, rows = monitor or RunMonitor(), next(iter(points.values())), []
     warm_up(settings.method)
     runs = [partial(train_and_score, study.model, study.seen, study.unseen, one) for one in points.values()]
-    watch.progress("Sweeping", 0, len(runs))
-    for point, one in zip(points, spread(operator.call, runs, settings.threads), strict=True):
+    monitor.progress("Sweeping", 0, len(runs))
+    for point, one in zip(points, parallel_map(operator.call, runs, settings.threads), strict=True):
         rows.append(
             (*point, one.training_objective, one.figures.objective, one.standard_error, one.training_seconds)
         )
-        watch.progress("Sweeping", len(rows), len(runs))
+        monitor.progress("Sweeping", len(rows), len(runs))
     return pl.DataFrame(rows, _COLUMNS, orient="row")

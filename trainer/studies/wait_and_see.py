@@ -8,15 +8,15 @@ import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.chain.misses import counted
-from trainer.outcome import Figures, Miss, Outcome
-from trainer.search.gauging import gauge
-from trainer.search.improving import Search, finish, improve
+from trainer.evaluation.outcome import Figures, Miss, Outcome
+from trainer.monitor import Progress, RunMonitor
+from trainer.parallel.processes import parallel_map
+from trainer.problem.problem import Problem, Solution
+from trainer.search.local_search import Search, finish, improve
 from trainer.search.points import Point
-from trainer.search.problem import Problem, Solution
+from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
-from trainer.spreading import spread
 from trainer.studies.strategy import Strategy
-from trainer.watch import Progress, Watch
 
 _FRESH_STARTS = 2
 
@@ -34,7 +34,7 @@ def wait_and_see(stochastic: Outcome, settings: Settings, progress: Progress) ->
         totals = [mine.only([one]) for mine, one in zip(problem.totals, simulations, strict=True)]
         start = Solution(solution.choice, solution.shares[..., [lane]], float(stochastic.objectives[lane]))
         runs.append((Problem.of(problem.program, problem.survey, totals), start, settings.seed))
-    for one in spread(_foresee, runs, settings.threads):
+    for one in parallel_map(_foresee, runs, settings.threads):
         found.append(one)
         progress("Optimising each scenario with full knowledge", len(found), len(runs))
     # One lane sums in another order than many, which can lose the last digit of an unchanged plan.
@@ -49,7 +49,7 @@ def wait_and_see(stochastic: Outcome, settings: Settings, progress: Progress) ->
 
 def _foresee(run: tuple[Problem, Solution, int]) -> _Foreseen:
     (problem, start, seed), started = run, time.perf_counter()
-    search = Search(problem, gauge(problem), Settings(seed=seed, caution=0, threads=1), Watch())
+    search = Search(problem, measure_scales(problem), Settings(seed=seed, caution=0, threads=1), RunMonitor())
     random = np.random.default_rng(seed)
     points = [Point.at(problem, start), *[None] * _FRESH_STARTS]
     tried = [start, *(improve(search, point, random) for point in points)]

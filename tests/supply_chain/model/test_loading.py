@@ -106,10 +106,10 @@ def inline(value):
         [0, -1, 2**63, 1.5, True, "", "x", "cu +", [], [1], ["x"], [[]], [{}], {}, {"x": 1}, {"x": {}}]
     ),
 )
-def test_any_value_anywhere_gives_a_model_or_our_own_error(place, value):
+def test_any_value_anywhere_gives_a_model_or_our_own_error(index, value):
     document = tomllib.loads(FULL)
     every = list(places(document))
-    holder, key = every[place % len(every)]
+    holder, key = every[index % len(every)]
     holder[key] = value
     try:
         model = parse_model("\n".join(f"{key} = {inline(one)}" for key, one in document.items()))

@@ -74,12 +74,12 @@ def test_the_version_follows_what_it_decides_and_nothing_else(saved):
 def test_damage_anywhere_is_refused_or_harmless(saved, tmp_path):
     content, random, path = saved.read_bytes(), np.random.default_rng(0), tmp_path / "hurt.policy"
     whole, refused = load_policy(saved), 0
-    for place in random.integers(len(content), size=150):
-        path.write_bytes(content[:place])
+    for index in random.integers(len(content), size=150):
+        path.write_bytes(content[:index])
         with pytest.raises(PolicyError, match=r"hurt\.policy"):
             load_policy(path)
         path.write_bytes(
-            content[:place] + bytes([content[place] ^ 1 << random.integers(8)]) + content[place + 1 :]
+            content[:index] + bytes([content[index] ^ 1 << random.integers(8)]) + content[index + 1 :]
         )
         try:
             loaded = load_policy(path)

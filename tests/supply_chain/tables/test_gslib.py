@@ -52,8 +52,8 @@ PIECES = st.sampled_from(
     st.binary(max_size=2),
 )
 def test_any_damage_gives_blocks_or_our_own_error(tmp_path, text, edits, tail):
-    for place, cut, pieces in edits:
-        text = text[:place] + "".join(pieces) + text[place + cut :]
+    for index, cut, pieces in edits:
+        text = text[:index] + "".join(pieces) + text[index + cut :]
     try:
         blocks = read(tmp_path, text.encode() + tail, MINE).blocks["pit"]
     except InputError as error:

@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 
-from supply_chain.tables import text_bytes
+from supply_chain.files import text_bytes
 from tests.pit import BLOCKS, CSV, HEADER, ROWS, read, refusal, rows_of
 
 EUROPEAN = CSV.replace(",", ";").replace(".", ",")

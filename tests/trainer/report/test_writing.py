@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 import oreroute
 from oreroute.cli.app import app
 from supply_chain.blocks.reading import read_mines
+from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
-from supply_chain.survey import Survey
 from tests.mines import small_blocks, small_mine, small_policy
 from trainer.report.drawing import destination_colours
 from trainer.training import Job, train
@@ -66,8 +66,8 @@ def sums(page, selector):
 def test_evaluate_writes_the_figures_the_flows_and_the_policy(tmp_path, show):
     path, check = small_policy(tmp_path), tmp_path / "check.parquet"
     frame = small_blocks(5, seed=1)
-    place = pl.col("block_id") - 1
-    frame.with_columns(x=place % 10 * 25.0, y=place // 10 % 12 * 25.0, z=place // 120 * 5.0).write_parquet(
+    index = pl.col("block_id") - 1
+    frame.with_columns(x=index % 10 * 25.0, y=index // 10 % 12 * 25.0, z=index // 120 * 5.0).write_parquet(
         check
     )
     arguments = ["evaluate", path, "--blocks", check, "--report", tmp_path / "report.html"]

@@ -5,7 +5,7 @@ import pytest
 from supply_chain.blocks.reading import read_mines
 from supply_chain.model.loading import parse_model
 from trainer.studies.cut_off.choosing import best_cut_off
-from trainer.studies.holding_out import Study
+from trainer.studies.study import Study
 
 MODEL = """
 name = "mill"

@@ -9,16 +9,16 @@ import polars as pl
 
 from supply_chain.chain.program import lower
 from supply_chain.expressions.tree import Expression
-from trainer.caution import USUAL
+from trainer.fitting.regularisation import USUAL
 from trainer.search.polish import priced
 from trainer.studies.cut_off.fitting import CutOff, Fitter
 from trainer.studies.cut_off.measures import measures_of, value_measure
 from trainer.studies.cut_off.rule import Key, materials_in, rules_table
-from trainer.studies.cut_off.sliding import Guard
-from trainer.studies.holding_out import Study
+from trainer.studies.cut_off.thresholds import Guard
 from trainer.studies.strategy import Strategy
+from trainer.studies.study import Study
 
-_LIGHT = Guard(tie=1.0, pull=0.05)
+_LIGHT = Guard(smoothing=1.0, pull=0.05)
 _GUARDS = (Guard(), _LIGHT, Guard(caution=USUAL / 4), Guard(caution=USUAL))
 _SCREENING_STEPS, _FINAL_STEPS = 120, 400
 _SINGLE_EFFORT = 5  # one scenario is cheap, and no others round the corners of its limits
@@ -68,7 +68,7 @@ def _best_measures(fitter: Fitter, guard: Guard, steps: int) -> CutOff:
 
 def _values(fitter: Fitter, cut_off: CutOff) -> Mapping[Key, Expression]:
     model, values = fitter.program.model, {}
-    prices = priced(cut_off.problem, cut_off.gauges, cut_off.solution).prices.mean(axis=-1)
+    prices = priced(cut_off.problem, cut_off.scales, cut_off.solution).prices.mean(axis=-1)
     for key, measure in cut_off.measures.items():
         content = fitter.ladder(key, measure).content.sum(axis=(1, 3))
         values[key] = value_measure(model, materials_in(model)[key], np.nan_to_num(prices), content)

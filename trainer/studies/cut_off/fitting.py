@@ -10,25 +10,25 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import Program
 from supply_chain.expressions.tree import Expression
-from supply_chain.reclaim.forecast import Forecast
-from supply_chain.reclaim.planner import Planner
-from supply_chain.reclaim.tuning import Gauges
-from supply_chain.survey import Survey
-from trainer.caution import guarded
-from trainer.evaluation import hindsight
-from trainer.forecasting import forecast_of
-from trainer.outcome import Outcome
-from trainer.rolling import roll
-from trainer.search.descent import Descent, descend
-from trainer.search.gauging import gauge
+from supply_chain.inventory.survey import Survey
+from supply_chain.optimiser.ascent import ConstraintScales
+from supply_chain.planning.reclaim import ReclaimPlanner
+from supply_chain.policy.forecast import Forecast
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.rolling import roll
+from trainer.evaluation.scoring import hindsight
+from trainer.fitting.forecasting import forecast_of
+from trainer.fitting.regularisation import regularised
+from trainer.monitor import RunMonitor
+from trainer.problem.problem import Problem, Solution
+from trainer.problem.totals import Totals, cluster_totals
 from trainer.search.points import Point
 from trainer.search.polish import polish
-from trainer.search.problem import Problem, Solution
+from trainer.search.relaxation import AscentSettings, ascend_from
+from trainer.search.scaling import measure_scales
 from trainer.studies.cut_off.ladder import BINS, Ladder
 from trainer.studies.cut_off.rule import Key, Rule, banded, materials_in
-from trainer.studies.cut_off.sliding import Bands, Guard, Slide
-from trainer.totals import Totals, cluster_totals
-from trainer.watch import Watch
+from trainer.studies.cut_off.thresholds import Bands, Guard, ThresholdSearch
 
 _FREE_STEPS = 80
 
@@ -40,7 +40,7 @@ class CutOff:
     rules: dict[Key, Rule]
     bands: dict[Key, Bands]
     problem: Problem
-    gauges: Gauges
+    scales: ConstraintScales
     solution: Solution
 
     @property
@@ -54,7 +54,7 @@ class CutOff:
 
     @cached_property
     def _forecast(self) -> Forecast:
-        return forecast_of(self.problem, self.gauges, self.solution)
+        return forecast_of(self.problem, self.scales, self.solution)
 
     def _on(self, blocks: Mapping[str, Blocks], seed: int) -> tuple[Problem, Ints]:
         totals, choice = banded(self.problem.program.model, blocks, self.rules)
@@ -66,7 +66,7 @@ class CutOff:
         if most:
             chosen = np.random.default_rng(seed).permutation(problem.lanes)[:most]
             problem = replace(problem, scenarios=problem.scenarios[chosen])
-        planner = Planner(problem.program.model, self._forecast)
+        planner = ReclaimPlanner(problem.program.model, self._forecast)
         return Outcome(problem, roll(problem, choice, planner, threads=1), "rolling")
 
 
@@ -92,20 +92,22 @@ class Fitter:
         start: Mapping[Key, Bands] | None = None,
     ) -> CutOff:
         """A material that `start` leaves out takes its order of destinations from a search with no order."""
-        model, slide, start = self.program.model, self._slide(measures), start or {}
+        model, search, start = self.program.model, self._search(measures), start or {}
         if start.keys() != measures.keys():
-            start = {**self._ordered(slide, guard), **start}
-        wider, descent = guarded(slide.problem, Descent(steps, guard.tie, guard.pull), guard.caution)
-        bands, shares = replace(slide, problem=wider).run(start, descent)
+            start = {**self._ordered(search, guard), **start}
+        wider, ascent = regularised(
+            search.problem, AscentSettings(steps, guard.smoothing, guard.pull), guard.caution
+        )
+        bands, shares = replace(search, problem=wider).run(start, ascent)
         rules = {}
-        for (mine, place), one in bands.items():
-            ladder = self.ladder((mine, place), measures[mine, place])
-            thresholds = ladder.thresholds(model, self.blocks[mine], place, one.positions)
-            rules[mine, place] = Rule(ladder.measure, one.options, thresholds)
+        for (mine, index), one in bands.items():
+            ladder = self.ladder((mine, index), measures[mine, index])
+            thresholds = ladder.thresholds(model, self.blocks[mine], index, one.positions)
+            rules[mine, index] = Rule(ladder.measure, one.options, thresholds)
         totals, choice = banded(model, self.blocks, rules)
-        problem, _ = guarded(self._problem(totals), descent, guard.caution)
-        solution = polish(problem, slide.gauges, choice, shares, 2 * steps, rate=0.03)
-        return CutOff(rules, bands, problem, slide.gauges, solution)
+        problem, _ = regularised(self._problem(totals), ascent, guard.caution)
+        solution = polish(problem, search.scales, choice, shares, 2 * steps, rate=0.03)
+        return CutOff(rules, bands, problem, search.scales, solution)
 
     def _problem(self, totals: list[Totals]) -> Problem:
         return Problem.of(self.program, Survey.opening(self.program.model), totals, self.seed)
@@ -119,31 +121,35 @@ class Fitter:
             for own in (self.blocks[mine] for mine in model.mines)
         ]
 
-    def _slide(self, measures: Mapping[Key, Expression]) -> Slide:
+    def _search(self, measures: Mapping[Key, Expression]) -> ThresholdSearch:
         periods, totals, cells, done = self.program.model.periods, [], {}, 0
         for whole in self._wholes:
             contents = list(whole.content.reshape(-1, periods, *whole.content.shape[1:]))
-            for place, content in enumerate(contents):
-                if (key := (whole.mine, place)) in measures:
-                    contents[place] = self.ladder(key, measures[key]).content.reshape(-1, *content.shape[1:])
+            for index, content in enumerate(contents):
+                if (key := (whole.mine, index)) in measures:
+                    contents[index] = self.ladder(key, measures[key]).content.reshape(-1, *content.shape[1:])
                     cells[key] = slice(done, done + BINS * periods)
-                done += len(contents[place])
+                done += len(contents[index])
             material = np.repeat(np.arange(len(contents)), list(map(len, contents)))
             period = np.arange(len(material)) % periods + 1
             totals.append(replace(whole, material=material, period=period, content=np.concatenate(contents)))
         problem = self._problem(totals)
-        return Slide(problem, gauge(problem), cells)
+        return ThresholdSearch(problem, measure_scales(problem), cells)
 
-    def _ordered(self, slide: Slide, guard: Guard) -> dict[Key, Bands]:
+    def _ordered(self, search: ThresholdSearch, guard: Guard) -> dict[Key, Bands]:
         """Let each bin go anywhere, and then line the destinations up by the bins that they drew."""
-        problem, model = slide.problem, self.program.model
+        problem, model = search.problem, self.program.model
         even = problem.cells.is_open / np.maximum(problem.cells.is_open.sum(axis=0), 1.0)
-        descent = Descent(_FREE_STEPS, tie=max(guard.tie, model.periods / 4), pull=guard.pull)
-        split, _ = descend(problem, slide.gauges, Point(even, problem.chain().shares), descent, Watch())
+        ascent = AscentSettings(
+            _FREE_STEPS, smoothing=max(guard.smoothing, model.periods / 4), pull=guard.pull
+        )
+        split, _ = ascend_from(
+            problem, search.scales, Point(even, problem.chain().shares), ascent, RunMonitor()
+        )
         tonnes, bands = split * problem.cells.content[:, 0].mean(axis=1), {}
-        for key in slide.cells:
+        for key in search.cells:
             to = materials_in(model)[key].to
-            drawn: Floats = slide.of_material(tonnes, key)[: len(to)].sum(axis=-1) + 1e-9  # [option, bin]
+            drawn: Floats = search.of_material(tonnes, key)[: len(to)].sum(axis=-1) + 1e-9  # [option, bin]
             order: Ints = np.argsort(drawn @ np.arange(BINS) / drawn.sum(axis=1), kind="stable")
             bands[key] = Bands.of(order, drawn.sum(axis=1)[order] + 0.02 * drawn.sum(), model.candidates(to))
         return bands

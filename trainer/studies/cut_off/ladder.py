@@ -27,8 +27,8 @@ class Ladder:
         values = measured(blocks, rows, measure)
         edges = _edges(values if len(rows) else np.zeros(1))
         shape = (BINS, model.periods, len(blocks.simulations))
-        places = (np.searchsorted(edges, values, "right"), blocks.period[rows] - 1, blocks.simulation[rows])
-        cell, size = np.ravel_multi_index(places, shape), int(np.prod(shape))
+        indices = (np.searchsorted(edges, values, "right"), blocks.period[rows] - 1, blocks.simulation[rows])
+        cell, size = np.ravel_multi_index(indices, shape), int(np.prod(shape))
         sums = [np.bincount(cell, blocks.content(model, name)[rows], size) for name in model.quantities]
         return cls(measure, edges, np.stack([one.reshape(shape) for one in sums], axis=2))
 

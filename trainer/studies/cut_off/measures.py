@@ -4,7 +4,7 @@ import numpy as np
 
 from supply_chain.arrays import Floats
 from supply_chain.expressions.parser import parse
-from supply_chain.expressions.tree import Expression, fold
+from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 
@@ -13,14 +13,14 @@ _MOST_MEASURES = 12
 
 def measures_of(model: Model) -> list[Expression]:
     """The grades, what materials are clustered on, and the properties of a blend that have a target."""
-    grades, quantities = set(map(fold, model.grades)), set(map(fold, model.quantities))
+    grades, quantities = set(map(fold_case, model.grades)), set(map(fold_case, model.quantities))
     materials = [material for mine in model.mines.values() for material in mine.materials]
     features = [one for material in materials for one in model.features_of(material)]
     blends = [
         formula
         for location in model.locations.values()
         for name, formula in location.properties.items()
-        if fold(name) in map(fold, location.targets) and set(formula.names) <= grades
+        if fold_case(name) in map(fold_case, location.targets) and set(formula.names) <= grades
     ]
     found = [
         *(one for one in features if set(one.names) <= quantities and set(one.names) - {"tonnes"}),
@@ -36,9 +36,9 @@ def value_measure(model: Model, material: Material, prices: Floats, content: Flo
 
     `prices` is [location, quantity, period], and `content` the material's [cell, quantity].
     """
-    places = [list(model.locations).index(name) for name in material.to]
+    indices = [list(model.locations).index(name) for name in material.to]
     weights = model.candidates(material.to)[:, None]
-    usual = (prices[places] * weights).sum(axis=-1) / np.maximum(
+    usual = (prices[indices] * weights).sum(axis=-1) / np.maximum(
         (weights * model.discounts()).sum(axis=-1), 1e-300
     )
     held = content[content[:, 0] > 0]

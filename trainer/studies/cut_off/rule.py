@@ -12,9 +12,9 @@ from supply_chain.expressions.over_columns import evaluate, numbers
 from supply_chain.expressions.tree import Expression
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
-from trainer.totals import Totals, cluster_totals
+from trainer.problem.totals import Totals, cluster_totals
 
-Key = tuple[str, int]  # a mine, and a place in its materials
+Key = tuple[str, int]  # a mine, and an index into its materials
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Rule:
     """One material's bands, from low to high. A block on a threshold goes to the band above."""
 
     measure: Expression
-    options: Ints  # [band, period]: a place in the material's `to`
+    options: Ints  # [band, period]: an index into the material's `to`
     thresholds: Floats  # [band - 1, period], never falling along the bands; a band may be empty
 
 
@@ -45,8 +45,8 @@ def banded(
     for mine, settings in model.mines.items():
         own, counts = blocks[mine], []
         band = np.zeros(len(own), int)
-        for place in range(len(settings.materials)):
-            rule, rows = rules.get((mine, place)), np.flatnonzero(own.material == place)
+        for index in range(len(settings.materials)):
+            rule, rows = rules.get((mine, index)), np.flatnonzero(own.material == index)
             if rule:
                 above = measured(own, rows, rule.measure) >= rule.thresholds[:, own.period[rows] - 1]
                 band[rows] = above.sum(axis=0)
@@ -59,11 +59,11 @@ def banded(
 def rules_table(model: Model, rules: Mapping[Key, Rule]) -> pl.DataFrame:
     """A row for each band that is not empty: at_least <= measure < below. An open end is null."""
     rows = [
-        (mine, material.name, rules[mine, place].measure.text, period + 1, *band)
-        for (mine, place), material in materials_in(model).items()
-        if (mine, place) in rules
+        (mine, material.name, rules[mine, index].measure.text, period + 1, *band)
+        for (mine, index), material in materials_in(model).items()
+        if (mine, index) in rules
         for period in np.flatnonzero(model.candidates(material.to).any(axis=0)).tolist()
-        for band in _bands(rules[mine, place], period, material.to)
+        for band in _bands(rules[mine, index], period, material.to)
     ]
     texts, ends = (
         dict.fromkeys(["mine", "material", "measure"], str),

@@ -1,0 +1,1 @@
+"""How calls come in: gRPC, HTTP, JSON, TLS, tokens and admission control."""

@@ -1,0 +1,1 @@
+"""Files as bytes: their encodings, and writing them atomically."""

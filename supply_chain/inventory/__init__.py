@@ -1,0 +1,1 @@
+"""What lies where: a survey of the stocks, and its file."""

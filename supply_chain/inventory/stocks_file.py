@@ -1,0 +1,78 @@
+"""A survey of stocks in a table: a row for each stockpile, and for each lot on its way."""
+
+from pathlib import Path
+
+import numpy as np
+
+from supply_chain.errors import DataError, suggestion
+from supply_chain.expressions.over_columns import numbers
+from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Holding, Survey
+from supply_chain.model.mine import Mine, TableFile
+from supply_chain.model.model import Model
+from supply_chain.tables.columns import Table, more
+from supply_chain.tables.opening import outline_file
+from supply_chain.tables.table import Outline, Sought
+
+_ARRIVALS = ("arrival", "arrival_period", "period")
+
+
+def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | None = None) -> Survey:
+    """The state of the chain as `period` starts. Skipped lines are added to `notes`. Raises DataError."""
+    names = frozenset(("location", *map(fold_case, model.quantities), *_ARRIVALS))
+    outline = outline_file(Path(path), TableFile(file=str(path)), Sought(names, tuple(model.locations)))
+    indices = _indices(model, outline)
+    table = Table(outline, {index: name != "location" for name, index in indices.items()}, Mine().missing)
+    if notes is not None:
+        notes += table.notes
+    locations = table.ids(indices.pop("location")).cast(str).fill_null("")
+    columns = {name: _numbers(table, index) for name, index in indices.items()}
+    spelt = {fold_case(name): name for name in model.locations}
+    holdings = []
+    for row, location in enumerate(locations):
+        if not location:
+            raise DataError(f"{table.where(row)}: the location is missing. Name it, or remove the row.")
+        values = {name: column[row] for name, column in columns.items()}
+        arrival = values.pop("arrival", np.nan)
+        if not (np.isnan(arrival) or arrival.is_integer()):
+            raise DataError(f"{table.where(row)}: the arrival period is {arrival:g}. Give a whole number.")
+        for name, value in values.items():
+            if np.isnan(value) and values["tonnes"] != 0:
+                raise DataError(
+                    f"{table.where(row)}, column {table.names[indices[name]]}: the value is missing "
+                    f"({table.shown(indices[name], row)}). Give it, or 0 tonnes for an empty stockpile."
+                )
+        holdings.append(
+            Holding(
+                location if location in model.locations else spelt.get(fold_case(location), location),
+                {name: value for name, value in values.items() if not np.isnan(value)},
+                None if np.isnan(arrival) else int(arrival),
+                table.where(row),
+            )
+        )
+    return Survey.of(model, period, holdings)
+
+
+def _indices(model: Model, outline: Outline) -> dict[str, int]:
+    for name in ("location", "tonnes", *map(fold_case, model.grades)):
+        if not outline.holds(name):
+            raise DataError(
+                f"{outline.source} has no column {name!r}. {suggestion(name, filter(None, outline.names))} "
+                "A stocks file has location, tonnes and every grade."
+            )
+    names = ("location", *map(fold_case, model.quantities))
+    indices = {name: outline.index_of(name) for name in names if outline.holds(name)}
+    arrivals = [name for name in _ARRIVALS if outline.holds(name)]
+    arrivals += [fold_case(name) for name in outline.names if fold_case(name).startswith("arriv")]
+    return indices | ({"arrival": outline.index_of(arrivals[0])} if arrivals else {})
+
+
+def _numbers(table: Table, index: int) -> list[float]:
+    typed = table.numbers(index)
+    if typed.unreadable is not None:
+        row = int(typed.unreadable.argmax())
+        raise DataError(
+            f"{table.where(row)}, column {table.names[index]}: {table.shown(index, row)} is not a number"
+            f"{more(int(typed.unreadable.sum()))}. Correct it."
+        )
+    return list(map(float, numbers(typed.values)))

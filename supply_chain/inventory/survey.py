@@ -1,0 +1,107 @@
+"""The state of the chain at one moment: what lies in stock, and what is on its way."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.errors import DataError, listing, suggestion
+from supply_chain.expressions.tree import fold_case
+from supply_chain.model.model import Model
+
+LARGEST = 1e20
+
+
+class Holding(NamedTuple):
+    """Material at a location, or on its way there."""
+
+    location: str
+    values: Mapping[str, float]  # tonnes, every grade, and any amounts, in the model's units
+    arrival: int | None = None  # the period in which it arrives; None if it is there already
+    label: str = ""  # how an error points to it: a line of a file, or a field of a request
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Locations are in the model file's order, and quantities in `Model.quantities`'."""
+
+    period: int  # the first period still to be planned
+    stock: Floats  # [location, quantity]: at stockpiles, and not counted as received
+    incoming: Floats  # [location, quantity, period]: by period of arrival, over all of the model's periods
+
+    @classmethod
+    def opening(cls, model: Model, period: int = 1) -> "Survey":
+        """The model file's own opening stocks."""
+        stocks = [Holding(name, one.opening) for name, one in model.locations.items() if one.opening]
+        return cls.of(model, period, stocks)
+
+    @classmethod
+    def of(cls, model: Model, period: int, holdings: Iterable[Holding]) -> "Survey":
+        """Add up holdings. A stockpile that none names is empty. Raises DataError."""
+        if not 1 <= period <= model.periods:
+            raise DataError(f"There is no period {period}. Use 1 to {model.periods}.")
+        indices = {name: index for index, name in enumerate(model.locations)}
+        stock = np.zeros((len(indices), len(model.quantities)))
+        incoming = np.zeros((*stock.shape, model.periods))
+        for holding in holdings:
+            try:
+                if holding.location not in indices:
+                    hint = suggestion(holding.location, indices)
+                    raise DataError(f"there is no location {holding.location!r}. {hint}")
+                content = _content(model, holding.values)
+                if holding.arrival is None and model.locations[holding.location].stockpile:
+                    stock[indices[holding.location]] += content
+                elif content[0] > 0:
+                    arrival = period if holding.arrival is None else holding.arrival
+                    _check_arrival(model, holding.location, period, arrival)
+                    incoming[indices[holding.location], :, arrival - 1] += content
+            except DataError as error:
+                raise DataError(f"{holding.label or holding.location}: {error}") from None
+        return cls(period, stock, incoming)
+
+
+def readings(model: Model, content: Floats) -> dict[str, float]:
+    """[quantity] back in the model's units: tonnes, grades and amounts by name."""
+    tonnes = float(content[0])
+    return {
+        name: (float(value) / tonnes if tonnes > 0 else 0.0) if name in model.grades else float(value)
+        for name, value in zip(model.quantities, content, strict=True)
+    }
+
+
+def _content(model: Model, values: Mapping[str, float]) -> Floats:
+    given = {fold_case(name): value for name, value in values.items()}
+    for name, value in given.items():
+        if name not in map(fold_case, model.quantities):
+            raise DataError(f"the model has no quantity {name!r}. {suggestion(name, model.quantities)}")
+        low, high = model.range_of(name)
+        if not (low <= value <= high and abs(value) < LARGEST):
+            raise DataError(f"{name} is {value:g}. Give a finite value from {low:g} to {high:g}.")
+    lacking = [name for name in ("tonnes", *model.grades) if fold_case(name) not in given]
+    if lacking and given.get("tonnes") != 0:
+        raise DataError(f"{listing(lacking)} is missing. Give the tonnes and every grade.")
+    return np.array(
+        [
+            given.get(fold_case(name), 0.0) * (given["tonnes"] if name in model.grades else 1)
+            for name in model.quantities
+        ]
+    )
+
+
+def _check_arrival(model: Model, name: str, period: int, arrival: int) -> None:
+    if not period <= arrival <= model.periods:
+        raise DataError(f"it arrives in period {arrival}. Use {period} to {model.periods}.")
+    location = model.locations[name]
+    if not location.open.flags(model.periods)[arrival - 1]:
+        raise DataError(f"{name} is not open in period {arrival}. Give the period in which it receives this.")
+    for sender in location.senders.values():
+        if (
+            sender.to
+            and not location.stockpile
+            and not model.candidates(sender.to, location.lag)[:, arrival - 1].any()
+        ):
+            raise DataError(
+                f"what is at {name} in period {arrival} has nowhere to go. Open one of its destinations."
+            )

@@ -1,0 +1,1 @@
+"""How the numerical kernels are compiled, and the sums that they share."""

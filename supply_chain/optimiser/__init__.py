@@ -1,0 +1,1 @@
+"""The one gradient method over splits and shares, which training and planning both use."""

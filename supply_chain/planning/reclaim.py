@@ -1,0 +1,176 @@
+"""Choose this period's shares from a survey and the policy's forecast, and from nothing else.
+
+The plan looks some periods ahead through each of the forecast's futures. This period's shares are the same
+in all of them, so they hedge; later shares are only there to price what is left in stock. What outlasts the
+look-ahead is worth the forecast's prices. The planner keeps no state, so evaluation and the service agree.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from supply_chain.arrays import Flags, Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.misses import costs
+from supply_chain.chain.program import Program, lower
+from supply_chain.chain.tape import ALWAYS
+from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Survey, readings
+from supply_chain.model.model import EMPTY_TONNES, Model
+from supply_chain.optimiser.ascent import ConstraintScales, Pace, Tuner, gliding
+from supply_chain.optimiser.shutting import avoidable, shut_routes
+from supply_chain.planning.outlook import Outlook
+from supply_chain.policy.forecast import Forecast
+
+_STEPS_BETWEEN_CLOCKS = 100
+
+
+@dataclass(frozen=True)
+class Effort:
+    look_ahead: int = 12  # periods, beyond those that material spends on its way
+    steps: int = 200
+    futures: int = 12
+
+
+@dataclass(frozen=True)
+class Move:
+    source: str
+    output: str
+    destination: str
+    share: float
+    tonnes: float
+    arrival: int  # the period
+    values: dict[str, float]  # tonnes, grades and amounts
+
+
+@dataclass(frozen=True)
+class Feed:
+    location: str
+    period: int
+    values: dict[str, float]  # tonnes, grades, amounts and properties
+
+
+@dataclass(frozen=True)
+class Reclaim:
+    moves: list[Move]  # to be made now
+    feeds: list[
+        Feed
+    ]  # what the locations that are no stockpiles should expect, until those moves are through
+
+
+class ReclaimPlanner:
+    """Safe to call from several threads."""
+
+    def __init__(self, model: Model, forecast: Forecast, effort: Effort | None = None) -> None:
+        self.program = lower(model)
+        self._forecast, self._effort = forecast, effort or Effort()
+        self._scales = ConstraintScales(forecast.stiffness, forecast.spreads, forecast.usual_tonnes)
+        self._outlook = Outlook(forecast.arrivals, self._effort.futures)
+        self._soonest, self._latest = _lags(self.program)
+        steps = self._effort.steps
+        self._paces = gliding(steps, Pace(0.1, 2.0, 3e-3), Pace(5e-4, 30.0, 3e-3))
+        self._second_paces = gliding(steps, Pace(0.02, 30.0, 5e-3), Pace(1e-4, 300.0, 5e-3))
+
+    def warm_up(self) -> None:
+        """Load the kernels, or compile them if this is the first time."""
+        self.decide(Survey.opening(self.program.model))
+
+    def plan(
+        self,
+        survey: Survey,
+        *,
+        unmined: float = 0.0,
+        delivered: Floats | None = None,
+        deadline: float | None = None,
+    ) -> Reclaim:
+        """`unmined` is the part of this period's mining that the survey does not hold yet.
+        `delivered` is [location]: the tonnes that the mines have sent there this period. The survey holds
+        them already; they only sharpen the forecast.
+
+        Raises TimeoutError once time.monotonic() passes `deadline`.
+        """
+        chain = self.decide(survey, unmined, delivered, deadline)
+        return Reclaim(self._moves(chain, survey.period), self._feeds(chain, survey.period))
+
+    def decide(
+        self,
+        survey: Survey,
+        unmined: float = 0.0,
+        delivered: Floats | None = None,
+        deadline: float | None = None,
+    ) -> Chain:
+        """A chain that has run, whose first period holds the decision in every lane."""
+        periods = max(self._latest.values()) + self._effort.look_ahead
+        chain = Chain(self.program, survey, self._outlook.lanes, periods)
+        chain.price_the_rest(self._forecast.prices)
+        chain.arrivals += self._outlook.arrivals(chain.window, unmined, delivered)
+        chain.set_shares(self._forecast.shares[:, chain.window, None])
+        if not len(self.program.senders):
+            chain.run()
+            return chain
+        # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
+        tried = [self._judge(chain)] if self._forecast.arrivals.shape[-1] == 1 else []
+        tuner = Tuner(chain, self._scales, shared_periods=1)
+        for attempt in range(3):
+            paces = self._second_paces if attempt else self._paces
+            for first in range(0, len(paces), _STEPS_BETWEEN_CLOCKS):
+                if deadline is not None and time.monotonic() > deadline:
+                    raise TimeoutError("The deadline passed before the plan was ready.")
+                tuner.tune(paces[first : first + _STEPS_BETWEEN_CLOCKS])
+            tried.append(self._judge(chain))
+            missed = tried[-1][2]
+            if not missed.any() or (attempt == 1 and not shut_routes(chain, missed)):
+                break
+        chain.shares[:] = max(tried, key=lambda one: one[0])[1]
+        chain.run()
+        return chain
+
+    def _judge(self, chain: Chain) -> tuple[float, Floats, Flags]:
+        """The plan's merit, its shares, and the grade penalties that it makes certain.
+
+        Grade penalties that later decisions can still avoid are left out: a short search leaves small
+        misses there, whose high prices would drown the comparison.
+        """
+        chain.run()
+        penalties = costs(chain)
+        for row, limit in zip(penalties, self.program.limits, strict=True):
+            if limit.kind != ALWAYS:
+                row[self._soonest[limit.location] + 1 :] = 0.0
+        missed = np.asarray(avoidable(chain, penalties).all(axis=-1, keepdims=True))
+        return float(chain.npv.sum() - penalties.sum()), chain.shares.copy(), missed
+
+    def _moves(self, chain: Chain, period: int) -> list[Move]:
+        moves = []
+        for route, share in zip(self.program.routes, chain.shares[:, 0, 0].tolist(), strict=True):
+            content = chain.registers[self.program.contents[route.source, route.output], 0, 0] * share
+            if not route.keeps and content[0] > 0:
+                values = readings(self.program.model, content)
+                moves.append(Move(*route[:3], share, values["tonnes"], period + route.lag, values))
+        return moves
+
+    def _feeds(self, chain: Chain, period: int) -> list[Feed]:
+        model, feeds = self.program.model, []
+        for index, (name, location) in enumerate(model.locations.items()):
+            for ahead in range(0 if location.stockpile else min(self._latest[name] + 1, len(chain.npv))):
+                content = chain.held[index, :, ahead].mean(axis=-1)
+                if content[0] >= EMPTY_TONNES:
+                    rows = {key: self.program.named[name, fold_case(key)] for key in location.properties}
+                    properties = {key: float(chain.registers[row, ahead].mean()) for key, row in rows.items()}
+                    feeds.append(Feed(name, period + ahead, readings(model, content) | properties))
+        return feeds
+
+
+def _lags(program: Program) -> tuple[dict[str, int], dict[str, int]]:
+    """By location: the fewest periods in which a choice of shares reaches it, and the most that any route takes."""
+    model = program.model
+    choices = {route for first, stop in program.senders for route in range(first, stop)}
+    soonest, latest = dict.fromkeys(model.locations, model.periods), dict.fromkeys(model.locations, 0)
+    for name in model.upstream_first():
+        for number, route in enumerate(program.routes):
+            if route.source == name:
+                lag = route.lag + (0 if number in choices else soonest[name])
+                soonest[route.destination] = min(soonest[route.destination], lag)
+                if not route.keeps:
+                    latest[route.destination] = max(latest[route.destination], latest[name] + route.lag)
+    return soonest, latest

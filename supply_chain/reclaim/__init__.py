@@ -1,1 +1,0 @@
-"""Choosing the shares: how much moves from where to where."""

@@ -1,0 +1,58 @@
+"""What each block of a material is worth at each destination, by the adjoint's prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.rules import features_of
+from supply_chain.model.model import Model
+from trainer.problem.clustered_mine import ClusteredMine
+
+_MOST_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class BlockValues:
+    """The rows are in random order."""
+
+    points: Floats  # [row, feature], standardised
+    cluster: Ints  # [row]
+    period: Ints  # [row], from 0
+    worth: Floats  # [row, option]; where that is closed, the least of the open ones
+
+    @classmethod
+    def of(cls, model: Model, mine: ClusteredMine, index: int, prices: Floats) -> "BlockValues":
+        """For the material at `index`, or a sample of it. `prices` is [location, quantity, period]."""
+        blocks, material = mine.blocks, model.mines[mine.blocks.mine].materials[index]
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(blocks.material == index))[:_MOST_ROWS]
+        period = blocks.period[rows].astype(int) - 1
+        content = np.stack([blocks.content(model, name)[rows] for name in model.quantities], axis=1)
+        columns = []
+        for name in material.to:
+            haulage = material.route_cost.get(name, 0.0) * model.discounts()[period] * content[:, 0]
+            columns.append(
+                (prices[list(model.locations).index(name)].T[period] * content).sum(axis=1) - haulage
+            )
+        worth, is_open = np.stack(columns, axis=1), model.candidates(material.to).T[period]
+        worth = np.where(is_open, worth, np.where(is_open, worth, np.inf).min(axis=1, keepdims=True))
+        points = (
+            features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[index].scales
+        )
+        return cls(points, mine.cluster[rows].astype(int), period, np.ascontiguousarray(worth))
+
+    def sums(self, groups: Ints, count: int) -> Floats:
+        """[group, period, option] of worth, given each row's group."""
+        periods = int(self.period.max()) + 1
+        sums = [
+            np.bincount(groups * periods + self.period, column, count * periods) for column in self.worth.T
+        ]
+        return np.stack(sums, axis=-1).astype(float).reshape(count, periods, -1)
+
+    def at_best(self, groups: Ints, count: int) -> Floats:
+        return best_of(self.sums(groups, count))
+
+
+def best_of(sums: Floats) -> Floats:
+    """What each group is worth at its best destination of each period."""
+    return np.asarray(sums.max(axis=-1).sum(axis=-1))

@@ -1,0 +1,82 @@
+"""Re-cluster and search again, for as long as that gains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Ints
+from supply_chain.policy.clusters import Clusters
+from trainer.clustering.block_values import BlockValues
+from trainer.clustering.split_merge import split_and_merge
+from trainer.clustering.vector_quantisation import quantise
+from trainer.fitting.fit import Fit, fit
+from trainer.monitor import RunMonitor
+from trainer.parallel.threads import on_threads
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.problem import Problem
+from trainer.search.local_search import BUDGET
+from trainer.search.relaxation import AscentSettings
+from trainer.settings import Settings
+
+_MOST_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """Clusters, and the best that the search found with them."""
+
+    mines: Sequence[ClusteredMine]
+    problem: Problem
+    fit: Fit
+
+
+def recluster(best: Clustering, settings: Settings, monitor: RunMonitor) -> Clustering:
+    """Prices hold only near the plan that set them, so a round that loses is undone, and the next is gentler."""
+    problem, first, step_scale = best.problem, best.fit, 1.0
+    settings = replace(settings, caution=first.caution, particles=None, iterations=None)
+    affordable = 0.25 * BUDGET / AscentSettings().work(problem)
+    rounds = int(np.clip(affordable, 1, _MOST_ROUNDS)) if len(problem.undecided) else 0
+    for done in range(rounds):
+        if monitor.over:
+            break
+        monitor.progress("Re-clustering", done, rounds)
+        mines, start = _renewed(best, step_scale, settings.threads)
+        trial = replace(problem, totals=[mine.totals for mine in mines])
+        found = fit(trial, settings, monitor.aside(), start)
+        if found.searched > best.fit.searched:
+            best = Clustering(
+                mines, trial, replace(found, cross_validation=first.cross_validation, notes=first.notes)
+            )
+            step_scale *= 0.8
+        else:
+            step_scale *= 0.4
+        monitor.reached(best.fit.searched)
+    return best
+
+
+def _renewed(old: Clustering, step_scale: float, threads: int | None) -> tuple[list[ClusteredMine], Ints]:
+    """The mines clustered anew, and [cell] of destinations in which each cluster follows its parent."""
+    model, counts = old.problem.program.model, [len(one) for mine in old.mines for one in mine.clusters]
+    choices = np.split(old.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
+    materials = [(mine, index) for mine in old.mines for index in range(len(mine.clusters))]
+
+    def renew(number: int) -> tuple[Clusters, Ints]:
+        (mine, index), choice = materials[number], choices[number]
+        clusters = mine.clusters[index]
+        if len(clusters) == 1:
+            return clusters, choice
+        values = BlockValues.of(model, mine, index, old.fit.forecast.prices)
+        centroids, parents = split_and_merge(values, clusters.centroids, step_scale)
+        option = np.pad(choice[parents], [(0, 0), (model.periods - choice.shape[1], 0)], mode="edge")
+        centroids = quantise(values, centroids, option, step_scale)
+        # A centroid that is left with no blocks could not be given a destination.
+        kept = np.unique(Clusters(np.ones_like(clusters.scales), centroids).of(values.points)[0])
+        return Clusters(clusters.scales, centroids[kept]), choice[parents[kept]]
+
+    renewed = list(on_threads(renew, range(len(materials)), threads))
+    clusters = (one for one, _ in renewed)
+    mines = [
+        ClusteredMine.of(model, mine.blocks, [next(clusters) for _ in mine.clusters]) for mine in old.mines
+    ]
+    return mines, np.concatenate([choice for _, choice in renewed]).ravel()

@@ -1,0 +1,1 @@
+"""What a set of decisions earns, with or without knowledge of the future."""

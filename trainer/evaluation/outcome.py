@@ -1,0 +1,152 @@
+"""What a set of decisions earns, exactly, and the tables that hand those decisions over."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, get_type_hints
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.misses import costs, counted, misses
+from supply_chain.errors import ModelError
+from supply_chain.policy.assignments import Assignments, assignments_table
+from trainer.problem.problem import Problem, Solution
+
+# A miss within this part of its bound is paid for, but not counted: no plan meets min = max to the gram.
+TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Miss:
+    """How one side of a target fares over all periods and scenarios."""
+
+    location: str
+    target: str
+    limit: str  # min or max
+    missed: float  # the part of the counted periods in which it is missed
+    mean_miss: float  # over those periods, in the quantity's units
+    worst_miss: float
+    penalty: float  # discounted, as a mean over scenarios
+
+
+@dataclass(frozen=True)
+class Figures:
+    objective: float
+    npv: float
+    penalty: float
+    scenarios: int
+    seconds: float
+    reclaim: str
+    targets: list[Miss]
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    problem: Problem
+    solution: Solution
+    reclaim: str  # rolling or hindsight
+    seconds: float = 0.0
+    assignments: Sequence[Assignments] = ()  # by mine
+
+    def __repr__(self) -> str:
+        objective, count = self.figures.objective, self.figures.scenarios
+        return f"<Outcome {objective:,.0f} over {count} scenario(s), {self.reclaim} reclaim>"
+
+    @cached_property
+    def chain(self) -> Chain:
+        """Having run the solution."""
+        chain = self.problem.chain(self.problem.split_of(self.solution.choice))
+        chain.shares[:] = self.solution.shares
+        check_finite(chain.run())
+        return chain
+
+    @cached_property
+    def scenarios(self) -> list[str]:
+        totals = self.problem.totals
+        return [
+            "+".join(mine.simulations[index] for mine, index in zip(totals, row, strict=True))
+            for row in self.problem.scenarios
+        ]
+
+    @cached_property
+    def npv(self) -> Floats:
+        """[period, scenario], discounted, with the mines' route costs taken off."""
+        cells, npv = self.problem.cells, self.chain.npv.copy()
+        per_tonne = np.take_along_axis(self.problem.cost_per_tonne, self.solution.choice[None], axis=0)
+        np.subtract.at(npv, cells.period, per_tonne.T * cells.content[:, 0])
+        return np.asarray(npv)
+
+    @cached_property
+    def objectives(self) -> Floats:
+        """[scenario]"""
+        return np.asarray((self.npv - self.chain.penalty).sum(axis=0))
+
+    @cached_property
+    def figures(self) -> Figures:
+        chain, targets = self.chain, []
+        npv, penalty = float(self.npv.sum(axis=0).mean()), float(chain.penalty.sum(axis=0).mean())
+        for limit, miss, cost, counts in zip(
+            chain.program.limits, misses(chain), costs(chain), counted(chain), strict=True
+        ):
+            real = miss[miss > np.maximum(TOLERANCE * np.abs(limit.bound[chain.window, None]), 1e-6)]
+            targets.append(
+                Miss(
+                    location=limit.location,
+                    target=limit.name,
+                    limit=limit.side,
+                    missed=len(real) / max(int(counts.sum()), 1),
+                    mean_miss=float(real.mean()) if len(real) else 0.0,
+                    worst_miss=float(miss.max()),
+                    penalty=float(cost.sum(axis=0).mean()),
+                )
+            )
+        return Figures(npv - penalty, npv, penalty, self.problem.lanes, self.seconds, self.reclaim, targets)
+
+    def assignments_table(self) -> pl.DataFrame:
+        return assignments_table(self.problem.program.model, self.assignments)
+
+    def scenarios_table(self) -> pl.DataFrame:
+        npv, penalty = self.npv.sum(axis=0), self.chain.penalty.sum(axis=0)
+        return pl.DataFrame(
+            {"scenario": self.scenarios, "objective": self.objectives, "npv": npv, "penalty": penalty}
+        )
+
+    def targets_table(self) -> pl.DataFrame:
+        return pl.DataFrame([asdict(miss) for miss in self.figures.targets], schema=get_type_hints(Miss))
+
+    def plan_table(self) -> pl.DataFrame:
+        """Each share above zero. What a stockpile does not send, it keeps."""
+        chain, program = self.chain, self.problem.program
+        sends = np.array([not route.keeps for route in program.routes], bool)
+        lane, period, route = np.nonzero((chain.shares > 0).T & sends)
+        shares = chain.shares[route, period, lane]
+        sources = np.array([program.contents[one.source, one.output][0] for one in program.routes], int)
+        names = {
+            field: pl.Series([getattr(one, field) or None for one in program.routes], dtype=pl.String).gather(
+                route
+            )
+            for field in ("source", "output", "destination")
+        }
+        return pl.DataFrame(
+            {
+                "scenario": pl.Series(self.scenarios).gather(lane),
+                "period": period + self.problem.survey.period,
+                **names,
+                "share": shares,
+                "tonnes": shares * chain.registers[sources[route], period, lane],
+            }
+        )
+
+
+def check_finite(objectives: Floats) -> None:
+    if not np.isfinite(objectives).all():
+        raise ModelError(
+            "The objective overflows. Look in the locations' values, properties and targets for an exp or a "
+            "power of something large, such as tonnes, and scale it down."
+        )

@@ -1,0 +1,128 @@
+"""Choose the caution on simulations held out from the fit, scored as a mine would live them."""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.optimiser.ascent import ConstraintScales
+from supply_chain.planning.reclaim import Effort, ReclaimPlanner
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.rolling import roll
+from trainer.fitting.forecasting import forecast_of
+from trainer.fitting.regularisation import USUAL, regularised
+from trainer.monitor import RunMonitor
+from trainer.parallel.processes import parallel_map
+from trainer.problem.problem import Problem
+from trainer.problem.scenarios import combine
+from trainer.search.local_search import Search, improve
+from trainer.search.points import Point
+from trainer.search.relaxation import AscentSettings
+from trainer.settings import Settings
+
+CAUTIONS = (2.0, USUAL, 0.4)  # in the order tried; each fit starts from the one before
+FOLDS = 4
+FEWEST_SIMULATIONS = 5
+_FIRST, _NEXT = AscentSettings(150), AscentSettings(100, step_scale=0.5)
+_EFFORT = Effort(look_ahead=8, steps=130, futures=6)
+_MOST_HELD_OUT = 12  # scenarios in a fold
+_PART_OF_THE_TIME = 0.7  # of what a time limit has left
+_SHORTEST_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    caution: float  # the one chosen
+    objective: float  # at that caution, with rolling reclaim, as a mean over the held-out scenarios
+    standard_error: float
+    folds: int
+    by_caution: dict[float, float]
+
+
+@dataclass(frozen=True)
+class _Fold:
+    problem: Problem
+    scales: ConstraintScales
+    seed: int
+    number: int
+    deadline: float  # by time.time(), which other processes share
+
+
+def can_validate(problem: Problem) -> bool:
+    return max(len(totals.simulations) for totals in problem.totals) >= FEWEST_SIMULATIONS
+
+
+def cross_validate(search: Search) -> tuple[CrossValidation, list[Ints]] | None:
+    """Also gives each fold's destinations at the chosen caution. None if it was stopped, or had no time."""
+    problem, settings, monitor = search.problem, search.settings, search.monitor
+    allowed = _PART_OF_THE_TIME * (monitor.limit - monitor.seconds)
+    if monitor.over or allowed < _SHORTEST_SECONDS:
+        return None
+    # `replace` leaves the problem's cached arrays behind, which need not travel.
+    folds = [
+        _Fold(replace(problem), search.scales, settings.seed, one, time.time() + allowed)
+        for one in range(FOLDS)
+    ]
+    results = []
+    with monitor.waiting(), closing(parallel_map(_run, folds, settings.threads)) as finished:
+        monitor.progress("Cross-validating", 0, FOLDS)
+        for result in finished:
+            if result is None or monitor.over:
+                break
+            results.append(result)
+            monitor.progress("Cross-validating", len(results), FOLDS)
+    if len(results) < FOLDS:
+        return None
+    scores = np.hstack([objectives for objectives, _ in results])
+    independent = min(scores.shape[1], max(len(totals.simulations) for totals in problem.totals))
+    chosen = choose(scores, independent)
+    validation = CrossValidation(
+        caution=CAUTIONS[chosen],
+        objective=float(scores[chosen].mean()),
+        standard_error=float(scores[chosen].std(ddof=1) / np.sqrt(independent)),
+        folds=FOLDS,
+        by_caution=dict(zip(CAUTIONS, scores.mean(axis=1).tolist(), strict=True)),
+    )
+    return validation, [choices[chosen] for _, choices in results]
+
+
+def choose(scores: Floats, independent: int) -> int:
+    """The best of [caution, scenario]. A lead over the usual caution within its standard error is noise."""
+    usual = CAUTIONS.index(USUAL)
+    leads = scores - scores[usual]
+    beyond_doubt = leads.mean(axis=1) - leads.std(axis=1, ddof=1) / np.sqrt(independent)
+    return int(beyond_doubt.argmax()) if beyond_doubt.max() > 0 else usual
+
+
+def fold_problems(problem: Problem, fold: int, seed: int) -> tuple[Problem, Problem]:
+    """The fold's problem to fit on, and the one held out. A mine's only simulation is in both."""
+    fitted, held = [], []
+    for totals in problem.totals:
+        indices = np.arange(len(totals.simulations))
+        out = indices % FOLDS == fold % len(indices)
+        fitted.append(totals.only(indices[~out] if len(indices) > 1 else indices))
+        held.append(totals.only(indices[out]))
+    scenarios = combine([len(totals.simulations) for totals in held], seed, _MOST_HELD_OUT)
+    return Problem.of(problem.program, problem.survey, fitted, seed), replace(
+        problem, totals=held, scenarios=scenarios
+    )
+
+
+def _run(fold: _Fold) -> tuple[Floats, list[Ints]] | None:
+    """[caution, scenario] of held-out objectives, and the destinations by caution."""
+    fitted, held = fold_problems(fold.problem, fold.number, fold.seed)
+    random, monitor = np.random.default_rng([fold.seed, 3, fold.number]), RunMonitor()
+    monitor.start(fold.deadline - time.time())
+    point, objectives, choices = None, [], []
+    for caution in CAUTIONS:
+        problem, ascent = regularised(fitted, _NEXT if point else _FIRST, caution)
+        found = improve(Search(problem, fold.scales, Settings(), monitor, ascent), point, random)
+        if monitor.over:
+            return None
+        planner = ReclaimPlanner(problem.program.model, forecast_of(problem, fold.scales, found, 40), _EFFORT)
+        objectives.append(Outcome(held, roll(held, found.choice, planner, threads=1), "rolling").objectives)
+        choices.append(found.choice)
+        point = Point.at(problem, found)
+    return np.array(objectives), choices

@@ -1,0 +1,89 @@
+"""Run the chosen search on a problem."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from supply_chain.arrays import Ints
+from supply_chain.policy.forecast import Forecast
+from trainer.evaluation.outcome import check_finite
+from trainer.evaluation.scoring import hindsight
+from trainer.fitting.cross_validation import FEWEST_SIMULATIONS, CrossValidation, can_validate, cross_validate
+from trainer.fitting.forecasting import forecast_of
+from trainer.fitting.regularisation import USUAL, regularised, usual_for
+from trainer.monitor import RunMonitor
+from trainer.problem.problem import Problem, Solution
+from trainer.search.local_search import Search, finish, initial_solution
+from trainer.search.paper import paper
+from trainer.search.relaxation import AscentSettings
+from trainer.search.scaling import measure_scales
+from trainer.search.swarm import swarm
+from trainer.settings import Settings
+
+_WARM = AscentSettings(150, step_scale=0.5)
+
+
+@dataclass(frozen=True)
+class Fit:
+    solution: Solution
+    forecast: Forecast
+    searched: float  # the objective that the search itself reached: with caution, on its own harder terms
+    caution: float = 0.0
+    cross_validation: CrossValidation | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def fit(problem: Problem, settings: Settings, monitor: RunMonitor, start: Ints | None = None) -> Fit:
+    """`start` is [cell]: the destinations of an earlier policy, to be improved rather than sought afresh."""
+    scales = measure_scales(problem)
+    if settings.method == "paper":
+        solution = paper(problem, settings, monitor)
+        return Fit(solution, forecast_of(problem, scales, solution), solution.objective)
+    plain = Search(problem, scales, settings, monitor)
+    first = first_answer(plain, start) if start is None or settings.caution == 0 else None
+    caution, validation, starts, notes = _caution(plain)
+    if start is not None:
+        # It is in a good basin already, so one round of particles near it is enough.
+        brief = replace(settings, particles=settings.particles or 2, iterations=settings.iterations or 1)
+        plain, starts = replace(plain, settings=brief, ascent=_WARM), [start]
+    searched, ascent = regularised(problem, plain.ascent, caution)
+    search = replace(plain, problem=searched, ascent=ascent)
+    if first is None or caution > 0:
+        first = initial_solution(search, start if first is None else first.choice)
+    found = swarm(search, first, starts)
+    if caution == 0:  # single moves fit the luck of the simulations, which caution is there to prevent
+        found = finish(search, found)
+    forecast = forecast_of(searched, scales, found, 40 if monitor.over else 200)
+    solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
+    monitor.reached(found.objective)
+    return Fit(solution, forecast, found.objective, caution, validation, notes)
+
+
+def first_answer(search: Search, start: Ints | None = None) -> Solution:
+    """A quick one, with no caution. Only a run's first enters its history."""
+    first = initial_solution(search, start)
+    check_finite(np.array(first.objective))
+    if not search.monitor.history:
+        search.monitor.reached(first.objective)
+    return first
+
+
+def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints], list[str]]:
+    """The caution, how it was validated, destinations to start from, and what to tell the user."""
+    if search.settings.caution != "auto":
+        return search.settings.caution, None, [], []
+    doubt = "Expect less than the training figure, and score the policy on other simulations with evaluate."
+    if not can_validate(search.problem):
+        caution = usual_for(search.problem)
+        return (
+            caution,
+            None,
+            [],
+            [
+                f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), "
+                f"so the caution is {caution:g}. {doubt}"
+            ],
+        )
+    if found := cross_validate(search):
+        return found[0].caution, *found, []
+    return USUAL, None, [], [f"There was no time to cross-validate, so the caution is {USUAL:g}. {doubt}"]

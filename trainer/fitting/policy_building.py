@@ -1,0 +1,124 @@
+"""Turn a solution into a policy, with an answer for every cluster and period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints, group_means
+from supply_chain.blocks.rules import features_of
+from supply_chain.expressions.over_columns import Labels, numbers
+from supply_chain.expressions.tree import code, fold_case
+from supply_chain.model.model import Model
+from supply_chain.policy.forecast import Forecast
+from supply_chain.policy.policy import MaterialPolicy, Policy
+from supply_chain.policy.provenance import Probe, Provenance
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.problem import Problem, Solution
+from trainer.problem.totals import cells_of
+
+_PROBES_PER_MATERIAL = 4
+
+
+def make_policy(
+    mines: Sequence[ClusteredMine],
+    problem: Problem,
+    solution: Solution,
+    forecast: Forecast,
+    provenance: Provenance,
+) -> Policy:
+    model = problem.program.model
+    choices = np.split(solution.choice, np.cumsum([len(cells) for cells in problem.planned])[:-1])
+    materials = {}
+    for mine, planned, choice in zip(mines, problem.planned, choices, strict=True):
+        decided = np.full(len(mine.totals.period), -1)
+        decided[planned] = choice
+        decided[~mine.totals.content.any(axis=(1, 2))] = -1
+        materials[mine.blocks.mine] = _material_policies(
+            model, mine, decided, forecast.prices[..., problem.survey.period - 1 :]
+        )
+    policy = Policy(model, materials, forecast, provenance)
+    return replace(policy, probes=tuple(probe for mine in mines for probe in _probes(policy, mine)))
+
+
+def _material_policies(
+    model: Model, mine: ClusteredMine, decided: Ints, prices: Floats
+) -> tuple[MaterialPolicy, ...]:
+    blocks, counts = mine.blocks, [len(one) for one in mine.clusters]
+    per_cell = np.bincount(cells_of(model, blocks, mine.cluster, counts), minlength=len(decided))
+    # A period before the first planned one is priced like that one.
+    prices = np.pad(prices, [(0, 0), (0, 0), (model.periods - prices.shape[-1], 0)], mode="edge")
+    inputs = model.inputs_of(blocks.mine)
+    numeric = [*map(fold_case, model.quantities), *(name for name in inputs if inputs[name])]
+    policies = []
+    for index, clusters in enumerate(mine.clusters):
+        own, rows = mine.totals.material == index, np.flatnonzero(blocks.material == index)
+        grid = (len(clusters), model.periods)
+        content = mine.totals.content[own].mean(axis=-1).reshape(*grid, -1)
+        reach = np.zeros(len(clusters))
+        np.maximum.at(reach, mine.cluster[rows], mine.distance[rows])
+        values = {name: numbers(blocks.columns[name][rows]) for name in numeric}
+        values = {name: column[np.isfinite(column)] for name, column in values.items()}
+        policies.append(
+            MaterialPolicy(
+                clusters=clusters,
+                ranking=_ranking(model, (blocks.mine, index), content, decided[own].reshape(grid), prices),
+                blocks=per_cell[own].reshape(grid) / len(blocks.simulations),
+                tonnes=content[:, :, 0],
+                typical=_typical(model, mine, index, rows),
+                reach=reach,
+                ranges={
+                    name: (float(one.min()), float(one.max())) for name, one in values.items() if len(one)
+                },
+            )
+        )
+    return tuple(policies)
+
+
+def _typical(model: Model, mine: ClusteredMine, index: int, rows: Ints) -> Floats:
+    """[cluster, feature]. A cluster with no blocks has its centroid."""
+    blocks, clusters, cluster = mine.blocks, mine.clusters[index], mine.cluster[rows]
+    material = model.mines[blocks.mine].materials[index]
+    features = features_of(model, material, blocks.columns, blocks.period, rows)
+    return group_means(features, cluster, len(clusters), clusters.centroids * clusters.scales)
+
+
+def _ranking(model: Model, key: tuple[str, int], content: Floats, decided: Ints, prices: Floats) -> Ints:
+    """[cluster, period, rank]. Where the search decided, that leads; the rest follow by what a tonne is worth.
+
+    A cluster with no blocks in a period is priced as its mean over all periods.
+    """
+    material, locations = model.mines[key[0]].materials[key[1]], list(model.locations)
+    content = np.where(content[:, :, :1] > 0, content, content.sum(axis=1, keepdims=True))
+    per_tonne = content / np.where(content[:, :, :1] > 0, content[:, :, :1], 1.0)
+    per_tonne[:, :, 0] = 1.0
+    worth = np.einsum("cpq,dqp->cpd", per_tonne, prices[[locations.index(name) for name in material.to]])
+    worth -= np.outer(model.discounts(), [material.route_cost.get(name, 0.0) for name in material.to])
+    worth[decided[:, :, None] == np.arange(len(material.to))] = np.inf
+    is_open = np.broadcast_to(model.candidates(material.to).T, worth.shape)
+    order = np.lexsort((-worth, ~is_open))
+    return np.where(np.take_along_axis(is_open, order, axis=-1), order, -1).astype(np.int16)
+
+
+def _probes(policy: Policy, mine: ClusteredMine) -> list[Probe]:
+    blocks, probes = mine.blocks, []
+    names = policy.model.inputs_of(blocks.mine)
+    for index, material in enumerate(policy.model.mines[blocks.mine].materials):
+        rows = np.flatnonzero(blocks.material == index)
+        for row in rows[:: max(-(-len(rows) // _PROBES_PER_MATERIAL), 1)].tolist():
+            block: dict[str, float | str] = {}
+            for name in names:
+                column = blocks.columns[name]
+                if isinstance(column, Labels):
+                    word = column.words[column.indices[row]]
+                    block[name] = word if name == "block_id" else code(word)
+                else:
+                    block[name] = float(column[row])
+            period, cluster = int(blocks.period[row]), int(mine.cluster[row])
+            option = policy.materials[blocks.mine][index].ranking[cluster, period - 1, 0]
+            if all(isinstance(value, str) or np.isfinite(value) for value in block.values()):
+                answer = {"material": material.name, "cluster": cluster, "destination": material.to[option]}
+                probes.append(
+                    Probe.model_validate({"mine": blocks.mine, "period": period, "block": block, **answer})
+                )
+    return probes

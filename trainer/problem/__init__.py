@@ -1,0 +1,1 @@
+"""What a search is given: simulations, scenarios, and blocks summed into cells."""

@@ -1,0 +1,52 @@
+"""Sum the blocks of each cluster, period and simulation once. After that no search touches a block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.model.model import Model
+
+
+@dataclass(frozen=True)
+class Totals:
+    """One mine's cells. A cell is what one decision moves: a cluster in a period, or a single block."""
+
+    mine: str
+    simulations: tuple[str, ...]
+    material: Ints  # [cell]
+    period: Ints  # [cell], from 1
+    content: Floats  # [cell, quantity, simulation]
+    by_cluster: bool  # if so, the cells run by material, then cluster, then over every period
+
+    def only(self, simulations: Sequence[int] | Ints) -> "Totals":
+        names = tuple(self.simulations[index] for index in simulations)
+        return replace(self, simulations=names, content=self.content[:, :, simulations])
+
+
+def cells_of(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence[int]) -> Ints:
+    """[row]: each block's cell, given its cluster and each material's number of clusters."""
+    firsts = np.cumsum([0, *counts])
+    return np.asarray((firsts[blocks.material] + cluster) * model.periods + (blocks.period - 1))
+
+
+def cluster_totals(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence[int]) -> Totals:
+    cells, simulations = sum(counts) * model.periods, len(blocks.simulations)
+    bins = cells_of(model, blocks, cluster, counts) * simulations + blocks.simulation
+    sums = [np.bincount(bins, blocks.content(model, name), cells * simulations) for name in model.quantities]
+    return Totals(
+        mine=blocks.mine,
+        simulations=blocks.simulations,
+        material=np.repeat(np.arange(len(counts)), np.array(counts) * model.periods),
+        period=np.tile(np.arange(1, model.periods + 1), sum(counts)),
+        content=np.stack([one.reshape(cells, simulations) for one in sums], axis=1),
+        by_cluster=True,
+    )
+
+
+def block_totals(model: Model, blocks: Blocks) -> Totals:
+    """A cell for each block of a single simulation."""
+    content = np.stack([blocks.content(model, name) for name in model.quantities], axis=1)
+    return Totals(blocks.mine, blocks.simulations, blocks.material, blocks.period, content[:, :, None], False)
