@@ -127,7 +127,7 @@ def _formulate(problem: Problem) -> Scip:
             for limit in (limit for limit in problem.program.limits if limit.location == name):
                 miss, sense = solver.addVar(), 1 if limit.side == "max" else -1
                 solver.addCons(miss >= sense * (known[fold_case(limit.name)] - float(limit.bound[t])))
-                money.append(-float(limit.price[t]) * miss)
+                money.append(-float(limit.unit_penalty[t]) * miss)
     solver.setObjective(quicksum(money), "maximize")
     return solver
 

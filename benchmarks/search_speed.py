@@ -15,7 +15,8 @@ import polars as pl
 import psutil
 from cases import CASES, clustered, job_of, show
 
-from supply_chain.optimiser.ascent import Pace, Tuner, gliding
+from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.schedule import Schedule, StepSettings
 from trainer.search.points import Point
 from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
@@ -33,13 +34,14 @@ def kernel(seeds: range) -> None:
     chain = problem.chain(point.split)
     arrivals = dict(zip(model.locations, chain.arrivals, strict=True))
     shares = {route[:3]: share for route, share in zip(problem.program.routes, chain.shares, strict=True)}
-    tuner, paces = Tuner(chain, measure_scales(problem)), gliding(100, Pace(0.01, 1, 0), Pace(0.01, 1, 0))
+    settings = StepSettings(share_rate=0.01, penalty_factor=1)
+    optimiser, paces = Optimiser(chain, measure_scales(problem)), Schedule(settings, settings).steps(100)
     ours, twin, step = (
         min(timeit.repeat(work, number=number, repeat=9)) / number * 1e6
         for work, number in (
             (chain.run, 200),
             (lambda: run_twin(model, arrivals, shares), 3),
-            (lambda: tuner.tune(paces), 2),
+            (lambda: optimiser.run(paces), 2),
         )
     )
     show(

@@ -38,7 +38,7 @@ class Limit(NamedTuple):
     name: str
     side: str  # min or max
     bound: Floats  # [period]
-    price: Floats  # [period], discounted, and 0 where it does not count
+    unit_penalty: Floats  # [period], discounted, and 0 where it does not count
     counted: Flags  # [period]
     exponent: float
     kind: int  # ALWAYS, UNLESS_EMPTY or ON_BLEND
@@ -84,7 +84,7 @@ def lower(model: Model) -> Program:
             lowering.named[limit.location, fold_case(limit.name)],
             lowering.held(limit.location)[0],
             assembler.constant(limit.bound),
-            assembler.constant(limit.price),
+            assembler.constant(limit.unit_penalty),
             limit.kind,
         )
         for limit in limits

@@ -16,6 +16,9 @@ GRADE = 15  # a / b, or 0 where the tonnes b count as empty
 SEND = 16  # result, c periods later, gains a times the share b
 EARN = 17  # result gains a times b
 
+# The columns of a limit's row: four registers, and one of the kinds below.
+QUANTITY, TONNES, BOUND, UNIT_PENALTY, KIND = range(5)
+
 # When a limit's miss counts.
 ALWAYS = 0
 UNLESS_EMPTY = 1  # it is computed from a grade
@@ -25,7 +28,7 @@ ON_BLEND = 2  # from grades alone, so the miss does not shrink with the tonnes
 class Tape(NamedTuple):
     code: Ints  # [instruction, 5]
     points: Floats  # [2, point]: the curves' xs and ys
-    limits: Ints  # [limit, 5]: registers of the quantity, the tonnes, the bound and the price; when it counts
+    limits: Ints  # [limit, 5]: see QUANTITY to KIND
     senses: Floats  # [limit, 2]: 1 for a max or -1 for a min; the exponent
     lanes: int
     npv: int  # the register of discounted money; the next one takes the penalties
@@ -34,12 +37,3 @@ class Tape(NamedTuple):
     beyond: Floats  # [held register, lag]: the price of what arrives after the window
     values: Floats  # [register, column]
     adjoints: Floats  # [register, column]: the objective's slope in each
-
-
-class Lagrangian(NamedTuple):
-    """What the search needs to round the limits' corners. See `limits.py`."""
-
-    multipliers: Floats  # [limit, column]
-    stiffness: Floats  # [limit]
-    spreads: Floats  # [limit]: how much each quantity varies between plans
-    usual_tonnes: Floats  # [limit]: at its location

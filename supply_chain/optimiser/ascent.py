@@ -1,113 +1,182 @@
-"""Tune a chain's shares with the adjoint, for whatever arrivals it holds."""
+"""Gradient ascent in a chain's shares and, where there are cells to decide, in their split.
 
-from dataclasses import dataclass
+Each step runs the chain forward, seeds the adjoint with the augmented Lagrangian of its limits, runs it
+backward, and moves the shares by Adam. After every few such steps the cells are priced, and their split moves.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
-from supply_chain.chain.limits import seed_adjoints
 from supply_chain.chain.passes import backward, clear_adjoints, forward
-from supply_chain.chain.tape import Lagrangian, Tape
+from supply_chain.chain.tape import Tape
 from supply_chain.kernels.compiling import inner_loop
-from supply_chain.optimiser.adam import Moments, ascend, stride
-from supply_chain.optimiser.non_anticipativity import Regression, regress_prices, renew_basis
+from supply_chain.optimiser.adam import Moments, step_on_simplex, to_advantages
+from supply_chain.optimiser.cells import Cells, Delivery, appraise, redeliver
+from supply_chain.optimiser.lagrangian import seed_adjoints
+from supply_chain.optimiser.non_anticipativity import Regression, draw_together, regress_prices, renew_basis
+from supply_chain.optimiser.scaling import ConstraintScales
+from supply_chain.optimiser.schedule import Steps
+from supply_chain.optimiser.smoothing import period_weights, smooth
 
-TRACE = 1e-9
-_NEARLY_NOTHING = 1e-100
-_FOLLOW = 0.1  # how fast the multipliers move
-_STEPS_BETWEEN_LOOKS = 4
-
-
-class Pace(NamedTuple):
-    """How one step is taken."""
-
-    rate: float  # about how far a share moves
-    firmness: float  # multiplies the limits' stiffness
-    margin: float  # how far inside its bounds to aim, in spreads
-    pull: float = 0.0  # how far each lane's shares are drawn to their mean over the lanes
-    non_anticipativity: float = 0.0  # from 0 to 1: see `blinding.py`
+STEPS_PER_SPLIT_STEP = 2  # the shares must keep up with the split, or the cells' prices mislead
+TRACE = 1e-9  # the part sent down every route, so that an empty location still shows a slope in its grades
+_NEARLY_NOTHING = 1e-100  # tonnes that count as empty here: less than any trace
+_STEPS_PER_BASIS = 4  # the regression's basis changes slowly, and renewing it costs as much as a step
+_STEPS_PER_CHECK = 50  # between two looks at whether to stop
 
 
-def gliding(steps: int, start: Pace, end: Pace) -> Floats:
-    """[step, field]: from one pace to another by equal ratios, or by equal amounts where one end is 0."""
-    fields = [
-        (np.geomspace if a * b > 0 else np.linspace)(a, b, steps) for a, b in zip(start, end, strict=True)
-    ]
-    return np.stack(fields, axis=1)
-
-
-@dataclass(frozen=True)
-class ConstraintScales:
-    """The sizes of things in one complex, which free the search from its units."""
-
-    stiffness: Floats  # [limit]
-    spreads: Floats  # [limit]: how much each quantity varies between plans
-    usual_tonnes: Floats  # [limit]: at its location
-
-
-class _Choices(NamedTuple):
-    senders: Ints
+class _Shares(NamedTuple):
     is_open: Floats  # [route, column]
-    first_share: int
-    shared: int  # so many of the first periods take one decision for all lanes
+    moments: Moments
+    shared_periods: int
     regression: Regression
 
 
-class Tuner:
-    """Keeps the multipliers and running means between calls, so that the arrivals may change in between."""
+class _Split(NamedTuple):
+    delivery: Delivery
+    parts: Floats  # [option, cell]
+    worth: Floats  # [option, cell]
+    moments: Moments
+    smoothing: Floats  # [period, period], or empty
 
-    def __init__(self, chain: Chain, scales: ConstraintScales, shared_periods: int = 0) -> None:
+
+class Optimiser:
+    """Improves one chain in place. Between runs its arrivals, shares and split may be changed.
+
+    The multipliers and Adam's running means carry over from run to run, so a later run starts warm.
+
+    Attributes:
+        split: [option, cell], the part of each cell that goes to each option. It is 0 until it is set.
+        multipliers: [limit, column], what a unit of slack in each limit is worth.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        scales: ConstraintScales,
+        cells: Cells | None = None,
+        *,
+        shared_periods: int = 0,
+        smoothing: float = 0.0,
+    ) -> None:
+        """
+        Args:
+            chain: holds the shares to start from, and all arrivals but those of `cells`.
+            scales: of the chain's limits.
+            cells: whose split is to be chosen too, one split for all lanes.
+            shared_periods: so many of the first periods take the same shares in all lanes.
+            smoothing: the width, in periods, over which each cluster's slopes are smoothed. The cells must
+                then run through every period of the window, one cluster after another.
+        """
         program, columns = chain.program, chain.npv.size
+        cells = cells or Cells.none()
         self.chain = chain
+        self.split = np.zeros_like(cells.cost)
         self.multipliers = np.zeros((len(program.limits), columns))
-        self._rounding = Lagrangian(self.multipliers, scales.stiffness, scales.spreads, scales.usual_tonnes)
-        is_open = chain.open.reshape(-1, columns)
-        self._choices = _Choices(
-            program.senders, is_open, program.first_share, shared_periods, Regression.of(chain)
+        self._scales = scales
+        self._shares = _Shares(
+            is_open=chain.open.reshape(-1, columns),
+            moments=Moments.at_rest(len(program.routes), columns, program.senders),
+            shared_periods=shared_periods,
+            regression=Regression.of(chain),
         )
-        self._moments = Moments.at_rest(len(program.routes), columns)
+        self._split = _Split(
+            delivery=Delivery.of(cells),
+            parts=self.split,
+            worth=np.zeros_like(self.split),
+            moments=Moments.at_rest(*self.split.shape),
+            smoothing=period_weights(len(chain.npv), smoothing),
+        )
         self._taken = 0
 
-    def tune(self, paces: Floats) -> None:
-        """Take one step for each row of `paces`. The chain's prices are then those before the last step."""
-        _tune(self.chain.tape, self._rounding, self._choices, self._moments, paces, self._taken)
-        self._taken += len(paces)
+    def run(self, steps: Steps, stop: Callable[[], bool] | None = None) -> bool:
+        """Take the steps, and tell whether all were taken before `stop` said so.
+
+        The chain's prices are then those from before the last step.
+        """
+        stretch = _STEPS_PER_CHECK if stop else max(len(steps), 1)
+        for first in range(0, len(steps), stretch):
+            if stop and stop():
+                return False
+            own = steps[first : first + stretch]
+            _ascend(
+                self.chain.tape, self._scales, self.multipliers, self._shares, self._split, own, self._taken
+            )
+            self._taken += len(own)
+        return True
+
+    def run_with_rule(self, steps: Steps, rule: Callable[[Floats, int], None]) -> None:
+        """For a split that follows from other variables, such as thresholds. The steps' split rate must be 0.
+
+        In place of each step of the split, `rule` is told the cells' worth and the number of that step. It
+        moves its own variables, and writes `split`.
+        """
+        for number, own in enumerate(steps.reshape(-1, STEPS_PER_SPLIT_STEP)):
+            self.run(own)
+            rule(self.worth(), number)
+
+    def worth(self) -> Floats:
+        """[option, cell]: what each cell adds to the objective there, at the chain's prices. A later run
+        overwrites it."""
+        appraise(self._split.delivery, self.chain.tape.adjoints, self._split.worth)
+        return self._split.worth
 
 
 @inner_loop
-def _tune(
-    tape: Tape, lagrangian: Lagrangian, choices: _Choices, moments: Moments, paces: Floats, taken: int
+def _ascend(
+    tape: Tape,
+    scales: ConstraintScales,
+    multipliers: Floats,
+    shares: _Shares,
+    split: _Split,
+    steps: Steps,
+    taken: int,
 ) -> None:
-    rows = slice(choices.first_share, tape.npv)
-    shares, slopes = tape.values[rows], tape.adjoints[rows]
-    periods = shares.shape[1] // tape.lanes
-    for step in range(len(paces)):
-        pace = paces[step]
+    rows = slice(tape.npv - len(shares.is_open), tape.npv)
+    values, slopes = tape.values[rows], tape.adjoints[rows]
+    redeliver(split.delivery, split.parts, tape.arrivals)
+    for number in range(taken, taken + len(steps)):
+        step = steps[number - taken]
         forward(tape, _NEARLY_NOTHING, TRACE)
         clear_adjoints(tape)
-        seed_adjoints(tape, lagrangian, pace[1], pace[2], _FOLLOW)
+        seed_adjoints(tape, scales, multipliers, step["penalty_factor"], step["margin"])
         backward(tape, _NEARLY_NOTHING, TRACE)
-        if pace[4] > 0.0:
-            if (taken + step) % _STEPS_BETWEEN_LOOKS == 0:
-                renew_basis(tape, choices.regression)
-            regress_prices(tape, choices.regression, pace[4])
-        _draw_together(slopes, tape.lanes, choices.shared, 1.0)
-        for sender in choices.senders:
-            ascend(
-                shares, slopes, choices.is_open, moments, sender[0], sender[1], stride(pace[0], taken + step)
-            )
-        if pace[3] > 0.0:
-            _draw_together(shares, tape.lanes, periods, pace[3])
+        if step["non_anticipativity"] > 0.0:
+            if number % _STEPS_PER_BASIS == 0:
+                renew_basis(tape, shares.regression)
+            regress_prices(tape, shares.regression, step["non_anticipativity"])
+        draw_together(slopes, tape.lanes, shares.shared_periods, 1.0)
+        step_on_simplex(values, slopes, shares.is_open, shares.moments, step["share_rate"], number)
+        if step["pull"] > 0.0:
+            draw_together(values, tape.lanes, values.shape[1] // tape.lanes, step["pull"])
+        if step["split_rate"] > 0.0 and (number + 1) % STEPS_PER_SPLIT_STEP == 0:
+            _step_split(tape, split, step["split_rate"], step["hardening"], number // STEPS_PER_SPLIT_STEP)
 
 
 @inner_loop
-def _draw_together(rows: Floats, lanes: int, periods: int, part: float) -> None:
-    for row in range(len(rows)):
-        for period in range(periods):
-            own, mean = rows[row, period * lanes : (period + 1) * lanes], 0.0
-            for lane in range(lanes):
-                mean += own[lane]
-            for lane in range(lanes):
-                own[lane] = (1.0 - part) * own[lane] + part * mean / lanes
+def _step_split(tape: Tape, split: _Split, rate: float, hardening: float, taken: int) -> None:
+    is_open, scratch = split.delivery.cells.is_open, split.moments.scratch[0]
+    appraise(split.delivery, tape.adjoints, split.worth)
+    if len(split.smoothing):
+        to_advantages(split.parts, split.worth, is_open, scratch)  # a closed option has no worth to smooth
+        smooth(split.worth, split.smoothing, scratch)
+    step_on_simplex(split.parts, split.worth, is_open, split.moments, rate, taken)
+    if hardening > 0.0:
+        _harden(split.parts, hardening * rate)
+    redeliver(split.delivery, split.parts, tape.arrivals)
+
+
+@inner_loop
+def _harden(parts: Floats, push: float) -> None:
+    """The larger parts of each cell grow at the cost of the smaller."""
+    for cell in range(parts.shape[1]):
+        total = 0.0
+        for option in range(len(parts)):
+            parts[option, cell] *= 1.0 + push * parts[option, cell]
+            total += parts[option, cell]
+        for option in range(len(parts) if total > 0.0 else 0):
+            parts[option, cell] /= total

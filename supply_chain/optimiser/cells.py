@@ -10,13 +10,38 @@ from supply_chain.kernels.sums import dot
 
 
 class Cells(NamedTuple):
-    """All mines' cells within the window. An option is an index into the `to` of the cell's material."""
+    """A cell is what one decision moves. An option is an index into the `to` of the cell's material."""
 
     content: Floats  # [cell, quantity, lane]
     period: Ints  # [cell], from the window's start
     location: Ints  # [option, cell]
     is_open: Floats  # [option, cell]: 1 or 0
     cost: Floats  # [option, cell]: the discounted route cost, as a mean over the lanes
+
+    @classmethod
+    def none(cls) -> "Cells":
+        empty = np.zeros((0, 0))
+        return cls(np.zeros((0, 0, 0)), np.zeros(0, int), empty.astype(int), empty, empty)
+
+
+class Delivery(NamedTuple):
+    """Cells on their way into one chain.
+
+    Quantities and lanes are one axis here, since one long loop vectorises far better than several short ones.
+    """
+
+    cells: Cells
+    contents: Floats  # [cell, quantity and lane]: a view of the cells' content
+    delivered: Floats  # [option, cell]: the split that the chain's arrivals hold
+    scratch: Floats  # [period, location, quantity and lane]
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Delivery":
+        """With nothing delivered yet."""
+        count, quantities, lanes = cells.content.shape
+        reach = (cells.period.max(initial=-1) + 1, cells.location.max(initial=-1) + 1)
+        contents = cells.content.reshape(count, quantities * lanes, copy=False)
+        return cls(cells, contents, np.zeros_like(cells.cost), np.zeros((*reach, quantities * lanes)))
 
 
 @inner_loop
@@ -30,47 +55,43 @@ def deliver(cells: Cells, cell: int, option: int, part: float, arrivals: Floats)
             arriving[lane] += part * content[lane]
 
 
-def redeliver(cells: Cells, split: Floats, delivered: Floats, arrivals: Floats) -> None:
-    """Bring `arrivals` from the split `delivered` to `split`, touching only what differs: [option, cell]."""
-    view = _by_period(cells, arrivals)
-    change = np.zeros(view.shape)
-    _redeliver(cells, _flat(cells.content), split, delivered, _flat(change))
-    view += change
-
-
-def appraise(cells: Cells, adjoints: Floats, worth: Floats) -> None:
-    """Fill `worth`, [option, cell], with what the cell adds to the objective there, at the margin."""
-    _appraise(cells, _flat(cells.content), _flat(_by_period(cells, adjoints).copy()), worth)
-
-
-def _by_period(cells: Cells, registers: Floats) -> Floats:
-    """A view as [period, location, quantity, lane], of the locations that cells can go to."""
-    (_, quantities, lanes), locations = cells.content.shape, int(cells.location.max()) + 1
-    return registers[: locations * quantities].reshape(locations, quantities, -1, lanes).transpose(2, 0, 1, 3)
-
-
-def _flat(array: Floats) -> Floats:
-    """Quantities and lanes as one axis, since one long loop vectorises far better than several short ones."""
-    return array.reshape(*array.shape[:-2], -1)
-
-
 @inner_loop
-def _redeliver(cells: Cells, contents: Floats, split: Floats, delivered: Floats, change: Floats) -> None:
-    for cell in range(split.shape[1]):
-        for option in range(split.shape[0]):
-            part = split[option, cell] - delivered[option, cell]
+def redeliver(delivery: Delivery, split: Floats, arrivals: Floats) -> None:
+    """Bring `arrivals` up to date with `split`, [option, cell], touching only the cells that have changed."""
+    cells, change = delivery.cells, delivery.scratch
+    change[:] = 0.0
+    for option in range(split.shape[0]):
+        for cell in range(split.shape[1]):
+            part = split[option, cell] - delivery.delivered[option, cell]
             if part != 0.0:
-                arriving, content = change[cells.period[cell], cells.location[option, cell]], contents[cell]
+                arriving = change[cells.period[cell], cells.location[option, cell]]
+                content = delivery.contents[cell]
                 for i in range(len(content)):
                     arriving[i] += part * content[i]
-                delivered[option, cell] = split[option, cell]
+                delivery.delivered[option, cell] = split[option, cell]
+    _, quantities, lanes = cells.content.shape
+    for row in range(change.shape[1] * quantities):
+        for period in range(len(change)):
+            arriving = arrivals[row, period * lanes :]
+            added = change[period, row // quantities, row % quantities * lanes :]
+            for lane in range(lanes):
+                arriving[lane] += added[lane]
 
 
 @inner_loop
-def _appraise(cells: Cells, contents: Floats, prices: Floats, worth: Floats) -> None:
+def appraise(delivery: Delivery, adjoints: Floats, worth: Floats) -> None:
+    """Fill `worth`, [option, cell], with what the cell adds to the objective there, at the margin."""
+    cells, prices = delivery.cells, delivery.scratch
+    _, quantities, lanes = cells.content.shape
+    for row in range(prices.shape[1] * quantities):
+        for period in range(len(prices)):
+            adjoint = adjoints[row, period * lanes :]
+            price = prices[period, row // quantities, row % quantities * lanes :]
+            for lane in range(lanes):
+                price[lane] = adjoint[lane]
     for cell in range(worth.shape[1]):
         for option in range(worth.shape[0]):
             total = 0.0
             if cells.is_open[option, cell]:
-                total = dot(contents[cell], prices[cells.period[cell], cells.location[option, cell]])
-            worth[option, cell] = total / cells.content.shape[2] - cells.cost[option, cell]
+                total = dot(delivery.contents[cell], prices[cells.period[cell], cells.location[option, cell]])
+            worth[option, cell] = total / lanes - cells.cost[option, cell]

@@ -1,4 +1,4 @@
-"""Keep a scenario's shares from seeing its own future.
+"""Non-anticipativity: keep a scenario's shares from seeing its own future.
 
 The future reaches a share through one number: the adjoint's price on what a stockpile keeps. A mine can
 only know that price's expectation, given the present. So the price is replaced by its least-squares fit
@@ -17,12 +17,12 @@ from supply_chain.chain.tape import Tape
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.kernels.sums import dot
 
-_SIGNS = 4  # a constant, and the three above
+_REGRESSORS = 4  # a constant, and the three above
 
 
 class Regression(NamedTuple):
     piles: Ints  # [pile, 2]: the registers of its tonnes, and of the share that it keeps
-    basis: Floats  # [pile, period, sign, lane], orthonormal over the lanes
+    basis: Floats  # [pile, period, regressor, lane], orthonormal over the lanes
     scratch: Floats  # [2, lane]
 
     @classmethod
@@ -36,7 +36,7 @@ class Regression(NamedTuple):
         periods, lanes = chain.npv.shape
         return cls(
             np.array(piles, int).reshape(-1, 2),
-            np.zeros((len(piles), periods, _SIGNS, lanes)),
+            np.zeros((len(piles), periods, _REGRESSORS, lanes)),
             np.zeros((2, lanes)),
         )
 
@@ -50,17 +50,21 @@ def renew_basis(tape: Tape, regression: Regression) -> None:
         start = period * lanes
         total[:] = 0.0
         for pile in range(piles):
-            row, signs = regression.piles[pile, 0], regression.basis[pile, period]
+            row, regressors = regression.piles[pile, 0], regression.basis[pile, period]
             held, kept = tape.values[row, start:], tape.values[regression.piles[pile, 1], start:]
             arrived = tape.arrivals[row, start:]
             for lane in range(lanes):
-                signs[0, lane], signs[1, lane], signs[3, lane] = 1.0, held[lane] * kept[lane], arrived[lane]
+                regressors[0, lane], regressors[1, lane], regressors[3, lane] = (
+                    1.0,
+                    held[lane] * kept[lane],
+                    arrived[lane],
+                )
                 total[lane] += held[lane] * kept[lane]
         for pile in range(piles):
-            signs = regression.basis[pile, period]
+            regressors = regression.basis[pile, period]
             for lane in range(lanes):
-                signs[2, lane] = total[lane]
-            _orthonormalise(signs)
+                regressors[2, lane] = total[lane]
+            _orthonormalise(regressors)
 
 
 @inner_loop
@@ -90,10 +94,21 @@ def regress_prices(tape: Tape, regression: Regression, part: float) -> None:
             slope = tape.adjoints[regression.piles[pile, 1], period * lanes :]
             for lane in range(lanes):
                 price[lane], foretold[lane] = slope[lane] / held[lane] if held[lane] > 0.0 else 0.0, 0.0
-            for number in range(_SIGNS):
-                sign = regression.basis[pile, period, number]
-                weight = dot(sign, price)
+            for number in range(_REGRESSORS):
+                regressor = regression.basis[pile, period, number]
+                weight = dot(regressor, price)
                 for lane in range(lanes):
-                    foretold[lane] += weight * sign[lane]
+                    foretold[lane] += weight * regressor[lane]
             for lane in range(lanes):
                 slope[lane] += part * (foretold[lane] * held[lane] - slope[lane])
+
+
+@inner_loop
+def draw_together(rows: Floats, lanes: int, periods: int, part: float) -> None:
+    """In the first `periods` of [row, column], move each lane `part` of the way to the mean over the lanes."""
+    for row in range(len(rows)):
+        for period in range(periods):
+            own = rows[row, period * lanes : (period + 1) * lanes]
+            mean = own.sum() / lanes
+            for lane in range(lanes):
+                own[lane] = (1.0 - part) * own[lane] + part * mean

@@ -1,4 +1,4 @@
-"""The move that no slope shows: an empty location misses no grade target, so send it nothing."""
+"""Shutting routes, the move that no slope shows: an empty location misses no grade target, so send it nothing."""
 
 import numpy as np
 
@@ -6,17 +6,19 @@ from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.tape import ALWAYS
 
+_WORTH_AVOIDING = 0.01  # of a period's money; a smaller penalty is cheaper than standing idle
+
 
 def avoidable(chain: Chain, costs: Floats) -> Flags:
     """[limit, period, lane]: the penalties among `costs` that being empty would avoid, and that matter."""
     on_grades = np.array([limit.kind != ALWAYS for limit in chain.program.limits], bool)
-    return np.asarray(on_grades[:, None, None] & (costs > 0.01 * np.abs(chain.npv).mean()))
+    return np.asarray(on_grades[:, None, None] & (costs > _WORTH_AVOIDING * np.abs(chain.npv).mean()))
 
 
 def shut_routes(chain: Chain, missed: Flags) -> bool:
     """Close the routes that feed each [limit, period, lane] in `missed`. False if none could be closed.
 
-    A sender with no other way out is starved in its turn.
+    A sender with no other way out has its own feed shut in turn.
     """
     program, periods = chain.program, len(chain.npv)
     wanted = {name: np.zeros(chain.npv.shape, bool) for name in program.model.locations}

@@ -8,6 +8,8 @@ import numpy as np
 from supply_chain.arrays import Floats, ratio
 
 _CUSHION = 0.1  # of a location's mean arrivals; keeps a trickle from being read as a trend
+_LARGEST_SURPRISE = 2.0  # times the usual arrivals; a greater one is an upset, and foretells no more
+_USUAL_GRADES = 0.05  # the weight of the mean future's grades, so that an empty future has some to scale up
 
 
 class Outlook:
@@ -36,8 +38,12 @@ class Outlook:
             surprise = ratio(
                 delivered[:, None, None, None] - (1 - unmined) * futures[:, :1, :1], size[:, :, :1]
             )
-            carried = self._persistence[: size.shape[2], None] * np.clip(surprise, -2.0, 2.0) * size
-            per_tonne = ratio(futures + 0.05 * mean, futures[:, :1] + 0.05 * mean[:, :1])
+            carried = (
+                self._persistence[: size.shape[2], None]
+                * np.clip(surprise, -_LARGEST_SURPRISE, _LARGEST_SURPRISE)
+                * size
+            )
+            per_tonne = ratio(futures + _USUAL_GRADES * mean, futures[:, :1] + _USUAL_GRADES * mean[:, :1])
             futures = per_tonne * np.maximum(futures[:, :1] + carried, 0.0)
         return np.concatenate(
             [np.broadcast_to(unmined * mean[:, :, :1], futures[:, :, :1].shape), futures[:, :, 1:]], axis=2

@@ -18,19 +18,30 @@ from supply_chain.chain.tape import ALWAYS
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
 from supply_chain.model.model import EMPTY_TONNES, Model
-from supply_chain.optimiser.ascent import ConstraintScales, Pace, Tuner, gliding
+from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
 from supply_chain.planning.outlook import Outlook
 from supply_chain.policy.forecast import Forecast
 
-_STEPS_BETWEEN_CLOCKS = 100
+# The first attempt starts wide. Later ones only mend a missed grade, so they are gentler and their limits firmer.
+_FIRST_ATTEMPT = Schedule(
+    StepSettings(share_rate=0.1, penalty_factor=2, margin=3e-3),
+    StepSettings(share_rate=5e-4, penalty_factor=30, margin=3e-3),
+)
+_LATER_ATTEMPT = Schedule(
+    StepSettings(share_rate=0.02, penalty_factor=30, margin=5e-3),
+    StepSettings(share_rate=1e-4, penalty_factor=300, margin=5e-3),
+)
 
 
-@dataclass(frozen=True)
-class Effort:
-    look_ahead: int = 12  # periods, beyond those that material spends on its way
-    steps: int = 200
-    futures: int = 12
+@dataclass(frozen=True, kw_only=True)
+class ReclaimParameters:
+    """A plan's time grows with each of these."""
+
+    look_ahead: int = 12  # periods past the chain's lags: enough to build up a stockpile and run it down
+    steps: int = 200  # of the optimiser in each attempt: enough to land within a limit's margin
+    futures: int = 12  # of the forecast's: enough to hedge a one-in-ten shortfall
 
 
 @dataclass(frozen=True)
@@ -54,23 +65,20 @@ class Feed:
 @dataclass(frozen=True)
 class Reclaim:
     moves: list[Move]  # to be made now
-    feeds: list[
-        Feed
-    ]  # what the locations that are no stockpiles should expect, until those moves are through
+    feeds: list[Feed]  # what each plant and dump should expect, until those moves are through
 
 
 class ReclaimPlanner:
     """Safe to call from several threads."""
 
-    def __init__(self, model: Model, forecast: Forecast, effort: Effort | None = None) -> None:
+    def __init__(self, model: Model, forecast: Forecast, parameters: ReclaimParameters | None = None) -> None:
         self.program = lower(model)
-        self._forecast, self._effort = forecast, effort or Effort()
-        self._scales = ConstraintScales(forecast.stiffness, forecast.spreads, forecast.usual_tonnes)
-        self._outlook = Outlook(forecast.arrivals, self._effort.futures)
+        self._forecast = forecast
+        self._parameters = parameters or ReclaimParameters()
+        self._outlook = Outlook(forecast.arrivals, self._parameters.futures)
         self._soonest, self._latest = _lags(self.program)
-        steps = self._effort.steps
-        self._paces = gliding(steps, Pace(0.1, 2.0, 3e-3), Pace(5e-4, 30.0, 3e-3))
-        self._second_paces = gliding(steps, Pace(0.02, 30.0, 5e-3), Pace(1e-4, 300.0, 5e-3))
+        schedules = (_FIRST_ATTEMPT, _LATER_ATTEMPT, _LATER_ATTEMPT)
+        self._attempts = [schedule.steps(self._parameters.steps) for schedule in schedules]
 
     def warm_up(self) -> None:
         """Load the kernels, or compile them if this is the first time."""
@@ -101,7 +109,7 @@ class ReclaimPlanner:
         deadline: float | None = None,
     ) -> Chain:
         """A chain that has run, whose first period holds the decision in every lane."""
-        periods = max(self._latest.values()) + self._effort.look_ahead
+        periods = max(self._latest.values()) + self._parameters.look_ahead
         chain = Chain(self.program, survey, self._outlook.lanes, periods)
         chain.price_the_rest(self._forecast.prices)
         chain.arrivals += self._outlook.arrivals(chain.window, unmined, delivered)
@@ -111,13 +119,11 @@ class ReclaimPlanner:
             return chain
         # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
         tried = [self._judge(chain)] if self._forecast.arrivals.shape[-1] == 1 else []
-        tuner = Tuner(chain, self._scales, shared_periods=1)
-        for attempt in range(3):
-            paces = self._second_paces if attempt else self._paces
-            for first in range(0, len(paces), _STEPS_BETWEEN_CLOCKS):
-                if deadline is not None and time.monotonic() > deadline:
-                    raise TimeoutError("The deadline passed before the plan was ready.")
-                tuner.tune(paces[first : first + _STEPS_BETWEEN_CLOCKS])
+        optimiser = Optimiser(chain, self._forecast.scales, shared_periods=1)
+        is_late = None if deadline is None else lambda: time.monotonic() > deadline
+        for attempt, steps in enumerate(self._attempts):
+            if not optimiser.run(steps, stop=is_late):
+                raise TimeoutError("The deadline passed before the plan was ready.")
             tried.append(self._judge(chain))
             missed = tried[-1][2]
             if not missed.any() or (attempt == 1 and not shut_routes(chain, missed)):

@@ -5,7 +5,6 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from pydantic import BaseModel
 from supply_chain.errors import ModelError, PolicyError
 from supply_chain.files.atomic import replacing
 from supply_chain.model.loading import parse_model
+from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
@@ -94,7 +94,7 @@ def _checksum(content: bytes) -> str:
 
 def _arrays(policy: Policy) -> dict[str, NDArray[Any]]:
     """Members are named by number, so no name of the user's becomes a path."""
-    arrays = {f"forecast/{field.name}": getattr(policy.forecast, field.name) for field in fields(Forecast)}
+    arrays = {f"forecast/{name}": array for name, array in policy.forecast.arrays().items()}
     for mine, materials in enumerate(policy.materials.values()):
         for index, material in enumerate(materials):
             own = vars(material.clusters) | {name: getattr(material, name) for name in _BY_CLUSTER}
@@ -133,7 +133,10 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
         )
         for number, mine in enumerate(model.mines)
     }
-    forecast = Forecast(**{field.name: array(f"forecast/{field.name}") for field in fields(Forecast)})
+    scales = ConstraintScales(*(array(f"forecast/{name}") for name in ConstraintScales._fields))
+    forecast = Forecast(
+        array("forecast/arrivals"), array("forecast/prices"), array("forecast/shares"), scales
+    )
     policy = Policy(model, materials, forecast, manifest.provenance, tuple(manifest.probes))
     if policy.version != manifest.version:
         raise ValueError("its content does not match its version")

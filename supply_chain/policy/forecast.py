@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from supply_chain.arrays import Floats
+from supply_chain.optimiser.scaling import ConstraintScales
 
 
 @dataclass(frozen=True)
@@ -12,7 +13,13 @@ class Forecast:
     arrivals: Floats  # [location, quantity, period, future]: from the mines, in each of a few equally likely futures
     prices: Floats  # [location, quantity, period]: what one more unit there adds to the objective
     shares: Floats  # [route, period]: the usual shares, from which planning starts
-    # [limit] each: see `tuning.Gauges`
-    stiffness: Floats
-    spreads: Floats
-    usual_tonnes: Floats
+    scales: ConstraintScales
+
+    def arrays(self) -> dict[str, Floats]:
+        """By their names in a policy file, in the order in which its version hashes them."""
+        return {
+            "arrivals": self.arrivals,
+            "prices": self.prices,
+            "shares": self.shares,
+            **self.scales._asdict(),
+        }

@@ -4,7 +4,7 @@ import hashlib
 import json
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -51,7 +51,7 @@ class Policy:
             mine.pop("blocks", None)
             mine.pop("schedule", None)
         digest = hashlib.sha256(json.dumps(document, default=str).encode())
-        arrays = [getattr(self.forecast, field.name) for field in fields(Forecast)]
+        arrays: list[Floats | Ints] = list(self.forecast.arrays().values())
         for materials in self.materials.values():
             for material in materials:
                 arrays += [material.clusters.scales, material.clusters.centroids, material.ranking]

@@ -49,8 +49,8 @@ def _check_forecast(policy: Policy) -> None:
     _check_array("arrivals", forecast.arrivals, (*shape, max(forecast.arrivals.shape[-1], 1)))
     _check_array("prices", forecast.prices, shape)
     _check_array("shares", forecast.shares, (len(program.routes), model.periods))
-    for name in ("stiffness", "spreads", "usual_tonnes"):
-        _check_array(name, getattr(forecast, name), (len(program.limits),))
+    for name, array in forecast.scales._asdict().items():
+        _check_array(name, array, (len(program.limits),))
 
 
 def _replay_probes(policy: Policy) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.chain.program import lower
 from supply_chain.model.loading import parse_model
+from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.file import save_policy
 from supply_chain.policy.forecast import Forecast
@@ -76,9 +77,11 @@ def paper_policy(start=STARTED, flipped=False):
         np.zeros((*shape, 1)),
         np.zeros(shape),
         np.full((len(program.routes), 3), 0.5),
-        np.full(len(program.limits), 0.1),
-        np.full(len(program.limits), 100.0),
-        np.full(len(program.limits), 1000.0),
+        ConstraintScales(
+            np.full(len(program.limits), 0.1),
+            np.full(len(program.limits), 100.0),
+            np.full(len(program.limits), 1000.0),
+        ),
     )
     provenance = Provenance(trained_at=STARTED, release="1.0.0", figures={"objective": 12.5})
     return Policy(model, {"north": (waste, direct, ore), "south": (waste,)}, forecast, provenance)

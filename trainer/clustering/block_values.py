@@ -7,9 +7,10 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.rules import features_of
 from supply_chain.model.model import Model
+from supply_chain.policy.worth import marginal_worth
 from trainer.problem.clustered_mine import ClusteredMine
 
-_MOST_ROWS = 100_000
+_MOST_ROWS = 100_000  # about two thousand a cluster; more would move no centroid noticeably
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,8 @@ class BlockValues:
         rows = np.random.default_rng(0).permutation(np.flatnonzero(blocks.material == index))[:_MOST_ROWS]
         period = blocks.period[rows].astype(int) - 1
         content = np.stack([blocks.content(model, name)[rows] for name in model.quantities], axis=1)
-        columns = []
-        for name in material.to:
-            haulage = material.route_cost.get(name, 0.0) * model.discounts()[period] * content[:, 0]
-            columns.append(
-                (prices[list(model.locations).index(name)].T[period] * content).sum(axis=1) - haulage
-            )
-        worth, is_open = np.stack(columns, axis=1), model.candidates(material.to).T[period]
+        worth = marginal_worth(model, material, content, period, prices)
+        is_open = model.candidates(material.to).T[period]
         worth = np.where(is_open, worth, np.where(is_open, worth, np.inf).min(axis=1, keepdims=True))
         points = (
             features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[index].scales

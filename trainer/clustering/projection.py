@@ -1,10 +1,10 @@
-"""Cluster again, along only those mixes of features that decide where a block should go.
+"""Projection: cluster again, along only those mixes of features that decide where a block should go.
 
 k-means spends its centroids on whatever varies, whether or not that is worth money. Centroids that lie in
 one plane are blind to what lies across it, so they can cut the plane that matters much more finely.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -24,10 +24,16 @@ from trainer.search.relaxation import AscentSettings
 from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
 
-_LEAST_PART = 0.05  # of the variance in what the choices are worth, for a direction to be kept
-_PRICING = AscentSettings(150)
-_SHORTEST_LIMIT = 40  # in scouts; a shorter time limit is better spent on the search
-_ROWS_PER_FEATURE = 5  # in a period, for its slopes to mean something
+
+@dataclass(frozen=True)
+class ProjectionParameters:
+    least_part: float = 0.05  # of what is at stake: a direction with less is not worth its centroids
+    pricing_steps: int = 150  # the initial solution's prices are too rough to show the plane
+    shortest_limit: float = 40  # times the initial solution's; a shorter time limit is better spent searching
+    rows_per_feature: int = 5  # in a period, for its slopes to mean something
+
+
+_PROJECTION = ProjectionParameters()
 
 
 def project_clusters(
@@ -38,10 +44,10 @@ def project_clusters(
         return mines, problem
     search, model = Search(problem, measure_scales(problem), settings, monitor), problem.program.model
     first_answer(search)
-    if monitor.over or monitor.limit < _SHORTEST_LIMIT * monitor.seconds:
+    if monitor.over or monitor.limit < _PROJECTION.shortest_limit * monitor.seconds:
         return mines, problem
-    monitor.progress("Aligning the clusters", 0, None)
-    prices, aligned = _prices(search), []
+    monitor.progress("Projecting the clusters", 0, None)
+    prices, projected = _prices(search), []
     for mine in mines:
         clusters = list(mine.clusters)
         for index, old in enumerate(clusters):
@@ -50,8 +56,8 @@ def project_clusters(
                     BlockValues.of(model, mine, index, prices), old, settings.seed
                 )
         same = all(new is old for new, old in zip(clusters, mine.clusters, strict=True))
-        aligned.append(mine if same else ClusteredMine.of(model, mine.blocks, clusters))
-    return aligned, replace(problem, totals=[mine.totals for mine in aligned])
+        projected.append(mine if same else ClusteredMine.of(model, mine.blocks, clusters))
+    return projected, replace(problem, totals=[mine.totals for mine in projected])
 
 
 def better_clusters(values: BlockValues, old: Clusters, seed: int) -> Clusters:
@@ -68,10 +74,10 @@ def better_clusters(values: BlockValues, old: Clusters, seed: int) -> Clusters:
 
 
 def _prices(search: Search) -> Floats:
-    """[location, quantity, period], after one descent. The scout's are too rough to show the plane."""
+    """[location, quantity, period], after one ascent."""
     settings = search.settings
     caution = usual_for(search.problem) if settings.caution == "auto" else settings.caution
-    problem, ascent = regularised(search.problem, _PRICING, caution)
+    problem, ascent = regularised(search.problem, AscentSettings(_PROJECTION.pricing_steps), caution)
     random = np.random.default_rng(settings.seed)
     found = improve(replace(search, problem=problem, ascent=ascent), None, random)
     return forecast_of(problem, search.scales, found).prices
@@ -90,10 +96,10 @@ def _plane(values: BlockValues, centred: Floats) -> Floats:
     stakes = np.zeros((white.shape[1],) * 2)
     for period in np.unique(values.period):
         rows = np.flatnonzero(values.period == period)
-        if len(rows) >= _ROWS_PER_FEATURE * centred.shape[1]:
+        if len(rows) >= _PROJECTION.rows_per_feature * centred.shape[1]:
             stakes += _stakes(white[rows], values.worth[rows])
     parts, directions = np.linalg.eigh(stakes)
-    return np.linalg.qr(whitening @ directions[:, parts > _LEAST_PART * parts.sum()])[0]
+    return np.linalg.qr(whitening @ directions[:, parts > _PROJECTION.least_part * parts.sum()])[0]
 
 
 def _stakes(points: Floats, worth: Floats) -> Floats:

@@ -19,7 +19,16 @@ from trainer.search.local_search import BUDGET
 from trainer.search.relaxation import AscentSettings
 from trainer.settings import Settings
 
-_MOST_ROUNDS = 8
+
+@dataclass(frozen=True)
+class ReclusteringParameters:
+    work: float = BUDGET / 4  # a round gains far less than the first search did
+    most_rounds: int = 8  # by then the steps have shrunk to little
+    after_a_gain: float = 0.8  # what the next round's steps are multiplied by
+    after_a_loss: float = 0.4  # likewise: the prices did not hold that far
+
+
+_RECLUSTERING = ReclusteringParameters()
 
 
 @dataclass(frozen=True)
@@ -35,8 +44,8 @@ def recluster(best: Clustering, settings: Settings, monitor: RunMonitor) -> Clus
     """Prices hold only near the plan that set them, so a round that loses is undone, and the next is gentler."""
     problem, first, step_scale = best.problem, best.fit, 1.0
     settings = replace(settings, caution=first.caution, particles=None, iterations=None)
-    affordable = 0.25 * BUDGET / AscentSettings().work(problem)
-    rounds = int(np.clip(affordable, 1, _MOST_ROUNDS)) if len(problem.undecided) else 0
+    affordable = _RECLUSTERING.work / AscentSettings().work(problem)
+    rounds = int(np.clip(affordable, 1, _RECLUSTERING.most_rounds)) if len(problem.undecided) else 0
     for done in range(rounds):
         if monitor.over:
             break
@@ -48,9 +57,9 @@ def recluster(best: Clustering, settings: Settings, monitor: RunMonitor) -> Clus
             best = Clustering(
                 mines, trial, replace(found, cross_validation=first.cross_validation, notes=first.notes)
             )
-            step_scale *= 0.8
+            step_scale *= _RECLUSTERING.after_a_gain
         else:
-            step_scale *= 0.4
+            step_scale *= _RECLUSTERING.after_a_loss
         monitor.reached(best.fit.searched)
     return best
 

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from supply_chain.arrays import Floats, Ints, group_means
 from trainer.clustering.block_values import BlockValues, best_of
 
-_MOST_SPLIT = 0.25  # of a material's clusters, in one round
+_MOST_SPLIT = 0.25  # of a material's clusters, in one round: the prices hold for no larger change
 
 
 def _splits(values: BlockValues, centroids: Floats) -> tuple[Floats, Floats]:

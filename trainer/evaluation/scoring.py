@@ -12,7 +12,6 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import lower
 from supply_chain.errors import InputError
 from supply_chain.inventory.survey import Survey
-from supply_chain.optimiser.ascent import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.assignments import assign_blocks
 from supply_chain.policy.forecast import Forecast
@@ -24,7 +23,9 @@ from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import cluster_totals
 from trainer.search.polish import polish
 
-HINDSIGHT_STEPS = 1_000
+# Each scenario starts from the usual shares, which may be far from its own best.
+_HINDSIGHT_STEPS = 1_000
+_HINDSIGHT_RATE = 0.1
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,5 @@ def choice_of(policy: Policy, first_period: int) -> Ints:
 
 def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:
     """Each scenario's shares see its whole future, as in training."""
-    scales = ConstraintScales(forecast.stiffness, forecast.spreads, forecast.usual_tonnes)
     usual = forecast.shares[:, problem.survey.period - 1 :, None]
-    return polish(problem, scales, choice, usual, HINDSIGHT_STEPS, rate=0.1)
+    return polish(problem, forecast.scales, choice, usual, _HINDSIGHT_STEPS, _HINDSIGHT_RATE)

@@ -2,13 +2,13 @@
 
 import time
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.optimiser.ascent import ConstraintScales
-from supply_chain.planning.reclaim import Effort, ReclaimPlanner
+from supply_chain.optimiser.scaling import ConstraintScales
+from supply_chain.planning.reclaim import ReclaimParameters, ReclaimPlanner
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.rolling import roll
 from trainer.fitting.forecasting import forecast_of
@@ -23,13 +23,25 @@ from trainer.search.relaxation import AscentSettings
 from trainer.settings import Settings
 
 CAUTIONS = (2.0, USUAL, 0.4)  # in the order tried; each fit starts from the one before
-FOLDS = 4
-FEWEST_SIMULATIONS = 5
-_FIRST, _NEXT = AscentSettings(150), AscentSettings(100, step_scale=0.5)
-_EFFORT = Effort(look_ahead=8, steps=130, futures=6)
-_MOST_HELD_OUT = 12  # scenarios in a fold
-_PART_OF_THE_TIME = 0.7  # of what a time limit has left
-_SHORTEST_SECONDS = 5.0
+FOLDS = 4  # two rounds on two cores, and each fit still sees three quarters of the simulations
+FEWEST_SIMULATIONS = 5  # with fewer, the standard error of a lead means nothing
+
+
+@dataclass(frozen=True)
+class FoldParameters:
+    """A fold only ranks the cautions, so it takes about half the effort of a real fit and evaluation."""
+
+    first_ascent: AscentSettings = field(default_factory=lambda: AscentSettings(steps=150))
+    later_ascent: AscentSettings = field(default_factory=lambda: AscentSettings(steps=100, step_scale=0.5))
+    reclaim: ReclaimParameters = field(
+        default_factory=lambda: ReclaimParameters(look_ahead=8, steps=130, futures=6)
+    )
+    most_held_out: int = 12  # scenarios; several mines' combinations add time, but little evidence
+    part_of_the_time: float = 0.7  # of what a time limit has left, since the real fit is still to come
+    shortest_seconds: float = 5.0  # starting the processes takes about that
+
+
+_FOLD = FoldParameters()
 
 
 @dataclass(frozen=True)
@@ -57,8 +69,8 @@ def can_validate(problem: Problem) -> bool:
 def cross_validate(search: Search) -> tuple[CrossValidation, list[Ints]] | None:
     """Also gives each fold's destinations at the chosen caution. None if it was stopped, or had no time."""
     problem, settings, monitor = search.problem, search.settings, search.monitor
-    allowed = _PART_OF_THE_TIME * (monitor.limit - monitor.seconds)
-    if monitor.over or allowed < _SHORTEST_SECONDS:
+    allowed = _FOLD.part_of_the_time * (monitor.limit - monitor.seconds)
+    if monitor.over or allowed < _FOLD.shortest_seconds:
         return None
     # `replace` leaves the problem's cached arrays behind, which need not travel.
     folds = [
@@ -104,7 +116,7 @@ def fold_problems(problem: Problem, fold: int, seed: int) -> tuple[Problem, Prob
         out = indices % FOLDS == fold % len(indices)
         fitted.append(totals.only(indices[~out] if len(indices) > 1 else indices))
         held.append(totals.only(indices[out]))
-    scenarios = combine([len(totals.simulations) for totals in held], seed, _MOST_HELD_OUT)
+    scenarios = combine([len(totals.simulations) for totals in held], seed, _FOLD.most_held_out)
     return Problem.of(problem.program, problem.survey, fitted, seed), replace(
         problem, totals=held, scenarios=scenarios
     )
@@ -117,11 +129,12 @@ def _run(fold: _Fold) -> tuple[Floats, list[Ints]] | None:
     monitor.start(fold.deadline - time.time())
     point, objectives, choices = None, [], []
     for caution in CAUTIONS:
-        problem, ascent = regularised(fitted, _NEXT if point else _FIRST, caution)
+        problem, ascent = regularised(fitted, _FOLD.later_ascent if point else _FOLD.first_ascent, caution)
         found = improve(Search(problem, fold.scales, Settings(), monitor, ascent), point, random)
         if monitor.over:
             return None
-        planner = ReclaimPlanner(problem.program.model, forecast_of(problem, fold.scales, found, 40), _EFFORT)
+        forecast = forecast_of(problem, fold.scales, found, rough=True)
+        planner = ReclaimPlanner(problem.program.model, forecast, _FOLD.reclaim)
         objectives.append(Outcome(held, roll(held, found.choice, planner, threads=1), "rolling").objectives)
         choices.append(found.choice)
         point = Point.at(problem, found)

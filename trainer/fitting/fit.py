@@ -20,7 +20,7 @@ from trainer.search.scaling import measure_scales
 from trainer.search.swarm import swarm
 from trainer.settings import Settings
 
-_WARM = AscentSettings(150, step_scale=0.5)
+_WARM = AscentSettings(steps=150, step_scale=0.5)  # a warm start has half as far to go
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def fit(problem: Problem, settings: Settings, monitor: RunMonitor, start: Ints |
     found = swarm(search, first, starts)
     if caution == 0:  # single moves fit the luck of the simulations, which caution is there to prevent
         found = finish(search, found)
-    forecast = forecast_of(searched, scales, found, 40 if monitor.over else 200)
+    forecast = forecast_of(searched, scales, found, rough=monitor.over)
     solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
     monitor.reached(found.objective)
     return Fit(solution, forecast, found.objective, caution, validation, notes)
@@ -75,15 +75,8 @@ def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints],
     doubt = "Expect less than the training figure, and score the policy on other simulations with evaluate."
     if not can_validate(search.problem):
         caution = usual_for(search.problem)
-        return (
-            caution,
-            None,
-            [],
-            [
-                f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), "
-                f"so the caution is {caution:g}. {doubt}"
-            ],
-        )
+        note = f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), so the caution is"
+        return caution, None, [], [f"{note} {caution:g}. {doubt}"]
     if found := cross_validate(search):
         return found[0].caution, *found, []
     return USUAL, None, [], [f"There was no time to cross-validate, so the caution is {USUAL:g}. {doubt}"]

@@ -3,15 +3,21 @@
 import numpy as np
 
 from supply_chain.arrays import Floats
-from supply_chain.optimiser.ascent import ConstraintScales
+from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.forecast import Forecast
 from trainer.problem.problem import Problem, Solution
 from trainer.search.polish import priced
 
-_MOST_FUTURES = 64
+_MOST_FUTURES = 64  # enough to measure how surprises persist, and small in a policy file
+_PRICING_STEPS = 200  # for the multipliers to settle
+_ROUGH_PRICING_STEPS = 40
 
 
-def forecast_of(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Forecast:
+def forecast_of(
+    problem: Problem, scales: ConstraintScales, solution: Solution, rough: bool = False
+) -> Forecast:
+    """A rough one has its prices from a fifth of the steps."""
+    steps = _ROUGH_PRICING_STEPS if rough else _PRICING_STEPS
     chain = problem.chain(problem.split_of(solution.choice))
     order = np.random.default_rng(0).permutation(problem.lanes)[:_MOST_FUTURES]
 
@@ -24,7 +30,5 @@ def forecast_of(problem: Problem, scales: ConstraintScales, solution: Solution, 
         arrivals=from_period_one((chain.arrivals - chain.surveyed)[..., order], axis=2),
         prices=from_period_one(priced(problem, scales, solution, steps).prices.mean(axis=-1), axis=2),
         shares=from_period_one(solution.shares.mean(axis=-1), axis=1),
-        stiffness=scales.stiffness,
-        spreads=scales.spreads,
-        usual_tonnes=scales.usual_tonnes,
+        scales=scales,
     )

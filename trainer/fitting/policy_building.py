@@ -13,6 +13,7 @@ from supply_chain.model.model import Model
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.policy.worth import marginal_worth
 from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import cells_of
@@ -88,12 +89,13 @@ def _ranking(model: Model, key: tuple[str, int], content: Floats, decided: Ints,
 
     A cluster with no blocks in a period is priced as its mean over all periods.
     """
-    material, locations = model.mines[key[0]].materials[key[1]], list(model.locations)
+    material = model.mines[key[0]].materials[key[1]]
     content = np.where(content[:, :, :1] > 0, content, content.sum(axis=1, keepdims=True))
     per_tonne = content / np.where(content[:, :, :1] > 0, content[:, :, :1], 1.0)
     per_tonne[:, :, 0] = 1.0
-    worth = np.einsum("cpq,dqp->cpd", per_tonne, prices[[locations.index(name) for name in material.to]])
-    worth -= np.outer(model.discounts(), [material.route_cost.get(name, 0.0) for name in material.to])
+    period = np.tile(np.arange(model.periods), len(content))
+    worth = marginal_worth(model, material, per_tonne.reshape(len(period), -1), period, prices)
+    worth = worth.reshape(*decided.shape, -1)
     worth[decided[:, :, None] == np.arange(len(material.to))] = np.inf
     is_open = np.broadcast_to(model.candidates(material.to).T, worth.shape)
     order = np.lexsort((-worth, ~is_open))

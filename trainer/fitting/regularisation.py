@@ -1,12 +1,12 @@
-"""Guards against a policy that fits its own simulations too well.
+"""Regularisation, which users know as caution: guards against a policy that fits its own simulations too well.
 
 Left alone, a strong search leans on two things that a mine will not have: the luck of a few simulations,
 and shares that see the future. Caution answers each. It searches on more and rougher scenarios than were
-given, ties each cluster's neighbouring periods, and blinds the stockpiles to what has yet to arrive.
+given, smooths each cluster's slopes over periods, and keeps the stockpiles from anticipating what will arrive.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,9 +16,22 @@ from trainer.problem.totals import Totals
 from trainer.search.relaxation import AscentSettings
 
 USUAL = 1.0
-_LANES = 60  # searched on, at the least
-_FEWEST_VARIANTS = 3
-_THIN = 0.2  # a cell with under this part of its cluster's mean tonnes is a poor lender
+
+
+@dataclass(frozen=True)
+class RegularisationParameters:
+    """How a caution c sets each guard. They are balanced so that c = 1 suits about 20 simulations."""
+
+    lanes: int = 60  # searched on, at the least: enough that no one scenario sways a cell
+    fewest_variants: int = 3  # of each simulation, so that there are mild, middling and rough ones
+    roughness: float = 0.1  # times c squared
+    most_roughness: float = 2.0  # beyond it the variants stop looking like the deposit
+    half_anticipation: float = 0.8  # the c at which non-anticipativity is one half
+    smoothing: float = 2.0  # periods, times the root of c
+    thin: float = 0.2  # of its cluster's mean tonnes: a cell with less has too few blocks to lend its luck
+
+
+_GUARDS = RegularisationParameters()
 
 
 def usual_for(problem: Problem) -> float:
@@ -27,13 +40,12 @@ def usual_for(problem: Problem) -> float:
 
 
 def regularised(problem: Problem, ascent: AscentSettings, caution: float) -> tuple[Problem, AscentSettings]:
-    """The problem to search on, and how to descend in it."""
+    """The problem to search on, and how to ascend in it."""
     if caution == 0:
         return problem, ascent
-    wider = widened(problem, roughness=min(0.1 * caution**2, 2.0))
-    return replace(wider, non_anticipativity=caution / (caution + 0.8)), replace(
-        ascent, smoothing=2.0 * math.sqrt(caution)
-    )
+    wider = widened(problem, roughness=min(_GUARDS.roughness * caution**2, _GUARDS.most_roughness))
+    wider = replace(wider, non_anticipativity=caution / (caution + _GUARDS.half_anticipation))
+    return wider, replace(ascent, smoothing=_GUARDS.smoothing * math.sqrt(caution))
 
 
 def widened(problem: Problem, roughness: float) -> Problem:
@@ -45,8 +57,8 @@ def widened(problem: Problem, roughness: float) -> Problem:
     """
     if problem.lanes == 1 or not problem.by_cluster:
         return problem
-    copies, periods = math.ceil(_LANES / problem.lanes), problem.program.model.periods
-    variants = min(max(copies, _FEWEST_VARIANTS), periods)
+    copies, periods = math.ceil(_GUARDS.lanes / problem.lanes), problem.program.model.periods
+    variants = min(max(copies, _GUARDS.fewest_variants), periods)
     copy, lane = np.divmod(np.arange(min(copies, variants) * problem.lanes), problem.lanes)
     counts = np.array([len(totals.simulations) for totals in problem.totals])
     scenarios = problem.scenarios[lane] + ((copy + lane) % variants)[:, None] * counts
@@ -69,7 +81,7 @@ def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float) -
     present = np.broadcast_to(tonnes > 0, content.shape)
     lowest = np.min(per_tonne, axis=(1, 3), keepdims=True, where=present, initial=np.finfo(float).max)
     highest = np.max(per_tonne, axis=(1, 3), keepdims=True, where=present, initial=np.finfo(float).min)
-    thin, own_luck = _THIN * mean_tonnes.mean(axis=1, keepdims=True), ratio(tonnes, mean_tonnes, 1.0)
+    thin, own_luck = _GUARDS.thin * mean_tonnes.mean(axis=1, keepdims=True), ratio(tonnes, mean_tonnes, 1.0)
     variants = []
     for shift, stretch in zip(shifts, 1 + roughness * np.linspace(0, 1, len(shifts)) ** 2, strict=True):
         lent, lent_mean, departure = (

@@ -11,9 +11,22 @@ from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE
-from supply_chain.optimiser.cells import Cells, redeliver
+from supply_chain.optimiser.cells import Cells, Delivery, redeliver
 from trainer.problem.scenarios import combine
 from trainer.problem.totals import Totals
+
+
+@dataclass(frozen=True)
+class _CostModel:
+    """Microseconds, fitted to timings on one core. Only their proportions matter."""
+
+    row: float = 0.08  # to start on one instruction, route or limit
+    column: float = 0.0012  # for each period and lane of it
+    pricing: float = 50  # to start on pricing the cells
+    content: float = 0.0006  # for each number in a cell, at each option
+
+
+_MICROSECONDS = _CostModel()
 
 
 @dataclass(frozen=True)
@@ -104,10 +117,10 @@ class Problem:
         """A new chain, with the mines' cells delivered as `split` says."""
         chain = Chain(self.program, self.survey, self.lanes)
         if split is not None:
-            redeliver(self.cells, split, np.zeros_like(split), chain.tape.arrivals)
+            redeliver(Delivery.of(self.cells), np.ascontiguousarray(split), chain.tape.arrivals)
         return chain
 
-    def traced(self, split: Floats) -> Chain:
+    def traced(self, split: Floats | None = None) -> Chain:
         """A chain for following slopes: wherever cells may go there is a trace of them, in every period."""
         chain = self.chain(split)
         chain.arrivals += self._trace
@@ -126,9 +139,9 @@ class Problem:
         """
         rows = len(self.program.code) + 3 * (len(self.program.routes) + len(self.program.limits))
         rows = max(rows, 1)  # a chain of bare dumps has none, and effort is divided by this
-        return rows * (
-            0.08 + 0.0012 * self.periods * self.lanes
-        ), 50 + 0.0006 * self.cells.content.size * len(self.cells.cost)
+        shares = rows * (_MICROSECONDS.row + _MICROSECONDS.column * self.periods * self.lanes)
+        cells = _MICROSECONDS.pricing + _MICROSECONDS.content * self.cells.content.size * len(self.cells.cost)
+        return shares, cells
 
     def route_cost(self, choice: Ints) -> float:
         return float(np.take_along_axis(self.cells.cost, choice[None], axis=0).sum())

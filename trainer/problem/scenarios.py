@@ -10,7 +10,7 @@ import numpy as np
 from supply_chain.arrays import Ints
 
 MOST_SCENARIOS = 200
-_SWAPS_TRIED = 2_000
+_SWAPS_TRIED = 2_000  # to mend one repeated scenario; past that there is likely no way
 
 
 def combine(counts: Sequence[int], seed: int = 0, most: int = MOST_SCENARIOS) -> Ints:

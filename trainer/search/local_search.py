@@ -1,11 +1,11 @@
-"""Take one point to the best solution near it."""
+"""Local search: take one point to the best solution near it."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from supply_chain.arrays import Ints
-from supply_chain.optimiser.ascent import ConstraintScales
+from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
 from trainer.search.moves import exchange
@@ -16,8 +16,31 @@ from trainer.search.sequential_lp import sequential_lp
 from trainer.settings import Settings
 
 BUDGET = 6e6  # in `Problem.work`: a whole search is sized to about this much
-_SCOUT_STEPS = 60
-_CHEAP_COLUMNS = 16  # up to here, a step's time is nearly all overhead
+
+
+@dataclass(frozen=True)
+class ImprovingParameters:
+    initial_steps: int = 60  # enough for a sound answer, in a fraction of a second
+    cold_step_scale: float = 2.0  # so few steps must be long to get anywhere from a random point
+    warm_step_scale: float = 0.4  # and short to keep what is good in a given one
+    cheap_work: float = BUDGET / 100  # an ascent of less can afford a polish of twice its steps
+    exchange_effort: float = 0.3  # of the ascent's work, spent on exchanges after it
+    exchanges_per_cell: int = 50  # more would mostly repeat trials
+    pricing_steps: int = 100  # exchanges need only a rough order of the marginal cells
+    cheap_columns: int = 16  # up to here a step's time is nearly all overhead, so spare lanes are free
+    copies_polish: int = 6  # times the ascent's steps: rival basins can lie within a part in a thousand
+
+
+@dataclass(frozen=True)
+class FinishingParameters:
+    work: float = BUDGET / 50  # for the exchanges, and as much for the polish
+    most_exchanges: int = 200_000  # bounds the memory of the list of trials
+    polish_steps: tuple[int, int] = (400, 2_000)  # fewer do not land on the limits, and more gain nothing
+    polish_rate: float = 0.01  # the shares are nearly right already
+
+
+_IMPROVING = ImprovingParameters()
+_FINISHING = FinishingParameters()
 
 
 @dataclass(frozen=True)
@@ -34,25 +57,25 @@ class Search:
 
 
 def initial_solution(search: Search, start: Ints | None = None) -> Solution:
-    """One short descent, so that there is a good answer early, whenever the search is stopped."""
+    """One short ascent, so that there is a good answer early, whenever the search is stopped."""
     problem, random = search.problem, np.random.default_rng([search.settings.seed, 0])
     point = Point.anywhere(problem, random) if start is None else Point.choosing(problem, start)
-    ascent = replace(search.ascent, steps=_SCOUT_STEPS, step_scale=2.0 if start is None else 0.4)
+    step_scale = _IMPROVING.cold_step_scale if start is None else _IMPROVING.warm_step_scale
+    ascent = replace(search.ascent, steps=_IMPROVING.initial_steps, step_scale=step_scale)
     split, shares = ascend_from(problem, search.scales, point, ascent, RunMonitor())
-    return polish(problem, search.scales, split.argmax(axis=0), shares, 2 * _SCOUT_STEPS, rate=0.03)
+    return polish(problem, search.scales, split.argmax(axis=0), shares, 2 * ascent.steps)
 
 
 def improve(search: Search, point: Point | None, random: np.random.Generator) -> Solution:
-    """Descend from a point (or from anywhere), round, and score exactly."""
+    """Ascend from a point (or from anywhere), round, and score exactly."""
     problem = search.problem
-    point, copies = (
-        point or Point.anywhere(problem, random),
-        _CHEAP_COLUMNS // (problem.periods * problem.lanes),
-    )
+    point = point or Point.anywhere(problem, random)
+    copies = _IMPROVING.cheap_columns // (problem.periods * problem.lanes)
     if copies > 1 and not len(problem.undecided):
         return _improve_copies(search, point, copies, random)
-    solution = _ascend_and_round(search, point, 2 if search.work < BUDGET / 100 else 1)
-    trials = int(min(0.3 * search.work / problem.work[0], 50 * len(problem.undecided)))
+    solution = _ascend_and_round(search, point, 2 if search.work < _IMPROVING.cheap_work else 1)
+    affordable = _IMPROVING.exchange_effort * search.work / problem.work[0]
+    trials = int(min(affordable, _IMPROVING.exchanges_per_cell * len(problem.undecided)))
     if trials < len(problem.undecided) or search.monitor.over:  # too few to matter; `finish` tries some
         return solution
     return _exchanged(search, solution, trials, random)
@@ -63,24 +86,24 @@ def finish(search: Search, solution: Solution) -> Solution:
     problem, random = search.problem, np.random.default_rng([search.settings.seed, 2])
     if search.monitor.over:
         return solution
-    affordable = int(0.02 * BUDGET / problem.work[0])
-    solution = _exchanged(search, solution, min(affordable + 1, 200_000), random)
-    steps = int(np.clip(affordable, 400, 2_000))
-    polished = polish(problem, search.scales, solution.choice, solution.shares, steps, rate=0.01)
+    affordable = int(_FINISHING.work / problem.work[0])
+    solution = _exchanged(search, solution, min(affordable + 1, _FINISHING.most_exchanges), random)
+    steps = int(np.clip(affordable, *_FINISHING.polish_steps))
+    polished = polish(problem, search.scales, solution.choice, solution.shares, steps, _FINISHING.polish_rate)
     return sequential_lp(problem, polished, search.monitor)
 
 
 def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:
-    """The polish takes `care` times the descent's steps."""
+    """The polish takes `care` times the ascent's steps."""
     split, shares = ascend_from(search.problem, search.scales, point, search.ascent, search.monitor)
     steps = care * search.ascent.steps
-    return polish(search.problem, search.scales, split.argmax(axis=0), shares, steps, rate=0.03)
+    return polish(search.problem, search.scales, split.argmax(axis=0), shares, steps)
 
 
 def _exchanged(search: Search, solution: Solution, trials: int, random: np.random.Generator) -> Solution:
     if not len(search.problem.undecided):
         return solution
-    adjoints = priced(search.problem, search.scales, solution, steps=100).tape.adjoints
+    adjoints = priced(search.problem, search.scales, solution, _IMPROVING.pricing_steps).tape.adjoints
     return exchange(search.problem, solution, adjoints, trials, random)
 
 
@@ -91,8 +114,9 @@ def _improve_copies(search: Search, point: Point, copies: int, random: np.random
     chain, reach = wide.chain(), np.repeat(np.linspace(0, 1, copies), problem.lanes)
     chain.set_shares(random.exponential(size=chain.shares.shape) ** 3)
     shares = (1 - reach) * np.tile(point.shares, copies) + reach * chain.shares
-    # Rival basins can lie within a part in a thousand, so a rough polish would rank them wrongly.
-    found = _ascend_and_round(replace(search, problem=wide), Point(point.split, shares), 6)
+    found = _ascend_and_round(
+        replace(search, problem=wide), Point(point.split, shares), _IMPROVING.copies_polish
+    )
     chain = wide.chain(wide.split_of(found.choice))
     chain.shares[:] = found.shares
     best = chain.run().reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)

@@ -6,11 +6,11 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import run_exactly
 from supply_chain.chain.tape import Tape
 from supply_chain.kernels.compiling import inner_loop
-from supply_chain.optimiser.cells import Cells, appraise, deliver
+from supply_chain.optimiser.cells import Cells, Delivery, appraise, deliver
 from trainer.problem.problem import Problem, Solution
 
-_LARGEST_MOVE = 4
-_MARGINAL_CELLS = 24  # in each period
+_LARGEST_MOVE = 4  # cells: two out and two in can close most gaps to a capacity
+_MARGINAL_CELLS = 24  # in each period; the rest care too much where they go to be worth a trial
 
 
 @inner_loop
@@ -53,7 +53,7 @@ def exchange(
     and the adjoint tells which cells care least where they go."""
     cells, undecided = problem.cells, problem.undecided
     worth = np.zeros_like(cells.cost)
-    appraise(cells, adjoints, worth)
+    appraise(Delivery.of(cells), adjoints, worth)
     taken = problem.split_of(solution.choice) > 0
     others = np.where((cells.is_open > 0) & ~taken, worth, -np.inf)
     regret = ((worth * taken).sum(axis=0) - others.max(axis=0))[undecided]

@@ -6,6 +6,7 @@ converges again, single changes are tried on its best, and all particles restart
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,20 @@ from trainer.search.flight import Coefficients, Particle, fly
 from trainer.search.moves import try_moves
 from trainer.settings import Settings
 
-PARTICLES, ITERATIONS = 20, 1_250
-TRIALS_PER_ITERATION = 17.6  # of each single change: 22,000 in a run of the published length
-_PATIENCE, _GAIN_THAT_COUNTS = 10, 1e-3  # converged: so many iterations together gain less than this
-_RESTART_SPEED = 0.1
-_SPARE_DRAWS = 2**16
-_TRIALS_BETWEEN_CLOCKS = 500
+
+@dataclass(frozen=True)
+class PaperParameters:
+    particles: int = 20  # as published
+    iterations: int = 1_250  # as published
+    trials_per_iteration: float = 17.6  # of each single change: 22,000 in a run of the published length
+    patience: int = 10  # the swarm has converged when so many iterations together gain under `least_gain`
+    least_gain: float = 1e-3  # of the objective
+    restart_speed: float = 0.1  # of a coordinate's range, at most: a restart searches near the best
+
+
+_PAPER = PaperParameters()
+_SPARE_DRAWS = 2**16  # random numbers beyond one particle's worth; see `_Swarm`
+_TRIALS_BETWEEN_CLOCKS = 500  # well under a second's worth
 
 
 class Coding(NamedTuple):
@@ -147,7 +156,7 @@ class _Swarm:
     def __init__(self, problem: Problem, settings: Settings, monitor: RunMonitor) -> None:
         self._monitor, self._random = monitor, np.random.default_rng(settings.seed)
         self._weights = Coefficients(settings.inertia, settings.cognitive, settings.social)
-        self._scorers = [Scorer(problem) for _ in range(settings.particles or PARTICLES)]
+        self._scorers = [Scorer(problem) for _ in range(settings.particles or _PAPER.particles)]
         self.coding = self._scorers[0].coding
         positions = self._random.random((len(self._scorers), len(self.coding.ceiling))) * self.coding.ceiling
         self._particles = [Particle(x, np.zeros_like(x), x.copy()) for x in positions]
@@ -180,7 +189,7 @@ class _Swarm:
     def restart(self) -> None:
         for particle in self._particles:
             particle.position[:] = particle.best[:] = self.leader
-            speeds = self._random.uniform(-_RESTART_SPEED, _RESTART_SPEED, len(self.leader))
+            speeds = self._random.uniform(-_PAPER.restart_speed, _PAPER.restart_speed, len(self.leader))
             particle.velocity[:] = speeds * self._random.random() ** 3 * self.coding.ceiling
         self._own_bests[:] = self.best
 
@@ -200,17 +209,16 @@ class _Swarm:
 
 
 def paper(problem: Problem, settings: Settings, monitor: RunMonitor) -> Solution:
-    swarm, iterations = _Swarm(problem, settings, monitor), settings.iterations or ITERATIONS
+    swarm, iterations = _Swarm(problem, settings, monitor), settings.iterations or _PAPER.iterations
     frozen, changed_at, recent, threads = False, 0, [swarm.best], thread_count(settings.threads)
     with ThreadPoolExecutor(threads) as pool:
         for iteration in range(1, iterations + 1):
             swarm.step(swarm.coding.is_open.size if frozen else len(swarm.leader), pool, threads)
             recent.append(swarm.best)
-            converged = len(recent) > _PATIENCE and swarm.best - recent[
-                -1 - _PATIENCE
-            ] <= _GAIN_THAT_COUNTS * abs(swarm.best)
+            gain = swarm.best - recent[-1 - _PAPER.patience] if len(recent) > _PAPER.patience else np.inf
+            converged = gain <= _PAPER.least_gain * abs(swarm.best)
             if (converged and frozen) or iteration == iterations:
-                swarm.change_singly(round(TRIALS_PER_ITERATION * (iteration - changed_at)))
+                swarm.change_singly(round(_PAPER.trials_per_iteration * (iteration - changed_at)))
                 changed_at = iteration
             if converged:
                 swarm.restart()

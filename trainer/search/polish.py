@@ -1,15 +1,38 @@
 """The best shares for fixed destinations, with as much of the future in view as the problem allows."""
 
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.misses import costs
-from supply_chain.optimiser.ascent import ConstraintScales, Pace, Tuner, gliding
+from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.scaling import ConstraintScales
+from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
 from trainer.problem.problem import Problem, Solution
+
+
+@dataclass(frozen=True)
+class PolishParameters:
+    margin: float = 1e-3  # in spreads, once the steps have shortened
+    wide_margin: float = 3e-3  # while they are long, and wobble more
+    slowing: float = 50  # by so much the first three quarters of the steps shorten
+    steps_per_closeness: float = 10  # the last quarter shortens them, and the margin, by steps / this
+    most_closeness: float = 100  # nearer than that, the gain is below a part in a million
+    checkpoints: int = 4  # in the last quarter, at which each lane's best is kept
+
+
+@dataclass(frozen=True)
+class PricingParameters:
+    # Short steps under soft limits: the shares stay where they are, while the multipliers settle.
+    step: StepSettings = field(default_factory=lambda: StepSettings(share_rate=0.005, penalty_factor=2))
+    samples: int = 20  # of the prices, which swing at a corner, and so are averaged
+
+
+_POLISH = PolishParameters()
+_PRICING = PricingParameters()
 
 
 class _BestLanes:
@@ -32,45 +55,57 @@ class _BestLanes:
 
 
 def polish(
-    problem: Problem, scales: ConstraintScales, choice: Ints, shares: Floats, steps: int, rate: float = 0.05
+    problem: Problem, scales: ConstraintScales, choice: Ints, shares: Floats, steps: int, rate: float = 0.03
 ) -> Solution:
     """Never worse than `shares`, in any scenario. A lower `rate` stays nearer to them."""
     chain = problem.chain(problem.split_of(choice))
     chain.set_shares(shares)
     best = _BestLanes(chain)
     if len(problem.program.senders):
-        tuner, pace = Tuner(chain, scales), partial(Pace, non_anticipativity=problem.non_anticipativity)
-        near = pace(rate / 50, 10.0, 1e-3)
-        tuner.tune(gliding(steps * 3 // 4, pace(rate, 1.0, 3e-3), near))
-        best.consider()
-        # The longer the run, the closer to the bounds it can afford to end.
-        closeness = min(100.0, steps / 10)
-        for paces in np.array_split(
-            gliding(steps // 4, near, pace(near.rate / closeness, 30.0, 1e-3 / closeness)), 4
-        ):
-            tuner.tune(paces)
+        optimiser = Optimiser(chain, scales)
+        approach, landing, retry = (
+            schedule.steps(count, non_anticipativity=problem.non_anticipativity)
+            for schedule, count in _stages(steps, rate)
+        )
+        for stretch in (approach, *np.array_split(landing, _POLISH.checkpoints)):
+            optimiser.run(stretch)
             best.consider()
         best.restore()
         if shut_routes(chain, avoidable(chain, costs(chain))):
             best.consider()
-            tuner.tune(gliding(steps // 2, pace(rate / 2, 3.0, 3e-3), pace(rate / 200, 30.0, 1e-3)))
+            optimiser.run(retry)
             best.consider()
     return Solution(choice, best.shares, float(best.objectives.mean()) - problem.route_cost(choice))
 
 
+def _stages(steps: int, rate: float) -> list[tuple[Schedule, int]]:
+    """With their numbers of steps: the approach, the landing, and a shorter run for after routes are shut."""
+    # The longer the run, the closer to the bounds it can afford to end.
+    closeness = min(_POLISH.most_closeness, steps / _POLISH.steps_per_closeness)
+    far = StepSettings(share_rate=rate, penalty_factor=1, margin=_POLISH.wide_margin)
+    near = StepSettings(share_rate=rate / _POLISH.slowing, penalty_factor=10, margin=_POLISH.margin)
+    last = StepSettings(
+        share_rate=near.share_rate / closeness, penalty_factor=30, margin=near.margin / closeness
+    )
+    again = Schedule(
+        replace(far, share_rate=far.share_rate / 2, penalty_factor=3),
+        replace(near, share_rate=near.share_rate / 4, penalty_factor=last.penalty_factor),
+    )
+    return [(Schedule(far, near), steps * 3 // 4), (Schedule(near, last), steps // 4), (again, steps // 2)]
+
+
 def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Chain:
-    """A chain whose prices are those around a solution, averaged over steps since they swing at a corner."""
+    """A chain with the prices around a solution. They settle for `steps`, and are averaged over half as many."""
     chain = problem.traced(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
-    tuner, total, pace = (
-        Tuner(chain, scales),
-        np.zeros_like(chain.prices),
-        Pace(0.005, 2.0, 0.0, non_anticipativity=problem.non_anticipativity),
+    optimiser = Optimiser(chain, scales)
+    steady = Schedule(_PRICING.step, _PRICING.step).steps(
+        steps, non_anticipativity=problem.non_anticipativity
     )
-    tuner.tune(gliding(steps, pace, pace))
-    samples = np.array_split(gliding(steps // 2, pace, pace), 20)
-    for paces in samples:
-        tuner.tune(paces)
+    optimiser.run(steady)
+    total = np.zeros_like(chain.prices)
+    for stretch in np.array_split(steady[: steps // 2], _PRICING.samples):
+        optimiser.run(stretch)
         total += chain.prices
-    chain.prices[:] = total / len(samples)
+    chain.prices[:] = total / _PRICING.samples
     return chain

@@ -1,6 +1,6 @@
-"""The default search: a swarm whose particles each descend with the adjoint after every flight.
+"""The default search: a swarm whose particles each ascend with the adjoint after every flight.
 
-Blending is not convex, so a descent ends in the basin where it began. The swarm chooses the basins.
+Blending is not convex, so an ascent ends in the basin where it began. The swarm chooses the basins.
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,20 @@ from trainer.search.flight import Coefficients, Particle, fly
 from trainer.search.local_search import BUDGET, Search, improve
 from trainer.search.points import Point
 
-_MOST_PARTICLES = 16
-_GAIN_THAT_COUNTS = 1e-4
+
+@dataclass(frozen=True)
+class SwarmParameters:
+    rounds: int = 4  # the swarm is sized so that the budget pays for about so many
+    most_particles: int = 16  # more only spread the same budget over fewer rounds
+    most_patience: int = 3  # rounds without a gain, where the budget allows
+    least_gain: float = 1e-4  # of the objective: a round that gains less has stalled
+    cheap_rounds: int = 100  # where the budget pays for fewer, a round must gain more in proportion
+    first_reach: float = (
+        0.2  # one particle's kick is always short, so that the leader's basin is searched too
+    )
+
+
+_SWARM = SwarmParameters()
 
 
 @dataclass
@@ -37,7 +49,7 @@ class _Member:
         return found
 
     def take_off(self, leader: Floats, reach: float) -> None:
-        """Descents make particles fall together, so each flight gets the random velocity of a restart."""
+        """Ascents make particles fall together, so each flight gets the random velocity of a restart."""
         settings, particle = self.search.settings, self.particle
         particle.velocity[:] += (
             2 * reach * (Point.anywhere(self.search.problem, self.random).position() - particle.position)
@@ -49,9 +61,10 @@ class _Member:
 def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solution:
     """Fly until the best stops gaining. Particles begin at the destinations in `starts`, at `first`, or anywhere."""
     problem, settings, monitor = search.problem, search.settings, search.monitor
-    affordable = BUDGET / search.work  # descents
-    size = settings.particles or int(np.clip(2 * round(affordable / 8), max(len(starts), 2), _MOST_PARTICLES))
-    patience = int(np.clip(affordable / size / 4, 1, 3))
+    affordable = BUDGET / search.work  # ascents
+    even = 2 * round(affordable / _SWARM.rounds / 2)  # so that two cores share a round evenly
+    size = settings.particles or int(np.clip(even, max(len(starts), 2), _SWARM.most_particles))
+    patience = int(np.clip(affordable / size / _SWARM.rounds, 1, _SWARM.most_patience))
     known = [*(Point.choosing(problem, choice) for choice in starts), Point.at(problem, first)]
     members = []
     for number in range(size):
@@ -69,9 +82,11 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solut
             monitor.reached(best.objective)
             monitor.progress("Searching", flown * size + number + 1, iterations and iterations * size)
         # The dearer a flight is, the more it must have gained to be worth another.
-        worthwhile = _GAIN_THAT_COUNTS * max(1.0, 100 * size / affordable) * abs(best.objective)
+        worthwhile = (
+            _SWARM.least_gain * max(1.0, _SWARM.cheap_rounds * size / affordable) * abs(best.objective)
+        )
         stalled, flown = (0 if best.objective - before > worthwhile else stalled + 1), flown + 1
         leader = Point.at(problem, best).position()
         for number, member in enumerate(members):
-            member.take_off(leader, member.random.random() if number else 0.2)
+            member.take_off(leader, member.random.random() if number else _SWARM.first_reach)
     return best

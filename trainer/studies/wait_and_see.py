@@ -18,7 +18,7 @@ from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
 from trainer.studies.strategy import Strategy
 
-_FRESH_STARTS = 2
+_FRESH_STARTS = 2  # from random points, in case the scenario's best basin is not the default's
 
 
 @dataclass(frozen=True)

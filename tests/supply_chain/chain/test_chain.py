@@ -5,13 +5,14 @@ import pytest
 from numba.core import event
 
 from supply_chain.chain.chain import Chain
-from supply_chain.chain.limits import seed_adjoints
 from supply_chain.chain.misses import costs
 from supply_chain.chain.passes import backward, clear_adjoints, forward
 from supply_chain.chain.program import lower
-from supply_chain.chain.tape import ON_BLEND, Lagrangian
+from supply_chain.chain.tape import ON_BLEND
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
+from supply_chain.optimiser.lagrangian import seed_adjoints
+from supply_chain.optimiser.scaling import ConstraintScales
 from tests.random_models import random_chain
 from tests.twin import run_twin
 
@@ -31,15 +32,14 @@ def test_the_kernel_agrees_with_the_twin(seed):
 def slopes(chain, stiffness):
     chain.shares *= 0.97  # off the corner that abs(sent) has where a stockpile keeps all
     count = len(chain.program.limits)
-    lagrangian = Lagrangian(
-        np.zeros((count, chain.npv.size)),
+    scales = ConstraintScales(
         np.full(count, stiffness),
         np.full(count, 1e-9),
         np.full(count, 1e-9 if stiffness > 1e6 else 4.0),
     )
     forward(chain.tape, 1e-6, 0.0)
     clear_adjoints(chain.tape)
-    seed_adjoints(chain.tape, lagrangian, 1.0, 0.0, 0.0)
+    seed_adjoints(chain.tape, scales, np.zeros((count, chain.npv.size)), 1.0, 0.0)
     backward(chain.tape, 1e-6, 0.0)
     return chain.prices, chain.tape.adjoints[chain.program.first_share : chain.program.npv].reshape(
         chain.shares.shape

@@ -5,6 +5,7 @@ import pytest
 
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
+from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.outlook import Outlook
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
@@ -34,7 +35,8 @@ def planner():
         "usual_tonnes": np.full(2, 800.0),
     }
     return ReclaimPlanner(
-        MODEL, Forecast(np.zeros((4, 2, 3, 2)), np.zeros((4, 2, 3)), np.ones((5, 3)), **scales)
+        MODEL,
+        Forecast(np.zeros((4, 2, 3, 2)), np.zeros((4, 2, 3)), np.ones((5, 3)), ConstraintScales(**scales)),
     )
 
 

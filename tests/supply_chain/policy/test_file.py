@@ -131,7 +131,8 @@ def test_stored_answers_are_replayed(saved, tmp_path):
 def test_arrays_that_do_not_fit_the_model_never_reach_a_kernel(saved, tmp_path):
     policy = load_policy(saved)
     ranking = policy.materials["pit"][1].ranking
-    short = replace(policy, forecast=replace(policy.forecast, stiffness=policy.forecast.stiffness[1:]))
+    scales = policy.forecast.scales._replace(stiffness=policy.forecast.scales.stiffness[1:])
+    short = replace(policy, forecast=replace(policy.forecast, scales=scales))
     for unsound in (short, with_ore(policy, ranking=ranking + 1), with_ore(policy, ranking=ranking[:, 1:])):
         save_policy(unsound, tmp_path / "p.policy")
         with pytest.raises(PolicyError, match="damaged"):

@@ -11,7 +11,7 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import Program
 from supply_chain.expressions.tree import Expression
 from supply_chain.inventory.survey import Survey
-from supply_chain.optimiser.ascent import ConstraintScales
+from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
 from trainer.evaluation.outcome import Outcome
@@ -30,7 +30,9 @@ from trainer.studies.cut_off.ladder import BINS, Ladder
 from trainer.studies.cut_off.rule import Key, Rule, banded, materials_in
 from trainer.studies.cut_off.thresholds import Bands, Guard, ThresholdSearch
 
-_FREE_STEPS = 80
+_FREE_STEPS = 80  # of the search with no order, which need only show which way the destinations lie
+_FREE_SMOOTHING = 0.25  # of all periods, since one order must serve them all
+_LEAST_BAND = 0.02  # of a material's tonnes, at the start, so that every threshold has a slope
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class Fitter:
             rules[mine, index] = Rule(ladder.measure, one.options, thresholds)
         totals, choice = banded(model, self.blocks, rules)
         problem, _ = regularised(self._problem(totals), ascent, guard.caution)
-        solution = polish(problem, search.scales, choice, shares, 2 * steps, rate=0.03)
+        solution = polish(problem, search.scales, choice, shares, 2 * steps)
         return CutOff(rules, bands, problem, search.scales, solution)
 
     def _problem(self, totals: list[Totals]) -> Problem:
@@ -141,7 +143,7 @@ class Fitter:
         problem, model = search.problem, self.program.model
         even = problem.cells.is_open / np.maximum(problem.cells.is_open.sum(axis=0), 1.0)
         ascent = AscentSettings(
-            _FREE_STEPS, smoothing=max(guard.smoothing, model.periods / 4), pull=guard.pull
+            _FREE_STEPS, smoothing=max(guard.smoothing, _FREE_SMOOTHING * model.periods), pull=guard.pull
         )
         split, _ = ascend_from(
             problem, search.scales, Point(even, problem.chain().shares), ascent, RunMonitor()
@@ -151,5 +153,7 @@ class Fitter:
             to = materials_in(model)[key].to
             drawn: Floats = search.of_material(tonnes, key)[: len(to)].sum(axis=-1) + 1e-9  # [option, bin]
             order: Ints = np.argsort(drawn @ np.arange(BINS) / drawn.sum(axis=1), kind="stable")
-            bands[key] = Bands.of(order, drawn.sum(axis=1)[order] + 0.02 * drawn.sum(), model.candidates(to))
+            bands[key] = Bands.of(
+                order, drawn.sum(axis=1)[order] + _LEAST_BAND * drawn.sum(), model.candidates(to)
+            )
         return bands

@@ -10,7 +10,7 @@ from supply_chain.expressions.tree import Expression
 from supply_chain.model.model import Model
 from trainer.studies.cut_off.rule import measured
 
-BINS = 48
+BINS = 48  # each holds about 2% of the blocks, and a threshold may lie anywhere within one
 
 
 @dataclass(frozen=True)

@@ -6,30 +6,42 @@ difference between what those blocks are worth in the two.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from supply_chain.arrays import Flags, Floats, Ints
-from supply_chain.optimiser.ascent import ConstraintScales, Pace, Tuner, gliding
-from supply_chain.optimiser.cells import appraise, redeliver
+from supply_chain.optimiser.adam import Moments, free_step
+from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.scaling import ConstraintScales
+from supply_chain.optimiser.smoothing import period_weights, smooth
 from trainer.problem.problem import Problem
 from trainer.search.relaxation import AscentSettings
 from trainer.studies.cut_off.ladder import BINS
 from trainer.studies.cut_off.rule import Key
 
-_SHARE_STEPS = 2  # for each step of the thresholds
+
+@dataclass(frozen=True)
+class ThresholdParameters:
+    """In bins, at the first step and the last."""
+
+    rate: tuple[float, float] = (1.0, 0.01)  # a step's length: enough to cross the ladder, then to settle
+    reach: tuple[float, float] = (
+        2.0,
+        0.3,
+    )  # how far off a bin counts in a slope: wide, to see past an empty one
+
+
+_THRESHOLDS = ThresholdParameters()
 _RUNGS = np.arange(BINS)[:, None]
 
 
 class Guard(NamedTuple):
-    """Against fitting the training simulations. For `tie` and `pull`, see `Descent`."""
+    """Against fitting the training simulations. For `smoothing` and `pull`, see `AscentSettings`."""
 
     smoothing: float = 0.0
     pull: float = 0.0
-    caution: float = 0.0  # the default method's own guard, which brings its own tie
+    caution: float = 0.0  # the default method's own guard, which brings its own smoothing
 
 
 @dataclass(frozen=True)
@@ -54,10 +66,10 @@ class Bands:
         for options, part in zip(self.options, np.diff(below, axis=0, prepend=0.0, append=1.0), strict=True):
             split[options, :, np.arange(len(options))] += part.T
 
-    def slopes(self, worth: Floats, blur: float) -> Floats:
-        """[band - 1, period], given [option, bin, period]. Bins within about `blur` of a threshold count."""
+    def slopes(self, worth: Floats, reach: float) -> Floats:
+        """[band - 1, period], given [option, bin, period]. Bins within about `reach` of a threshold count."""
         by_band = np.take_along_axis(worth, self.options[:, None], axis=0)
-        near = np.exp(-0.5 * ((_RUNGS + 0.5 - self.positions[:, None]) / blur) ** 2) + 1e-9
+        near = np.exp(-0.5 * ((_RUNGS + 0.5 - self.positions[:, None]) / reach) ** 2) + 1e-9
         return np.asarray((near * (by_band[:-1] - by_band[1:])).sum(axis=1) / near.sum(axis=1))
 
 
@@ -73,29 +85,27 @@ class ThresholdSearch:
 
     def run(self, start: Mapping[Key, Bands], ascent: AscentSettings) -> tuple[dict[Key, Bands], Floats]:
         """The bands, and the shares that go with them."""
-        cells, steps = self.problem.cells, ascent.steps
-        pace = partial(Pace, margin=0.0, pull=ascent.pull, non_anticipativity=self.problem.non_anticipativity)
+        problem = self.problem
         bands = {key: Bands(one.options, one.positions.copy()) for key, one in start.items()}
-        moments = {key: np.zeros((2, *one.positions.shape)) for key, one in bands.items()}
-        split = self.problem.split_of(np.zeros(len(cells.period), int))
-        delivered, worth, chain = split.copy(), np.zeros_like(split), self.problem.traced(split)
-        tuner = Tuner(chain, self.scales)
-        paces = gliding(steps * _SHARE_STEPS, pace(0.1, 1.0), pace(0.02, 5.0))
-        for step, (rate, blur) in enumerate(np.geomspace((1.0, 2.0), (0.01, 0.3), steps).tolist()):
+        moments = {key: Moments.at_rest(1, one.positions.size) for key, one in bands.items()}
+        rates = np.geomspace(*_THRESHOLDS.rate, ascent.steps)
+        reaches = np.geomspace(*_THRESHOLDS.reach, ascent.steps)
+        weights = period_weights(problem.periods, ascent.smoothing)
+        optimiser = Optimiser(problem.traced(), self.scales, problem.cells)
+        optimiser.split[:] = problem.split_of(np.zeros(len(problem.cells.period), int))
+        for key, one in bands.items():
+            one.write(self.of_material(optimiser.split, key))
+
+        def move_thresholds(worth: Floats, step: int) -> None:
             for key, one in bands.items():
-                one.write(self.of_material(split, key))
-            redeliver(cells, split, delivered, chain.tape.arrivals)
-            tuner.tune(paces[step * _SHARE_STEPS : (step + 1) * _SHARE_STEPS])
-            appraise(cells, chain.tape.adjoints, worth)
-            for key, one in bands.items():
-                slopes = one.slopes(self.of_material(worth, key), blur)
-                if ascent.smoothing:
-                    slopes = gaussian_filter1d(slopes, ascent.smoothing, mode="constant")
-                mean, square = moments[key]  # Adam's
-                mean += 0.3 * (slopes - mean)
-                square += max(0.15, 1 / (step + 1)) * (slopes**2 - square)
-                one.positions[:] = _in_order(one.positions + rate * mean / np.sqrt(square + 1e-100))
-        return bands, chain.shares
+                slopes = one.slopes(self.of_material(worth, key), reaches[step]).reshape(1, -1)
+                smooth(slopes, weights, np.empty(slopes.size))
+                moved = free_step(slopes, moments[key], rates[step], step).reshape(one.positions.shape)
+                one.positions[:] = _in_order(one.positions + moved)
+                one.write(self.of_material(optimiser.split, key))
+
+        optimiser.run_with_rule(ascent.schedule(problem, split_rate=0), move_thresholds)
+        return bands, optimiser.chain.shares
 
 
 def _in_order(positions: Floats) -> Floats:
