@@ -9,8 +9,10 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.errors import InputError
 from supply_chain.model.loading import load_model
 
-CASES = Path(__file__).parents[2] / "shared" / "cases"
-needs_cases = pytest.mark.skipif(not CASES.is_dir(), reason="../shared/cases is absent")
+# The reference cases lie beside the checkout. Only a checkout with no ../shared at all may skip them.
+SHARED = Path(__file__).parents[2] / "shared"
+CASES = SHARED / "cases"
+needs_cases = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
 
 MODEL = """name = "pit"
 periods = 3

@@ -1,7 +1,6 @@
 """The reference cases, which lie beside the checkout and are no part of it."""
 
 import csv
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
+from tests.pit import CASES, needs_cases
 from tests.twin import score_tables
 from trainer.evaluation.scoring import evaluate
 from trainer.problem.problem import Problem
@@ -17,9 +17,8 @@ from trainer.problem.totals import block_totals
 from trainer.settings import Settings
 from trainer.training import Job, train
 
-CASES = Path(__file__).parents[3] / "shared" / "cases"
 KD_PUBLISHED = 406_871_207
-pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the reference cases in ../shared are absent")
+pytestmark = needs_cases
 
 
 def job_of(case):

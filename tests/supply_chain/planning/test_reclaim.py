@@ -5,10 +5,8 @@ import pytest
 
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
-from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.outlook import Outlook
-from supply_chain.planning.reclaim import ReclaimPlanner
-from supply_chain.policy.forecast import Forecast
+from tests.planners import planner_of
 
 MODEL = parse_model("""
 name = "blend"
@@ -29,15 +27,7 @@ targets.fe = { max = 15, penalty = 1e6 }
 
 @pytest.fixture(scope="module")
 def planner():
-    scales = {
-        "stiffness": np.array([0.05, 2e3]),
-        "spreads": np.array([400.0, 2.0]),
-        "usual_tonnes": np.full(2, 800.0),
-    }
-    return ReclaimPlanner(
-        MODEL,
-        Forecast(np.zeros((4, 2, 3, 2)), np.zeros((4, 2, 3)), np.ones((5, 3)), ConstraintScales(**scales)),
-    )
+    return planner_of(MODEL, np.zeros((4, 2, 3, 2)))
 
 
 def survey(period, low, high):
