@@ -1,7 +1,7 @@
 """Destination policies for mining complexes.
 
-The names in `__all__` are the public interface, and every later release keeps them. Each is imported when
-it is first used, so that the command line starts at once and the service never loads the trainer.
+The names in `__all__`, and `__version__`, are the public interface, and every later release keeps them.
+Each is loaded when first used, so that the command line starts at once and the service never loads the trainer.
 """
 
 from importlib import import_module
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from trainer.settings import Settings
     from trainer.studies.comparison import Comparison
     from trainer.training import Training
+
+    __version__: str
 
 __all__ = [
     "Comparison",
@@ -51,7 +53,7 @@ __all__ = [
 _HOMES = {
     "Comparison": "trainer.studies.comparison",
     "Model": "supply_chain.model.model",
-    "Outcome": "trainer.outcome",
+    "Outcome": "trainer.evaluation.outcome",
     "Policy": "supply_chain.policy.policy",
     "Settings": "trainer.settings",
     "Summary": "supply_chain.blocks.summary",
@@ -65,10 +67,14 @@ _HOMES = {
 if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            from importlib.metadata import version
+
+            return version("oreroute")
         if name not in __all__:
             raise AttributeError(f"module 'oreroute' has no attribute {name!r}")
         return getattr(import_module(_HOMES.get(name, "oreroute.api")), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

@@ -1,9 +1,11 @@
 """The `oreroute` command, and how its failures end."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import oreroute
 from oreroute.cli.assign import assign
 from oreroute.cli.check import check
 from oreroute.cli.compare import compare
@@ -29,8 +31,19 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"oreroute {oreroute.__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _group() -> None:
+def _group(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the release and exit."),
+    ] = False,
+) -> None:
     pass
 
 

@@ -4,11 +4,14 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 import typer
 from typer.testing import CliRunner
 
+import oreroute
 from oreroute.cli.app import app
 from policy_service.child import serving
 from policy_service.client import Client
@@ -38,8 +41,16 @@ def test_the_help_has_an_example_that_the_command_takes(path):
     COMMANDS[named].make_context("oreroute", words[len(named) :])  # refuses an unknown or missing option
 
 
-def test_the_help_loads_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "oreroute", "--help"]
+def test_the_version_is_the_projects():
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    result = CliRunner().invoke(app, ["--version"])
+    assert (result.exit_code, result.stdout) == (0, f"oreroute {project['version']}\n")
+    assert oreroute.__version__ == project["version"]
+
+
+@pytest.mark.parametrize("option", ["--help", "--version"])
+def test_the_help_and_the_version_load_nothing_heavy(option):
+    command = [sys.executable, "-X", "importtime", "-m", "oreroute", option]
     loaded = packages_in(subprocess.run(command, capture_output=True, text=True, check=True).stderr)
     assert "typer" in loaded
     assert not loaded & {"aiohttp", "grpc", "matplotlib", "numba", "numpy", "polars", "pydantic", "sklearn"}
