@@ -77,4 +77,4 @@ if not TYPE_CHECKING:  # so that a type checker still catches a misspelt name
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return __all__

@@ -36,12 +36,27 @@ Tables = Table | Mapping[str, Table] | None
 
 
 def check(model: Model, blocks: Tables = None) -> Summary:
-    """What the blocks were read as."""
+    """Read the blocks, and say what they were read as. Doubts go in the summary's `warnings`.
+
+    Args:
+        model: From `load_model`.
+        blocks: A data frame, a path or a list of paths to join; with several mines, a mapping of those by
+            mine. A mine with none reads the file that the model names.
+
+    Raises:
+        DataError: A table cannot be read, or does not fit the model.
+    """
     return summarise(read_mines(model, _by_mine(model, blocks)))
 
 
 def train(model: Model, blocks: Tables = None, *, settings: Settings | None = None) -> training.Training:
-    """Train a policy on the blocks given, or else on the files that the model names."""
+    """Train a policy. The result's own figures use hindsight: `evaluate` gives those to plan on.
+
+    Args:
+        model: From `load_model`.
+        blocks: The simulations to train on, given as for `check`.
+        settings: How to train. None is `Settings()`.
+    """
     reading = _read(model, blocks)
     return training.train(training.Job(model, reading.blocks, reading.files), settings)
 
@@ -49,7 +64,14 @@ def train(model: Model, blocks: Tables = None, *, settings: Settings | None = No
 def evaluate(
     policy: Policy, blocks: Tables, *, reclaim: Literal["rolling", "hindsight"] = "rolling"
 ) -> Outcome:
-    """Score a policy on simulations. Rolling reclaim knows only what has arrived, as a mine does."""
+    """Score a policy on simulations, under the model that it holds.
+
+    Args:
+        policy: From `load_policy`, or a `Training`'s.
+        blocks: The simulations to score on, given as for `check`. For a fair figure, they are new to the policy.
+        reclaim: "rolling" chooses each period's shares from what has arrived so far, as a mine must.
+            "hindsight" lets each scenario's shares see its whole future, which flatters.
+    """
     reading = _read(_model_of(policy), blocks)
     _warn(scoring.late_start(policy), stacklevel=3)
     return scoring.evaluate(policy, reading.blocks, reclaim)
@@ -64,7 +86,17 @@ def compare(
     hold_out: float = HOLD_OUT,
     settings: Settings | None = None,
 ) -> comparison.Comparison:
-    """Score the rival strategies on `check`, or else on a part of the simulations that is held out."""
+    """Train the default method and its rivals, and score them all on the same unseen simulations.
+
+    Args:
+        model: From `load_model`.
+        blocks: The simulations to train on, given as for the function `check`.
+        check: Other simulations to score on, given likewise. Without them, some of `blocks` are held out.
+        estimate: One smooth estimate of the deposit, for the rival that is trained on it. Without it,
+            the mean of the training simulations stands in.
+        hold_out: The part of the simulations to hold out, where there is no `check`.
+        settings: How to train. The method must be "swarm", and clusters not "blocks".
+    """
     settings, tables = settings or Settings(), [_by_mine(model, one) for one in (blocks, check, estimate)]
     inputs = read_study_inputs(model, *tables)
     _warn(inputs.warnings, stacklevel=3)
@@ -82,7 +114,21 @@ def sweep(
     hold_out: float = HOLD_OUT,
     settings: Settings | None = None,
 ) -> pl.DataFrame:
-    """setting, value, training_objective, unseen_objective, standard_error and seconds, for each value."""
+    """Train once for each number of clusters and of particles, and score each on unseen simulations.
+
+    Args:
+        model: From `load_model`.
+        blocks: The simulations to train on, given as for the function `check`.
+        clusters: The numbers of clusters to try.
+        particles: The numbers of particles to try. The two lists are tried in turn, and not crossed.
+            With neither, both take their usual values.
+        check: Other simulations to score on. Without them, some of `blocks` are held out.
+        hold_out: The part of the simulations to hold out, where there is no `check`.
+        settings: What every run shares.
+
+    Returns:
+        A row for each value: setting, value, training_objective, unseen_objective, standard_error and seconds.
+    """
     settings = settings or Settings()
     points = sweeping.sweep_points(settings, clusters, particles)
     inputs = read_study_inputs(model, _by_mine(model, blocks), _by_mine(model, check), {})
@@ -99,7 +145,19 @@ def assign(
     schedule: Table | None = None,
     period: int | None = None,
 ) -> pl.DataFrame:
-    """mine, block_id, sim, period, material, cluster and destination, for each mined block."""
+    """Say where a policy sends each block, as the service would with every destination available.
+
+    Args:
+        policy: From `load_policy`, or a `Training`'s.
+        blocks: One mine's blocks: a data frame, a path or a list of paths to join. It needs only the
+            columns that the mine's rules and features read.
+        mine: Whose blocks they are. Needed only where the model has several mines.
+        schedule: A table that gives the blocks their periods.
+        period: One period, counted from 1, in which to take every block as mined.
+
+    Returns:
+        A row for each mined block: mine, block_id, sim, period, material, cluster and destination.
+    """
     if period is not None and not isinstance(period, int | np.integer):
         raise InputError(f"period cannot be {period!r}. Give a whole number.")
     model, dates = _model_of(policy), None if schedule is None else _source(schedule)

@@ -28,10 +28,15 @@ _OPTIONS = [
 
 
 class Client:
-    """Thread-safe. A call that fails raises Refusal, whose `code` is the gRPC status.
+    """A connection to the service. It is thread-safe, and closes at the end of a `with` block.
 
-    `timeout` is in seconds, and covers all the tries of one call. For TLS, pass the `credentials`
-    that grpc.ssl_channel_credentials makes.
+    A call that fails raises Refusal. While the service is down or busy, a call is tried again until its time is up.
+
+    Args:
+        address: The service's gRPC port, as HOST:PORT.
+        token: The bearer token, if the service asks for one.
+        credentials: For TLS, what `grpc.ssl_channel_credentials` makes. None connects in the clear.
+        timeout: Seconds for all the tries of one call, where the call's own `timeout` is None.
     """
 
     def __init__(
@@ -52,19 +57,35 @@ class Client:
         self._timeout = timeout
 
     def assign(self, block: pb.AssignRequest, *, timeout: float | None = None) -> pb.AssignResponse:
+        """Ask where one load goes.
+
+        Args:
+            block: The question. If it has no request_id it gets one, so that a retry is the same question.
+            timeout: Seconds for all tries. None takes the client's.
+        """
         return self._call(self._stub.Assign, _with_id(block), timeout)
 
     def assign_batch(
         self, blocks: Iterable[pb.AssignRequest], *, timeout: float | None = None
     ) -> list[pb.AssignResult]:
-        """In order. Each result has an `assignment` or an `error`."""
+        """Ask about many loads in one call. The results are in order, each with an `assignment` or an `error`.
+
+        Args:
+            blocks: The questions, each as for `assign`.
+            timeout: Seconds for all tries. None takes the client's.
+        """
         request = pb.AssignBatchRequest(blocks=map(_with_id, blocks))
         return list(self._call(self._stub.AssignBatch, request, timeout).results)
 
     def assign_stream(
         self, blocks: Iterable[pb.AssignRequest], *, timeout: float = 86_400.0
     ) -> Iterator[pb.AssignStreamResponse]:
-        """In order. It is not retried: give each block a request_id, and repeat those left unanswered."""
+        """Ask about loads as they come. The answers are in order, each with an `assignment` or an `error`.
+
+        Args:
+            blocks: The questions. A stream is not retried: give each a request_id, and repeat those left unanswered.
+            timeout: Seconds that the whole stream may last: by default, a day.
+        """
         requests = (pb.AssignStreamRequest(block=block) for block in blocks)
         try:
             yield from self._stub.AssignStream(requests, timeout=timeout, metadata=self._metadata)
@@ -74,6 +95,12 @@ class Client:
     def plan_reclaim(
         self, survey: pb.PlanReclaimRequest, *, timeout: float = 120.0
     ) -> pb.PlanReclaimResponse:
+        """Ask what each location should send on in this period.
+
+        Args:
+            survey: The period, and what lies where.
+            timeout: Seconds for all tries. The default allows for a new service that is still compiling its planner.
+        """
         return self._call(self._stub.PlanReclaim, survey, timeout)
 
     def report_tip(
@@ -84,13 +111,27 @@ class Client:
         *,
         timeout: float | None = None,
     ) -> pb.ReportTipResponse:
+        """Say where a load was really tipped.
+
+        Args:
+            request_id: That of the answer that the truck was given.
+            destination: Where it tipped, whether or not it was told to.
+            load_tonnes: What it weighed, if known.
+            timeout: Seconds for all tries. None takes the client's.
+        """
         request = pb.ReportTipRequest(request_id=request_id, destination=destination, load_tonnes=load_tonnes)
         return self._call(self._stub.ReportTip, request, timeout)
 
     def get_policy(self, *, timeout: float | None = None) -> pb.GetPolicyResponse:
+        """Describe the policy in service: its version, and what a question must hold.
+
+        Args:
+            timeout: Seconds for all tries. None takes the client's.
+        """
         return self._call(self._stub.GetPolicy, pb.GetPolicyRequest(), timeout)
 
     def close(self) -> None:
+        """Drop the connection. Calls in flight are cancelled."""
         self._channel.close()
 
     def __enter__(self) -> Self:

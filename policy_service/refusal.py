@@ -7,13 +7,19 @@ from supply_chain.errors import OrerouteError
 
 
 class Refusal(OrerouteError):
-    """A question that got no answer. `code` is its gRPC status, and `field` the field at fault, if any."""
+    """A question that got no answer. Its message names the cause and the cure.
+
+    Attributes:
+        code: The gRPC status. docs/dispatch.md says what to do about each.
+        field: The request's field at fault, or "". One that `Client` raises has it only in the message.
+    """
 
     def __init__(self, code: StatusCode, message: str, field: str = "") -> None:
         super().__init__(message)
         self.code, self.field = code, field
 
     def error(self, request_id: str = "") -> Error:
+        """As the message that stands for one block's answer in a batch or a stream."""
         number, _ = self.code.value
         return Error(
             request_id=request_id, code=number, status=self.code.name, field=self.field, message=str(self)

@@ -13,17 +13,37 @@ MAX_PARTICLES = 1_000
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """How to train: the options of `oreroute train`. A value out of range raises InputError.
+
+    Args:
+        method: "swarm" is a particle swarm whose particles climb by gradient ascent. "paper" is the published
+            swarm, kept as a baseline.
+        clusters: How many each material gets. None takes each material's own number from the model.
+            "blocks" decides each block of a single simulation, and gives no policy.
+        seed: Of every random choice. Without a time limit, one seed gives one policy.
+        caution: How strongly to regularise against the luck of the training simulations, from 0 to 10.
+            "auto" chooses by cross-validation. The paper's method takes none.
+        time_limit: Seconds of search, after which the best policy so far is taken. Reading, clustering,
+            compiling and the last polish are not counted. None sets no limit.
+        particles: The swarm's size. None is 20 for the paper's method, and else goes by the problem's size.
+        iterations: The swarm's rounds. None is 1,250 for the paper's method, and else as many as gain enough.
+        inertia: The part of its velocity that a particle keeps from one round to the next.
+        cognitive: The draw to a particle's own best point.
+        social: The draw to the swarm's best point. These three defaults are the published ones.
+        threads: How many cores to use. None uses all. It does not change the result.
+    """
+
     method: Literal["swarm", "paper"] = "swarm"
-    clusters: int | Literal["blocks"] | None = None  # None: each material's own number
+    clusters: int | Literal["blocks"] | None = None
     seed: int = 0
-    caution: float | Literal["auto"] = "auto"  # the paper's method has none
-    time_limit: float | None = None  # seconds
-    particles: int | None = None  # None: 20 for the paper's method, else by the problem's size
-    iterations: int | None = None  # None: 1,250 for the paper's method, else until the swarm stops gaining
+    caution: float | Literal["auto"] = "auto"
+    time_limit: float | None = None
+    particles: int | None = None
+    iterations: int | None = None
     inertia: float = 0.6
-    cognitive: float = 0.25  # the draw to a particle's own best
-    social: float = 0.8  # the draw to the swarm's best
-    threads: int | None = None  # None: one for each core
+    cognitive: float = 0.25
+    social: float = 0.8
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         clusters, caution, coefficient = self.clusters, self.caution, "a number from 0 to 4"

@@ -51,11 +51,24 @@ class Job:
 
 @dataclass(frozen=True, repr=False)
 class Training:
-    policy_if_any: Policy | None  # None for clusters="blocks"
-    outcome: Outcome  # on the training simulations, with hindsight
+    """What `train` gives.
+
+    Attributes:
+        policy_if_any: The policy, or None for `clusters="blocks"`. `policy` raises instead.
+        outcome: What it earns on the training simulations, with hindsight. That is more than a mine would.
+        caution: The one that was used, whether given or chosen.
+        cross_validation: The held-out scores that chose the caution. None if there was no choosing.
+        history: The search's progress, as (solver seconds, best objective). The first is the initial
+            solution, with no caution. The rest are on the search's own scenarios, so with a caution they
+            cannot be compared with `outcome`.
+        solver_seconds: How long the search took, without reading, k-means or compiling.
+        notes: What the user should know of this run, such as that its time limit ended it.
+    """
+
+    policy_if_any: Policy | None
+    outcome: Outcome
     caution: float
     cross_validation: CrossValidation | None
-    # Solver seconds and objective. The first is a quick answer with no caution; the rest are on the search's terms.
     history: list[tuple[float, float]]
     solver_seconds: float
     notes: list[str] = field(default_factory=list)
@@ -65,6 +78,7 @@ class Training:
 
     @property
     def policy(self) -> Policy:
+        """The trained policy. Raises InputError for `clusters="blocks"`, which makes none."""
         if self.policy_if_any is None:
             raise InputError("Single blocks make no policy. Train with a number of clusters.")
         return self.policy_if_any

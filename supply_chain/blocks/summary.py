@@ -16,16 +16,24 @@ from supply_chain.model.model import Model
 
 @dataclass(frozen=True)
 class Summary:
-    """Blocks, tonnes and amounts are means over simulations. Grades are weighted by tonnes.
+    """What `check` read. Blocks, tonnes and amounts are means over simulations; grades are weighted by tonnes.
 
-    `min`, `max` and `std` are the spread of the simulations' own figures.
+    Attributes:
+        name: The model's.
+        simulations: How many each mine has, by mine.
+        materials: mine, material, quantity, unit and value; and the min, max and std of the simulations' own values.
+        periods: mine, period, material and the tonnes mined.
+        codes: mine, material, column, code and blocks: the text values that the rules sorted into each material.
+        notes: What reading did unasked, such as skipping a title row.
+        warnings: What is allowed, but more often a mistake.
+        grades: Which of the quantities are grades.
     """
 
     name: str
-    simulations: dict[str, int]  # by mine
-    materials: pl.DataFrame  # mine, material, quantity, unit, value, min, max, std
-    periods: pl.DataFrame  # mine, period, material, tonnes
-    codes: pl.DataFrame  # mine, material, column, code, blocks: the text that the rules sorted
+    simulations: dict[str, int]
+    materials: pl.DataFrame
+    periods: pl.DataFrame
+    codes: pl.DataFrame
     notes: list[str]
     warnings: list[str]
     grades: tuple[str, ...]

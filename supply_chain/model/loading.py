@@ -30,7 +30,14 @@ _WORDING = {
 
 
 def load_model(path: str | Path) -> Model:
-    """Read and check a model file. Raises ModelError."""
+    """Read and check a model file.
+
+    Args:
+        path: The TOML file. The block files that it names are relative to its folder, and are not yet read.
+
+    Raises:
+        ModelError: The file cannot be read, or has a fault.
+    """
     path = Path(path)
     try:
         with path.open("rb") as stream:

@@ -22,7 +22,19 @@ EMPTY_TONNES = 1e-6
 
 
 class Model(Section):
-    """A mining complex, as its model file describes it."""
+    """A mining complex, as its model file describes it. `load_model` makes one; docs/model-file.md has every key.
+
+    Attributes:
+        name: What reports call it.
+        periods: How many the schedule has. Users count them from 1, and arrays from 0.
+        discount: The rate per period. Period t's money is divided by (1 + discount) ** t.
+        grades: Each grade's unit, by name. Grades mix as means weighted by tonnes.
+        amounts: The names of the quantities that add up, such as hours of milling.
+        parameters: Numbers that formulas may use, by name: one for all periods, or one for each.
+        calendar: When the periods fall, so that the service knows the current one. None if not given.
+        mines: Each mine's files and materials, by name.
+        locations: Each dump, stockpile and plant, by name.
+    """
 
     name: str = ""
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] = 0

@@ -50,7 +50,12 @@ class _Manifest(BaseModel):
 
 
 def save_policy(policy: Policy, path: str | Path) -> None:
-    """Write a policy file atomically: a failure leaves an existing one as it was."""
+    """Write a policy file atomically: a failure leaves an existing one as it was.
+
+    Args:
+        policy: What to save. The file holds its model too.
+        path: Where to write it, by custom NAME.policy.
+    """
     members = {}
     for name, array in _arrays(policy).items():
         np.save(buffer := io.BytesIO(), np.ascontiguousarray(array), allow_pickle=False)
@@ -72,7 +77,14 @@ def save_policy(policy: Policy, path: str | Path) -> None:
 
 
 def load_policy(path: str | Path) -> Policy:
-    """Read a policy file, and check its checksums, its shapes and its stored answers. Raises PolicyError."""
+    """Read a policy file, and check its checksums, its shapes and its stored answers.
+
+    Args:
+        path: A file from `save_policy` or `oreroute train`. None of its content is run.
+
+    Raises:
+        PolicyError: The file is missing, damaged or of a newer format.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             policy = _read(archive, path)

@@ -34,8 +34,18 @@ class MaterialPolicy:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
+    """A destination for each cluster of blocks in each period, with all that is needed to serve it.
+
+    Attributes:
+        model: The model that it was trained under, and decides by.
+        materials: By mine, each material's clusters and ranked destinations, in the model's order.
+        forecast: The futures and prices with which the reclaim planner looks ahead.
+        provenance: When it was trained, on what, with which settings, and what it then earned.
+        probes: A few training blocks with their answers, which loading replays as a self-test.
+    """
+
     model: Model
-    materials: Mapping[str, tuple[MaterialPolicy, ...]]  # by mine, in the model's order
+    materials: Mapping[str, tuple[MaterialPolicy, ...]]
     forecast: Forecast
     provenance: Provenance
     probes: tuple[Probe, ...] = ()

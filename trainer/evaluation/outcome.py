@@ -34,6 +34,18 @@ class Miss:
 
 @dataclass(frozen=True)
 class Figures:
+    """An outcome in a few numbers. Money is in the model's currency, as a mean over the scenarios.
+
+    Attributes:
+        objective: `npv` less `penalty`: what training maximises.
+        npv: The locations' discounted values, less the route costs.
+        penalty: What missing the targets costs.
+        scenarios: How many the means are over.
+        seconds: How long it took to find the decisions.
+        reclaim: How the shares were chosen: "rolling" or "hindsight".
+        targets: How each limit fares.
+    """
+
     objective: float
     npv: float
     penalty: float
@@ -43,16 +55,27 @@ class Figures:
     targets: list[Miss]
 
     def as_dict(self) -> dict[str, Any]:
+        """The same as plain values, ready for JSON."""
         return asdict(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
+    """What a set of decisions earns on a set of scenarios. `figures` sums it up, and the tables give the detail.
+
+    Attributes:
+        problem: The chain, and what each scenario's cells hold.
+        solution: The decisions: a destination for each cell, and each scenario's shares.
+        reclaim: How the shares were chosen: "rolling" or "hindsight".
+        seconds: How long it took to find the decisions.
+        assignments: Each block's cluster and destination, by mine.
+    """
+
     problem: Problem
     solution: Solution
-    reclaim: str  # rolling or hindsight
+    reclaim: str
     seconds: float = 0.0
-    assignments: Sequence[Assignments] = ()  # by mine
+    assignments: Sequence[Assignments] = ()
 
     def __repr__(self) -> str:
         objective, count = self.figures.objective, self.figures.scenarios
@@ -68,6 +91,7 @@ class Outcome:
 
     @cached_property
     def scenarios(self) -> list[str]:
+        """Each scenario's name: its mines' simulations, joined by "+"."""
         totals = self.problem.totals
         return [
             "+".join(mine.simulations[index] for mine, index in zip(totals, row, strict=True))
@@ -84,11 +108,12 @@ class Outcome:
 
     @cached_property
     def objectives(self) -> Floats:
-        """[scenario]"""
+        """[scenario]: its NPV less its penalties."""
         return np.asarray((self.npv - self.chain.penalty).sum(axis=0))
 
     @cached_property
     def figures(self) -> Figures:
+        """The means over the scenarios, and how each limit fares."""
         chain, targets = self.chain, []
         npv, penalty = float(self.npv.sum(axis=0).mean()), float(chain.penalty.sum(axis=0).mean())
         for limit, miss, cost, counts in zip(
@@ -109,19 +134,25 @@ class Outcome:
         return Figures(npv - penalty, npv, penalty, self.problem.lanes, self.seconds, self.reclaim, targets)
 
     def assignments_table(self) -> pl.DataFrame:
+        """A row for each mined block: mine, block_id, sim, period, material, cluster and destination."""
         return assignments_table(self.problem.program.model, self.assignments)
 
     def scenarios_table(self) -> pl.DataFrame:
+        """A row for each scenario: scenario, objective, npv and penalty."""
         npv, penalty = self.npv.sum(axis=0), self.chain.penalty.sum(axis=0)
         return pl.DataFrame(
             {"scenario": self.scenarios, "objective": self.objectives, "npv": npv, "penalty": penalty}
         )
 
     def targets_table(self) -> pl.DataFrame:
+        """A row for each limit, whose columns are the fields of `Miss`."""
         return pl.DataFrame([asdict(miss) for miss in self.figures.targets], schema=get_type_hints(Miss))
 
     def plan_table(self) -> pl.DataFrame:
-        """Each share above zero. What a stockpile does not send, it keeps."""
+        """A row for each share above zero: scenario, period, source, output, destination, share and tonnes.
+
+        What a stockpile does not send, it keeps.
+        """
         chain, program = self.chain, self.problem.program
         sends = np.array([not route.keeps for route in program.routes], bool)
         lane, period, route = np.nonzero((chain.shares > 0).T & sends)

@@ -9,8 +9,15 @@ from supply_chain.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Mean:
+    """A mean over scenarios, and how far to trust it.
+
+    Attributes:
+        mean: In the values' own unit.
+        standard_error: Of the mean, from the luck of which simulations were drawn. None if no mine has two.
+    """
+
     mean: float
-    standard_error: float | None  # None if no mine has two simulations
+    standard_error: float | None
 
     @classmethod
     def of(cls, values: Floats, scenarios: Ints) -> "Mean":

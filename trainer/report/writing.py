@@ -35,10 +35,14 @@ def write_report(
     training: Training | None = None,
     comparison: "Comparison | None" = None,
 ) -> None:
-    """Write one HTML file, which opens offline, on what `outcome` is worth and what it risks.
+    """Write one HTML file, which opens offline, on what an outcome is worth and what it risks.
 
-    `policy` adds the clusters and their origin, `training` its policy and the search's convergence, and
-    `comparison` its training and the rivals.
+    Args:
+        path: Where to write it.
+        outcome: From `evaluate`, or a `Training`'s or a `Comparison`'s.
+        policy: Adds the clusters and the policy's origin.
+        training: Adds its policy, and the search's convergence.
+        comparison: Adds its training, and the rivals.
     """
     training = training or (comparison.training if comparison else None)
     policy = policy or (training.policy_if_any if training else None)

@@ -30,6 +30,17 @@ from trainer.warm_up import warm_up
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
+    """What `compare` gives: the default method and its rivals, scored on the same simulations.
+
+    Attributes:
+        strategies: Each one's figures, by the names in `TITLES`.
+        training: The default method's.
+        outcome: The default method's, on the simulations held out.
+        cut_offs: The best cut-off's rules: mine, material, measure, period, destination, at_least and below.
+        unseen: Whether every simulation scored is new to training.
+        notes: What the user should know of how the simulations were divided.
+    """
+
     TITLES: ClassVar[dict[str, str]] = {
         "cut_off": "Best cut-off",
         "estimate": "Trained on the estimate",
@@ -38,11 +49,11 @@ class Comparison:
         "wait_and_see": "Wait-and-see",
     }
 
-    strategies: dict[str, Strategy]  # by the names in TITLES
-    training: Training  # of the default
-    outcome: Outcome  # of the default, on the simulations held out
-    cut_offs: pl.DataFrame  # mine, material, measure, period, destination, at_least, below
-    unseen: bool  # whether every simulation scored is new to training
+    strategies: dict[str, Strategy]
+    training: Training
+    outcome: Outcome
+    cut_offs: pl.DataFrame
+    unseen: bool
     notes: list[str]
 
     def difference(self, name: str, other: str) -> Mean:
@@ -51,20 +62,21 @@ class Comparison:
         return Mean.of(one.objectives - self.strategies[other].objectives, one.scenarios)
 
     def gain_over(self, name: str) -> Mean:
+        """What the default method earns above the strategy of this name."""
         return self.difference("default", name)
 
     @property
     def vss(self) -> Mean:
-        """The value of the stochastic solution."""
+        """The value of the stochastic solution: what training on simulations earns above training on the estimate."""
         return self.gain_over("estimate")
 
     @property
     def evpi(self) -> Mean:
-        """The expected value of perfect information."""
+        """The expected value of perfect information: what wait-and-see earns above the default method."""
         return self.difference("wait_and_see", "default")
 
     def table(self) -> pl.DataFrame:
-        """A row for each strategy."""
+        """A row for each strategy: its figures, its P10, P50 and P90, and its difference from the default."""
         rows = [{"strategy": name, **self._figures(name)} for name in self.strategies]
         return pl.DataFrame(rows).drop("targets").with_columns(pl.selectors.by_dtype(pl.Null).cast(float))
 
@@ -74,6 +86,7 @@ class Comparison:
         return pl.DataFrame({"scenario": self.outcome.scenarios, **objectives})
 
     def as_dict(self) -> dict[str, Any]:
+        """The strategies' figures, `vss`, `evpi`, the simulations used and the notes, ready for JSON."""
         sides = {"trained_on": self.training.outcome, "scored_on": self.outcome}
         return {
             "strategies": {name: self._figures(name) for name in self.strategies},
