@@ -14,7 +14,7 @@ from pathlib import Path
 from supply_chain.errors import OrerouteError
 
 _START_SECONDS = 180  # a first start compiles
-_STOP_SECONDS = 20
+_STOP_SECONDS = 20  # for it to finish its calls and close its ledger
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from policy_service.v1.policy_pb2_grpc import PolicyServiceStub
 Response = TypeVar("Response")
 
 _OPTIONS = [
-    ("grpc.max_receive_message_length", 64 * 2**20),
+    ("grpc.max_receive_message_length", 64 * 2**20),  # a full batch's answers may pass gRPC's own 4 MiB
     ("grpc.use_local_subchannel_pool", 1),
     # A truck is waiting, so look for a restarted service far more often than gRPC would.
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -25,6 +25,9 @@ _OPTIONS = [
     ("grpc.keepalive_timeout_ms", 10_000),
     ("grpc.http2.max_pings_without_data", 0),  # or a quiet stream is left unwatched after two pings
 ]
+# Seconds between tries, doubling from the first to the longest. Both are short, since a truck is waiting.
+_FIRST_PAUSE = 0.02
+_LONGEST_PAUSE = 0.25
 
 
 class Client:
@@ -143,7 +146,8 @@ class Client:
     def _call(
         self, method: "grpc.UnaryUnaryMultiCallable[Any, Response]", request: object, timeout: float | None
     ) -> Response:
-        deadline, pause = time.monotonic() + (self._timeout if timeout is None else timeout), 0.02
+        deadline = time.monotonic() + (self._timeout if timeout is None else timeout)
+        pause = _FIRST_PAUSE
         while True:
             try:
                 return method(request, timeout=deadline - time.monotonic(), metadata=self._metadata)
@@ -151,7 +155,7 @@ class Client:
                 if not _may_pass(error) or time.monotonic() + 2 * pause > deadline:
                     raise _refusal(error) from None
             time.sleep(random.uniform(pause / 2, pause))
-            pause = min(2 * pause, 0.25)
+            pause = min(2 * pause, _LONGEST_PAUSE)
 
 
 def _with_id(block: pb.AssignRequest) -> pb.AssignRequest:

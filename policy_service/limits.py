@@ -7,7 +7,7 @@ from grpc import StatusCode
 
 from policy_service.refusal import Refusal, invalid
 
-MAX_MESSAGE_BYTES = 4 * 2**20
+MAX_MESSAGE_BYTES = 4 * 2**20  # gRPC's own default
 MAX_TEXT = 256  # characters, in any one string
 MAX_ENTRIES = 256  # in one map, or in `closed`
 MAX_HOLDINGS = 5_000  # stocks, or arrivals, in one survey

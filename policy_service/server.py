@@ -28,6 +28,11 @@ from supply_chain.errors import InputError
 from supply_chain.store.store import Store
 
 GRACE_SECONDS = 10.0  # for the calls in flight when it stops
+# Loading a policy or the planner runs Python on another thread. Assign must not wait 5 ms for each turn.
+_SWITCH_SECONDS = 0.0005
+_OBJECTS_PER_COLLECTION = 10_000  # a batch makes thousands of short-lived tuples, and no cycles
+_DRAIN_POLL_SECONDS = 0.01  # so that stopping ends soon after the last call
+_CLOSE_SECONDS = 1.0  # for answers already made to leave
 
 
 class Ready(NamedTuple):
@@ -38,8 +43,7 @@ class Ready(NamedTuple):
 
 def run(settings: Settings, announce: Callable[[Ready], None]) -> None:
     """Serve until SIGTERM or SIGINT. Raises InputError if the service cannot start."""
-    # Loading a policy or the planner runs Python on another thread. Assign must not wait 5 ms for each turn.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     run_loop(_serve(settings, announce))
 
 
@@ -96,7 +100,7 @@ class _Server:
         if self._ledger:
             self._tasks.append(asyncio.create_task(self._ledger.keep()))
         gc.freeze()  # or each full collection would stop the answers to walk all that was imported
-        gc.set_threshold(10_000)  # a batch makes thousands of short-lived tuples, and no cycles
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         self._service.planning.warm_up(policy)
         if not tls and not (grpc.is_loopback and http.is_loopback):
             event(
@@ -119,8 +123,8 @@ class _Server:
         admission.shut.set()
         deadline = time.monotonic() + GRACE_SECONDS
         while (admission.calls.taken or admission.streams.taken) and time.monotonic() < deadline:
-            await asyncio.sleep(0.01)
-        await asyncio.gather(self._grpc.close(grace=1.0), self._http.close())
+            await asyncio.sleep(_DRAIN_POLL_SECONDS)
+        await asyncio.gather(self._grpc.close(grace=_CLOSE_SECONDS), self._http.close())
         for task in self._tasks:
             task.cancel()
         if self._ledger:

@@ -55,7 +55,7 @@ class RunMonitor:
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
-        """Around a wait on other processes, which cannot see this watch: an interrupt skips the rest of it."""
+        """Around a wait on other processes, which cannot see this monitor: an interrupt skips the rest of it."""
         with suppress(_Woken):
             try:
                 self._waiting = True

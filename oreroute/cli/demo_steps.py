@@ -25,6 +25,7 @@ from trainer.training import Job, train
 _MARK = ".oreroute-demo"
 _FILES = ("model.toml", "train.parquet", "check.parquet", "laterite.policy", "report.html")
 _GRADES = ("ni", "fe", "sio2", "mgo")
+_SHOWN = (0.1, 0.45, 0.7, 0.78, 0.86, 0.93, 1)  # quantiles of nickel: mostly high, where the choices are
 
 
 def run_demo(folder: Path) -> None:
@@ -76,9 +77,7 @@ def _claim(folder: Path) -> None:
 
 def _route_some(folder: Path) -> None:
     dug = pl.read_parquet(folder / "check.parquet").filter(pl.col("sim") == pl.col("sim").min(), period=1)
-    dug = dug.sort("ni", "block_id")[
-        [int(part * (len(dug) - 1)) for part in (0.1, 0.45, 0.7, 0.78, 0.86, 0.93, 1)]
-    ]
+    dug = dug.sort("ni", "block_id")[[int(part * (len(dug) - 1)) for part in _SHOWN]]
     say(
         f"  {'block':>6}  rock"
         + "".join(f"{grade:>7}" for grade in _GRADES)

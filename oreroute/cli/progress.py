@@ -30,7 +30,7 @@ class _CompileNotice(event.Listener):
 
 @contextmanager
 def monitoring() -> Iterator[RunMonitor]:
-    """A watch whose progress is drawn as bars, if standard error is a terminal."""
+    """A run monitor whose progress is drawn as bars, if standard error is a terminal."""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     shown = sys.stderr.isatty()
     bars = Progress(

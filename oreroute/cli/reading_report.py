@@ -12,7 +12,7 @@ from supply_chain.errors import listing
 if TYPE_CHECKING:
     from supply_chain.blocks.summary import Summary
 
-_MOST_MATERIAL_COLUMNS = 6
+_MOST_MATERIAL_COLUMNS = 6  # more would not fit a terminal
 
 
 def say(line: str, stream: TextIO | None = None) -> None:

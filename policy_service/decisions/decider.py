@@ -17,7 +17,7 @@ from supply_chain.policy.policy import Policy
 from supply_chain.policy.router import Router
 
 # What is counted of a decision: these, and then each grade (NaN if it was not sent).
-# `material` is an index into `Decider.materials`, and `destination` one in the model's locations.
+# `material` is an index into `Decider.materials`, and `destination` one into the model's locations.
 MEASURES = (
     "material",
     "cluster",
@@ -30,12 +30,13 @@ MEASURES = (
     "tonnes",
 )
 Measures = tuple[float | str, ...]
+_CACHED_CHOICES = 32_768  # by cluster, period and closed destinations: bounded, since callers choose the last
 
 
 class _Mine(NamedTuple):
     reader: BlockReader
     router: Router
-    first: int  # the place of its first material among all mines'
+    first: int  # the index of its first material among all mines'
 
 
 class Decider:
@@ -59,7 +60,7 @@ class Decider:
         self._familiar = [Familiar(trained) for _, _, trained in self.materials]
         self._grades = [fold_case(grade) for grade in model.grades]
         self._absent = [math.nan] * len(self._grades)
-        self._choose = lru_cache(32_768)(self._find_choice)
+        self._choose = lru_cache(_CACHED_CHOICES)(self._find_choice)
 
     def decide(self, request: AssignRequest, request_id: str) -> tuple[bytes, Measures]:
         """An encoded AssignResponse that lacks only `recorded`, and what to count. Raises Refusal."""

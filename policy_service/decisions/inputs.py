@@ -20,7 +20,9 @@ from supply_chain.model.model import Model
 Block = dict[str, float | str]
 
 _BOUND = math.nextafter(LARGEST, 0)
-_code = lru_cache(4096)(code)
+_CACHED_CODES = 4_096  # a mine has few rock codes, but callers may send any
+_CACHED_RULES = 1_024  # likewise for the names of values
+_code = lru_cache(_CACHED_CODES)(code)
 
 
 class Names:
@@ -92,7 +94,7 @@ class BlockReader:
         self._missing = frozenset(code(str(one)) for one in self._mine.missing)
         # Where the model computes or fills a value, a missing code's number can be a real one.
         self._as_read = set(self._is_number) - set(map(fold_case, [*self._mine.columns, *self._mine.fill]))
-        self._rule = lru_cache(1024)(self._find_rule)
+        self._rule = lru_cache(_CACHED_RULES)(self._find_rule)
 
     def read(self, request: AssignRequest) -> Block:
         """By folded name, as the router takes it."""

@@ -11,6 +11,7 @@ _REACHES = 2.0
 _LEAST_MARGIN = 0.25  # of a value's size, where the training hardly varied
 _LOWEST_GRADE = 0.25  # of the training's lowest
 _LOWEST_TONNES = 0.75  # likewise: density varies little, and a large truck holds half a small block
+_LEAST_REACH = 1e-6  # so that rounding error is not unusual where all training blocks were alike
 
 
 class Familiar:
@@ -20,7 +21,7 @@ class Familiar:
         self._bounds = [(name, *_widened(name, low, high)) for name, (low, high) in trained.ranges.items()]
         # A cluster of one block reaches nowhere, so the material's usual reach and its spread set a floor.
         spread = float(np.sqrt(trained.clusters.centroids.var(axis=0).sum()))
-        floor = max(_REACHES * float(np.median(trained.reach)), spread, 1e-6)
+        floor = max(_REACHES * float(np.median(trained.reach)), spread, _LEAST_REACH)
         self._farthest: list[float] = np.maximum(_REACHES * trained.reach, floor).tolist()
 
     def is_unusual(self, block: Block, cluster: int, distance: float) -> bool:

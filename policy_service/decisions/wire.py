@@ -15,9 +15,10 @@ _DISTANCE = AssignResponse.DISTANCE_FIELD_NUMBER << 3 | _DOUBLE
 _UNUSUAL = AssignResponse.UNUSUAL_FIELD_NUMBER << 3
 _REQUEST_ID = AssignResponse.REQUEST_ID_FIELD_NUMBER
 _pack = struct.Struct("<BdB?").pack
+_CACHED_HEADINGS = 4_096  # answers come in few sizes
 
 
-@lru_cache(4096)
+@lru_cache(_CACHED_HEADINGS)
 def heading(field: int, size: int) -> bytes:
     """What goes before `size` bytes of text or message, to make them a field numbered under 16."""
     head = [field << 3 | _SIZED]

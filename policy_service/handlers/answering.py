@@ -20,6 +20,7 @@ from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 Answer = bytes | Refusal  # an encoded AssignResponse, or why there is none
 
 _LONGEST_REFUSAL_KEPT = 8_192  # bytes of its question
+_FIRST_SERIAL = 10**11  # all then have twelve digits, and so rise as text too
 
 
 class Answering:
@@ -27,7 +28,7 @@ class Answering:
         self._ledger, self._metrics = ledger, metrics
         # Rising ids are appended to the ledger's index, where random ones would each dirty a page.
         self._prefix = f"{int(time.time()):08x}-{secrets.token_hex(6)}-"
-        self._serials = count(10**11)
+        self._serials = count(_FIRST_SERIAL)
 
     async def answer(self, decider: Decider, requests: Sequence[AssignRequest]) -> list[Answer]:
         now = time.time()

@@ -11,7 +11,7 @@ from policy_service.logs import event
 from supply_chain.policy.file import load_policy
 from supply_chain.store.store import Store, StoreError
 
-POLL_SECONDS = 0.5
+POLL_SECONDS = 0.5  # a look at a file is cheap, and a rollback should take hold at once
 
 
 def current_file(source: Path) -> Path:

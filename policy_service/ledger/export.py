@@ -42,6 +42,7 @@ SELECT d.request_id, d.at, d.question, d.answer, t.destination, t.load_tonnes, t
 FROM decisions d LEFT JOIN tips t ON t.id = (SELECT max(id) FROM tips WHERE request_id = d.request_id)
 WHERE d.at >= ? AND d.at < ? ORDER BY d.id
 """
+_FETCHED_ROWS = 20_000  # at one go, which bounds the Python objects alive at once
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def export_ledger(path: Path, since: float = 0.0, until: float = float("inf")) -
                 {one: json.loads(names) for one, names in connection.execute("SELECT * FROM policies")}
             )
             cursor, parts = connection.execute(_QUERY, [since, until]), [rows.frame([])]
-            while fetched := cursor.fetchmany(20_000):
+            while fetched := cursor.fetchmany(_FETCHED_ROWS):
                 parts.append(rows.frame(fetched))
     except sqlite3.Error as error:
         raise InputError(f"Cannot read {path} as a ledger: {error}. Check it, or restore a backup.") from None

@@ -26,6 +26,7 @@ _FULL = 16  # rows, which close it too
 Outcomes = list[Kept | bool]
 Settle = Callable[[Outcomes], Any]
 Result = TypeVar("Result")
+_LOOK_SECONDS = PATIENCE / 4  # so that a hung disk is noticed soon after patience runs out
 
 
 @dataclass
@@ -109,9 +110,9 @@ class Ledger:
         self._queue(lambda database: database.note_policy(version, names), None)
 
     async def keep(self) -> None:
-        """Tidy the book and watch for a hung disk, until cancelled."""
+        """Tidy the SQLite file and watch for a hung disk, until cancelled."""
         while True:
-            await asyncio.sleep(PATIENCE / 4)
+            await asyncio.sleep(_LOOK_SECONDS)
             if self.stalled:
                 continue
             if self._writing is not None and time.monotonic() - self._since > PATIENCE:

@@ -47,19 +47,25 @@ PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {SCHEMA};
 COMMIT;
 """
+_BUSY_SECONDS = 0.25  # to wait for another process's lock: short, since answers wait behind it
+_JOURNAL_BYTES = 16 * 2**20  # what the write-ahead log is cut back to after a burst
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
     """Each statement is its own transaction, on disk when it returns. Raises InputError or sqlite3.Error."""
     connection = sqlite3.connect(
-        path.absolute(), timeout=0.25, isolation_level=None, check_same_thread=False, cached_statements=64
+        path.absolute(),
+        timeout=_BUSY_SECONDS,
+        isolation_level=None,
+        check_same_thread=False,
+        cached_statements=64,
     )
     try:
         is_new = _is_new(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA fullfsync = ON")  # macOS's plain fsync stops at the drive's cache
-        connection.execute(f"PRAGMA journal_size_limit = {16 * 2**20}")
+        connection.execute(f"PRAGMA journal_size_limit = {_JOURNAL_BYTES}")
         if is_new:
             connection.executescript(_TABLES)
     except BaseException:

@@ -18,7 +18,9 @@ from supply_chain.files.atomic import check_writable
 Entry = tuple[str, float, bytes, bytes]  # request_id, time, AssignRequest, AssignResponse
 Exchange = tuple[float, str, str, bytes, bytes]  # time, kind, policy version, question, answer
 
-MAX_BACKLOG_BYTES = 8 * 2**20
+MAX_BACKLOG_BYTES = 8 * 2**20  # of decisions held in memory while the disk refuses them
+_FORGOTTEN = 100  # of the oldest at one go, when the backlog is full
+_PRUNE_SECONDS = 60  # between looks for old rows, once none is left
 _ROWS = 1_000  # in one statement
 _PRUNED = 2_000  # at one go, so that no answer waits long behind it
 _DECISIONS = "decisions (request_id, at, question, answer)"
@@ -191,7 +193,7 @@ class SqliteLedger:
                 self.backlog[request_id] = entry
                 self._backlog_bytes += _size(entry)
         while self._backlog_bytes > MAX_BACKLOG_BYTES:
-            for oldest in list(islice(self.backlog, 100)):
+            for oldest in list(islice(self.backlog, _FORGOTTEN)):
                 self._forget(oldest)
                 self.lost += 1
 
@@ -223,7 +225,7 @@ class SqliteLedger:
             query = f"DELETE FROM {table} WHERE id IN ({oldest}) AND at < ?"
             dropped += self._execute(query, [time.time() - self._retention]).rowcount
         if dropped < _PRUNED:
-            self._prune_after = time.monotonic() + min(self._retention, 60)
+            self._prune_after = time.monotonic() + min(self._retention, _PRUNE_SECONDS)
 
     def _insert(self, table: str, rows: Sequence[tuple[Any, ...]], conflict: str = "") -> None:
         """One statement: one commit, and one spell without the interpreter's lock rather than one a row."""

@@ -5,7 +5,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 
 WINDOW = 2_000  # decisions
-FEWEST = 100
+FEWEST = 100  # decisions: with fewer, chance alone looks like drift
 
 
 class Drift:

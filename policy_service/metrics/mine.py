@@ -13,8 +13,8 @@ from policy_service.metrics.drift import Drift
 from supply_chain.arrays import Floats
 from supply_chain.model.fields import unit_range
 
-DISTANCES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 5.0)
-_MOST_NOTES = 2_048
+DISTANCES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 5.0)  # buckets, on the clusters' scales
+_MOST_NOTES = 2_048  # decisions gathered before they are counted together, which is cheaper than singly
 
 _BY_ROUTE = {
     "decisions": "Blocks answered. A repeated request_id counts once.",

@@ -12,6 +12,8 @@ from policy_service.ledger.ledger import Ledger
 from policy_service.metrics.calls import CallMetrics
 from policy_service.metrics.mine import MineMetrics
 
+_MOST_PAIRED = 30  # destinations whose pairs' series start at zero; their number grows with the square
+
 
 class Metrics:
     def __init__(self, decider: Decider, ledger: Ledger | None) -> None:
@@ -62,7 +64,7 @@ class Metrics:
         destinations = {name for _, material, _ in decider.materials for name in material.to}
         for told in destinations:
             self.tips.labels(told)
-            for tipped in destinations - {told} if len(destinations) <= 30 else ():
+            for tipped in destinations - {told} if len(destinations) <= _MOST_PAIRED else ():
                 self.mistips.labels(told, tipped)
 
     def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:

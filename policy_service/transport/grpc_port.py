@@ -34,6 +34,7 @@ _OPTIONS = [
 ]
 _READ_AHEAD_BYTES = 16_384  # of one stream's questions
 _LONGEST_DETAILS = 2_000  # bytes; trailers hold 8 KiB, and a byte may be escaped as three
+_BYTES_A_QUESTION = 64  # beyond its own: an empty question takes room too
 
 
 class GrpcPort:
@@ -182,7 +183,7 @@ class _Questions:
     async def read(self) -> None:
         async for encoded in self._requests:
             self._blocks.append(_decoded(AssignStreamRequest, encoded).block)
-            self._bytes += len(encoded) + 64  # an empty question takes room too
+            self._bytes += len(encoded) + _BYTES_A_QUESTION
             self.news.set()
             if self._bytes > _READ_AHEAD_BYTES:
                 self._room.clear()

@@ -38,6 +38,9 @@ _STATUSES = {
 }
 _PLAN_SECONDS = 120.0  # HTTP carries no deadline
 _LONG_BYTES = 16_384  # more than this is converted off the event loop
+_CLOSE_SECONDS = 1.0  # for answers already made to leave
+_IDLE_SECONDS = 120  # a connection outlasts the usual gap between scrapes
+_PENDING_CONNECTIONS = 1_024  # room for a whole fleet to reconnect after a restart
 
 
 class _TooLarge(Refusal):
@@ -58,13 +61,15 @@ class HttpPort:
                 rpc.verb, rpc.path, partial(self._call, rpc, service.metrics.http.of(rpc.name))
             )
         logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-        self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1.0, keepalive_timeout=120)
+        self._runner = web.AppRunner(
+            app, access_log=None, shutdown_timeout=_CLOSE_SECONDS, keepalive_timeout=_IDLE_SECONDS
+        )
 
     async def open(self, address: Address, context: ssl.SSLContext | None) -> Address:
         """Raises OSError if the address cannot be bound."""
         await self._runner.setup()
         await web.TCPSite(
-            self._runner, address.host, address.port, ssl_context=context, backlog=1_024
+            self._runner, address.host, address.port, ssl_context=context, backlog=_PENDING_CONNECTIONS
         ).start()
         return Address(address.host, self._runner.addresses[0][1])
 

@@ -10,6 +10,7 @@ import grpc
 from supply_chain.errors import InputError
 
 _OUT_OF_DATE = (9, 10)  # OpenSSL's codes for a certificate that is not yet valid, and one that has expired
+_HANDSHAKE_TURNS = 3  # for each side: as many as TLS 1.2 takes
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def _expiry(context: ssl.SSLContext, cert: Path) -> float | None:
     up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
     client, server = trusting.wrap_bio(down, up), context.wrap_bio(up, down, server_side=True)
     try:
-        for side in (client, server) * 3:
+        for side in (client, server) * _HANDSHAKE_TURNS:
             with contextlib.suppress(ssl.SSLWantReadError):
                 side.do_handshake()
     except ssl.SSLCertVerificationError as error:

@@ -9,6 +9,7 @@ from supply_chain.model.model import Model
 from supply_chain.tables.table import Sought
 
 KEYS = ("block_id", "sim")
+_DEEPEST = 50  # columns defined through each other: well short of Python's recursion limit
 
 
 def sought_by(model: Model, mine: str) -> Sought:
@@ -51,7 +52,7 @@ class Definitions:
     def _sources(
         self, name: str, numeric: bool, above: tuple[str, ...], seen: set[tuple[str, bool]]
     ) -> Iterator[tuple[str, bool]]:
-        if name in above or len(above) > 50:
+        if name in above or len(above) > _DEEPEST:
             route = " -> ".join((*above, name))
             message = f"{route} is a cycle, or too long a chain. Write it over the files' own columns."
             raise refusal(self.model, [Fault(("mines", self.mine, "columns"), message)])

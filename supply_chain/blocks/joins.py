@@ -7,7 +7,7 @@ import polars as pl
 
 from supply_chain.arrays import Ints
 from supply_chain.blocks.keys import Keyed
-from supply_chain.blocks.simulations import places_among
+from supply_chain.blocks.simulations import indices_among
 from supply_chain.errors import DataError, listing
 from supply_chain.tables.columns import more
 
@@ -29,7 +29,7 @@ def _matching_rows(base: Keyed, other: Keyed, notes: list[str]) -> Ints:
     count = len(base.simulations)
     by_sim = len(other.simulations) > 1
     if by_sim and (
-        len(other.simulations) < count or places_among(other.simulations, base.simulations).min() < 0
+        len(other.simulations) < count or indices_among(other.simulations, base.simulations).min() < 0
     ):
         raise DataError(
             f"{base.source} has the simulations {listing(base.simulations)}, but {other.source} has "
@@ -85,7 +85,7 @@ def _counts_rows(table: Keyed) -> bool:
 
 
 def _simulation_in(table: Keyed, base: Keyed) -> Ints:
-    return places_among(table.simulations, base.simulations)[table.simulation]
+    return indices_among(table.simulations, base.simulations)[table.simulation]
 
 
 def _frames(base: Keyed, other: Keyed, by_id: bool, by_sim: bool) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -123,7 +123,7 @@ def scheduled(blocks: Keyed, schedule: Keyed, notes: list[str]) -> tuple[Keyed, 
         simulation = np.repeat(np.arange(count, dtype=np.int32), blocks.length)
         blocks = blocks.taken(np.tile(block_rows, count))
         blocks = replace(blocks, simulations=schedule.simulations, simulation=simulation)
-    if by_sim and (lacking := places_among(blocks.simulations, schedule.simulations) < 0).any():
+    if by_sim and (lacking := indices_among(blocks.simulations, schedule.simulations) < 0).any():
         raise DataError(
             f"{schedule.source} has a schedule for each simulation, but none for simulation "
             f"{listing(np.array(blocks.simulations)[lacking])}. Add it, or drop the column sim."

@@ -13,8 +13,8 @@ from supply_chain.model.fields import UNIT_CEILINGS
 from supply_chain.model.location import Location
 from supply_chain.model.model import EMPTY_TONNES, Model
 
-_SLACK = 1.001
-_MOST_ROWS = 200_000
+_SLACK = 1.001  # outputs may pass the feed by what rounded constants add
+_MOST_ROWS = 200_000  # a sample of this size shows a wrong formula, and keeps the check quick
 
 
 def balance_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]:

@@ -18,6 +18,9 @@ from supply_chain.expressions.over_columns import numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.columns import more
 
+_MOST_SHIFT = 1.01  # coordinates rounded to whole units may differ by one
+_REPEATS_TRIED = 100  # of the first id, in looking for where a second simulation starts
+
 
 @dataclass
 class MineFiles:
@@ -149,7 +152,7 @@ def _check_alignment(
         if all(layer in placed for layer in pair):
             for one, other in zip(placed[pair[0]], placed[pair[1]], strict=True):
                 # A constant shift is a corner beside a centre, or another origin.
-                differ |= np.abs(one - other - (one - other)[0]) > 1.01
+                differ |= np.abs(one - other - (one - other)[0]) > _MOST_SHIFT
         if all(readers[layer].unread_id for layer in pair):
             ids = [layer.ids(fold_case(str(readers[layer].unread_id))).cast(str).to_numpy() for layer in pair]
             rows = [np.arange(table.length) if table.rows[one] is None else table.rows[one] for one in pair]
@@ -172,7 +175,7 @@ def _hidden_simulations(blocks: Keyed, scheduled_rows: Ints | None) -> Iterator[
             f"none past row {last:,}. If it stacks simulations, set rows_per_simulation."
         )
     if ids is not None and not ids.has_nulls() and len(again := (ids == ids[0]).arg_true()) > 1:
-        size = next((int(at) for at in again.head(100) if at and ids[at - 1] != ids[0]), 0)
+        size = next((int(at) for at in again.head(_REPEATS_TRIED) if at and ids[at - 1] != ids[0]), 0)
         if size and len(ids) % size == 0 and ids[size:].equals(ids[:-size]):
             yield (
                 f"{blocks.source} has the same {size:,} ids {len(ids) // size} times over, which are added "

@@ -16,7 +16,7 @@ from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.model import Model
 from supply_chain.tables.columns import HUGE, more
 
-MOST_FRACTION = 1.001
+MOST_FRACTION = 1.001  # a block's fractions may pass 1 by what rounding them in an export adds
 
 
 def mined_blocks(
@@ -51,7 +51,7 @@ def mined_blocks(
         unmatched[rows] = material < 0
         raise DataError(_no_material(model, mine, values, unmatched))
     keyed = values.table
-    index = [axis[rows] for axis in table.coordinates]
+    axes = [axis[rows] for axis in table.coordinates]
     return Blocks(
         mine=mine,
         simulations=keyed.simulations or ("1",),
@@ -61,9 +61,7 @@ def mined_blocks(
         fraction=fraction[rows],
         material=material,
         columns=columns,
-        coordinates=(index[0], index[1], index[2])
-        if index and np.isfinite(sum(map(np.sum, index)))
-        else None,
+        coordinates=(axes[0], axes[1], axes[2]) if axes and np.isfinite(sum(map(np.sum, axes))) else None,
     )
 
 
@@ -190,10 +188,10 @@ def _overmined(
         keyed = table.values.table
         block = blocks[over.argmax()]
         rows = np.flatnonzero(mined & (blocks == block))
-        indices = listing((keyed.locate(int(row), files.schedule[0])[0] for row in rows), most=3)
+        lines = listing((keyed.locate(int(row), files.schedule[0])[0] for row in rows), most=3)
         count = keyed.ids.filter(over).n_unique()
         yield (
-            f"{indices}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times "
+            f"{lines}: block {str(keyed.ids[int(rows[0])])!r} is mined {total[block]:.6g} times "
             f"over{more(count)}. A block's fractions sum to at most 1: remove the repeated row, or correct "
             f"the column fraction."
         )

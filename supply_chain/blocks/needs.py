@@ -8,6 +8,8 @@ from supply_chain.errors import suggestion
 from supply_chain.expressions.tree import Expression, code, fold_case
 from supply_chain.model.faults import Fault, refusal
 
+_MISSPELT = 0.7  # difflib's likeness. Stricter than its default, since a match here refuses the model
+
 
 def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str, bool], Expression | None]:
     """By name, whether it must be a number; and the test that rows must pass."""
@@ -71,7 +73,7 @@ def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, 
     faults = []
     for name in (name for name in settings.columns if fold_case(name) not in (*definitions.used, *KEYS)):
         unmet = [one for one in known if one not in definitions.formulas and not files.holds(one)]
-        if nearest := difflib.get_close_matches(fold_case(name), unmet, n=1, cutoff=0.7):
+        if nearest := difflib.get_close_matches(fold_case(name), unmet, n=1, cutoff=_MISSPELT):
             faults.append(
                 Fault(("mines", mine, "columns", name), f"nothing reads it. Did you mean {nearest[0]!r}?")
             )

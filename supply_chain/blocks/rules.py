@@ -12,7 +12,7 @@ from supply_chain.model.model import Model
 
 
 def materials_of(model: Model, mine: str, columns: Mapping[str, Column], period: Ints) -> Ints:
-    """[row]: the place of the first material whose rule holds, or -1."""
+    """[row]: the index of the first material whose rule holds, or -1."""
     chosen = np.full(len(period), -1, np.int16)
     for index, material in enumerate(model.mines[mine].materials):
         rule = material.when

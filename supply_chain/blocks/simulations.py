@@ -30,8 +30,8 @@ def in_order(names: Iterable[str]) -> tuple[str, ...]:
     )
 
 
-def places_among(names: Iterable[str], known: tuple[str, ...]) -> Ints:
-    """Each name's place among the known, or -1."""
+def indices_among(names: Iterable[str], known: tuple[str, ...]) -> Ints:
+    """Each name's index among the known, or -1."""
     indices = {code(name): index for index, name in enumerate(known)}
     return np.array([indices.get(code(name), -1) for name in names], np.int32)
 
@@ -45,7 +45,7 @@ def check_count(count: int, source: str) -> None:
 
 
 def numbered(column: Column, source: str) -> tuple[tuple[str, ...], Ints]:
-    """The simulations in a column with no missing value, and each row's place among them."""
+    """The simulations in a column with no missing value, and each row's index among them."""
     if isinstance(column, Labels):
         indices, words = column.indices, column.words
     else:
@@ -63,7 +63,7 @@ def numbered(column: Column, source: str) -> tuple[tuple[str, ...], Ints]:
     check_count(int(present.sum()), source)
     given = list(map(simulation_name, words))
     names = in_order(name for name, there in zip(given, present, strict=True) if there)
-    return names, indices if tuple(given) == names else places_among(given, names)[indices]
+    return names, indices if tuple(given) == names else indices_among(given, names)[indices]
 
 
 def matches(template: str, candidates: Iterable[str], source: str) -> tuple[dict[str, str], list[str]]:

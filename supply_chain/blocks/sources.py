@@ -72,18 +72,18 @@ class MineSources:
         """A policy may have moved away from its model's folder, so look beside the given blocks too."""
         folder = self._model.path.parent
         written = PureWindowsPath(entry.file)
-        indices = [folder / entry.file, folder / written.as_posix()]
+        paths = [folder / entry.file, folder / written.as_posix()]
         beside = [one.parent for one in self._given or () if isinstance(one, Path)][:1]
-        indices += [near / name for near in beside for name in (written.as_posix(), written.name)]
-        found = next(filter(_exists, indices), None)
+        paths += [near / name for near in beside for name in (written.as_posix(), written.name)]
+        found = next(filter(_exists, paths), None)
         if found is None and beside:
             raise DataError(
-                f"Mine {self._mine} also needs {entry.file}, which is neither at {indices[0]} nor beside the "
+                f"Mine {self._mine} also needs {entry.file}, which is neither at {paths[0]} nor beside the "
                 f"given blocks. Put it in {beside[0].absolute()}."
             )
-        if found is not None and found not in indices[:2]:
-            self.notes.append(f"{found}: read in place of {indices[0]}, which is not there.")
-        return found or indices[0]
+        if found is not None and found not in paths[:2]:
+            self.notes.append(f"{found}: read in place of {paths[0]}, which is not there.")
+        return found or paths[0]
 
 
 def _exists(path: Path) -> bool:
@@ -110,7 +110,7 @@ def _origins(source: BlockSource) -> list[Path | pl.DataFrame]:
 
 
 def _replacing(origins: list[Path | pl.DataFrame], entries: list[TableFile], sought: Sought) -> list[Layer]:
-    """Each takes the settings of the entry with its name, or else of the entry in its place."""
+    """Each takes the settings of the entry with its name, or else of the entry at its index."""
     by_name = {PureWindowsPath(entry.file).name: entry for entry in entries}
     layers = []
     for index, origin in enumerate(origins):

@@ -59,7 +59,7 @@ class Values:
             return Value(Labels(table.simulation, table.simulations or ("1",)))
         if name in definitions.parameters:
             series = np.array(definitions.parameters[name])
-            return Value(series[self._period_places()] if series.ndim else series)
+            return Value(series[self._period_indices()] if series.ndim else series)
         formula = definitions.formula_of(name)
         inner = {
             one: self._cell(one) if definitions.scope_of(one, name) == "file" else self.of(one)
@@ -67,7 +67,7 @@ class Values:
         }
         return self._fill(name, self._combined(formula, inner))
 
-    def _period_places(self) -> Ints:
+    def _period_indices(self) -> Ints:
         period = np.nan_to_num(numbers(self.of("period").column))
         return np.clip(period, 1, self._definitions.model.periods).astype(np.int32) - 1
 
@@ -103,7 +103,7 @@ class Values:
         return self.table.locate(row, self._holders[name][0], name)
 
     def told(self, name: str, flags: Flags) -> str:
-        """The first flagged row's place and value of one of the model's names, and how many follow."""
+        """The first flagged row's position in its file and value of one of the model's names, and how many follow."""
         row = int(flags.argmax())
         column = self.of(name).column
         value = (

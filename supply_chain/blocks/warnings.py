@@ -51,6 +51,12 @@ _TRACE = (
 )
 # Metals whose ores never average a tenth of their mass.
 _MINOR = ("cu", "ni", "co", "mo", "sn", "u3o8", "li2o", "au", "ag", "copper", "nickel", "cut", "tcu")
+# In per cent. A grade whose mean and peak are both lower is hardly ore, and more likely a fraction.
+_LOWEST_MEAN = 0.05
+_LOWEST_TRACE_MEAN = 0.002
+_LOWEST_PEAK = 0.25
+_HIGHEST_MINOR_FRACTION = 0.1  # a deposit seldom averages a tenth of a minor element
+_MOST_ODD_CODES = 20  # each costs a pass over the column
 
 
 def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str]) -> Iterator[str]:
@@ -76,7 +82,8 @@ def _units(model: Model, blocks: Blocks) -> Iterator[str]:
         if element in _MAJOR:
             small = highest <= 1
         else:
-            small = highest <= 1 and mean < (0.002 if element in _TRACE else 0.05) and highest < 0.25
+            lowest_mean = _LOWEST_TRACE_MEAN if element in _TRACE else _LOWEST_MEAN
+            small = mean < lowest_mean and highest < _LOWEST_PEAK
         said = (
             f"Mine {blocks.mine}: {grade} is declared in {unit}, but averages {mean:.3g} and peaks at "
             f"{highest:.3g}"
@@ -86,7 +93,7 @@ def _units(model: Model, blocks: Blocks) -> Iterator[str]:
                 f'{said}. It looks like a fraction, not per cent. If so, set columns.{grade} = "{grade} * '
                 f'100".'
             )
-        elif fold_case(unit) == "fraction" and element in _MINOR and mean > 0.1:
+        elif fold_case(unit) == "fraction" and element in _MINOR and mean > _HIGHEST_MINOR_FRACTION:
             yield f'{said}. It looks like per cent, not a fraction. If so, declare {grade} = "%".'
 
 
@@ -133,7 +140,7 @@ def label_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
             odd = [
                 at for at, word in enumerate(column.words) if code(word) not in exact and _bare(word) in near
             ]
-            if present := [column.words[at] for at in odd[:20] if (column.indices == at).any()]:
+            if present := [column.words[at] for at in odd[:_MOST_ODD_CODES] if (column.indices == at).any()]:
                 yield (
                     f"Mine {blocks.mine}: {name} holds {listing(map(repr, present))}, which is nearly the "
                     f"rules' {near[_bare(present[0])]!r} but does not match it. Correct the file, or list "

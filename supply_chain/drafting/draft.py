@@ -12,7 +12,9 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import Mine, TableFile
 
 MARK = "PLACEHOLDER"
-_PROCESSING_COST = 15
+# Placeholders of a likely size, which the draft tells the user to replace.
+_PROCESSING_COST = 15  # per tonne
+_RECOVERY = 0.9
 # How a grade becomes metal, and what a price is then paid for.
 _METAL = {"%": (" / 100", 0.01, "tonne"), "g/t": ("", 1.0, "gram"), "ppm": ("", 1.0, "gram")}
 
@@ -69,9 +71,9 @@ def _top(found: Recognised, name: str) -> Iterator[str]:
         grade = found.grades[0]
         _, scale, weight = _METAL.get(grade.unit, ("", 1.0, "unit"))
         # At this price the average block earns twice its cost, so that there is something to decide.
-        price = 2 * _PROCESSING_COST / (abs(grade.mean) * scale * 0.9) if grade.mean else 1.0
+        price = 2 * _PROCESSING_COST / (abs(grade.mean) * scale * _RECOVERY) if grade.mean else 1.0
         yield f"price = {_rounded(price)}  # {MARK}: money per {weight} of {grade.name} that is recovered"
-        yield f"recovery = 0.9  # {MARK}"
+        yield f"recovery = {_RECOVERY}  # {MARK}"
     yield f"processing_cost = {_PROCESSING_COST}  # {MARK}: per tonne milled"
     yield f"rehandling_cost = 1  # {MARK}: per tonne taken from the stockpile"
     yield f"mill_capacity = {_rounded(found.tonnes_per_period / 2)}  # {MARK}: tonnes per period"

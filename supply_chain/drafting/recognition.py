@@ -16,6 +16,12 @@ from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import MAX_PERIODS
 from supply_chain.tables.table import SIM, Sought
 
+_USUAL_VOLUME = 1000.0  # cubic metres: a 10 m cube, where the file gives no size
+_USUAL_DENSITY = 2.7  # tonnes per cubic metre of common rock, likewise
+_EARLIEST_YEAR = 1900  # periods that all lie past it are calendar years
+_MOST_UNMINED_CODES = 10  # negative periods to list as missing, so that the draft stays readable
+_MOST_MISSING_CODES = 5  # a column with more distinct negative values is a signed quantity, and no assay
+
 
 @dataclass(frozen=True)
 class Grade:
@@ -113,7 +119,7 @@ class Recogniser:
         if volume == [None]:
             volume = [self._take([form.format(axis) for form in vocabulary.SIZES], True) for axis in "xyz"]
         density = self._take(vocabulary.DENSITIES, True)
-        factors = [*(filter(None, volume) if all(volume) else [1000.0]), density or 2.7]
+        factors = [*(filter(None, volume) if all(volume) else [_USUAL_VOLUME]), density or _USUAL_DENSITY]
         lacking = [what for what, there in (("volume", all(volume)), ("density", density)) if not there]
         if lacking:
             found.doubts["tonnes"] = (
@@ -132,14 +138,14 @@ class Recogniser:
         values = self._values(name) if name else np.array([np.nan])
         values = values[np.isfinite(values)]
         dated = values[values > 0]
-        first = int(dated.min()) if len(dated) and dated.min() > 1900 else 1
+        first = int(dated.min()) if len(dated) and dated.min() > _EARLIEST_YEAR else 1
         if not name or (values != np.floor(values)).any() or values.max() - first >= MAX_PERIODS - 1:
             found.columns["period"] = "1"
             found.doubts["period"] = (
                 'no column of periods was found; give one, or schedule = "FILE" and remove this'
             )
             return
-        found.missing += [float(value) for value in np.unique(values[values < 0])[:10]]
+        found.missing += [float(value) for value in np.unique(values[values < 0])[:_MOST_UNMINED_CODES]]
         shift = 1 - first
         if first > 1:
             found.doubts["period"] = f"{first} is taken as period 1"
@@ -204,7 +210,7 @@ class Recogniser:
         if highest > (100 if unit == "%" else 1e6):
             unit, stated = "ppm" if highest <= 1e6 else "units", None
         negative = np.unique(values[values < 0])
-        if len(negative) > 5:
+        if len(negative) > _MOST_MISSING_CODES:
             unit, stated = "units", None
         elif len(negative):
             found.missing += map(float, negative)

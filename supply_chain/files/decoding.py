@@ -18,7 +18,13 @@ _MARKS = {
 _WINDOWS = ("cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1257", "gbk", "cp932", "cp949", "cp950")
 _DOS_AND_MAC = ("cp850", "cp866", "mac_roman")
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\x7a\x80-\xff]{0,200}")
-_CHUNK = 2**20
+_CHUNK = 2**20  # bytes
+_BINARY_HEAD = 4_096  # bytes in which a binary file shows control characters
+_BYTES_PER_CONTROL = 100  # text has a stray control character at most this often
+_UTF16_HEAD = 2_000  # bytes in which UTF-16 with no mark shows its zeros
+_MOSTLY_ACCENTED = 0.8  # of the foreign words: past it, the text is taken as western European
+_MOST_WORDS = 5_000  # foreign ones: enough to tell a code page, and quick to try in each
+_LEAST_SAMPLE = 200  # bytes. A shorter sample is repeated, as charset_normalizer judges tiny ones poorly
 
 
 def to_utf8(content: bytes, encoding: str | None = None, words: Iterable[str] = ()) -> tuple[bytes, str]:
@@ -45,16 +51,20 @@ def to_utf8(content: bytes, encoding: str | None = None, words: Iterable[str] = 
 
 
 def is_binary(content: bytes) -> bool:
-    head = content[:4096]
-    return not _marked(content) and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 100 + 1
+    head = content[:_BINARY_HEAD]
+    return (
+        not _marked(content)
+        and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / _BYTES_PER_CONTROL + 1
+    )
 
 
 def _marked(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
-    head = content[:2000]
+    head = content[:_UTF16_HEAD]
     even, odd = head[::2].count(0), head[1::2].count(0)
+    # In UTF-16, every other byte of plain text is zero, and hardly any of the rest.
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -92,7 +102,7 @@ def _guessed(content: bytes, words: Iterable[str]) -> tuple[str, str]:
     hits = {page: sum(piece in text for piece in pieces) for page, text in readings.items()}
     likely = [page for page in hits if hits[page] == max(hits.values())]
     # Accents stand among plain letters, and other scripts come in runs.
-    accented = sum(map(_is_accented, found)) > len(found) * 0.8
+    accented = sum(map(_is_accented, found)) > len(found) * _MOSTLY_ACCENTED
     if (accented and "cp1252" in likely) or not likely or _mostly_utf8(found):
         return _western(content, keep_utf8=any(map(_is_utf8, found)))
     page = likely[0] if len(likely) == 1 else _most_natural(sample, likely)
@@ -105,7 +115,7 @@ def _foreign_words(content: bytes) -> list[bytes]:
     found: dict[bytes, None] = {}
     for piece in islice((one for one in pieces if not one.isascii()), 2):
         found |= dict.fromkeys(_FOREIGN_WORD.findall(piece))
-    return list(found)[:5000]
+    return list(found)[:_MOST_WORDS]
 
 
 def _is_accented(word: bytes) -> bool:
@@ -132,5 +142,5 @@ def _most_natural(sample: bytes, pages: list[str]) -> str:
     from charset_normalizer import from_bytes  # few files need it, and it is slow to import
 
     usual = [page for page in pages if page in _WINDOWS] or pages
-    best = from_bytes((sample + b" ") * (1 + 200 // (len(sample) + 1)), cp_isolation=usual).best()
+    best = from_bytes((sample + b" ") * (1 + _LEAST_SAMPLE // (len(sample) + 1)), cp_isolation=usual).best()
     return best.encoding if best else usual[0]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from supply_chain.arrays import Ints
 
-_PIECE = 2**18
+_PIECE = 2**18  # bytes: small enough to stay in the processor's cache
 _STRETCH = 32  # pieces
 _TAB, _BREAK, _RETURN, _SPACE = b"\t\n\r "
 
@@ -59,7 +59,7 @@ class Lines:
             yield Stretch(content, self._firsts[first], self._firsts[stop])
 
     def at(self, indices: Ints) -> list[str]:
-        """The lines at these rising places, counting from 0."""
+        """The lines at these rising indices, counting from 0."""
         found: list[str] = []
         bounds = np.searchsorted(indices, self._firsts)
         for piece in np.flatnonzero(np.diff(bounds)):

@@ -21,7 +21,7 @@ from supply_chain.store.history import Change, History
 from supply_chain.store.runs import OUTCOME, Run, run_folder, run_numbers, runs_of
 from supply_chain.store.store import Store, StoreError
 
-KEPT_RUNS = 60
+KEPT_RUNS = 60  # two months of nightly runs
 _LOCK = "lock"
 
 

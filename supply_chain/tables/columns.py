@@ -14,8 +14,12 @@ from supply_chain.expressions.tree import code, fold_case, written
 from supply_chain.tables.numerals import BLANKS, DOUBTFUL, NO_NUMBERS, marks_in, parse_numerals
 from supply_chain.tables.table import Outline
 
-HUGE = 1e20
+HUGE = 1e20  # past any real value in a block model
 _FEW_WORDS = 12  # comparing with each of a few words is faster than hashing
+# Each of these tries a few cells before the whole column, and changes only how long reading takes.
+_FIRST_CELLS = 1_000  # for the decimal mark
+_SAMPLED_CODES = 2_000  # for the distinct codes
+_TRIAL_CELLS = 100  # for whether ids are whole numbers
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Typed:
 
 
 class Table:
-    """The columns that were asked for, by their places in the header."""
+    """The columns that were asked for, by their indices in the header."""
 
     def __init__(self, outline: Outline, numeric: Mapping[int, bool], codes: Sequence[float | str]) -> None:
         cells = outline.read(numeric)
@@ -143,7 +147,7 @@ class Table:
         doubtful = cells.str.strip_chars().str.contains(DOUBTFUL)
         if not doubtful.any():
             return "."
-        marks = marks_in(cells.head(1000)) or marks_in(cells) or self._marks or self._marks_throughout
+        marks = marks_in(cells.head(_FIRST_CELLS)) or marks_in(cells) or self._marks or self._marks_throughout
         commas = cells.filter(doubtful).str.contains(",", literal=True)
         # One 1,250 among 0.45 and 0.5 is more likely a slip of the hand than a thousand.
         if marks == {"."} and commas.any() and not commas.all():
@@ -174,15 +178,15 @@ def more(count: int) -> str:
 def labels_of(cells: pl.Series) -> Labels:
     cells = cells.cast(pl.String).fill_null("")
     # A block model has few codes, and a sample usually shows them all.
-    words = cells.gather_every(max(1, len(cells) // 2000)).unique(maintain_order=True)
-    indices = _places_among(cells, words)
+    words = cells.gather_every(max(1, len(cells) // _SAMPLED_CODES)).unique(maintain_order=True)
+    indices = _indices_among(cells, words)
     if indices.null_count():
         words = cells.unique(maintain_order=True)
-        indices = _places_among(cells, words)
+        indices = _indices_among(cells, words)
     return Labels(indices.to_numpy(), tuple(words.str.strip_chars()))
 
 
-def _places_among(cells: pl.Series, words: pl.Series) -> pl.Series:
+def _indices_among(cells: pl.Series, words: pl.Series) -> pl.Series:
     """Null where a cell is none of the words."""
     cell = pl.first()
     if 0 < len(words) <= _FEW_WORDS:
@@ -203,7 +207,7 @@ def _fits(cells: pl.Series) -> bool:
 
 
 def _plain_integers(cells: pl.Series) -> pl.Series | None:
-    if not _fits(cells.head(100)):
+    if not _fits(cells.head(_TRIAL_CELLS)):
         return None
     cell = pl.first()
     padded = (

@@ -17,7 +17,9 @@ _DESCRIPTION = re.compile(
     r"(variable )?(descriptions?|types?|defaults?|units?)( values?)?\s*:?", re.IGNORECASE
 )
 _TYPES = {"float", "double", "integer", "int", "name", "short", "byte", "real", "string", "character"}
-_SAMPLE_ROWS = 30
+SAMPLE_ROWS = 30  # enough to tell what each column holds
+SAMPLE_CELLS = 200  # of a row: a wide file's later columns are more of the same
+_SAMPLE_REACH = 200  # rows below the header. The sample is the last of them, clear of units and titles
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,15 @@ def find_header(rows: Sequence[Row], sought: Sought, given: Row | None = None) -
     """The row with most of the sought names. Where that says nothing, the fullest row of names above data."""
     if given is not None:
         return _given(rows, given)
-    widths = Counter(len(row) for row in rows[-_SAMPLE_ROWS:] if any(row) and not is_comment(row))
+    widths = Counter(len(row) for row in rows[-SAMPLE_ROWS:] if any(row) and not is_comment(row))
     usual = max(widths, key=widths.__getitem__, default=0)
     best: tuple[tuple[int, ...], int, Row] | None = None
     records = 0
     for index, row in enumerate(rows):
         names = _uncommented(row)
-        numerals = sum(map(is_numeral, names[:200]))
+        numerals = sum(map(is_numeral, names[:SAMPLE_CELLS]))
         records = records + 1 if numerals and len(row) == usual > 2 and not is_comment(row) else 0
-        if records > _SAMPLE_ROWS:
+        if records > SAMPLE_ROWS:
             break
         known = sought.found_in(names) if numerals < len(names) else 0
         if any(names) and (known > (numerals > 0) or not numerals):
@@ -71,7 +73,7 @@ def _uncommented(row: Row) -> Row:
 
 def _given(rows: Sequence[Row], names: Row) -> Header:
     own = Sought(frozenset(map(fold_case, names)))
-    for index, row in enumerate(rows[:_SAMPLE_ROWS]):
+    for index, row in enumerate(rows[:SAMPLE_ROWS]):
         # A file that replaces a headerless one may bring the same names, in an order of its own.
         if not is_comment(row) and own.found_in(row) == filled(row) > 1:
             return _below(rows, row, index, len(names))
@@ -80,8 +82,8 @@ def _given(rows: Sequence[Row], names: Row) -> Header:
 
 def _below(rows: Sequence[Row], names: Row, index: int | None, known: int) -> Header:
     start = 0 if index is None else index + 1
-    later = [row for row in rows[start : start + 200] if any(row)][-_SAMPLE_ROWS:]
-    numeric = {at for row in later for at, cell in enumerate(row[:200]) if is_numeral(cell)}
+    later = [row for row in rows[start : start + _SAMPLE_REACH] if any(row)][-SAMPLE_ROWS:]
+    numeric = {at for row in later for at, cell in enumerate(row[:SAMPLE_CELLS]) if is_numeral(cell)}
     shapes = Counter(_shape(row[0]) for row in later)
     first, after_types = start, False
     while first < len(rows):
@@ -96,7 +98,7 @@ def _below(rows: Sequence[Row], names: Row, index: int | None, known: int) -> He
             break
         after_types = sum(fold_case(cell) in _TYPES for cell in row) > 1
         first += 1
-    sample = [row for row in rows[first : first + _SAMPLE_ROWS] if any(row)]
+    sample = [row for row in rows[first : first + SAMPLE_ROWS] if any(row)]
     fitting = [
         filled(names) <= len(row) and filled(row) <= len(names) for row in sample if not is_comment(row)
     ]

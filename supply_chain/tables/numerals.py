@@ -12,6 +12,7 @@ DOUBTFUL = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 # The cells that are missing in any column, and those that are so only among numbers.
 BLANKS = ("", "-", "na", "nan")
 NO_NUMBERS = (*BLANKS, "n/a", "#n/a", "null", "none", "\u2013", "\u2014")
+_LONGEST_NUMERAL = 400  # characters: past the largest float written out, and it bounds the patterns' work
 
 
 def _form(mark: str, thousands: str) -> str:
@@ -26,7 +27,7 @@ _MATCHERS = {mark: re.compile(form) for mark, form in _FORMS.items()}
 
 
 def _marks_of(cell: str) -> list[str]:
-    return [mark for mark, form in _MATCHERS.items() if len(cell) < 400 and form.match(cell)]
+    return [mark for mark, form in _MATCHERS.items() if len(cell) < _LONGEST_NUMERAL and form.match(cell)]
 
 
 def is_numeral(cell: str) -> bool:

@@ -20,7 +20,7 @@ class _MisreadError(Exception):
 
 
 def parse(lines: Lines, width: int, numeric: Mapping[int, bool], decimal_comma: bool) -> pl.DataFrame | None:
-    """The columns at these places, as numbers where marked true. None if polars cannot give a row a line."""
+    """The columns at these indices, as numbers where marked true. None if polars cannot give a row a line."""
     schema = {str(index): pl.Float64 if numeric.get(index) else pl.String for index in range(width)}
     numbers = {str(index): np.empty(len(lines)) for index in numeric if numeric[index]}
     # polars takes the number of columns from the first row.

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from supply_chain.tables.header import Row, is_comment
 
-_MOST_LINES_IN_A_ROW = 50
+_MOST_LINES_IN_A_ROW = 50  # past this, a quotation mark is taken as never closed
 
 
 def split(line: str, separator: str) -> Row:
@@ -21,7 +21,7 @@ def split(line: str, separator: str) -> Row:
 
 
 def records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, Row | None]]:
-    """Each row with the place of its first line, as a quoted cell may hold line breaks.
+    """Each row with the index of its first line, as a quoted cell may hold line breaks.
 
     A line whose quotation is never closed gives None.
     """

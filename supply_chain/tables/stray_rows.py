@@ -15,7 +15,7 @@ from supply_chain.tables.table import RawColumns
 
 _TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totales|totaux|totais|gesamt|summe|итого|всего|合计|合計)\b"
 _SUMMARY = re.compile(rf"{_TOTAL}(?![-_]).*|(sum|soma|suma|average|mean|count):?", re.IGNORECASE)
-_LAST_ROWS = 20
+_LAST_ROWS = 20  # totals and footers lie within these
 
 
 def first_named(header: Header) -> int:

@@ -59,7 +59,7 @@ class Outline:
 
     source: str  # how messages name it
     names: Sequence[str]
-    # Reads the columns at these places. One marked true holds numbers; the others stay as written.
+    # Reads the columns at these indices. One marked true holds numbers; the others stay as written.
     read: Callable[[Mapping[int, bool]], RawColumns]
     unit: str = "line"
     notes: Sequence[str] = ()

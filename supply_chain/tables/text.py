@@ -8,7 +8,7 @@ from supply_chain.files.decoding import is_binary, to_utf8
 from supply_chain.model.mine import TableFile
 from supply_chain.tables.delimited import Delimited
 from supply_chain.tables.gslib import GslibHead, gslib_head
-from supply_chain.tables.header import Header, Row, filled, find_header, is_comment
+from supply_chain.tables.header import SAMPLE_CELLS, SAMPLE_ROWS, Header, Row, filled, find_header, is_comment
 from supply_chain.tables.limits import HEAD_BYTES, HEAD_LINES, MAX_COLUMNS, check_shape
 from supply_chain.tables.numerals import is_numeral, marks_in_sample
 from supply_chain.tables.splitting import records, split
@@ -17,6 +17,9 @@ from supply_chain.tables.table import Outline, Sought
 
 # Where several fit, the first wins: commas and spaces also stand inside names and numbers.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_TRIAL_BYTES = HEAD_BYTES // 16  # every separator is tried on this much, so it is kept small
+_FEWEST_TRIAL_LINES = 50  # however long they are: room for titles, the header and some rows
+_LEAST_FIT = 0.5  # a separator is believed if half of the sampled rows then fit the header
 
 
 def outline_text(content: bytes, source: str, settings: TableFile, sought: Sought) -> Outline:
@@ -36,7 +39,7 @@ def outline_text(content: bytes, source: str, settings: TableFile, sought: Sough
         separator, header, rows = _layout(lines[:HEAD_LINES], source, settings, sought)
         notes += skipped_above(source, "line", rows, header)
     check_shape(source, columns=len(header.names))
-    marks = marks_in_sample(cell for row in header.sample for cell in row[:200])
+    marks = marks_in_sample(cell for row in header.sample for cell in row[:SAMPLE_CELLS])
     usual = None if separator == ";" or "," in marks else "."
     sure: str | None = settings.decimal or ("".join(marks) if len(marks) == 1 else usual)
     return Outline(
@@ -72,7 +75,7 @@ def _gslib_layout(lines: list[str], gslib: GslibHead, settings: TableFile) -> tu
     width = len(gslib.names)
     names = settings.header if settings.header and len(settings.header) == width else gslib.names
     first = next((at for at in range(2 + width, len(lines)) if lines[at].strip()), len(lines))
-    body = [line for line in lines[first : first + 30] if line.strip()]
+    body = [line for line in lines[first : first + SAMPLE_ROWS] if line.strip()]
     commas = body and width > 1 and filled(split(body[0], ",")) == width
     separator = settings.separator or ("," if commas else " ")
     return separator, Header(names, None, first, 0, 1.0, [split(line, separator) for line in body])
@@ -83,7 +86,7 @@ def _layout(
 ) -> tuple[str, Header, list[Row]]:
     told = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE)
     declared = settings.separator or (told[1] if told and told[1].isascii() else None)
-    while sum(map(len, lines)) > HEAD_BYTES // 16 and len(lines) > 50:
+    while sum(map(len, lines)) > _TRIAL_BYTES and len(lines) > _FEWEST_TRIAL_LINES:
         lines = lines[: len(lines) // 2]
     found = []
     for separator in [declared] if declared else _SEPARATORS:
@@ -113,8 +116,12 @@ def _rows(lines: list[str], separator: str) -> list[Row]:
 def _merit(header: Header, settings: TableFile) -> tuple[int, ...]:
     several = filled(header.names) > 1
     # With no header to go by, 1;2,5;3,5 has three cells by either separator, but only one makes numbers.
-    numerals = sum(is_numeral(cell) for row in header.sample for cell in row[:200]) if settings.header else 0
-    fits = header.fit >= 0.5
+    numerals = (
+        sum(is_numeral(cell) for row in header.sample for cell in row[:SAMPLE_CELLS])
+        if settings.header
+        else 0
+    )
+    fits = header.fit >= _LEAST_FIT
     return (
         header.known * (1 + fits),
         fits and several,

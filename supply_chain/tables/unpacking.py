@@ -10,6 +10,7 @@ from supply_chain.tables.limits import check_unpacked
 
 ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_PIECE = 2**23  # bytes unpacked between checks of the size
 
 
 def is_zip(content: bytes) -> bool:
@@ -30,7 +31,7 @@ def unpack(content: bytes, source: str) -> bytes:
 
 def _drain(stream: gzip.GzipFile, packed: int, source: str) -> bytes:
     unpacked = io.BytesIO()
-    while piece := stream.read(2**23):
+    while piece := stream.read(_PIECE):
         unpacked.write(piece)
         check_unpacked(source, packed, unpacked.tell())
     return unpacked.getvalue()

@@ -13,7 +13,7 @@ import polars as pl
 from supply_chain.errors import DataError, listing, suggestion
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import TableFile
-from supply_chain.tables.header import Header, Row, filled, find_header
+from supply_chain.tables.header import SAMPLE_CELLS, Header, Row, filled, find_header
 from supply_chain.tables.limits import HEAD_LINES, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
 from supply_chain.tables.numerals import DOUBTFUL, marks_in_sample
 from supply_chain.tables.stray_rows import first_named, skipped, skipped_above, strays, suspects, without
@@ -21,6 +21,7 @@ from supply_chain.tables.table import Outline, RawColumns, Sought
 from supply_chain.tables.unpacking import ZIP_DAMAGE, is_zip
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+_SHEET_HEAD_BYTES = 4_096  # a sheet's XML states its extent near the top
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,14 @@ def outline_workbook(content: bytes, source: str, settings: TableFile, sought: S
     with _damage_told(source):
         if is_zip(content):
             _check_size(content, source)
-        book = fastexcel.read_excel(content)
-        names = [name for name in book.sheet_names if fold_case(name) == fold_case(settings.sheet or name)]
+        workbook = fastexcel.read_excel(content)
+        names = [
+            name for name in workbook.sheet_names if fold_case(name) == fold_case(settings.sheet or name)
+        ]
         if not names:
-            hint = suggestion(settings.sheet or "", book.sheet_names)
+            hint = suggestion(settings.sheet or "", workbook.sheet_names)
             raise DataError(f"{source} has no sheet {settings.sheet!r}. {hint}")
-        sheets = [sheet for name in names if (sheet := _sheet(book, name, settings, sought))]
+        sheets = [sheet for name in names if (sheet := _sheet(workbook, name, settings, sought))]
     sheet = _chosen(sheets, source, Sought(sought.vital))
     source = f"{source}, sheet {sheet.name!r}"
     notes = skipped_above(source, "row", sheet.head, sheet.header)
@@ -50,10 +53,10 @@ def outline_workbook(content: bytes, source: str, settings: TableFile, sought: S
     return Outline(
         source,
         sheet.header.names,
-        lambda numeric: _read(book, sheet, source, numeric),
+        lambda numeric: _read(workbook, sheet, source, numeric),
         unit="row",
         notes=notes,
-        marks=marks_in_sample(cell for row in sheet.header.sample for cell in row[:200]),
+        marks=marks_in_sample(cell for row in sheet.header.sample for cell in row[:SAMPLE_CELLS]),
         declared_mark=settings.decimal,
     )
 
@@ -75,7 +78,7 @@ def _check_size(content: bytes, source: str) -> None:
         check_unpacked(source, len(content), sum(one.file_size for one in members), MAX_WORKBOOK_BYTES)
         for member in (one for one in members if "worksheets/" in one.filename):
             with archive.open(member) as stream:
-                extent = _EXTENT.search(stream.read(4096))
+                extent = _EXTENT.search(stream.read(_SHEET_HEAD_BYTES))
             if extent and int(extent[4]) * _column_number(extent[3]) > MAX_WORKBOOK_CELLS:
                 raise DataError(
                     f"{source} has a sheet that reaches cell {(extent[3] + extent[4]).decode()}, past the "
@@ -88,11 +91,11 @@ def _column_number(letters: bytes) -> int:
     return int(sum((letter - 64) * 26**index for index, letter in enumerate(reversed(letters))))
 
 
-def _sheet(book: fastexcel.ExcelReader, name: str, settings: TableFile, sought: Sought) -> _Sheet | None:
-    loaded = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+def _sheet(workbook: fastexcel.ExcelReader, name: str, settings: TableFile, sought: Sought) -> _Sheet | None:
+    loaded = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
     if not loaded.width:
         return None
-    text = _by_place(loaded.to_polars())
+    text = _by_index(loaded.to_polars())
     head = [_row(cells) for cells in text.head(HEAD_LINES).iter_rows()]
     header = find_header(head, sought, settings.header)
     if header is None or filled(header.names) > text.width:
@@ -100,7 +103,7 @@ def _sheet(book: fastexcel.ExcelReader, name: str, settings: TableFile, sought: 
     return _Sheet(name, loaded.visible == "visible", text, head, header)
 
 
-def _by_place(frame: pl.DataFrame) -> pl.DataFrame:
+def _by_index(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.rename({name: str(index) for index, name in enumerate(frame.columns)})
 
 
@@ -131,7 +134,9 @@ def _chosen(sheets: list[_Sheet], source: str, vital: Sought) -> _Sheet:
     return best[0]
 
 
-def _read(book: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapping[int, bool]) -> RawColumns:
+def _read(
+    workbook: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapping[int, bool]
+) -> RawColumns:
     first = sheet.header.first_data
     text = sheet.text.slice(first)
     frame = text.select(str(index) for index in {first_named(sheet.header), *numeric})
@@ -140,8 +145,8 @@ def _read(book: fastexcel.ExcelReader, sheet: _Sheet, source: str, numeric: Mapp
     kinds = strays(rows, len(text), sheet.header)
     # As text, numbers are rounded to nine decimals.
     with _damage_told(source):
-        exact = _by_place(
-            book.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+        exact = _by_index(
+            workbook.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes="float").to_polars()
         )
     frame = frame.with_columns(
         _unrounded(text[str(index)], exact[str(index)].slice(first)) for index in numeric if numeric[index]

@@ -14,7 +14,7 @@ from joblib._dask import DaskDistributedBackend
 
 from supply_chain.errors import InputError, OrerouteError
 
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10  # a wrong address should fail soon
 WORKER_SECONDS = 60  # an adaptive cluster starts its first worker only once it has a task
 
 

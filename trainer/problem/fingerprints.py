@@ -20,11 +20,12 @@ from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
 
 _LOOKED_AT, _SAMPLED = 1_024, 96  # blocks, spread over the periods
-_FEWEST_SHARED = 3
-_FELLOWS = 4
+_FEWEST_SHARED = 3  # blocks that must agree, since one or two may by chance
+_FELLOWS = 4  # neighbours with which each is compared, to find the usual difference
 # Of the usual difference between two simulations. Strangers then agree on about one block in twenty.
 _TOLERANCE = 0.1
-_MOST_INHERITED = 100
+_MOST_INHERITED = 100  # fingerprints from earlier policies, so that the file does not grow with every run
+_ROUNDING = 1e-5  # of a value: what single precision or six digits of text may change
 
 
 class _Fingerprint(BaseModel):
@@ -122,7 +123,7 @@ def _values(blocks: Blocks, ids: Sequence[str], names: Sequence[str]) -> Floats:
 
 def _alike(one: Floats, other: Floats, tolerances: Floats) -> Flags:
     """In every quantity, which is the last axis."""
-    return np.asarray((np.abs(one - other) <= tolerances + 1e-5 * np.abs(other)).all(axis=-1))
+    return np.asarray((np.abs(one - other) <= tolerances + _ROUNDING * np.abs(other)).all(axis=-1))
 
 
 def _evenly_spaced(items: Ints, most: int) -> Ints:

@@ -13,11 +13,13 @@ from trainer.evaluation.outcome import Outcome
 from trainer.report.drawing import chart, inline
 from trainer.report.wording import number, spans
 
-_MOST_MINES = 6
+_MOST_MINES = 6  # drawn, to keep the file small
 _BENCHES = 4  # drawn for each mine
 _MOST_LEVELS = 200  # more elevations than this are sub-blocks, and are cut into slices
 _SLICES = 30
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
+_BUSY = 0.4  # of the busiest level's blocks that go elsewhere: a level with fewer shows little
+_MOST_GRID_LINES = 200  # up to this many distinct positions are always taken as a square grid
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def _pit(model: Model, mine: Assignments, first: int, colours: dict[str, str]) -
 def _telling_levels(level: Ints, destination: Ints) -> list[int]:
     """From the top down, spread over the levels where many blocks go elsewhere than most do."""
     others = np.bincount(level, (destination != np.bincount(destination).argmax()) + 1e-6)
-    busy = np.flatnonzero(others >= 0.4 * others.max())
+    busy = np.flatnonzero(others >= _BUSY * others.max())
     picks = np.unique(np.linspace(0, len(busy) - 1, _BENCHES).round().astype(int))
     return [int(one) for one in busy[picks][::-1]]
 
@@ -82,7 +84,7 @@ def _spacing(positions: Floats) -> float:
     steps = np.diff(np.unique(positions))
     if not len(steps):
         return 1.0
-    if len(steps) > max(len(positions) / 4, 200):
+    if len(steps) > max(len(positions) / 4, _MOST_GRID_LINES):
         return float(np.ptp(positions) / np.sqrt(len(steps) / _BENCHES))
     return float(np.median(steps))
 

@@ -14,7 +14,7 @@ from supply_chain.policy.policy import MaterialPolicy, Policy
 from trainer.report.drawing import INK, chart, inline, period_axis
 from trainer.report.wording import number, spans, unit_of, with_unit
 
-MOST_MATERIALS = 24
+MOST_MATERIALS = 24  # drawn, to keep the file small
 _MOST_DECISIONS = 60_000  # clusters x periods, over the whole page
 _MOST_CLUSTERS = 1_500  # likewise
 _CLOSED = "#ffffff"

@@ -14,9 +14,10 @@ from trainer.report.drawing import BLUE, RED, chart, inline, period_axis
 from trainer.report.wording import Money, percent, shortened, tonnage_scale, unit_of, with_unit
 from trainer.report.worth import PERCENTILES
 
-MOST_PROFILES = 72
+MOST_PROFILES = 72  # charts, to keep the file small
 _MOST_POINTS = 100_000  # of the single scenarios' lines, over the whole page
-_MOST_VECTOR_PERIODS = 120
+_MOST_VECTOR_PERIODS = 120  # past this, a chart is smaller as pixels
+_FEWEST_LINES = 3  # single scenarios in a chart, however crowded the page
 
 
 @dataclass
@@ -56,7 +57,7 @@ def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile
     """Of too many, those whose misses cost the most."""
     model, charts = outcome.problem.program.model, []
     dearest = sorted(range(len(profiles)), key=lambda index: -profiles[index].penalty)[:MOST_PROFILES]
-    lines = max(_MOST_POINTS // max(len(dearest) * outcome.problem.periods, 1), 3)
+    lines = max(_MOST_POINTS // max(len(dearest) * outcome.problem.periods, 1), _FEWEST_LINES)
     for profile in (profiles[index] for index in sorted(dearest)):
         scale, label = 1.0, with_unit(model, profile.name)
         if unit_of(model, profile.name) == "t":
@@ -73,7 +74,7 @@ def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile
 
 def npv_chart(outcome: Outcome, money: Money) -> Markup:
     profile = Profile("The complex", "cumulative NPV", outcome.npv.cumsum(axis=0) / money.scale)
-    lines = max(_MOST_POINTS // 10 // outcome.problem.periods, 3)
+    lines = max(_MOST_POINTS // 10 // outcome.problem.periods, _FEWEST_LINES)
     return _band(outcome, profile, f"Cumulative NPV ({money.unit})", lines, (11.5, 3.0))
 
 

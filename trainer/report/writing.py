@@ -102,5 +102,5 @@ def _templates() -> jinja2.Environment:
     words = (wording.number, wording.percent, wording.tonnage, wording.shortened, wording.counted, listing)
     templates.filters.update({word.__name__: word for word in words})
     templates.globals.update(Spread=Spread, Ruler=Ruler, TOLERANCE=TOLERANCE, MOST_MATERIALS=MOST_MATERIALS)
-    templates.globals.update(WIDTH=flow.WIDTH, NODE=flow.NODE)
+    templates.globals.update(WIDTH=flow.WIDTH, NODE_WIDTH=flow.NODE_WIDTH)
     return templates

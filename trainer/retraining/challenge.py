@@ -1,4 +1,4 @@
-"""Train a candidate from today, and judge it against the current policy."""
+"""Champion and challenger: train a candidate from today, and judge it against the current policy."""
 
 from dataclasses import dataclass, field, replace
 

@@ -28,7 +28,7 @@ class NoFairTestError(Exception):
 
 
 def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None) -> HeldOut:
-    """The choice goes by content, so the same simulations are held out night after night."""
+    """The choice goes by content, so the same simulations are held out in run after run."""
     fitting, scoring, held_out = dict(blocks), dict(blocks), {}
     fingerprints = fitted_on(model, blocks, None)
     for mine, own in blocks.items():

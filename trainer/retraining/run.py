@@ -38,7 +38,7 @@ def _decide(writer: Writer, run: Run, inputs: RetrainingInputs, monitor: RunMoni
     if current and (settled := _settled(store, run)):
         return run.having(outcome="unchanged", reason=settled)
 
-    # An unchanged night ends before the search and the plots are even imported.
+    # A run with unchanged inputs ends before the search and the plots are even imported.
     from trainer.report.writing import write_report
     from trainer.retraining.challenge import challenge
 
