@@ -3,6 +3,7 @@
 import numpy as np
 
 from supply_chain.chain.program import lower
+from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
 
@@ -21,4 +22,6 @@ def planner_of(model, arrivals, prices=None):
     usual_tonnes = np.full(len(program.limits), 800.0)
     prices = np.zeros(arrivals.shape[:3]) if prices is None else prices
     shares = np.ones((len(program.routes), model.periods))
-    return ReclaimPlanner(model, Forecast(arrivals, prices, shares, stiffness, spreads, usual_tonnes))
+    return ReclaimPlanner(
+        model, Forecast(arrivals, prices, shares, ConstraintScales(stiffness, spreads, usual_tonnes))
+    )

@@ -19,9 +19,7 @@ from supply_chain.chain.tape import BOUND, KIND, ON_BLEND, QUANTITY, TONNES, UNI
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.optimiser.scaling import ConstraintScales
 
-_FOLLOW = (
-    0.1  # the part of the way to y that a multiplier moves in a step: slower than the shares, or both swing
-)
+_FOLLOW = 0.1  # of the way to y, in a step: a multiplier must be slower than the shares, or both swing
 _FADE = 20.0  # a curved cost on a blend fades out below a twentieth of the usual tonnes
 _LEAST_MISS = 1e-3  # in spreads; a concave cost is infinitely steep at no miss
 _LEAST_WEIGHT = 1e-12

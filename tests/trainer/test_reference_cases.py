@@ -41,7 +41,7 @@ def test_the_published_destinations_of_kd_earn_the_published_value():
     [
         ("kd", None, 0.998 * KD_PUBLISHED),
         ("kd", "blocks", 0.9995 * KD_PUBLISHED),
-        ("copper-gold", None, 750e6),
+        ("copper-gold", None, 985e6),  # one ascent with its polish reaches 974 million
         ("laterite", None, 480e6),
     ],
 )
