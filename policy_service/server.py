@@ -77,7 +77,7 @@ class _Server:
             HttpPort(self._service, self._admission),
         )
         self._tasks: list[asyncio.Task[None]] = []
-        self._monitor()
+        self._watch()
 
     async def start(self) -> Ready:
         settings, tls, policy = self._settings, self._tls, self._service.decider.policy
@@ -131,13 +131,13 @@ class _Server:
             await self._ledger.close()
         event("stopped", "Stopped.")
 
-    def _monitor(self) -> None:
-        monitor, admission, planning = self._service.metrics.monitor, self._admission, self._service.planning
-        monitor("calls_in_flight", "Unary calls being answered.", lambda: admission.calls.taken)
-        monitor("open_streams", "AssignStreams that are open.", lambda: admission.streams.taken)
-        monitor("planner_ready", "1 once the reclaim planner's kernels are loaded.", lambda: planning.ready)
+    def _watch(self) -> None:
+        watch, admission, planning = self._service.metrics.watch, self._admission, self._service.planning
+        watch("calls_in_flight", "Unary calls being answered.", lambda: admission.calls.taken)
+        watch("open_streams", "AssignStreams that are open.", lambda: admission.streams.taken)
+        watch("planner_ready", "1 once the reclaim planner's kernels are loaded.", lambda: planning.ready)
         if self._tls and (expires := self._tls.expires):
-            monitor("certificate_expiry_timestamp_seconds", "When the certificate ends.", lambda: expires)
+            watch("certificate_expiry_timestamp_seconds", "When the certificate ends.", lambda: expires)
 
     def _hang_up(self) -> None:
         self._reloader.ask()

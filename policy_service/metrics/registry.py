@@ -70,7 +70,7 @@ class Metrics:
     def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"oreroute_{name}", meaning, labels, registry=self.registry)
 
-    def monitor(self, name: str, meaning: str, read: Callable[[], float]) -> None:
+    def watch(self, name: str, meaning: str, read: Callable[[], float]) -> None:
         self.gauge(name, meaning).set_function(read)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:

@@ -89,9 +89,9 @@ def _mined(files: MineFiles, table: MineTable, mine: str, keep: Expression | Non
             if name in values.read_by(keep):
                 dropped &= ~flags
         # A missing value fails every comparison. Where the test holds all the same, it is an error.
-        if test.missing is not None and (regress_prices := int((dropped & test.missing).sum())):
+        if test.missing is not None and (untested := int((dropped & test.missing).sum())):
             files.warnings.append(
-                f"Mine {mine}: keep leaves out {regress_prices:,} row(s) that have a period but no "
+                f"Mine {mine}: keep leaves out {untested:,} row(s) that have a period but no "
                 f"{listing(test.gaps)}, which it reads. If they are to be mined, set a fill."
             )
         if dropped.any():

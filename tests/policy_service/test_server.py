@@ -128,7 +128,7 @@ def test_sigterm_drains_and_the_client_rides_out_the_restart(tmp_path, policy):
         Client(service.grpc, timeout=60) as client,
         grpc.insecure_channel(service.grpc) as channel,
     ):
-        health = health_pb2_grpc.HealthStub(channel).RunMonitor(health_pb2.HealthCheckRequest())
+        health = health_pb2_grpc.HealthStub(channel).Watch(health_pb2.HealthCheckRequest())
         assert next(health).status == health_pb2.HealthCheckResponse.SERVING
         stream = client.assign_stream(iter(blocks.get, None))
         blocks.put(ore())

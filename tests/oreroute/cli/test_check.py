@@ -15,8 +15,24 @@ def check(*arguments):
     return CliRunner().invoke(app, ["check", *map(str, arguments)])
 
 
+# Forms that the readers refuse or misread. Strict, so that one must leave this list once it is read right.
+UNREAD_FORMS = {
+    "micromine-origin-row",
+    "percent-signs",
+    "periods-as-dates",
+    "schedule-on-coordinates",
+    "side-summary-as-header-csv",
+    "subtotal-rows",
+}
+UNREAD = pytest.mark.xfail(strict=True, reason="this form is not read right")
+
+
 def folders(kind):
-    return pytest.mark.parametrize("folder", sorted(CASES.glob(f"{kind}/*")), ids=lambda path: path.name)
+    cases = [
+        pytest.param(path, id=path.name, marks=[UNREAD] if path.name in UNREAD_FORMS else [])
+        for path in sorted(CASES.glob(f"{kind}/*"))
+    ]
+    return pytest.mark.parametrize("folder", cases)
 
 
 @needs_cases

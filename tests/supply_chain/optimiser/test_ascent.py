@@ -84,7 +84,7 @@ def test_it_solves_a_transportation_problem_as_linear_programming_does(seed, var
 
 def test_a_run_in_stretches_equals_one_run_and_can_be_stopped():
     whole, parted = (random_chain(3)[0] for _ in range(2))
-    steps = SETTLING.steps(120)
+    steps = SETTLING.steps(120, share_rate=1e-3)  # short, so that the shares are still moving at the stop
     assert Optimiser(whole, scales_of(whole)).run(steps)
     optimiser, answers = Optimiser(parted, scales_of(parted)), iter([False, True])
     assert not optimiser.run(steps, stop=lambda: next(answers))
