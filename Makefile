@@ -46,8 +46,9 @@ test-lowest: $(LOWEST)/.installed
 protos: $(VENV)/.with-lint
 	$(BIN)/python protos/generate.py
 
+# Installs what any benchmark needs, and runs the headlines: make benchmarks ARGS='--kd FOLDER --pooling FOLDER'
 benchmarks: $(VENV)/.with-benchmarks
-	$(BIN)/python benchmarks/search.py
+	$(BIN)/python benchmarks/headlines.py $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -1,11 +1,14 @@
 """Whether retraining pays, and what its warm start saves.
 
-    python benchmarks/retraining.py [--case laterite] [--simulations 4] [--every 8] [--caution auto]
+    python benchmarks/retraining.py [--case FOLDER] [--simulations 4] [--every 8] [--caution auto]
                                     [--only replay|warm-start]
 
 The replay lives through each unseen simulation twice: with the policy trained once, and with retraining
 every few periods from the stocks that it has reached. Retraining gets the same training simulations each
-time, and so learns only from the survey; at a mine, new drilling would add to that. The case is synthetic.
+time, and so learns only from the survey; at a mine, new drilling would add to that.
+
+The default case is the reference laterite, which is synthetic and not distributed with oreroute.
+For the demo laterite, give the folder that oreroute demo wrote.
 """
 
 import argparse
@@ -15,6 +18,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from cases import REFERENCE_CASES
 
 from supply_chain.blocks.reading import Reading, read_mines
 from supply_chain.inventory.survey import Survey
@@ -31,9 +35,6 @@ from trainer.retraining.holding_out import hold_out
 from trainer.retraining.inputs import RetrainingInputs, Terms
 from trainer.settings import Settings
 from trainer.training import Job, train
-
-CASES = Path(__file__).resolve().parents[2] / "shared/cases"
-MOST_TIME = 1 / 3
 
 
 def replay(
@@ -72,7 +73,7 @@ def report_replay(
     on_all = train(Job(reading.model, reading.blocks), replace(settings, caution=caution)).policy
     assert on_all
     print(f"\nObjective in millions, retraining every {options.every} periods")
-    print(f"{'simulation':>10} {'once, on all':>13} {'first night':>12} {'retrained':>10} {'published':>10}")
+    print(f"{'simulation':>10} {'once, on all':>13} {'first run':>12} {'retrained':>10} {'published':>10}")
     rows = []
     for index in range(min(options.simulations, *(len(one.simulations) for one in unseen.blocks.values()))):
         blocks = {mine: only(one, np.array([index])) for mine, one in unseen.blocks.items()}
@@ -86,7 +87,7 @@ def report_replay(
         )
     table = np.array(rows)
     print("{:>10} {:13.1f} {:12.1f} {:10.1f}".format("mean", *table.mean(axis=0)))
-    for column, name in enumerate(("trained once on all simulations", "of the first night, never retrained")):
+    for column, name in enumerate(("trained once on all simulations", "of the first run, never retrained")):
         gains = table[:, 2] - table[:, column]
         error = f" +/- {gains.std(ddof=1) / np.sqrt(len(gains)):.1f}" if len(gains) > 1 else ""
         print(f"Retraining gains {gains.mean():+.1f}{error} million over the policy {name}.")
@@ -99,12 +100,12 @@ def report_warm_start(first: Policy, reading: Reading, unseen: Reading, settings
     lived = evaluate(first, {mine: only(one, np.array([0])) for mine, one in unseen.blocks.items()})
     objective, _, surveys = replay(lived, first, reading, settings, model.periods)
     assert np.isclose(objective, lived.figures.objective), "with no retraining, a replay is an evaluation"
-    print(f"\nCold and warm starts. The target is the cold value in {MOST_TIME:.2f} of its solver time.")
+    print("\nCold and warm starts")
     print("simulations period |   training, millions |     unseen, millions |       solver seconds")
     print(" " * 18 + " |   cold   warm  ratio" * 3)
-    for name, tonight in (("the same", reading.blocks), ("all new", held.fitting)):
+    for name, fitting in (("the same", reading.blocks), ("all new", held.fitting)):
         for period in (model.periods // 4 + 1, model.periods // 2 + 1):
-            job, figures = Job(model, tonight, survey=surveys[period - 1]), []
+            job, figures = Job(model, fitting, survey=surveys[period - 1]), []
             for start in (None, first):
                 run = train(replace(job, start=start), settings)
                 assert run.policy
@@ -120,7 +121,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--case", default="laterite", help="a shared case, or a folder like it")
+    parser.add_argument(
+        "--case", default="laterite", help="a folder with model.toml and check.parquet, or a reference case"
+    )
     parser.add_argument("--simulations", type=int, default=4, help="unseen ones to replay")
     parser.add_argument("--every", type=int, default=8, help="periods between retrainings")
     parser.add_argument(
@@ -129,27 +132,25 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, help="of each search, in seconds")
     parser.add_argument("--only", choices=["replay", "warm-start"])
     options, started = parser.parse_args(), time.perf_counter()
-    folder = Path(options.case) if Path(options.case).is_dir() else CASES / options.case
-    if not folder.is_dir():
-        print(
-            f"Skipped: there is no {folder}. Give --case a folder that oreroute demo wrote.", file=sys.stderr
-        )
-        return
+    folder = Path(options.case) if Path(options.case).is_dir() else REFERENCE_CASES / options.case
+    for file in (folder / "model.toml", folder / "check.parquet"):
+        if not file.is_file():
+            sys.exit(f"error: there is no {file}. Run oreroute demo, and give --case oreroute-demo.")
     model = load_model(folder / "model.toml")
     reading, unseen = (
         read_mines(model),
         read_mines(model, dict.fromkeys(model.mines, folder / "check.parquet")),
     )
     settings = Settings(caution=options.caution, time_limit=options.time_limit)
-    night = challenge(
+    first = challenge(
         RetrainingInputs(reading, Survey.opening(model), Terms(settings), []), None, RunMonitor()
     ).training
-    assert night and night.policy
-    print(f"{model.name}: the first night chose caution {night.caution:g}")
+    assert first and first.policy
+    print(f"{model.name}: the first run chose caution {first.caution:g}")
     if options.only != "replay":
-        report_warm_start(night.policy, reading, unseen, settings)
+        report_warm_start(first.policy, reading, unseen, settings)
     if options.only != "warm-start":
-        report_replay(night.policy, reading, unseen, settings, options)
+        report_replay(first.policy, reading, unseen, settings, options)
     print(f"\n{time.perf_counter() - started:.0f} s in all")
 
 

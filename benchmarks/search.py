@@ -1,35 +1,32 @@
-"""Measure the search on the reference cases: python benchmarks/search.py [SECTION ...] [--seeds N]"""
+"""Measure the search on the reference cases, which are not distributed with oreroute.
 
-import argparse
+    python benchmarks/search.py [SECTION ...] [--seeds N] [--cases FOLDER] [--kd FOLDER] [--pooling FOLDER]
+
+With no section named, it runs them all. It needs the `benchmarks` extra.
+"""
 
 import search_quality as quality
 import search_rivals as rivals
 import search_speed as speed
-from cases import require_cases
+from cases import Section, parse_options, run_sections
 
-SECTIONS = {
-    section.__name__: section
-    for section in (
-        *(speed.kernel, speed.race, speed.commands, speed.scaling),
-        *(quality.unseen, quality.fits, quality.pooling, quality.parts, quality.reclustering),
-        *(rivals.pyswarms, rivals.scip),
-    )
+SECTIONS: dict[str, Section] = {
+    "kernel": (speed.kernel, ("laterite",)),
+    "race": (speed.race, ("laterite",)),
+    "commands": (speed.commands, ("laterite",)),
+    "scaling": (speed.scaling, ("laterite",)),
+    "unseen": (quality.unseen, ("laterite", "laterite-patchy")),
+    "fits": (quality.fits, ("laterite", "copper-gold")),
+    "parts": (quality.parts, ("laterite", "copper-gold", "kd", "pooling")),
+    "reclustering": (quality.reclustering, ("laterite", "laterite-patchy", "copper-gold", "kd")),
+    "pyswarms": (rivals.pyswarms, ("laterite",)),
+    "scip": (rivals.scip, ("laterite", "pooling")),
 }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "sections", nargs="*", metavar="SECTION", help=f"Default: all of {', '.join(SECTIONS)}."
-    )
-    parser.add_argument("--seeds", type=int, default=5, help="Figures are the median and range over these.")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(SECTIONS):
-        parser.error(f"there is no section {unknown.pop()}. Choose from {', '.join(SECTIONS)}.")
-    require_cases()
-    for name in arguments.sections or SECTIONS:
-        print(name)
-        SECTIONS[name](range(arguments.seeds))
+    options = parse_options(__doc__, SECTIONS)
+    run_sections({name: SECTIONS[name] for name in options.sections or SECTIONS}, options)
 
 
 if __name__ == "__main__":

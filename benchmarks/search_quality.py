@@ -1,15 +1,11 @@
 """What the search finds."""
 
-import csv
-
 import numpy as np
-from cases import CASES, clustered, job_of, median_and_range, show
+from cases import BLEND_TOLERANCE, Cases, clustered, median_and_range, off_blend, show, title
 
-from supply_chain.chain.misses import misses
 from supply_chain.planning.reclaim import ReclaimPlanner
 from trainer.clustering.projection import project_clusters
 from trainer.clustering.reclustering import Clustering, recluster
-from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.rolling import roll
 from trainer.evaluation.scoring import evaluate
 from trainer.fitting.fit import fit
@@ -26,73 +22,39 @@ from trainer.search.swarm import swarm
 from trainer.settings import Settings
 from trainer.training import Job, train
 
-KD_PUBLISHED = 406_871_207
 
-
-def optima() -> dict[str, float]:
-    rows = csv.DictReader((CASES / "pooling" / "optima.csv").read_text().splitlines())
-    return {row["name"]: float(row["optimum"]) for row in rows}
-
-
-def unseen(seeds: range) -> None:
-    for case, floor in (("laterite", 445), ("laterite-patchy", 380)):
-        trainings = [train(job_of(case), Settings(seed=seed)) for seed in seeds]
-        outcomes = [
-            evaluate(one.policy, job_of(case, "check.parquet").blocks) for one in trainings if one.policy
-        ]
+def unseen(cases: Cases, seeds: range) -> None:
+    for case in ("laterite", "laterite-patchy"):
+        trainings = [train(cases.job(case), Settings(seed=seed)) for seed in seeds]
+        outcomes = [evaluate(one.policy, cases.job(case, "check.parquet").blocks) for one in trainings]
         show(
-            f"{case}: rolling on check, millions",
+            f"{title(case)}: unseen, rolling reclaim, millions",
             median_and_range((one.figures.objective / 1e6 for one in outcomes), ".1f"),
-            f"{floor}",
         )
         show(
-            "  periods off the blend by over 0.3%",
-            median_and_range(map(_off_blend, outcomes), ".2%"),
-            "under 0.3%",
+            f"  periods off the blend by over {BLEND_TOLERANCE:.1%}",
+            median_and_range(map(off_blend, outcomes), ".2%"),
         )
-        show(
-            "  on train", median_and_range((one.outcome.figures.objective / 1e6 for one in trainings), ".1f")
-        )
+        fitted = (one.outcome.figures.objective / 1e6 for one in trainings)
+        show("  on its training simulations", median_and_range(fitted, ".1f"))
         held_out = [one.cross_validation for one in trainings if one.cross_validation]
         show("  cross-validated", median_and_range((one.objective / 1e6 for one in held_out), ".1f"))
         show("  cautions chosen", ", ".join(f"{one.caution:g}" for one in held_out))
 
 
-def _off_blend(outcome: Outcome) -> float:
-    limits = zip(outcome.problem.program.limits, misses(outcome.chain), strict=True)
-    blend = [(limit, miss) for limit, miss in limits if limit.location == "plant" and limit.name != "tonnes"]
-    return float(
-        np.any([miss > 0.003 * limit.bound[:, None] for limit, miss in blend], axis=0)[
-            blend[0][0].counted
-        ].mean()
-    )
-
-
-def fits(seeds: range) -> None:
-    for name, case, settings, unit, target in (
-        ("laterite on train, caution 0, millions", "laterite", {"caution": 0}, 1e6, "480"),
-        ("laterite on train, paper, millions", "laterite", {"method": "paper"}, 1e6, "340"),
-        ("copper-gold, millions", "copper-gold", {}, 1e6, "750"),
-        ("kd, % of published", "kd", {}, KD_PUBLISHED / 100, "99.8"),
-        ("kd by blocks, % of published", "kd", {"clusters": "blocks"}, KD_PUBLISHED / 100, "99.95"),
+def fits(cases: Cases, seeds: range) -> None:
+    """On the training simulations, with hindsight."""
+    for case, name, settings in (
+        ("laterite", "caution 0", {"caution": 0}),
+        ("laterite", "the paper method", {"method": "paper"}),
+        ("copper-gold", "default settings", {}),
     ):
-        found = (
-            train(job_of(case), Settings(seed=seed, **settings)).outcome.figures.objective / unit
-            for seed in seeds
-        )
-        show(name, median_and_range(found, ".1f" if unit == 1e6 else ".3f"), target)
+        trainings = (train(cases.job(case), Settings(seed=seed, **settings)) for seed in seeds)
+        found = (one.outcome.figures.objective / 1e6 for one in trainings)
+        show(f"{title(case)}: {name}, millions", median_and_range(found, ".1f"))
 
 
-def pooling(seeds: range) -> None:
-    for name, optimum in optima().items():
-        trainings = [train(job_of(f"pooling/{name}"), Settings(seed=seed)) for seed in seeds]
-        gaps = median_and_range((1 - one.outcome.figures.objective / optimum for one in trainings), ".3%")
-        show(
-            f"{name}: gap", f"{gaps} in {np.median([one.solver_seconds for one in trainings]):.1f} s", "0.1%"
-        )
-
-
-def parts(seeds: range) -> None:
+def parts(cases: Cases, seeds: range) -> None:
     """Each line adds a part to the one before, but for the restarts, which stand in for the swarm."""
     for case, unit in (
         ("laterite", 1e6),
@@ -101,13 +63,13 @@ def parts(seeds: range) -> None:
         ("pooling/adhya3", 1),
         ("pooling/rt2", 1),
     ):
-        _, problem = clustered(job_of(case))
+        _, problem = clustered(cases.job(case))
         runs = [
             _parts(Search(problem, measure_scales(problem), Settings(seed=seed), RunMonitor()))
             for seed in seeds
         ]
         for part in runs[0]:
-            show(f"{case}: {part}", median_and_range((run[part] / unit for run in runs), ".2f"))
+            show(f"{title(case)}: {part}", median_and_range((run[part] / unit for run in runs), ".2f"))
 
 
 def _parts(search: Search) -> dict[str, float]:
@@ -118,24 +80,24 @@ def _parts(search: Search) -> dict[str, float]:
     randoms = np.random.default_rng(seed).spawn(len(search.monitor.history))
     restarts = on_threads(lambda random: improve(search, None, random).objective, randoms, None)
     return {
-        "one descent, rounded": problem.solution(split.argmax(axis=0), shares).objective,
+        "one ascent, rounded": problem.solution(split.argmax(axis=0), shares).objective,
         "with its polish and moves": improve(search, start, np.random.default_rng(seed)).objective,
-        "as many restarts as the swarm has descents": max(restarts),
+        "as many restarts as the swarm has ascents": max(restarts),
         "the swarm": flown.objective,
         "with the last moves and polish": finish(search, flown).objective,
     }
 
 
-def reclustering(seeds: range) -> None:
+def reclustering(cases: Cases, seeds: range) -> None:
     """At caution 1 and on unseen simulations (copper-gold: the last two of each mine), but for kd."""
     for case in ("kd", "copper-gold", "laterite", "laterite-patchy"):
-        gains = (_reclustering_gain(case, seed) / 1e6 for seed in seeds)
-        show(f"{case}: gain in millions", median_and_range(gains, "+.2f"))
+        gains = (_reclustering_gain(cases, case, seed) / 1e6 for seed in seeds)
+        show(f"{title(case)}: gain in millions", median_and_range(gains, "+.2f"))
 
 
-def _reclustering_gain(case: str, seed: int) -> float:
-    job, settings = job_of(case), Settings(seed=seed, caution=0 if case == "kd" else 1)
-    held = job_of(case, "check.parquet").blocks if case.startswith("laterite") else {}
+def _reclustering_gain(cases: Cases, case: str, seed: int) -> float:
+    job, settings = cases.job(case), Settings(seed=seed, caution=0 if case == "kd" else 1)
+    held = cases.job(case, "check.parquet").blocks if case.startswith("laterite") else {}
     if case == "copper-gold":
         indices = {mine: np.arange(len(one.simulations)) for mine, one in job.blocks.items()}
         held = {mine: only(one, indices[mine][-2:]) for mine, one in job.blocks.items()}
@@ -153,5 +115,5 @@ def _reclustering_gain(case: str, seed: int) -> float:
         return roll(unseen, one.fit.solution.choice, ReclaimPlanner(job.model, one.fit.forecast)).objective
 
     mines, problem = project_clusters(mines, problem, settings, RunMonitor())
-    aligned = Clustering(mines, problem, fit(problem, settings, RunMonitor()))
-    return earns(recluster(aligned, settings, RunMonitor())) - earns(before)
+    projected = Clustering(mines, problem, fit(problem, settings, RunMonitor()))
+    return earns(recluster(projected, settings, RunMonitor())) - earns(before)

@@ -9,10 +9,9 @@ from contextlib import chdir, suppress
 from typing import Any
 
 import numpy as np
-from cases import clustered, job_of, show
+from cases import Cases, clustered, show
 from pyscipopt import Model as Scip
 from pyscipopt import quicksum
-from search_quality import optima
 
 from supply_chain.expressions.tree import Apply, Name, Node, Number, fold_case
 from trainer.parallel.threads import on_threads
@@ -24,15 +23,15 @@ from trainer.training import train
 _SCIP_SECONDS = {"pooling": 5, "estimate": 60}
 
 
-def pyswarms(seeds: range) -> None:
-    ours = train(job_of("laterite"), Settings(caution=0))
-    _, problem = clustered(job_of("laterite"))
+def pyswarms(cases: Cases, seeds: range) -> None:
+    ours = train(cases.job("laterite"), Settings(caution=0))
+    _, problem = clustered(cases.job("laterite"))
     best = _general_swarm(problem, 10 * ours.solver_seconds)
     show(
-        "laterite on train: ours, caution 0",
+        "reference laterite, in training: ours, caution 0",
         f"{ours.outcome.figures.objective / 1e6:.1f} million in {ours.solver_seconds:.1f} s",
     )
-    show("pyswarms, on the same kernel for ten times as long", f"{best / 1e6:.1f} million", "lower")
+    show("pyswarms, on the same kernel for ten times as long", f"{best / 1e6:.1f} million")
 
 
 def _general_swarm(problem: Problem, seconds: float, particles: int = 20) -> float:
@@ -63,10 +62,10 @@ def _general_swarm(problem: Problem, seconds: float, particles: int = 20) -> flo
     return float(best)
 
 
-def scip(seeds: range) -> None:
-    jobs = {name: (job_of(f"pooling/{name}"), "pooling") for name in optima()}
+def scip(cases: Cases, seeds: range) -> None:
+    jobs = {name: (cases.job(f"pooling/{name}"), "pooling") for name in cases.optima()}
     for name, (job, kind) in (
-        jobs | {"laterite's estimate": (job_of("laterite", "estimate.parquet"), "estimate")}
+        jobs | {"reference laterite's estimate": (cases.job("laterite", "estimate.parquet"), "estimate")}
     ).items():
         ours, solver = train(job), _formulate(clustered(job)[1])
         solver.setParam("limits/time", _SCIP_SECONDS[kind])

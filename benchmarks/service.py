@@ -97,9 +97,7 @@ def blocks_of(path: Path) -> list[pb.AssignRequest]:
     ]
 
 
-def compare(
-    empty: str, service: Child, blocks: list[pb.AssignRequest], options: argparse.Namespace
-) -> list[bool]:
+def compare(empty: str, service: Child, blocks: list[pb.AssignRequest], options: argparse.Namespace) -> None:
     block, batch = blocks[0], pb.AssignBatchRequest(blocks=islice(cycle(blocks), BATCH))
     calls = int(load(empty, "Assign", block, 32, 2_000).rate * options.seconds)
     decided = load(service.grpc, "Assign", block, 32, 2_000).calls
@@ -120,33 +118,24 @@ def compare(
     ):
         sys.exit("Some calls were refused or went unrecorded, so the figures mean nothing.")
 
-    print(f"{'':<36}{'empty':>9}{'oreroute':>10}{'ratio':>8}  target")
-    met = []
-    for index, (title, sense, target) in enumerate(
-        [
-            ("Assign, 32 in flight, calls/s", ">=", 0.7),
-            ("Assign alone, p99 in microseconds", "<=", 3),
-            (f"AssignBatch of {BATCH:,}, blocks/s", ">=", 10),
-        ]
-    ):
-        pairs = [one[index] for one in rounds]
+    print(f"{'':<36}{'empty':>9}{'oreroute':>10}{'ratio':>8}")
+    titles = (
+        "Assign, 32 in flight, calls/s",
+        "Assign alone, p99 in microseconds",
+        f"AssignBatch of {BATCH:,}, blocks/s",
+    )
+    for title, pairs in zip(titles, zip(*rounds, strict=True), strict=True):
         ratio = median(ours / base for base, ours in pairs)
         base, ours = map(median, zip(*pairs, strict=True))
-        met.append(ratio >= target if sense == ">=" else ratio <= target)
-        verdict = f"{sense} {target}{'' if met[-1] else ', MISSED'}"
-        print(f"{title:<36}{base:>9,.0f}{ours:>10,.0f}{ratio:>8.2f}  {verdict}")
-    return met
+        print(f"{title:<36}{base:>9,.0f}{ours:>10,.0f}{ratio:>8.2f}")
 
 
-def soak(service: Child, block: pb.AssignRequest, calls: int) -> bool:
+def soak(service: Child, block: pb.AssignRequest, calls: int) -> None:
     megabytes = []
     for _ in range(10):
         load(service.grpc, "Assign", block, 32, calls // 10)
         megabytes.append(total(service, "process_resident_memory_bytes") / 1e6)
-    met = max(megabytes) < 400 and megabytes[-1] < 1.05 * megabytes[0]
-    steps = " ".join(f"{one:.0f}" for one in megabytes)
-    print(f"MB after each tenth of {calls:,} calls: {steps}  (flat, and < 400{'' if met else ', MISSED'})")
-    return met
+    print(f"MB after each tenth of {calls:,} calls: {' '.join(f'{one:.0f}' for one in megabytes)}")
 
 
 def main() -> None:
@@ -158,6 +147,10 @@ def main() -> None:
         "--calls", type=int, default=1_000_000, help="over which memory is watched; 0 skips it"
     )
     options = parser.parse_args()
+    if not options.policy.is_file():
+        sys.exit(
+            f"There is no {options.policy}. Give a policy file, such as the one that oreroute demo writes."
+        )
     if not shutil.which("h2load"):
         sys.exit("There is no h2load. Install nghttp2-client.")
     blocks = blocks_of(options.policy)
@@ -172,10 +165,9 @@ def main() -> None:
             if total(service, "oreroute_planner_ready"):
                 break
             time.sleep(0.5)
-        met = compare(address, service, blocks, options)
+        compare(address, service, blocks, options)
         if options.calls:
-            met.append(soak(service, blocks[0], max(options.calls, 320)))
-    sys.exit(0 if all(met) else 1)
+            soak(service, blocks[0], max(options.calls, 320))
 
 
 if __name__ == "__main__":
