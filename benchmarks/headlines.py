@@ -66,9 +66,9 @@ def pooling(cases: Cases, seeds: range) -> None:
         trainings = [train(job, Settings(seed=seed)) for seed in seeds]
         gaps = [1 - one.outcome.figures.objective / optimum for one in trainings]
         seconds = median(one.solver_seconds for one in trainings)
-        show(f"{name}: gap to its optimum", f"{median_and_range(gaps, '.3%')} in {seconds:.1f} s")
+        show(f"{name}: gap to its optimum", f"{median_and_range(gaps, 'z.3%')} in {seconds:.1f} s")
         all_gaps += gaps
-    show("the widest gap, over all problems and seeds", f"{max(all_gaps, key=abs):.3%}")
+    show("the widest gap, over all problems and seeds", f"{max(all_gaps, key=abs):z.3%}")
 
 
 SECTIONS: dict[str, Section] = {
