@@ -30,15 +30,23 @@ def snippets(page, *languages):
     return [snippet for snippet in found if not languages or snippet.language in languages]
 
 
+def quoted(page):
+    """What stands in backticks, outside the snippets."""
+    return [child.content for child in _inline(page) if child.type == "code_inline"]
+
+
 def links(page):
-    inline = [child for token in _tokens(page) for child in token.children or ()]
-    return [target for child in inline if (target := child.attrGet("href") or child.attrGet("src"))]
+    return [target for child in _inline(page) if (target := child.attrGet("href") or child.attrGet("src"))]
 
 
 def anchors(page):
     tokens = _tokens(page)
     titles = [tokens[index + 1].content for index, one in enumerate(tokens) if one.type == "heading_open"]
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def _inline(page):
+    return [child for token in _tokens(page) for child in token.children or ()]
 
 
 def _tokens(page):
