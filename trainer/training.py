@@ -8,30 +8,31 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
-
-from supply_chain.arrays import Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import lower
 from supply_chain.errors import InputError
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
-from supply_chain.policy.assignments import Assignments, assign_clustered
+from supply_chain.policy.assignments import assign_clustered
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.provenance import Provenance
 from trainer.clustering.k_means import cluster_mine
 from trainer.clustering.projection import project_clusters
 from trainer.clustering.reclustering import Clustering, recluster
+from trainer.evaluation.following import table_of_blocks, within_walls
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.scoring import choice_of
+from trainer.evaluation.scoring import choice_of, table_of
 from trainer.fitting.cross_validation import CrossValidation
 from trainer.fitting.fit import fit
+from trainer.fitting.forecasting import from_period_one
 from trainer.fitting.policy_building import make_policy
+from trainer.fitting.steering_plan import steered_plan, steering_data_of
 from trainer.monitor import RunMonitor
 from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
 from trainer.problem.totals import block_totals
+from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
 from trainer.warm_up import warm_up
 
@@ -104,6 +105,7 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
     clustering_seconds = time.perf_counter() - started
     warm_up(settings.method)
     monitor.start(settings.time_limit)
+    problem = with_priced_walls(problem)
     reclustered = bool(mines) and settings.method == "swarm" and not job.start
     if reclustered:
         mines, problem = project_clusters(mines, problem, settings, monitor)
@@ -114,29 +116,36 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
     if monitor.over:
         cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
         found = replace(found, notes=[*found.notes, f"The search was {cause}; this is its best so far."])
-    solver_seconds = monitor.seconds
-    outcome = Outcome(problem, found.solution, "hindsight", clustering_seconds + solver_seconds)
-    policy = None
+    solver_seconds, policy, wall_worth = monitor.seconds, None, None
+    if mines or problem.program.walls:
+        monitor.progress("Planning for steering" if mines else "Pricing the capacities", 0, None)
+        plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
+        wall_worth = from_period_one(plan.wall_worth, survey.period, axis=1)
     if mines:
-        figures = {
-            name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")
-        }
-        if found.cross_validation:
-            figures["cross_validated"] = found.cross_validation.objective
         provenance = Provenance(
             trained_at=datetime.now(UTC),
             release=version("oreroute"),
             settings=asdict(replace(settings, caution=found.caution, threads=None)),
             inputs=_hashes(job),
             simulations=fitted_on(model, job.blocks, job.start),
-            figures=figures,
             first_period=survey.period,
         )
         policy = make_policy(mines, problem, found.solution, found.forecast, provenance)
-        assignments = [assign_clustered(policy, mine.blocks, mine.cluster) for mine in mines]
+        policy = replace(policy, steering=steering_data_of(mines, plan, found.forecast))
+        table = table_of(
+            policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in mines]
+        )
     else:
-        assignments = _each_block(problem, found.solution.choice, blocks)
-    outcome = replace(outcome, assignments=assignments)
+        table = table_of_blocks(problem, found.solution.choice, found.forecast, blocks)
+    outcome = within_walls(table, found.solution, found.forecast, settings.threads)
+    outcome = replace(outcome, seconds=clustering_seconds + solver_seconds, wall_worth=wall_worth)
+    if policy:
+        figures = {
+            name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")
+        }
+        if found.cross_validation:
+            figures["cross_validated"] = found.cross_validation.objective
+        policy = replace(policy, provenance=policy.provenance.model_copy(update={"figures": figures}))
     return Training(
         policy, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, found.notes
     )
@@ -159,10 +168,3 @@ def _hashes(job: Job) -> dict[str, str]:
             name = path.name if names.count(path.name) == 1 else str(path)
             hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()
     return hashes
-
-
-def _each_block(problem: Problem, choice: Ints, blocks: Sequence[Blocks]) -> list[Assignments]:
-    """With no policy, a block's cluster is its own row."""
-    sent_to = np.take_along_axis(problem.cells.location, choice[None], axis=0)[0]
-    parts = np.split(sent_to, np.cumsum([len(one) for one in blocks])[:-1])
-    return [Assignments(one, np.arange(len(one)), part) for one, part in zip(blocks, parts, strict=True)]

@@ -25,6 +25,7 @@ class Blocks:
     # By folded name, of the whole block: tonnes, the grades, the amounts and `Model.inputs_of(mine)`.
     columns: Mapping[str, Column]
     coordinates: tuple[Floats, Floats, Floats] | None = None  # [row] each: east, north, up
+    sequence: Floats | None = None  # [row]: the order of digging within a period; None: the rows' own
 
     def __len__(self) -> int:
         return len(self.period)

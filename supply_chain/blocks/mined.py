@@ -52,6 +52,7 @@ def mined_blocks(
         raise DataError(_no_material(model, mine, values, unmatched))
     keyed = values.table
     axes = [axis[rows] for axis in table.coordinates]
+    ordered = "sequence" in definitions.formulas and needs.get("sequence")
     return Blocks(
         mine=mine,
         simulations=keyed.simulations or ("1",),
@@ -62,6 +63,7 @@ def mined_blocks(
         material=material,
         columns=columns,
         coordinates=(axes[0], axes[1], axes[2]) if axes and np.isfinite(sum(map(np.sum, axes))) else None,
+        sequence=numbers(values.of("sequence").column)[rows] if ordered else None,
     )
 
 

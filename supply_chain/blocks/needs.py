@@ -18,6 +18,8 @@ def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str
     needs = _with_keep(dict.fromkeys(map(fold_case, model.quantities), True) | model.inputs_of(mine), keep)
     if "fraction" in definitions.formulas or any(layer.holds("fraction") for layer in files.schedule):
         needs["fraction"] = True
+    if "sequence" in definitions.formulas:
+        needs.setdefault("sequence", True)
     read = {
         column: numeric
         for name in needs

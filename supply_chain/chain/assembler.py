@@ -46,9 +46,13 @@ class Assembler:
     def constant(self, series: Floats | float) -> int:
         row = np.broadcast_to(series, self._given["period"].shape).astype(float)
         if row.tobytes() not in self._seen:
-            self.constants.append(row)
-            self._seen[row.tobytes()] = -len(self.constants)
+            self._seen[row.tobytes()] = self.own_constant(row)
         return self._seen[row.tobytes()]
+
+    def own_constant(self, series: Floats) -> int:
+        """One that nothing shares, so that it may be overwritten later."""
+        self.constants.append(series)
+        return -len(self.constants)
 
     def emit(self, operation: int, result: int, a: int, b: int, c: int = 0) -> None:
         self._lines.append((operation, result, a, b, c))

@@ -51,14 +51,20 @@ class Chain:
         # [period, lane]
         self.npv, self.penalty = self.registers[program.npv], self.registers[program.npv + 1]
 
+        self.load(survey)
+        self.set_shares(self.open)
+
+    def load(self, survey: Survey) -> None:
+        """Start again from a survey of the window's first period. All other arrivals are dropped."""
         # [location, quantity, period, 1]: what arrives whatever the mines do
         self.surveyed = survey.incoming[:, :, self.window, None].copy()
         self.surveyed[:, :, 0, 0] += survey.stock
-        for index, name in enumerate(model.locations):
-            if name in program.openings:
-                self.registers[program.openings[name], 0] = survey.stock[index, 0]
+        for index, name in enumerate(self.program.model.locations):
+            if name in self.program.openings:
+                self.registers[self.program.openings[name], 0] = survey.stock[index, 0]
+        for key, register in self.program.lives.items():
+            self.registers[register, 0] = survey.used[key] - survey.stock[key]
         self.arrivals[:] = self.surveyed
-        self.set_shares(self.open)
 
     def set_shares(self, weights: Floats) -> None:
         """Share out in proportion to `weights` over the open routes; evenly where all of those weigh 0."""

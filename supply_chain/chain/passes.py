@@ -41,6 +41,9 @@ def forward(tape: Tape, empty: float, trace: float) -> None:
                 slope = (ys[point + 1] - ys[point]) / width
                 for i in range(columns):
                     out[i] += slope * min(max(a[i] - left, 0.0), width)
+        elif operation == op.ACCUMULATE:
+            for i in range(columns):
+                out[i] = a[i] + (out[i - tape.lanes] if i >= tape.lanes else 0.0)
         else:
             _calculate(operation, out, a, values[line[3]], values[line[4]], empty)
 
@@ -138,6 +141,12 @@ def backward(tape: Tape, empty: float, trace: float) -> None:
                 part = slope[i] / b[i] if (b[i] >= least) & (b[i] != 0.0) else 0.0
                 to_a[i] += part
                 to_b[i] -= part * out[i]
+        elif operation == op.ACCUMULATE:
+            for lane in range(tape.lanes):
+                later = 0.0
+                for i in range(columns - tape.lanes + lane, -1, -tape.lanes):
+                    later += slope[i]
+                    to_a[i] += later
         elif operation == op.WHERE:
             for i in range(columns):
                 adjoints[line[3] if a[i] != 0.0 else line[4], i] += slope[i]

@@ -5,8 +5,7 @@ penalty, what expressions need, and last the constants.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from graphlib import TopologicalSorter
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
+from supply_chain.chain.constraints import Limit, counted_periods, properties_in_order, targets_of, walls_of
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
@@ -31,29 +31,19 @@ class Route(NamedTuple):
         return self.source == self.destination
 
 
-class Limit(NamedTuple):
-    """One side of a target."""
-
-    location: str
-    name: str
-    side: str  # min or max
-    bound: Floats  # [period]
-    unit_penalty: Floats  # [period], discounted, and 0 where it does not count
-    counted: Flags  # [period]
-    exponent: float
-    kind: int  # ALWAYS, UNLESS_EMPTY or ON_BLEND
-
-
 @dataclass(frozen=True, eq=False)
 class Program:
     model: Model
     routes: list[Route]  # in the model file's order
     senders: Ints  # [sender, 2]: the first route and the one past the last, of each that has a choice
     open: Flags  # [route, period]
-    limits: list[Limit]  # in the model file's order
+    limits: list[Limit]  # the targets' and then the walls, each in the model file's order
+    first_wall: int
     named: dict[tuple[str, str], int]  # the register of each (location, property or target), by folded name
     contents: dict[tuple[str, str], list[int]]  # the registers, by quantity, of each (source, output)
     openings: dict[str, int]  # the register of each stockpile's opening tonnes
+    # By (location, quantity) index, for each life capacity: the register of what its sum starts from.
+    lives: dict[tuple[int, int], int]
     code: Ints
     points: Floats
     limit_rows: Ints
@@ -65,6 +55,26 @@ class Program:
     def npv(self) -> int:
         return self.first_share + len(self.routes)
 
+    @property
+    def targets(self) -> list[Limit]:
+        return self.limits[: self.first_wall]
+
+    @property
+    def walls(self) -> list[Limit]:
+        return self.limits[self.first_wall :]
+
+    @property
+    def wall_prices(self) -> Floats:
+        """[wall, period]"""
+        return np.array([wall.unit_penalty for wall in self.walls]).reshape(-1, self.model.periods)
+
+    def with_wall_prices(self, prices: Floats | float) -> "Program":
+        """A wall has no price, but a search needs a slope toward it. `prices` is [wall, period], by the unit."""
+        prices, constants = np.broadcast_to(prices, self.wall_prices.shape), self.constants.copy()
+        constants[self.limit_rows[self.first_wall :, op.UNIT_PENALTY] - self.first_constant] = prices
+        walls = [wall._replace(unit_penalty=own) for wall, own in zip(self.walls, prices, strict=True)]
+        return replace(self, constants=constants, limits=self.targets + walls)
+
 
 def lower(model: Model) -> Program:
     routes = list(_routes(model))
@@ -74,21 +84,20 @@ def lower(model: Model) -> Program:
         senders.setdefault((route.source, route.output), []).append(number)
         if not route.keeps:
             is_open[number] = model.candidates([route.destination], route.lag)[0]
-    limits = [limit for name in model.locations for limit in _limits(model, name)]
+    targets = [limit for name in model.locations for limit in targets_of(model, name)]
+    limits = targets + [wall for name in model.locations for wall in walls_of(model, name)]
     lowering = _Lowering(model, routes)
     for name in model.upstream_first():
         lowering.add(name)
     assembler = lowering.assembler
-    rows = [
-        (
-            lowering.named[limit.location, fold_case(limit.name)],
-            lowering.held(limit.location)[0],
-            assembler.constant(limit.bound),
-            assembler.constant(limit.unit_penalty),
-            limit.kind,
-        )
-        for limit in limits
-    ]
+    rows = []
+    for index, limit in enumerate(limits):
+        constant = assembler.constant if index < len(targets) else assembler.own_constant
+        quantity = (lowering.summed if limit.over_life else lowering.named)[
+            limit.location, fold_case(limit.name)
+        ]
+        tonnes = lowering.held(limit.location)[0]
+        rows.append((quantity, tonnes, constant(limit.bound), constant(limit.unit_penalty), limit.kind))
     return Program(
         model=model,
         routes=routes,
@@ -97,9 +106,11 @@ def lower(model: Model) -> Program:
         ),
         open=is_open,
         limits=limits,
+        first_wall=len(targets),
         named=lowering.named,
         contents=lowering.contents,
         openings=lowering.openings,
+        lives=lowering.lives,
         code=np.array(assembler.lines(), int).reshape(-1, 5),
         points=np.array(assembler.points, float).reshape(-1, 2).T.copy(),
         limit_rows=np.array([[assembler.placed(part) for part in row] for row in rows], int).reshape(-1, 5),
@@ -117,36 +128,6 @@ def _routes(model: Model) -> Iterator[Route]:
             yield Route(name, "", name, 1)
 
 
-def _counted(model: Model, name: str) -> Flags:
-    location = model.locations[name]
-    return location.open.flags(model.periods) | location.stockpile
-
-
-def _properties_in_order(model: Model, name: str) -> list[tuple[str, tuple[str, ...]]]:
-    """Each property after those that it reads, with the names that it reads."""
-    reads = {fold_case(key): formula.names for key, formula in model.locations[name].properties.items()}
-    return [(key, reads[key]) for key in TopologicalSorter(reads).static_order() if key in reads]
-
-
-def _limits(model: Model, name: str) -> Iterator[Limit]:
-    given, grades = model.known_everywhere(), set(map(fold_case, model.grades))
-    roots: dict[str, set[str]] = {}
-    for key, reads in _properties_in_order(model, name):
-        roots[key] = {root for read in reads if read not in given for root in roots.get(read, {read})}
-    counted = _counted(model, name)
-    for key, target in model.locations[name].targets.items():
-        own = roots.get(fold_case(key), {fold_case(key)})
-        kind = op.ALWAYS if not own & grades else op.ON_BLEND if own <= grades else op.UNLESS_EMPTY
-        for side, bound, price in (
-            ("min", target.min, target.penalty.under),
-            ("max", target.max, target.penalty.over),
-        ):
-            if bound is not None and price is not None:
-                bounds = given[fold_case(bound)] if isinstance(bound, str) else np.full(model.periods, bound)
-                prices = price * counted * model.discounts(target.discount)
-                yield Limit(name, key, side, bounds, prices, counted, target.exponent, kind)
-
-
 class _Lowering:
     """Adds one location at a time, upstream first, so that all it receives is there when it is read."""
 
@@ -160,6 +141,8 @@ class _Lowering:
         self.named: dict[tuple[str, str], int] = {}
         self.contents: dict[tuple[str, str], list[int]] = {}
         self.openings: dict[str, int] = {}
+        self.lives: dict[tuple[int, int], int] = {}
+        self.summed: dict[tuple[str, str], int] = {}  # like `named`, for what has a life capacity
 
     def held(self, name: str) -> list[int]:
         width = len(self._model.quantities)
@@ -173,11 +156,12 @@ class _Lowering:
                 self.named[name, key] = self._measure(name, key)
             return self.named[name, key]
 
+        for key in map(fold_case, location.life_capacity):  # now, while `held` is only what has arrived
+            self._sum_over_life(name, key)
         formulas = [*location.properties.values(), *filter(None, [location.value])]
+        limited = list(map(fold_case, [*location.targets, *location.capacity]))
         if location.stockpile:
-            reads = {read for formula in formulas for read in formula.names} | set(
-                map(fold_case, location.targets)
-            )
+            reads = {read for formula in formulas for read in formula.names} | set(limited)
             if "received" in reads:  # taken now, before the stock kept from earlier periods is added
                 self.openings[name] = assembler.fresh()
                 self.named[name, "received"] = assembler.apply(
@@ -185,16 +169,16 @@ class _Lowering:
                 )
             self._send(Route(name, "", name, 1), self.held(name))
         properties = {fold_case(key): formula for key, formula in location.properties.items()}
-        for key, _ in _properties_in_order(model, name):
+        for key, _ in properties_in_order(model, name):
             # Adding 0 moves a constant into a register that has an adjoint.
             register = assembler.expression(properties[key].root, lookup)
             self.named[name, key] = (
                 assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
             )
-        for key in location.targets:
-            lookup(fold_case(key))
+        for key in limited:
+            lookup(key)
         if location.value:
-            worth = assembler.constant(model.discounts(location.discount) * _counted(model, name))
+            worth = assembler.constant(model.discounts(location.discount) * counted_periods(model, name))
             assembler.emit(op.EARN, self._npv, assembler.expression(location.value.root, lookup), worth)
         for output, sender in location.senders.items():
             content = self.held(name)
@@ -211,6 +195,12 @@ class _Lowering:
                     tonnes = assembler.apply(op.MULTIPLY, content[0], self._shares[route])
                     assembler.emit(op.EARN, self._npv, tonnes, assembler.constant(-cost * model.discounts()))
 
+    def _sum_over_life(self, name: str, key: str) -> None:
+        assembler, quantity = self.assembler, list(map(fold_case, self._model.quantities)).index(key)
+        start = self.lives[self._indices[name], quantity] = assembler.fresh()
+        arrived = assembler.apply(op.ADD, self.held(name)[quantity], start)
+        self.summed[name, key] = assembler.apply(op.ACCUMULATE, arrived)
+
     def _measure(self, name: str, key: str) -> int:
         held, quantities = self.held(name), [fold_case(quantity) for quantity in self._model.quantities]
         if key == "closing":
@@ -223,7 +213,7 @@ class _Lowering:
 
     def _product(self, name: str, made: dict[str, int]) -> list[int]:
         """An output's registers by quantity. A closed location makes nothing, whatever its formulas say."""
-        assembler, is_open = self.assembler, _counted(self._model, name)
+        assembler, is_open = self.assembler, counted_periods(self._model, name)
         gate = assembler.constant(is_open.astype(float))
         content = [assembler.apply(op.MULTIPLY, made["tonnes"], gate)]
         for key in map(fold_case, self._model.grades):

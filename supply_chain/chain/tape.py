@@ -15,6 +15,7 @@ CURVE = 14  # at a, through the points numbered from b up to c
 GRADE = 15  # a / b, or 0 where the tonnes b count as empty
 SEND = 16  # result, c periods later, gains a times the share b
 EARN = 17  # result gains a times b
+ACCUMULATE = 18  # the sum of a over the periods so far
 
 # The columns of a limit's row: four registers, and one of the kinds below.
 QUANTITY, TONNES, BOUND, UNIT_PENALTY, KIND = range(5)

@@ -7,7 +7,7 @@ import numpy as np
 from supply_chain.errors import DataError, suggestion
 from supply_chain.expressions.over_columns import numbers
 from supply_chain.expressions.tree import fold_case
-from supply_chain.inventory.survey import Holding, Survey
+from supply_chain.inventory.survey import USED, Holding, Survey
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import Model
 from supply_chain.tables.columns import Table, more
@@ -19,7 +19,7 @@ _ARRIVALS = ("arrival", "arrival_period", "period")
 
 def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | None = None) -> Survey:
     """The state of the chain as `period` starts. Skipped lines are added to `notes`. Raises DataError."""
-    names = frozenset(("location", *map(fold_case, model.quantities), *_ARRIVALS))
+    names = frozenset(("location", *map(fold_case, model.quantities), *_used_columns(model), *_ARRIVALS))
     outline = outline_file(Path(path), TableFile(file=str(path)), Sought(names, tuple(model.locations)))
     indices = _indices(model, outline)
     table = Table(outline, {index: name != "location" for name, index in indices.items()}, Mine().missing)
@@ -36,8 +36,10 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
         arrival = values.pop("arrival", np.nan)
         if not (np.isnan(arrival) or arrival.is_integer()):
             raise DataError(f"{table.where(row)}: the arrival period is {arrival:g}. Give a whole number.")
-        for name, value in values.items():
-            if np.isnan(value) and values["tonnes"] != 0:
+        held = {name: value for name, value in values.items() if name not in _used_columns(model)}
+        only_used = np.isnan(list(held.values())).all() and not np.isnan(list(values.values())).all()
+        for name, value in held.items():
+            if np.isnan(value) and values["tonnes"] != 0 and not only_used:
                 raise DataError(
                     f"{table.where(row)}, column {table.names[indices[name]]}: the value is missing "
                     f"({table.shown(indices[name], row)}). Give it, or 0 tonnes for an empty stockpile."
@@ -45,12 +47,23 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
         holdings.append(
             Holding(
                 location if location in model.locations else spelt.get(fold_case(location), location),
-                {name: value for name, value in values.items() if not np.isnan(value)},
+                # A spreadsheet may show 0 for a location that has no life capacity.
+                {
+                    name: value
+                    for name, value in values.items()
+                    if abs(value) > 0 or (value == 0 and name in held)
+                }
+                or {"tonnes": 0.0},
                 None if np.isnan(arrival) else int(arrival),
                 table.where(row),
             )
         )
     return Survey.of(model, period, holdings)
+
+
+def _used_columns(model: Model) -> list[str]:
+    walls = (name for location in model.locations.values() for name in location.life_capacity)
+    return list(dict.fromkeys(USED + fold_case(name) for name in walls))
 
 
 def _indices(model: Model, outline: Outline) -> dict[str, int]:
@@ -60,7 +73,7 @@ def _indices(model: Model, outline: Outline) -> dict[str, int]:
                 f"{outline.source} has no column {name!r}. {suggestion(name, filter(None, outline.names))} "
                 "A stocks file has location, tonnes and every grade."
             )
-    names = ("location", *map(fold_case, model.quantities))
+    names = ("location", *map(fold_case, model.quantities), *_used_columns(model))
     indices = {name: outline.index_of(name) for name in names if outline.holds(name)}
     arrivals = [name for name in _ARRIVALS if outline.holds(name)]
     arrivals += [fold_case(name) for name in outline.names if fold_case(name).startswith("arriv")]

@@ -1,7 +1,7 @@
 """The state of the chain at one moment: what lies in stock, and what is on its way."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,14 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
 LARGEST = 1e20
+USED = "used_"  # before a quantity's name: how much of its life capacity is taken
 
 
 class Holding(NamedTuple):
     """Material at a location, or on its way there."""
 
     location: str
-    values: Mapping[str, float]  # tonnes, every grade, and any amounts, in the model's units
+    values: Mapping[str, float]  # tonnes, every grade, and any amounts and used_Q, in the model's units
     arrival: int | None = None  # the period in which it arrives; None if it is there already
     label: str = ""  # how an error points to it: a line of a file, or a field of a request
 
@@ -30,6 +31,7 @@ class Survey:
     period: int  # the first period still to be planned
     stock: Floats  # [location, quantity]: at stockpiles, and not counted as received
     incoming: Floats  # [location, quantity, period]: by period of arrival, over all of the model's periods
+    used: Floats  # [location, quantity]: all that has ever arrived, but for `incoming`
 
     @classmethod
     def opening(cls, model: Model, period: int = 1) -> "Survey":
@@ -45,12 +47,15 @@ class Survey:
         indices = {name: index for index, name in enumerate(model.locations)}
         stock = np.zeros((len(indices), len(model.quantities)))
         incoming = np.zeros((*stock.shape, model.periods))
+        used = np.zeros_like(stock)
         for holding in holdings:
             try:
                 if holding.location not in indices:
                     hint = suggestion(holding.location, indices)
                     raise DataError(f"there is no location {holding.location!r}. {hint}")
-                content = _content(model, holding.values)
+                values, taken = _without_used(model, holding)
+                used[indices[holding.location]] += taken
+                content = _content(model, values)
                 if holding.arrival is None and model.locations[holding.location].stockpile:
                     stock[indices[holding.location]] += content
                 elif content[0] > 0:
@@ -59,7 +64,20 @@ class Survey:
                     incoming[indices[holding.location], :, arrival - 1] += content
             except DataError as error:
                 raise DataError(f"{holding.label or holding.location}: {error}") from None
-        return cls(period, stock, incoming)
+        return cls(period, stock, incoming, used)
+
+    def receiving(self, arrived: Floats) -> "Survey":
+        """With [location, quantity] more among this period's arrivals."""
+        incoming = self.incoming.copy()
+        incoming[:, :, self.period - 1] += arrived
+        return replace(self, incoming=incoming)
+
+
+def used_names(model: Model, location: str) -> dict[str, int]:
+    """The folded used_Q of each of a location's life capacities, with Q's index among the quantities."""
+    quantities = list(map(fold_case, model.quantities))
+    walls = map(fold_case, model.locations[location].life_capacity)
+    return {USED + name: quantities.index(name) for name in walls}
 
 
 def readings(model: Model, content: Floats) -> dict[str, float]:
@@ -69,6 +87,24 @@ def readings(model: Model, content: Floats) -> dict[str, float]:
         name: (float(value) / tonnes if tonnes > 0 else 0.0) if name in model.grades else float(value)
         for name, value in zip(model.quantities, content, strict=True)
     }
+
+
+def _without_used(model: Model, holding: Holding) -> tuple[dict[str, float], Floats]:
+    """Its other values, and the [quantity] of its used_Q. A holding may give nothing but those."""
+    names, values, used = used_names(model, holding.location), {}, np.zeros(len(model.quantities))
+    quantities = list(map(fold_case, model.quantities))
+    for name, value in holding.values.items():
+        folded = fold_case(name)
+        if folded in names:
+            if not 0 <= value < LARGEST:
+                raise DataError(f"{name} is {value:g}. Give a finite value of 0 or more.")
+            used[names[folded]] = value
+        elif folded not in quantities and folded.removeprefix(USED) in quantities:
+            key = f"life_capacity.{folded.removeprefix(USED)}"
+            raise DataError(f"{name} is given, but {holding.location} has no {key}. Leave it out.")
+        else:
+            values[name] = value
+    return (values if values or not holding.values else {"tonnes": 0.0}), used
 
 
 def _content(model: Model, values: Mapping[str, float]) -> Floats:

@@ -8,6 +8,7 @@ optimises each copy anew, and which copy runs depends on what was compiled or lo
 reorder a sum differ in the last digit, and one seed then gives two policies. `sums.py` has a fast dot product.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -49,8 +50,12 @@ def _source_checksum(file: str) -> int:
 
 @cache
 def _shared_checksum() -> int:
-    """Of the kernels that other files' kernels may call, and the tape that they run on."""
+    """Of the kernels that other files' kernels may call, and the constants that are compiled into them."""
     package = Path(__file__).parents[1]
     files = sorted(file for folder in _SHARED_FOLDERS for file in (package / folder).glob("*.py"))
     sources = [(file.name, file.read_bytes()) for file in files]
-    return zlib.crc32(b"".join(text for name, text in sources if b"@inner_loop" in text or name == "tape.py"))
+    shared = [
+        text for name, text in sources if re.search(rb"@(inner_loop|kernel)", text) or name == "tape.py"
+    ]
+    constants = re.findall(rb"EMPTY_TONNES = .*", (package / "model" / "model.py").read_bytes())
+    return zlib.crc32(b"".join(shared + constants))

@@ -144,6 +144,8 @@ def _location(model: Model, location: Location, key: Key) -> Iterator[Fault]:
     for name, target in location.targets.items():
         yield from _known(name, measured, (*key, "targets", name))
         yield from _target(model, target, (*key, "targets", name))
+    yield from _capacities(model, location.capacity, (*key, "capacity"), location.stockpile)
+    yield from _capacities(model, location.life_capacity, (*key, "life_capacity"), has_flows=False)
     for name, output in location.outputs.items():
         here = (*key, "outputs", name)
         yield from _routes(model, output, here)
@@ -191,6 +193,23 @@ def _opening(model: Model, location: Location, key: Key) -> Iterator[Fault]:
     lacking = [name for name in ("tonnes", *model.grades) if fold_case(name) not in given]
     if lacking and given.get("tonnes") != 0:
         yield Fault(key, f"lacks {listing(lacking)}. Give the stock's tonnes and every grade.")
+
+
+def _capacities(model: Model, walls: Mapping[str, float | str], key: Key, has_flows: bool) -> Iterator[Fault]:
+    yield from _clashes([(*key, name) for name in walls], ())
+    adding_up = ["tonnes", *model.amounts, *(STOCKPILE_FLOWS if has_flows else ())]
+    parameters = {fold_case(name): value for name, value in model.parameters.items()}
+    for name, size in walls.items():
+        if fold_case(name) not in map(fold_case, adding_up):
+            cure = f"Use {listing(adding_up)}, or give {name} a target."
+            yield Fault((*key, name), f"{name!r} cannot have a {key[-1]} here. {cure}")
+        if isinstance(size, str) and fold_case(size) not in parameters:
+            cure = f"Give a number, or a name from [parameters]. {suggestion(size, model.parameters)}"
+            yield Fault((*key, name), f"{size!r} is no parameter. {cure}".strip())
+            continue
+        sizes = parameters[fold_case(size)] if isinstance(size, str) else size
+        if min(sizes if isinstance(sizes, list) else [sizes], default=0) < 0:
+            yield Fault((*key, name), "is below 0. Give 0 or more, in every period.")
 
 
 def _target(model: Model, target: Target, key: Key) -> Iterator[Fault]:

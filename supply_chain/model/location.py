@@ -77,6 +77,8 @@ class Location(Section):
     value: Formula | None = None
     discount: Rate | None = None
     targets: dict[str, Target] = Field(default_factory=dict)
+    capacity: dict[str, NumberOrText] = Field(default_factory=dict)
+    life_capacity: dict[str, NumberOrText] = Field(default_factory=dict)
 
     @property
     def senders(self) -> dict[str, "Location | Output"]:

@@ -82,6 +82,12 @@ class Model(Section):
         }
         return {**series, "period": np.arange(1.0, self.periods + 1)}
 
+    def series(self, bound: float | str) -> Floats:
+        """[period]: a number, or the parameter that it names."""
+        if isinstance(bound, str):
+            return self.known_everywhere()[fold_case(bound)]
+        return np.full(self.periods, bound, float)
+
     def features_of(self, material: Material) -> list[Expression]:
         """What its blocks are clustered on. Without a choice of destination, nothing."""
         if len(material.to) < 2:

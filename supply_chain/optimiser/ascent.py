@@ -119,6 +119,10 @@ class Optimiser:
             self.run(own)
             rule(self.worth(), number)
 
+    def deliver_afresh(self) -> None:
+        """Call this when the chain's arrivals no longer hold the cells. The cells may then be changed too."""
+        self._split.delivery.delivered[:] = 0.0
+
     def worth(self) -> Floats:
         """[option, cell]: what each cell adds to the objective there, at the chain's prices. A later run
         overwrites it."""

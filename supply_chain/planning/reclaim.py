@@ -13,14 +13,15 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.misses import costs
-from supply_chain.chain.program import Program, lower
-from supply_chain.chain.tape import ALWAYS
+from supply_chain.chain.tape import ALWAYS, UNIT_PENALTY
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
 from supply_chain.model.model import EMPTY_TONNES, Model
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
+from supply_chain.planning.commitment import Commitment, committed_periods
+from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
 from supply_chain.policy.forecast import Forecast
 
@@ -33,6 +34,9 @@ _LATER_ATTEMPT = Schedule(
     StepSettings(share_rate=0.02, penalty_factor=30, margin=5e-3),
     StepSettings(share_rate=1e-4, penalty_factor=300, margin=5e-3),
 )
+# A wall that the mines feed is priced at what a block loses by being turned away. Today's reclaim has no such
+# way out, so its price is raised until nothing is worth paying it for.
+_FIRMER_TODAY = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,11 +76,12 @@ class ReclaimPlanner:
     """Safe to call from several threads."""
 
     def __init__(self, model: Model, forecast: Forecast, parameters: ReclaimParameters | None = None) -> None:
-        self.program = lower(model)
+        self.program = priced_program(model, forecast)
         self._forecast = forecast
         self._parameters = parameters or ReclaimParameters()
         self._outlook = Outlook(forecast.arrivals, self._parameters.futures)
-        self._soonest, self._latest = _lags(self.program)
+        self._soonest, self._latest = lags(self.program)
+        self._committed_periods = committed_periods(self.program)
         schedules = (_FIRST_ATTEMPT, _LATER_ATTEMPT, _LATER_ATTEMPT)
         self._attempts = [schedule.steps(self._parameters.steps) for schedule in schedules]
 
@@ -110,21 +115,28 @@ class ReclaimPlanner:
     ) -> Chain:
         """A chain that has run, whose first period holds the decision in every lane."""
         periods = max(self._latest.values()) + self._parameters.look_ahead
-        chain = Chain(self.program, survey, self._outlook.lanes, periods)
-        chain.price_the_rest(self._forecast.prices)
-        chain.arrivals += self._outlook.arrivals(chain.window, unmined, delivered)
-        chain.set_shares(self._forecast.shares[:, chain.window, None])
+        chain = looking_ahead(self.program, self._forecast, survey, self._outlook.lanes, periods)
+        to_come = self._outlook.arrivals(chain.window, unmined, delivered)
+        chain.arrivals += to_come
         if not len(self.program.senders):
             chain.run()
             return chain
+        commitment = None
+        if self.program.walls:
+            commitment = Commitment(
+                self.program, survey.receiving(to_come[:, :, 0, 0]), self._committed_periods
+            )
+            chain.registers[self.program.limit_rows[self.program.first_wall :, UNIT_PENALTY], 0] *= (
+                _FIRMER_TODAY
+            )
         # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
-        tried = [self._judge(chain)] if self._forecast.arrivals.shape[-1] == 1 else []
+        tried = [self._judge(chain, commitment)] if self._forecast.arrivals.shape[-1] == 1 else []
         optimiser = Optimiser(chain, self._forecast.scales, shared_periods=1)
         is_late = None if deadline is None else lambda: time.monotonic() > deadline
         for attempt, steps in enumerate(self._attempts):
             if not optimiser.run(steps, stop=is_late):
                 raise TimeoutError("The deadline passed before the plan was ready.")
-            tried.append(self._judge(chain))
+            tried.append(self._judge(chain, commitment))
             missed = tried[-1][2]
             if not missed.any() or (attempt == 1 and not shut_routes(chain, missed)):
                 break
@@ -132,12 +144,15 @@ class ReclaimPlanner:
         chain.run()
         return chain
 
-    def _judge(self, chain: Chain) -> tuple[float, Floats, Flags]:
+    def _judge(self, chain: Chain, commitment: Commitment | None) -> tuple[float, Floats, Flags]:
         """The plan's merit, its shares, and the grade penalties that it makes certain.
 
         Grade penalties that later decisions can still avoid are left out: a short search leaves small
-        misses there, whose high prices would drown the comparison.
+        misses there, whose high prices would drown the comparison. Today's shares are first made to
+        keep every wall.
         """
+        if commitment:
+            chain.shares[:, 0] = commitment.mended(chain.shares[..., 0])[:, None]
         chain.run()
         penalties = costs(chain)
         for row, limit in zip(penalties, self.program.limits, strict=True):
@@ -165,18 +180,3 @@ class ReclaimPlanner:
                     properties = {key: float(chain.registers[row, ahead].mean()) for key, row in rows.items()}
                     feeds.append(Feed(name, period + ahead, readings(model, content) | properties))
         return feeds
-
-
-def _lags(program: Program) -> tuple[dict[str, int], dict[str, int]]:
-    """By location: the fewest periods in which a choice of shares reaches it, and the most that any route takes."""
-    model = program.model
-    choices = {route for first, stop in program.senders for route in range(first, stop)}
-    soonest, latest = dict.fromkeys(model.locations, model.periods), dict.fromkeys(model.locations, 0)
-    for name in model.upstream_first():
-        for number, route in enumerate(program.routes):
-            if route.source == name:
-                lag = route.lag + (0 if number in choices else soonest[name])
-                soonest[route.destination] = min(soonest[route.destination], lag)
-                if not route.keeps:
-                    latest[route.destination] = max(latest[route.destination], latest[name] + route.lag)
-    return soonest, latest

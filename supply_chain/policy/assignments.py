@@ -20,6 +20,9 @@ class Assignments:
     blocks: Blocks
     cluster: Ints  # [row]
     destination: Ints  # [row], an index into the model's locations
+    # Where a row's destination depends on the other mines: for each scenario, its rows and their destinations.
+    # `destination` is then that of one of its scenarios.
+    by_scenario: Sequence[tuple[Ints, Ints]] = ()
 
 
 def features_by_material(model: Model, blocks: Blocks) -> Iterator[tuple[Ints, Floats]]:
@@ -59,8 +62,10 @@ def assign_clustered(policy: Policy, blocks: Blocks, cluster: Ints) -> Assignmen
     return Assignments(blocks, cluster, destination)
 
 
-def assignments_table(model: Model, mines: Sequence[Assignments]) -> pl.DataFrame:
-    """mine, block_id, sim, period, material, cluster and destination, mine by mine."""
+def assignments_table(
+    model: Model, mines: Sequence[Assignments], scenarios: Sequence[str] = ()
+) -> pl.DataFrame:
+    """mine, block_id, sim, period, material, cluster and destination, mine by mine; and scenario, if that counts."""
     names = [name for mine in mines for name in mine.blocks.simulations]
     numbered = all(name.isascii() and name.isdigit() and len(name) < 19 for name in names)
     ids_agree = len({mine.blocks.block_id.dtype for mine in mines}) == 1
@@ -79,5 +84,10 @@ def assignments_table(model: Model, mines: Sequence[Assignments]) -> pl.DataFram
             "cluster": pl.Series(mine.cluster, dtype=pl.Int32),
             "destination": pl.Series(list(model.locations)).gather(mine.destination),
         }
-        tables.append(pl.DataFrame(columns))
+        table = pl.DataFrame(columns)
+        for name, (rows, destination) in zip(scenarios, mine.by_scenario, strict=False):
+            own = pl.Series(list(model.locations)).gather(destination)
+            tables.append(table[rows].with_columns(destination=own, scenario=pl.lit(name)))
+        if not mine.by_scenario:
+            tables.append(table)
     return pl.concat(tables)

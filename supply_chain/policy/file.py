@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 import zlib
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from supply_chain.files.atomic import replacing
 from supply_chain.model.loading import parse_model
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.clusters import Clusters
-from supply_chain.policy.forecast import Forecast
+from supply_chain.policy.forecast import Forecast, WallForecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.provenance import Probe, Provenance
 from supply_chain.policy.soundness import check_soundness
+from supply_chain.policy.steering_data import Entries, SteeringData
 
-FORMAT = 1
+FORMAT = 2
+_WITHOUT_STEERING = 1  # the format of a policy that holds no steering data
 MAX_UNPACKED_BYTES = 2**31
 _MANIFEST, _SEAL = "manifest.json", "manifest.sha256"
 _BY_CLUSTER = ("ranking", "blocks", "tonnes", "typical", "reach")
@@ -61,7 +64,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
         np.save(buffer := io.BytesIO(), np.ascontiguousarray(array), allow_pickle=False)
         members[f"{name}.npy"] = buffer.getvalue()
     manifest = _Manifest(
-        format=FORMAT,
+        format=FORMAT if policy.steering else _WITHOUT_STEERING,
         version=policy.version,
         model=policy.model.text,
         model_path=str(policy.model.path.absolute()),
@@ -111,6 +114,8 @@ def _arrays(policy: Policy) -> dict[str, NDArray[Any]]:
         for index, material in enumerate(materials):
             own = vars(material.clusters) | {name: getattr(material, name) for name in _BY_CLUSTER}
             arrays |= {f"mines/{mine}/{index}/{name}": array for name, array in own.items()}
+    if policy.steering:
+        arrays |= {f"steering/{name}": array for name, array in policy.steering.arrays().items()}
     return arrays
 
 
@@ -138,6 +143,15 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
             clusters, ranges=ranges, **{name: array(f"{folder}/{name}") for name in _BY_CLUSTER}
         )
 
+    def forecast(folder: str) -> Forecast:
+        def group(names: tuple[str, ...]) -> list[NDArray[Any]]:
+            return [array(f"{folder}/{name}") for name in names]
+
+        arrivals, prices, shares = group(("arrivals", "prices", "shares"))
+        has_walls = f"{folder}/wall_prices.npy" in manifest.checksums
+        walls = WallForecast(*group(WallForecast._fields)) if has_walls else None
+        return Forecast(arrivals, prices, shares, ConstraintScales(*group(ConstraintScales._fields)), walls)
+
     model = parse_model(manifest.model, Path(manifest.model_path))
     materials = {
         mine: tuple(
@@ -145,11 +159,16 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
         )
         for number, mine in enumerate(model.mines)
     }
-    scales = ConstraintScales(*(array(f"forecast/{name}") for name in ConstraintScales._fields))
-    forecast = Forecast(
-        array("forecast/arrivals"), array("forecast/prices"), array("forecast/shares"), scales
+    steering = None
+    if manifest.format > _WITHOUT_STEERING:
+        steering = SteeringData(
+            entries=Entries(*(array(f"steering/entries/{field.name}") for field in fields(Entries))),
+            forecast=forecast("steering/forecast"),
+            **{name: array(f"steering/{name}") for name in ("content", "split", "wall_worth")},
+        )
+    policy = Policy(
+        model, materials, forecast("forecast"), manifest.provenance, tuple(manifest.probes), steering
     )
-    policy = Policy(model, materials, forecast, manifest.provenance, tuple(manifest.probes))
     if policy.version != manifest.version:
         raise ValueError("its content does not match its version")
     return policy

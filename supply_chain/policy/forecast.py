@@ -1,9 +1,17 @@
 """What a policy expects of the future. The planner knows nothing else about it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from supply_chain.arrays import Floats
 from supply_chain.optimiser.scaling import ConstraintScales
+
+
+class WallForecast(NamedTuple):
+    """Each is [wall, period]. A policy file keeps them under these names."""
+
+    wall_prices: Floats  # what the optimiser charges for each unit past the wall. No result pays it
+    wall_use: Floats  # how much of the wall the trained plan takes, on average
 
 
 @dataclass(frozen=True)
@@ -14,6 +22,7 @@ class Forecast:
     prices: Floats  # [location, quantity, period]: what one more unit there adds to the objective
     shares: Floats  # [route, period]: the usual shares, from which planning starts
     scales: ConstraintScales
+    walls: WallForecast | None = None  # None if the model has no capacity
 
     def arrays(self) -> dict[str, Floats]:
         """By their names in a policy file, in the order in which its version hashes them."""
@@ -22,4 +31,5 @@ class Forecast:
             "prices": self.prices,
             "shares": self.shares,
             **self.scales._asdict(),
+            **(self.walls._asdict() if self.walls else {}),
         }

@@ -14,6 +14,7 @@ from supply_chain.model.model import Model
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.policy.steering_data import SteeringData
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Policy:
         forecast: The futures and prices with which the reclaim planner looks ahead.
         provenance: When it was trained, on what, with which settings, and what it then earned.
         probes: A few training blocks with their answers, which loading replays as a self-test.
+        steering: The schedule, and what its blocks may hold, for steering. None in a file of format 1.
     """
 
     model: Model
@@ -49,6 +51,7 @@ class Policy:
     forecast: Forecast
     provenance: Provenance
     probes: tuple[Probe, ...] = ()
+    steering: SteeringData | None = None
 
     def __repr__(self) -> str:
         return f"<Policy {self.model.name!r} version {self.version}>"
@@ -67,4 +70,6 @@ class Policy:
                 arrays += [material.clusters.scales, material.clusters.centroids, material.ranking]
         for array in arrays:
             digest.update(np.ascontiguousarray(array, "<f8").tobytes())
+        for own in self.steering.arrays().values() if self.steering else ():
+            digest.update(np.ascontiguousarray(own, own.dtype.newbyteorder("<")).tobytes())
         return digest.hexdigest()[:16]

@@ -5,15 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from supply_chain.chain.program import lower
+from supply_chain.chain.program import Program, lower
+from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.router import Router
+from supply_chain.policy.steering_data import SteeringData
 
 
 def check_soundness(policy: Policy) -> None:
     """Raises ValueError with the first thing that is wrong."""
     _check_materials(policy)
-    _check_forecast(policy)
+    program = lower(policy.model)
+    _check_forecast(program, policy.forecast)
+    if policy.steering:
+        _check_forecast(program, policy.steering.forecast)
+        _check_steering(program, policy, policy.steering)
     _replay_probes(policy)
 
 
@@ -43,14 +49,36 @@ def _check_materials(policy: Policy) -> None:
                 raise ValueError(f"{material.name}'s destinations are not those open")
 
 
-def _check_forecast(policy: Policy) -> None:
-    model, forecast, program = policy.model, policy.forecast, lower(policy.model)
+def _check_forecast(program: Program, forecast: Forecast) -> None:
+    model = program.model
     shape = (len(model.locations), len(model.quantities), model.periods)
     _check_array("arrivals", forecast.arrivals, (*shape, max(forecast.arrivals.shape[-1], 1)))
     _check_array("prices", forecast.prices, shape)
     _check_array("shares", forecast.shares, (len(program.routes), model.periods))
     for name, array in forecast.scales._asdict().items():
         _check_array(name, array, (len(program.limits),))
+    if bool(forecast.walls) != bool(program.walls):
+        raise ValueError("its capacities do not fit the model")
+    for name, array in forecast.walls._asdict().items() if forecast.walls else ():
+        _check_array(name, array, (len(program.walls), model.periods))
+
+
+def _check_steering(program: Program, policy: Policy, steering: SteeringData) -> None:
+    model, entries = policy.model, steering.entries
+    clusters = sum(len(one.clusters) for mine in policy.materials.values() for one in mine)
+    options = max(len(one.to) for mine in model.mines.values() for one in mine.materials)
+    count, futures = len(entries.period), max(steering.content.shape[-1], 1)
+    _check_array("content", steering.content, (model.periods, clusters, len(model.quantities), futures))
+    _check_array("split", steering.split, (model.periods, options, clusters))
+    _check_array("wall_worth", steering.wall_worth, (len(program.walls), model.periods))
+    _check_array("the schedule's clusters", entries.cluster, (count, futures), np.signedinteger)
+    for name in ("mine", "period"):
+        _check_array(f"the schedule's {name}", getattr(entries, name), (count,), np.signedinteger)
+    for name in ("tonnes", "fraction"):
+        _check_array(f"the schedule's {name}", getattr(entries, name), (count,))
+    in_order = (np.diff(entries.period) >= 0).all()
+    if not in_order or entries.cluster.max(initial=0) >= clusters or len(entries.ids()) != count:
+        raise ValueError("the schedule does not fit the model")
 
 
 def _replay_probes(policy: Policy) -> None:

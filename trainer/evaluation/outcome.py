@@ -1,7 +1,7 @@
 """What a set of decisions earns, exactly, and the tables that hand those decisions over."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, get_type_hints
 
@@ -11,8 +11,9 @@ import polars as pl
 from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.misses import costs, counted, misses
-from supply_chain.errors import ModelError
+from supply_chain.errors import ModelError, listing
 from supply_chain.policy.assignments import Assignments, assignments_table
+from trainer.evaluation.wall_use import WallUse, overflow, wall_use
 from trainer.problem.problem import Problem, Solution
 
 # A miss within this part of its bound is paid for, but not counted: no plan meets min = max to the gram.
@@ -44,6 +45,10 @@ class Figures:
         seconds: How long it took to find the decisions.
         reclaim: How the shares were chosen: "rolling" or "hindsight".
         targets: How each limit fares.
+        steered: Whether the clusters' destinations were re-planned as each period was dug.
+        overflow: By location, the tonnes that passed a capacity because nothing had room. Empty if none did.
+        walls: For each capacity: location, quantity, kind, the part of the periods in which it `binds`, and
+            the `worth` of one more unit.
     """
 
     objective: float
@@ -53,6 +58,20 @@ class Figures:
     seconds: float
     reclaim: str
     targets: list[Miss]
+    steered: bool = False
+    overflow: dict[str, float] = field(default_factory=dict)
+    walls: list[WallUse] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user must be told: that a capacity was passed."""
+        if not self.overflow:
+            return []
+        places = listing([f"{tonnes:,.0f} t at {name}" for name, tonnes in self.overflow.items()])
+        return [
+            f"Some material had no room anywhere, so the mean overflow is {places}. The figures count it as if "
+            "it had fitted. Raise the capacity, or give that material another destination, such as a dump."
+        ]
 
     def as_dict(self) -> dict[str, Any]:
         """The same as plain values, ready for JSON."""
@@ -69,6 +88,10 @@ class Outcome:
         reclaim: How the shares were chosen: "rolling" or "hindsight".
         seconds: How long it took to find the decisions.
         assignments: Each block's cluster and destination, by mine.
+        steered: Whether the clusters' destinations were re-planned as each period was dug.
+        diverted: [location, period, scenario]: the tonnes that were sent elsewhere for want of room there.
+            None if the blocks were not dug one by one.
+        wall_worth: [wall, period]: what one more unit of each capacity would add. None if not worked out.
     """
 
     problem: Problem
@@ -76,6 +99,9 @@ class Outcome:
     reclaim: str
     seconds: float = 0.0
     assignments: Sequence[Assignments] = ()
+    steered: bool = False
+    diverted: Floats | None = None
+    wall_worth: Floats | None = None
 
     def __repr__(self) -> str:
         objective, count = self.figures.objective, self.figures.scenarios
@@ -83,8 +109,9 @@ class Outcome:
 
     @cached_property
     def chain(self) -> Chain:
-        """Having run the solution."""
-        chain = self.problem.chain(self.problem.split_of(self.solution.choice))
+        """Having run the solution. Its walls have no price."""
+        problem = replace(self.problem, program=self.problem.program.with_wall_prices(0.0))
+        chain = problem.chain(problem.split_of(self.solution.choice))
         chain.shares[:] = self.solution.shares
         check_finite(chain.run())
         return chain
@@ -117,7 +144,7 @@ class Outcome:
         chain, targets = self.chain, []
         npv, penalty = float(self.npv.sum(axis=0).mean()), float(chain.penalty.sum(axis=0).mean())
         for limit, miss, cost, counts in zip(
-            chain.program.limits, misses(chain), costs(chain), counted(chain), strict=True
+            chain.program.targets, misses(chain), costs(chain), counted(chain), strict=False
         ):
             real = miss[miss > np.maximum(TOLERANCE * np.abs(limit.bound[chain.window, None]), 1e-6)]
             targets.append(
@@ -131,11 +158,27 @@ class Outcome:
                     penalty=float(cost.sum(axis=0).mean()),
                 )
             )
-        return Figures(npv - penalty, npv, penalty, self.problem.lanes, self.seconds, self.reclaim, targets)
+        spilt = zip(chain.program.model.locations, overflow(chain).mean(axis=1).tolist(), strict=True)
+        return Figures(
+            objective=npv - penalty,
+            npv=npv,
+            penalty=penalty,
+            scenarios=self.problem.lanes,
+            seconds=self.seconds,
+            reclaim=self.reclaim,
+            targets=targets,
+            steered=self.steered,
+            overflow={name: tonnes for name, tonnes in spilt if tonnes > 0},
+            walls=wall_use(chain, self.diverted, self.wall_worth),
+        )
 
     def assignments_table(self) -> pl.DataFrame:
-        """A row for each mined block: mine, block_id, sim, period, material, cluster and destination."""
-        return assignments_table(self.problem.program.model, self.assignments)
+        """A row for each mined block: mine, block_id, sim, period, material, cluster and destination.
+
+        With several mines, a block that is steered or meets a capacity may go elsewhere in each scenario. It
+        then has a row for each scenario that holds it, and a last column, scenario, says which.
+        """
+        return assignments_table(self.problem.program.model, self.assignments, self.scenarios)
 
     def scenarios_table(self) -> pl.DataFrame:
         """A row for each scenario: scenario, objective, npv and penalty."""
@@ -159,10 +202,10 @@ class Outcome:
         shares = chain.shares[route, period, lane]
         sources = np.array([program.contents[one.source, one.output][0] for one in program.routes], int)
         names = {
-            field: pl.Series([getattr(one, field) or None for one in program.routes], dtype=pl.String).gather(
-                route
-            )
-            for field in ("source", "output", "destination")
+            column: pl.Series(
+                [getattr(one, column) or None for one in program.routes], dtype=pl.String
+            ).gather(route)
+            for column in ("source", "output", "destination")
         }
         return pl.DataFrame(
             {

@@ -3,6 +3,7 @@
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
+from supply_chain.chain.chain import Chain
 from supply_chain.inventory.survey import Survey
 from supply_chain.planning.reclaim import ReclaimPlanner
 from trainer.monitor import Progress
@@ -39,18 +40,23 @@ def _campaign(planner: ReclaimPlanner, survey: Survey, mined: Floats) -> Floats:
 
 def live_period(planner: ReclaimPlanner, survey: Survey, mined: Floats) -> tuple[Survey, Floats]:
     """Take in one period's [location, quantity] and reclaim. Gives the next survey, and the [route] shares."""
-    program, now = planner.program, survey.period - 1
+    survey = survey.receiving(mined)
+    chain = planner.decide(survey, delivered=mined[:, 0])
+    return next_survey(survey, chain), chain.shares[:, 0, 0]
+
+
+def next_survey(survey: Survey, chain: Chain) -> Survey:
+    """Once the first period's shares are taken. `chain` opened at `survey`, and has run."""
+    program, now = chain.program, survey.period - 1
     indices = {name: index for index, name in enumerate(program.model.locations)}
     incoming, stock = survey.incoming.copy(), np.zeros_like(survey.stock)
-    incoming[:, :, now] += mined
-    chain = planner.decide(Survey(survey.period, survey.stock, incoming), delivered=mined[:, 0])
-    shares = chain.shares[:, 0, 0]
-    for route, share in zip(program.routes, shares.tolist(), strict=True):
+    for route, share in zip(program.routes, chain.shares[:, 0, 0].tolist(), strict=True):
         if share > 0:
             content = share * chain.registers[program.contents[route.source, route.output], 0, 0]
             if route.keeps:
                 stock[indices[route.source]] = content
             else:
                 incoming[indices[route.destination], :, now + route.lag] += content
+    used = survey.used + incoming[:, :, now]
     incoming[:, :, now] = 0.0
-    return Survey(survey.period + 1, stock, incoming), shares
+    return Survey(survey.period + 1, stock, incoming, used)

@@ -1,31 +1,27 @@
 """Score a policy on simulations, which it need never have seen."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.chain.program import lower
 from supply_chain.errors import InputError
 from supply_chain.inventory.survey import Survey
+from supply_chain.planning.look_ahead import priced_program
 from supply_chain.planning.reclaim import ReclaimPlanner
-from supply_chain.policy.assignments import assign_blocks
-from supply_chain.policy.forecast import Forecast
+from supply_chain.planning.steering import Steering, steering_data
+from supply_chain.policy.assignments import Assignments, assign_blocks
 from supply_chain.policy.policy import Policy
+from trainer.evaluation.following import Table, hindsight, reclaimed_with_hindsight, rolling, within_walls
+from trainer.evaluation.loads import Pit
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.rolling import roll
 from trainer.monitor import Progress
-from trainer.problem.problem import Problem, Solution
-from trainer.problem.totals import cluster_totals
-from trainer.search.polish import polish
-
-# Each scenario starts from the usual shares, which may be far from its own best.
-_HINDSIGHT_STEPS = 1_000
-_HINDSIGHT_RATE = 0.1
+from trainer.problem.problem import Problem
+from trainer.problem.totals import cells_of, cluster_totals
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,7 @@ class Trial:
     seed: int | None = None  # of the sample of scenarios, if there is one; None: the policy's own
     threads: int | None = None
     progress: Progress | None = None
+    steer: bool = False
 
 
 def evaluate(
@@ -47,24 +44,43 @@ def evaluate(
     if reclaim not in ("rolling", "hindsight"):
         raise InputError(f"reclaim cannot be {reclaim!r}. Give rolling or hindsight.")
     started, model, trial = time.perf_counter(), policy.model, trial or Trial()
+    data = steering_data(policy) if trial.steer else None
     assignments = [assign_blocks(policy, blocks[mine]) for mine in model.mines]
-    totals = [
-        cluster_totals(
-            model, one.blocks, one.cluster, [len(own.clusters) for own in policy.materials[one.blocks.mine]]
-        )
-        for one in assignments
-    ]
+    totals = [cluster_totals(model, one.blocks, one.cluster, _counts(policy, one)) for one in assignments]
     survey = trial.survey or Survey.opening(model, policy.provenance.first_period)
     seed = policy.provenance.settings.get("seed", 0) if trial.seed is None else trial.seed
-    problem = Problem.of(lower(model), survey, totals, seed)
-    choice = choice_of(policy, survey.period)
-    if reclaim == "rolling":
-        solution = roll(
-            problem, choice, ReclaimPlanner(model, policy.forecast), trial.threads, trial.progress
-        )
+    forecast = data.forecast if data else policy.forecast
+    problem = Problem.of(priced_program(model, forecast), survey, totals, seed)
+    table = table_of(policy, problem, assignments, trial.steer)
+    if reclaim == "rolling" or trial.steer:
+        steering = (lambda _: Steering(policy)) if trial.steer else None
+        outcome = rolling(table, ReclaimPlanner(model, forecast), steering, trial.threads, trial.progress)
+        if reclaim == "hindsight":
+            outcome = reclaimed_with_hindsight(outcome, forecast)
     else:
-        solution = hindsight(problem, choice, policy.forecast)
-    return Outcome(problem, solution, reclaim, time.perf_counter() - started, assignments)
+        outcome = within_walls(table, hindsight(problem, table.choice, forecast), forecast, trial.threads)
+    wall_worth = policy.steering.wall_worth if policy.steering else None
+    return replace(outcome, seconds=time.perf_counter() - started, wall_worth=wall_worth)
+
+
+def table_of(
+    policy: Policy, problem: Problem, assignments: Sequence[Assignments], steer: bool = False
+) -> Table:
+    """`problem` holds the totals of `assignments`, in the policy's clusters."""
+    entries = steering_data(policy).entries if steer else None
+
+    def pits() -> list[Pit]:
+        cells = (cells_of(policy.model, one.blocks, one.cluster, _counts(policy, one)) for one in assignments)
+        return [
+            Pit.of_blocks(problem, mine, assignments[mine].blocks, cell, entries)
+            for mine, cell in enumerate(cells)
+        ]
+
+    return Table(problem, ranking_of(policy, problem.survey.period), assignments, pits)
+
+
+def _counts(policy: Policy, mine: Assignments) -> list[int]:
+    return [len(own.clusters) for own in policy.materials[mine.blocks.mine]]
 
 
 def late_start(policy: Policy) -> list[str]:
@@ -77,13 +93,16 @@ def late_start(policy: Policy) -> list[str]:
     ]
 
 
+def ranking_of(policy: Policy, first_period: int) -> Ints:
+    """[cell, rank]: the policy's options from a period on, best first, and then -1."""
+    rankings = [one.ranking[:, first_period - 1 :] for mine in policy.materials.values() for one in mine]
+    options = max(one.shape[-1] for one in rankings)
+    padded = [
+        np.pad(one, [(0, 0), (0, 0), (0, options - one.shape[-1])], constant_values=-1) for one in rankings
+    ]
+    return np.concatenate(padded).reshape(-1, options).astype(int)
+
+
 def choice_of(policy: Policy, first_period: int) -> Ints:
     """[cell]: the policy's destinations from a period on."""
-    rankings = [one.ranking[:, first_period - 1 :, 0] for mine in policy.materials.values() for one in mine]
-    return np.asarray(np.maximum(np.concatenate(rankings).ravel(), 0), int)
-
-
-def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:
-    """Each scenario's shares see its whole future, as in training."""
-    usual = forecast.shares[:, problem.survey.period - 1 :, None]
-    return polish(problem, forecast.scales, choice, usual, _HINDSIGHT_STEPS, _HINDSIGHT_RATE)
+    return np.maximum(ranking_of(policy, first_period)[:, 0], 0)

@@ -9,8 +9,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimParameters, ReclaimPlanner
-from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.rolling import roll
+from trainer.evaluation.following import Table, ranked, rolling
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import USUAL, regularised
 from trainer.monitor import RunMonitor
@@ -135,7 +134,8 @@ def _run(fold: _Fold) -> tuple[Floats, list[Ints]] | None:
             return None
         forecast = forecast_of(problem, fold.scales, found, rough=True)
         planner = ReclaimPlanner(problem.program.model, forecast, _FOLD.reclaim)
-        objectives.append(Outcome(held, roll(held, found.choice, planner, threads=1), "rolling").objectives)
+        table = Table(held, ranked(fitted, found.choice, forecast))
+        objectives.append(rolling(table, planner, threads=1).objectives)
         choices.append(found.choice)
         point = Point.at(problem, found)
     return np.array(objectives), choices

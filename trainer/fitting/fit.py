@@ -6,8 +6,8 @@ import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.policy.forecast import Forecast
+from trainer.evaluation.following import hindsight
 from trainer.evaluation.outcome import check_finite
-from trainer.evaluation.scoring import hindsight
 from trainer.fitting.cross_validation import FEWEST_SIMULATIONS, CrossValidation, can_validate, cross_validate
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import USUAL, regularised, usual_for

@@ -3,8 +3,10 @@
 import numpy as np
 
 from supply_chain.arrays import Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.tape import QUANTITY
 from supply_chain.optimiser.scaling import ConstraintScales
-from supply_chain.policy.forecast import Forecast
+from supply_chain.policy.forecast import Forecast, WallForecast
 from trainer.problem.problem import Problem, Solution
 from trainer.search.polish import priced
 
@@ -19,16 +21,27 @@ def forecast_of(
     """A rough one has its prices from a fifth of the steps."""
     steps = _ROUGH_PRICING_STEPS if rough else _PRICING_STEPS
     chain = problem.chain(problem.split_of(solution.choice))
-    order = np.random.default_rng(0).permutation(problem.lanes)[:_MOST_FUTURES]
+    chain.shares[:] = solution.shares
+    chain.run()
+    return forecast_from(chain, scales, priced(problem, scales, solution, steps).prices.mean(axis=-1))
 
-    def from_period_one(array: Floats, axis: int) -> Floats:
-        return np.pad(
-            array, [(problem.survey.period - 1 if one == axis else 0, 0) for one in range(array.ndim)]
-        )
 
+def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats) -> Forecast:
+    """`chain` has run a plan to the mine's end, and `prices` is [location, quantity, period] around it."""
+    program, first = chain.program, chain.window.start + 1
+    order = np.random.default_rng(0).permutation(chain.tape.lanes)[:_MOST_FUTURES]
+    use = chain.registers[program.limit_rows[program.first_wall :, QUANTITY]].mean(axis=-1)
     return Forecast(
-        arrivals=from_period_one((chain.arrivals - chain.surveyed)[..., order], axis=2),
-        prices=from_period_one(priced(problem, scales, solution, steps).prices.mean(axis=-1), axis=2),
-        shares=from_period_one(solution.shares.mean(axis=-1), axis=1),
+        arrivals=from_period_one((chain.arrivals - chain.surveyed)[..., order], first, axis=2),
+        prices=from_period_one(prices, first, axis=2),
+        shares=from_period_one(chain.shares.mean(axis=-1), first, axis=1),
         scales=scales,
+        walls=WallForecast(program.wall_prices, from_period_one(use, first, axis=1))
+        if program.walls
+        else None,
     )
+
+
+def from_period_one(array: Floats, first_period: int, axis: int) -> Floats:
+    """With 0 for the periods before the first."""
+    return np.pad(array, [(first_period - 1 if one == axis else 0, 0) for one in range(array.ndim)])

@@ -86,7 +86,8 @@ class Problem:
             to = self._by_option(
                 [[indices[name] for name in one.to] for one in model.mines[totals.mine].materials]
             )
-            content.append(totals.content[cells][:, :, self.scenarios[:, mine]])
+            lanes = slice(None) if totals.by_scenario else self.scenarios[:, mine]
+            content.append(totals.content[cells][:, :, lanes])
             period.append(totals.period[cells].astype(int))
             location.append(to[:, totals.material[cells]].astype(int) - 1)
         all_content, periods, locations = np.concatenate(content), np.concatenate(period), np.hstack(location)

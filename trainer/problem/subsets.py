@@ -28,5 +28,6 @@ def rows_of(blocks: Blocks, rows: Ints) -> Blocks:
         fraction=blocks.fraction[rows],
         material=blocks.material[rows],
         columns={name: column[rows] for name, column in blocks.columns.items()},
+        sequence=None if blocks.sequence is None else blocks.sequence[rows],
         coordinates=where and (where[0][rows], where[1][rows], where[2][rows]),
     )

@@ -1,4 +1,4 @@
-"""An index into the search space: cells split between destinations, and shares."""
+"""A point in the search space: cells split between destinations, and shares."""
 
 from typing import NamedTuple
 

@@ -39,6 +39,6 @@ class Strategy:
 def train_and_score(
     model: Model, seen: Mapping[str, Blocks], unseen: Mapping[str, Blocks], settings: Settings
 ) -> Strategy:
-    """On one thread, as a run that is spread."""
+    """On one thread, since several such runs go on at once."""
     training = train(Job(model, seen), replace(settings, threads=1))
     return Strategy.trained(training, evaluate(training.policy, unseen, trial=Trial(threads=1)))

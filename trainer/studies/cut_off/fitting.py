@@ -14,9 +14,9 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
+from trainer.evaluation.following import hindsight
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.rolling import roll
-from trainer.evaluation.scoring import hindsight
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import regularised
 from trainer.monitor import RunMonitor

@@ -1,0 +1,36 @@
+"""What is already bound to happen: the stocks and loads of today, followed to their ends with nothing more dug."""
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.program import Program
+from supply_chain.chain.walls import Repair, mend
+from supply_chain.inventory.survey import Survey
+from supply_chain.planning.look_ahead import lags
+
+
+def committed_periods(program: Program) -> int:
+    """Today, the longest way through the chain, and one period more for what a stockpile keeps."""
+    return max(lags(program)[1].values()) + 2
+
+
+class Commitment:
+    """Shares under which this chain is within every wall prove that today's decisions force no overflow."""
+
+    def __init__(self, program: Program, survey: Survey, periods: int) -> None:
+        self.chain = Chain(program, survey, 1, periods)
+        self.repair = Repair.of(self.chain)
+
+    def mended(self, shares: Floats) -> Floats:
+        """[route]: today's shares, moved as little as keeps every wall.
+
+        `shares` is [route, period], from today on. Those of later periods are only a place to start.
+        """
+        chain = self.chain
+        chain.shares[..., 0] = shares[:, : len(chain.npv)]
+        if chain.program.walls:
+            mend(self.repair)
+        else:
+            chain.run()
+        return np.array(chain.shares[:, 0, 0])

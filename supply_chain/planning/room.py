@@ -1,0 +1,151 @@
+"""Room behind the walls: send each load to the first of its candidates that can take it.
+
+Most walls stand where the load is tipped, and a running sum tells whether it fits. Others are reached through
+locations that cannot hold on to what they get, such as a tailings dam behind a mill. There a load fits if some
+shares carry everything already dug to its end within every wall.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.chain.program import Program
+from supply_chain.chain.tape import BOUND, QUANTITY
+from supply_chain.chain.walls import ROUNDING, Repair, holds, mend
+from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Survey
+from supply_chain.kernels.compiling import inner_loop
+from supply_chain.model.model import Model
+from supply_chain.planning.commitment import Commitment, committed_periods
+
+
+class _Space(NamedTuple):
+    arrived: Floats  # [location, quantity]
+    most: Floats  # [location, quantity]: what may arrive from the mines in all, by the walls that stand there
+    followed: Flags  # [location]: whether a load there must be followed through the chain
+    refused: Floats  # [location, quantity]: the last load that following refused
+    shares: Floats  # [route, period]: the last that kept every wall
+
+
+class Room:
+    """One period's. It serves one caller at a time."""
+
+    def __init__(self, program: Program, survey: Survey) -> None:
+        followed = _followed(program.model)
+        commitment = Commitment(program, survey, committed_periods(program) if followed.any() else 1)
+        most = _most_at_the_tip(program, survey)
+        shares = commitment.repair.shares.copy()
+        self._repair = commitment.repair
+        self._space = _Space(np.zeros_like(most), most, followed, np.full_like(most, np.inf), shares)
+        if followed.any():
+            _make_the_best_of_it(self._repair, shares)
+
+    @property
+    def arrived(self) -> Floats:
+        """[location, quantity]: all that has been admitted."""
+        return self._space.arrived
+
+    def admit(self, ranking: Ints, group: Ints, content: Floats) -> Ints:
+        """[load]: the location that takes each load, in turn. With no room anywhere, its first choice does.
+
+        `ranking` is [group, rank]: locations, best first, and then -1. `content` is [load, quantity].
+        """
+        taken = np.empty(len(group), np.int16)
+        _admit(self._repair, self._space, ranking, group, content, taken)
+        return taken
+
+
+def _followed(model: Model) -> Flags:
+    """[location]: whether what is tipped there may be forced against a wall, or meet what is so forced."""
+    walled = {name for name, one in model.locations.items() if one.capacity or one.life_capacity}
+    forced: dict[str, set[str]] = {}  # the walls that each location's material cannot be kept from
+    for name in reversed(model.upstream_first()):
+        location = model.locations[name]
+        must_close = "closing" in map(fold_case, location.capacity)
+        forced[name] = {name} if must_close else set()
+        if must_close or not location.stockpile:
+            for destination in location.destinations:
+                forced[name] |= forced[destination] | ({destination} & walled)
+    met = set().union(*forced.values())
+    return np.array([bool(forced[name]) or name in met for name in model.locations])
+
+
+def _most_at_the_tip(program: Program, survey: Survey) -> Floats:
+    model, now = program.model, survey.period - 1
+    locations, quantities = list(model.locations), list(map(fold_case, model.quantities))
+    most = np.full_like(survey.stock, np.inf)
+    for wall in program.walls:
+        name, bound = fold_case(wall.name), wall.bound * (1 + ROUNDING)
+        if name in (*quantities, "received"):
+            at = locations.index(wall.location), quantities.index(name) if name in quantities else 0
+            if wall.over_life:
+                free = np.min(bound[now:] - survey.used[at] - np.cumsum(survey.incoming[at][now:]))
+            else:
+                free = bound[now] - survey.incoming[at][now] - (0 if name == "received" else survey.stock[at])
+            most[at] = min(most[at], free)
+    return most
+
+
+@inner_loop
+def _admit(repair: Repair, space: _Space, ranking: Ints, group: Ints, content: Floats, taken: Ints) -> None:
+    for load in range(len(group)):
+        candidates, chosen = ranking[group[load]], -1
+        for location in candidates:
+            if chosen < 0 and location >= 0 and _takes(repair, space, location, content[load]):
+                chosen = location
+        if chosen < 0:
+            chosen = candidates[0]
+            if space.followed[chosen]:
+                _tip(repair, chosen, content[load], 1.0)
+                _make_the_best_of_it(repair, space.shares)
+        taken[load] = chosen
+        for quantity in range(content.shape[1]):
+            space.arrived[chosen, quantity] += content[load, quantity]
+
+
+@inner_loop
+def _takes(repair: Repair, space: _Space, location: int, content: Floats) -> bool:
+    """If so, and the location is followed, the load is left in the chain."""
+    no_smaller = True  # than the last one refused, in every quantity
+    for quantity in range(len(content)):
+        added = content[quantity]
+        if added > 0.0 and space.arrived[location, quantity] + added > space.most[location, quantity]:
+            return False
+        no_smaller &= added >= space.refused[location, quantity]
+    if not space.followed[location]:
+        return True
+    _tip(repair, location, content, 1.0)
+    # A repair that fails is slow, so it is not tried again for a load that is as large.
+    if holds(repair) or (not no_smaller and mend(repair)):
+        _copy(repair.shares, space.shares)
+        return True
+    _tip(repair, location, content, -1.0)
+    _copy(space.shares, repair.shares)
+    for quantity in range(0 if no_smaller else len(content)):
+        space.refused[location, quantity] = content[quantity]
+    return False
+
+
+@inner_loop
+def _make_the_best_of_it(repair: Repair, shares: Floats) -> None:
+    """Move each wall that is past saving to where the chain now stands, so that it refuses only what adds to it."""
+    if not mend(repair):
+        values = repair.tape.values
+        for rows in repair.walls:
+            for period in range(values.shape[1]):
+                values[rows[BOUND], period] = max(values[rows[BOUND], period], values[rows[QUANTITY], period])
+    _copy(repair.shares, shares)
+
+
+@inner_loop
+def _tip(repair: Repair, location: int, content: Floats, sign: float) -> None:
+    for quantity in range(len(content)):
+        repair.tape.arrivals[location * len(content) + quantity, 0] += sign * content[quantity]
+
+
+@inner_loop
+def _copy(source: Floats, target: Floats) -> None:
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]

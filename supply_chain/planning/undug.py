@@ -1,0 +1,90 @@
+"""What is left to dig in a period, by the schedule, and when enough has been dug to re-plan."""
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.kernels.compiling import inner_loop
+from supply_chain.policy.steering_data import SteeringData
+
+
+class Undug:
+    """The schedule says which blocks remain, whatever order they come in.
+
+    A block that this period's schedule lacks is taken to stand in for as many tonnes of the rest of its mine's.
+    """
+
+    def __init__(self, steering: SteeringData, period: int, mine_of_cluster: Ints) -> None:
+        entries, self._own = steering.entries, steering.entries.of_period(period)
+        self._entries, self._mine_of_cluster = entries, mine_of_cluster
+        self._content = steering.content[period - 1]
+        mines = int(mine_of_cluster.max()) + 1
+        tonnes = entries.tonnes[self._own]
+        self._left = np.ones(len(tonnes))  # [entry]: the part of it
+        self._scheduled = np.bincount(entries.mine[self._own], tonnes, mines).astype(float)  # [mine]
+        self._dug = np.zeros((2, mines))  # tonnes of the schedule's blocks, and of others
+        self._by_cluster = np.zeros(
+            (len(mine_of_cluster), self._content.shape[-1])
+        )  # [cluster, future]: tonnes
+        _count(entries.cluster[self._own], tonnes, self._by_cluster)
+        self._per_tonne = ratio(self._content, self._by_cluster[:, None])
+
+    def dig(self, mine: Ints, entry: Ints, fraction: Floats, tonnes: Floats) -> None:
+        """Each is [load]. `entry` is -1 for a block that the schedule lacks; `fraction` is of the whole block."""
+        entries, own = self._entries, self._own
+        scheduled = (entries.cluster[own], entries.tonnes[own], entries.fraction[own])
+        _dig(*scheduled, mine, entry - own.start, fraction, tonnes, self._left, self._by_cluster, self._dug)
+
+    @property
+    def scheduled_tonnes(self) -> float:
+        return float(self._scheduled.sum())
+
+    @property
+    def tonnes(self) -> float:
+        """Still to come."""
+        return float(self._by_mine().sum())
+
+    def content(self) -> Floats:
+        """[cluster, quantity, future]"""
+        scale = ratio(self._by_mine(), self._scheduled - self._dug[0])[self._mine_of_cluster]
+        return self._per_tonne * (np.maximum(self._by_cluster, 0.0) * scale[:, None])[:, None]
+
+    def _by_mine(self) -> Floats:
+        return np.asarray(np.maximum(self._scheduled - self._dug[0] - self._dug[1], 0.0))
+
+
+@inner_loop
+def _count(cluster: Ints, tonnes: Floats, by_cluster: Floats) -> None:
+    for entry in range(len(tonnes)):
+        _add(cluster[entry], tonnes[entry], by_cluster)
+
+
+@inner_loop
+def _add(cluster: Ints, tonnes: float, by_cluster: Floats) -> None:
+    for future in range(len(cluster)):
+        if cluster[future] >= 0:
+            by_cluster[cluster[future], future] += tonnes
+
+
+@inner_loop
+def _dig(
+    entry_cluster: Ints,
+    entry_tonnes: Floats,
+    entry_fraction: Floats,
+    mine: Ints,
+    entry: Ints,
+    fraction: Floats,
+    tonnes: Floats,
+    left: Floats,
+    by_cluster: Floats,
+    dug: Floats,
+) -> None:
+    for load in range(len(entry)):
+        at, unscheduled = entry[load], 1.0
+        if 0 <= at < len(left) and fraction[load] > 0.0 and entry_fraction[at] > 0.0:
+            asked = fraction[load] / entry_fraction[at]
+            part = min(asked, left[at])
+            left[at] -= part
+            unscheduled -= part / asked
+            dug[0, mine[load]] += part * entry_tonnes[at]
+            _add(entry_cluster[at], -part * entry_tonnes[at], by_cluster)
+        dug[1, mine[load]] += unscheduled * tonnes[load]

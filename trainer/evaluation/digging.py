@@ -1,0 +1,148 @@
+"""Dig each scenario load by load, as a mine would: within the walls, and steered if asked.
+
+No decision here reads a load that has not been dug.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.chain.chain import Chain
+from supply_chain.inventory.survey import Survey
+from supply_chain.planning.room import Room
+from supply_chain.planning.steering import Steering
+from trainer.evaluation.loads import Loads, Pit, dug_together
+from trainer.evaluation.rolling import next_survey
+from trainer.monitor import Progress
+from trainer.parallel.threads import on_threads
+from trainer.problem.problem import Problem, Solution
+from trainer.problem.totals import Totals
+
+# Given a lane, its survey at a period's end and the [location] tonnes that the mines brought: a chain that has
+# run, with the shares to take in its first period.
+Reclaimer = Callable[[int, Survey, Floats], Chain]
+
+
+@dataclass(frozen=True)
+class Digging:
+    """What to dig, and where it is to go."""
+
+    problem: Problem
+    pits: Sequence[Pit]  # by mine
+    ranking: Ints  # [cell, rank]: the table's locations, best first, and then -1
+    steering: Callable[[int], Steering] | None = None  # makes one for a lane
+
+
+@dataclass(frozen=True)
+class Dug:
+    """What was really done."""
+
+    problem: Problem  # with a cell for what each material sent to each destination in each period
+    solution: Solution
+    destinations: list[list[tuple[Ints, Ints]]]  # by mine and lane: rows of its blocks, and their locations
+    diverted: Floats  # [location, period, lane]: tonnes whose first choice it was, and that went elsewhere
+
+
+class _Campaign(NamedTuple):
+    shares: Floats  # [route, period]
+    sent: Floats  # [period, material, location, quantity], with the materials of all mines
+    diverted: Floats  # [location, period]
+    destinations: list[tuple[Ints, Ints]]  # by mine
+
+
+def dig(
+    digging: Digging, reclaimer: Reclaimer, threads: int | None = None, progress: Progress | None = None
+) -> Dug:
+    problem, campaigns = digging.problem, []
+    for campaign in on_threads(
+        lambda lane: _campaign(digging, reclaimer, lane), range(problem.lanes), threads
+    ):
+        campaigns.append(campaign)
+        if progress:
+            progress("Steering" if digging.steering else "Digging", len(campaigns), problem.lanes)
+    shares, sent, diverted = (np.stack([one[part] for one in campaigns], axis=-1) for part in range(3))
+    realised, choice = _realised(problem, sent)
+    destinations = [list(mine) for mine in zip(*(one.destinations for one in campaigns), strict=True)]
+    return Dug(realised, realised.solution(choice, shares), destinations, diverted)
+
+
+def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
+    problem, survey = digging.problem, digging.problem.survey
+    model, material = problem.program.model, _materials(problem)
+    steering = digging.steering(lane) if digging.steering else None
+    shares = np.zeros((len(problem.program.routes), problem.periods))
+    materials = sum(len(mine.materials) for mine in model.mines.values())
+    sent = np.zeros((problem.periods, materials, *survey.stock.shape))
+    diverted, record = np.zeros((len(model.locations), problem.periods)), []
+    for ahead in range(problem.periods):
+        loads, room = (
+            dug_together(digging.pits, problem.scenarios[lane], survey.period),
+            Room(problem.program, survey),
+        )
+        if steering:
+            first, taken = _steered(steering, survey, room, loads, loads.cell // problem.periods)
+        else:
+            first, taken = (
+                digging.ranking[loads.cell, 0],
+                room.admit(digging.ranking, loads.cell, loads.content),
+            )
+        np.add.at(sent[ahead], (material[loads.cell], taken), loads.content)
+        diverted[:, ahead] = np.bincount(first, loads.content[:, 0] * (first != taken), len(diverted))
+        record.append((loads.mine, loads.row, taken))
+        arrived = sent[ahead].sum(axis=0)
+        survey = survey.receiving(arrived)
+        chain = reclaimer(lane, survey, arrived[:, 0])
+        survey, shares[:, ahead] = next_survey(survey, chain), chain.shares[:, 0, 0]
+    mine, row, taken = map(np.concatenate, zip(*record, strict=True))
+    return _Campaign(
+        shares, sent, diverted, [(row[mine == one], taken[mine == one]) for one in range(len(model.mines))]
+    )
+
+
+def _steered(
+    steering: Steering, survey: Survey, room: Room, loads: Loads, cluster: Ints
+) -> tuple[Ints, Ints]:
+    """[load] each: its first choice, and the location that took it."""
+    first, taken = np.empty((2, len(cluster)), np.int16)
+    undug, tonnes, done = steering.undug(survey.period), loads.content[:, 0].copy(), 0
+    before = np.cumsum(tonnes) - tonnes
+    while done < len(cluster):
+        course = steering.replan(survey.receiving(room.arrived), undug)
+        run = slice(done, max(int(np.searchsorted(before, before[done] + course.tonnes)), done + 1))
+        first[run] = course.ranking[cluster[run], 0]
+        taken[run] = room.admit(course.ranking, cluster[run], loads.content[run])
+        undug.dig(loads.mine[run], loads.entry[run], loads.fraction[run], tonnes[run])
+        done = run.stop
+    return first, taken
+
+
+def _materials(problem: Problem) -> Ints:
+    """[cell]: its material, numbered through all mines."""
+    firsts = np.cumsum([0, *(len(mine.materials) for mine in problem.program.model.mines.values())])
+    mines = zip(firsts, problem.totals, problem.planned, strict=False)
+    return np.concatenate([first + totals.material[cells] for first, totals, cells in mines])
+
+
+def _realised(problem: Problem, sent: Floats) -> tuple[Problem, Ints]:
+    """A problem of what was sent, [period, material, location, quantity, lane], and its only [cell] choice."""
+    model, totals, choices, done = problem.program.model, [], [], 0
+    locations, periods = list(model.locations), np.arange(problem.survey.period, model.periods + 1)
+    for own in problem.totals:
+        materials = model.mines[own.mine].materials
+        routes = [
+            (index, option, locations.index(name))
+            for index, one in enumerate(materials)
+            for option, name in enumerate(one.to)
+        ]
+        material, option, location = np.tile(np.array(routes).T, len(periods))
+        period = np.repeat(periods, len(routes))
+        content = sent[period - periods[0], done + material, location]
+        totals.append(
+            Totals(own.mine, own.simulations, material, period, content, by_cluster=False, by_scenario=True)
+        )
+        choices.append(option)
+        done += len(materials)
+    return replace(problem, totals=totals, non_anticipativity=0.0), np.concatenate(choices)

@@ -1,0 +1,148 @@
+"""Follow a table of destinations through the scenarios, and say what came of it. Every result is made here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.walls import Repair, mend
+from supply_chain.inventory.survey import Survey
+from supply_chain.planning.commitment import Commitment, committed_periods
+from supply_chain.planning.reclaim import ReclaimPlanner
+from supply_chain.planning.steering import Steering
+from supply_chain.policy.assignments import Assignments
+from supply_chain.policy.forecast import Forecast
+from trainer.evaluation.digging import Digging, Dug, dig
+from trainer.evaluation.loads import Pit
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.rolling import roll
+from trainer.monitor import Progress
+from trainer.problem.problem import Problem, Solution
+from trainer.search.polish import polish
+
+# Each scenario starts from the usual shares, which may be far from its own best.
+_HINDSIGHT_STEPS = 1_000
+_HINDSIGHT_RATE = 0.1
+_FIRMER = 20.0  # times the walls' prices, once the blocks are placed and nothing more can be turned away
+
+
+@dataclass(frozen=True)
+class Table:
+    """Destinations for a problem's cells. Without walls or steering, only each cell's first choice counts."""
+
+    problem: Problem
+    ranking: Ints  # [cell, rank]: options, best first, and then -1
+    assignments: Sequence[Assignments] = ()  # by mine, with each block at its first choice
+    # Make each mine's loads, if they are needed. None: the blocks are not at hand, so cells are dug evenly.
+    pits: Callable[[], Sequence[Pit]] | None = None
+
+    @property
+    def choice(self) -> Ints:
+        return np.maximum(self.ranking[:, 0], 0).astype(int)
+
+
+def ranked(problem: Problem, choice: Ints, forecast: Forecast) -> Ints:
+    """[cell, rank]: the choice, and then the other open options by what the cell is worth there."""
+    cells = problem.cells
+    prices = forecast.prices[cells.location, :, cells.period + problem.survey.period - 1]
+    worth = np.nan_to_num((prices * cells.content.mean(axis=-1)).sum(axis=-1) - cells.cost)
+    worth[choice, np.arange(len(choice))] = np.inf
+    order = np.lexsort((-worth.T, cells.is_open.T == 0))
+    return np.where(np.take_along_axis(cells.is_open.T, order, axis=1) > 0, order, -1)
+
+
+def table_of_blocks(problem: Problem, choice: Ints, forecast: Forecast, blocks: Sequence[Blocks]) -> Table:
+    """For a problem whose cells are single blocks. With no policy, a block's cluster is its own row."""
+    sent_to = np.take_along_axis(problem.cells.location, choice[None], axis=0)[0]
+    parts = np.split(sent_to, np.cumsum([len(one) for one in blocks])[:-1])
+    return Table(
+        problem,
+        ranked(problem, choice, forecast),
+        [Assignments(one, np.arange(len(one)), part) for one, part in zip(blocks, parts, strict=True)],
+        lambda: [Pit.of_blocks(problem, mine, one, np.arange(len(one))) for mine, one in enumerate(blocks)],
+    )
+
+
+def rolling(
+    table: Table,
+    planner: ReclaimPlanner,
+    steering: Callable[[int], Steering] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """With no knowledge of the future. `steering` makes one for each scenario, given its number."""
+    problem = table.problem
+    if not (steering or problem.program.walls):
+        solution = roll(problem, table.choice, planner, threads, progress)
+        return Outcome(problem, solution, "rolling", assignments=table.assignments)
+    dug = dig(
+        _digging(table, steering),
+        lambda _, survey, delivered: planner.decide(survey, delivered=delivered),
+        threads,
+        progress,
+    )
+    return replace(_outcome(table, dug, "rolling"), steered=steering is not None)
+
+
+def within_walls(table: Table, solution: Solution, forecast: Forecast, threads: int | None = None) -> Outcome:
+    """What a solution with hindsight comes to, once it is made to keep the walls that it only paid for."""
+    program = table.problem.program
+    if not program.walls:
+        return Outcome(table.problem, solution, "hindsight", assignments=table.assignments)
+    periods = committed_periods(program)
+
+    def as_planned(lane: int, survey: Survey, _: Floats) -> Chain:
+        commitment = Commitment(program, survey, periods)
+        commitment.mended(solution.shares[:, survey.period - table.problem.survey.period :, lane])
+        return commitment.chain
+
+    return reclaimed_with_hindsight(
+        _outcome(table, dig(_digging(table), as_planned, threads), "hindsight"), forecast
+    )
+
+
+def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:
+    """Each scenario's shares see its whole future, as in training. The walls are only priced."""
+    usual = forecast.shares[:, problem.survey.period - 1 :, None]
+    return polish(problem, forecast.scales, choice, usual, _HINDSIGHT_STEPS, _HINDSIGHT_RATE)
+
+
+def reclaimed_with_hindsight(outcome: Outcome, forecast: Forecast) -> Outcome:
+    """The blocks stay where they went. A scenario takes new shares if they earn more, and keep every wall."""
+    program, (choice, shares) = outcome.problem.program, (outcome.solution.choice, outcome.solution.shares)
+    problem = replace(outcome.problem, program=program.with_wall_prices(_FIRMER * program.wall_prices))
+    found = polish(problem, forecast.scales, choice, shares, _HINDSIGHT_STEPS).shares
+    arrivals, holds = outcome.chain.arrivals, np.ones(problem.lanes, bool)
+    for lane in range(problem.lanes if program.walls else 0):
+        chain = Chain(program, problem.survey, 1)
+        chain.arrivals[..., 0], chain.shares[..., 0] = arrivals[..., lane], found[..., lane]
+        holds[lane] = mend(Repair.of(chain))
+        found[..., lane] = chain.shares[..., 0]
+    gains = replace(outcome, solution=problem.solution(choice, found)).objectives > outcome.objectives
+    solution = outcome.problem.solution(choice, np.where(holds & gains, found, shares))
+    return replace(outcome, solution=solution, reclaim="hindsight")
+
+
+def _digging(table: Table, steering: Callable[[int], Steering] | None = None) -> Digging:
+    problem = table.problem
+    pits = (
+        table.pits() if table.pits else [Pit.of_totals(problem, mine) for mine in range(len(problem.totals))]
+    )
+    locations = np.take_along_axis(problem.cells.location.T, np.maximum(table.ranking, 0), axis=1)
+    return Digging(problem, pits, np.ascontiguousarray(np.where(table.ranking >= 0, locations, -1)), steering)
+
+
+def _outcome(table: Table, dug: Dug, reclaim: str) -> Outcome:
+    assignments = []
+    for mine, (own, lanes) in enumerate(zip(table.assignments, dug.destinations, strict=False)):
+        destination, by_scenario = own.destination.copy(), []
+        for simulation, (rows, taken) in zip(dug.problem.scenarios[:, mine], lanes, strict=True):
+            destination[rows] = taken
+            if len(dug.destinations) > 1:
+                all_rows = np.flatnonzero(own.blocks.simulation == simulation)
+                by_scenario.append((all_rows, destination[all_rows]))
+        assignments.append(replace(own, destination=destination, by_scenario=by_scenario))
+    return Outcome(dug.problem, dug.solution, reclaim, assignments=assignments, diverted=dug.diverted)

@@ -1,0 +1,90 @@
+"""What a policy needs to steer: the schedule with its futures, and a plan for a mine that steers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Ints
+from supply_chain.model.model import Model
+from supply_chain.policy.forecast import Forecast
+from supply_chain.policy.steering_data import Entries, SteeringData
+from trainer.fitting.forecasting import forecast_from, from_period_one
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.problem import Problem
+from trainer.problem.scenarios import combine
+from trainer.search.points import Point
+from trainer.search.relaxed_plan import RelaxedPlan, relaxed_plan, toward_the_mean
+
+
+@dataclass(frozen=True)
+class SteeringPlanParameters:
+    most_futures: int = 24
+    most_scenarios: int = 32
+    spread: float = 0.5
+    steps: int = 600
+    rough_steps: int = 60
+    non_anticipativity: float = 0.5
+    smoothing: float = 0.0
+
+
+_PLAN = SteeringPlanParameters()
+
+
+def steered_plan(problem: Problem, choice: Ints, forecast: Forecast, rough: bool = False) -> RelaxedPlan:
+    """From the table's `choice` and `forecast`."""
+    calmer = toward_the_mean(problem, _PLAN.spread)
+    scenarios = combine([len(one.simulations) for one in problem.totals], most=_PLAN.most_scenarios)
+    calmer = replace(calmer, scenarios=scenarios, non_anticipativity=_PLAN.non_anticipativity)
+    start = Point(calmer.split_of(choice), forecast.shares[:, problem.survey.period - 1 :, None])
+    return relaxed_plan(
+        calmer, forecast.scales, start, _PLAN.rough_steps if rough else _PLAN.steps, _PLAN.smoothing
+    )
+
+
+def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast: Forecast) -> SteeringData:
+    model, first = plan.chain.program.model, plan.chain.window.start + 1
+    futures = min(max(len(mine.blocks.simulations) for mine in mines), _PLAN.most_futures)
+    simulations = [np.arange(futures) % len(mine.blocks.simulations) for mine in mines]
+    content = np.concatenate(
+        [mine.totals.content[..., own] for mine, own in zip(mines, simulations, strict=True)]
+    )
+    split = plan.split.reshape(len(plan.split), -1, model.periods - first + 1)
+    return SteeringData(
+        entries=_entries(model, mines, simulations),
+        content=content.reshape(-1, model.periods, *content.shape[1:]).swapaxes(0, 1).copy(),
+        split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
+        forecast=forecast_from(plan.chain, forecast.scales, plan.prices),
+        wall_worth=from_period_one(plan.wall_worth, first, axis=1),
+    )
+
+
+def _entries(model: Model, mines: Sequence[ClusteredMine], simulations: Sequence[Ints]) -> Entries:
+    """`simulations` is, by mine, the one that each future takes. Sub-blocks that share an id are one entry."""
+    tables, clusters, done = [], [], 0
+    for index, (mine, chosen) in enumerate(zip(mines, simulations, strict=True)):
+        blocks, count = mine.blocks, len(mine.blocks.simulations)
+        keys = pl.DataFrame({"id": blocks.block_id, "period": blocks.period}).with_row_index()
+        firsts = keys.select(pl.col("index").min().over("id", "period")).to_series().to_numpy()
+        first, entry = np.unique(firsts, return_inverse=True)
+        offsets = done + np.cumsum([0, *map(len, mine.clusters)])
+        cluster = np.full((len(first), count), -1, np.int32)
+        cluster[entry, blocks.simulation] = offsets[blocks.material] + mine.cluster
+        tables.append(
+            pl.DataFrame(
+                {
+                    "id": blocks.block_id.gather(first).cast(pl.String).fill_null(""),
+                    "mine": np.full(len(first), index, np.int32),
+                    "period": blocks.period[first].astype(np.int32),
+                    "tonnes": np.bincount(entry, blocks.content(model, "tonnes")) / count,
+                    "fraction": np.bincount(entry, blocks.fraction) / (cluster >= 0).sum(axis=1),
+                }
+            )
+        )
+        clusters.append(cluster[:, chosen])
+        done = int(offsets[-1])
+    table = pl.concat(tables).with_row_index().sort("period", "mine", "id")
+    columns = {name: table[name].to_numpy().copy() for name in ("mine", "period", "tonnes", "fraction")}
+    cluster = np.concatenate(clusters)[table["index"].to_numpy()]
+    return Entries(Entries.pack(table["id"].to_list()), cluster=np.ascontiguousarray(cluster), **columns)

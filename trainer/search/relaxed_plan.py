@@ -1,0 +1,67 @@
+"""The best plan in which cells may be split, and its prices. A mine that steers can follow such a plan."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.scaling import ConstraintScales
+from supply_chain.optimiser.schedule import Schedule, StepSettings
+from trainer.problem.problem import Problem
+from trainer.search.points import Point
+
+_APPROACH = Schedule(
+    StepSettings(share_rate=0.08, split_rate=0.12, penalty_factor=1),
+    StepSettings(share_rate=0.005, split_rate=0.005, penalty_factor=4),
+)
+_SAMPLES = 25  # of the prices, which swing at a corner, and so are averaged
+_STEPS_PER_SAMPLE = 4
+
+
+@dataclass(frozen=True)
+class RelaxedPlan:
+    chain: Chain  # having run the plan
+    split: Floats  # [option, cell]
+    prices: Floats  # [location, quantity, period]
+    worth: Floats  # [option, cell]
+    wall_worth: Floats  # [wall, period]: what one more unit of each would add
+
+
+def relaxed_plan(
+    problem: Problem, scales: ConstraintScales, start: Point, steps: int, smoothing: float = 0.0
+) -> RelaxedPlan:
+    chain = problem.traced()
+    chain.set_shares(start.shares)
+    optimiser = Optimiser(chain, scales, problem.cells, smoothing=smoothing if problem.by_cluster else 0.0)
+    optimiser.split[:] = start.split
+    optimiser.run(_APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
+    steady = Schedule(_APPROACH.last, _APPROACH.last).steps(
+        _STEPS_PER_SAMPLE, non_anticipativity=problem.non_anticipativity
+    )
+    prices, worth, multipliers = (
+        np.zeros_like(one) for one in (chain.prices, optimiser.split, optimiser.multipliers)
+    )
+    for _ in range(_SAMPLES):
+        optimiser.run(steady)
+        prices += chain.prices / _SAMPLES
+        worth += optimiser.worth() / _SAMPLES
+        multipliers += optimiser.multipliers / _SAMPLES
+    chain.run()
+    walls = multipliers[problem.program.first_wall :].reshape(-1, problem.periods, problem.lanes)
+    return RelaxedPlan(chain, optimiser.split, prices.mean(axis=-1), worth, walls.mean(axis=-1))
+
+
+def toward_the_mean(problem: Problem, spread: float) -> Problem:
+    """Each simulation departs from its mine's mean by only `spread` times as much. At 0 one scenario is left."""
+    totals = []
+    for own in problem.totals:
+        mean = own.content.mean(axis=-1, keepdims=True)
+        if spread:
+            totals.append(replace(own, content=mean + spread * (own.content - mean)))
+        else:
+            totals.append(replace(own, content=mean, simulations=("mean",)))
+    return replace(
+        problem, totals=totals, scenarios=problem.scenarios if spread else problem.scenarios[:1] * 0
+    )
