@@ -58,11 +58,17 @@ def train(model: Model, blocks: Tables = None, *, settings: Settings | None = No
         settings: How to train. None is `Settings()`.
     """
     reading = _read(model, blocks)
-    return training.train(training.Job(model, reading.blocks, reading.files), settings)
+    trained = training.train(training.Job(model, reading.blocks, reading.files), settings)
+    _warn(trained.outcome.figures.warnings, stacklevel=3)
+    return trained
 
 
 def evaluate(
-    policy: Policy, blocks: Tables, *, reclaim: Literal["rolling", "hindsight"] = "rolling"
+    policy: Policy,
+    blocks: Tables,
+    *,
+    reclaim: Literal["rolling", "hindsight"] = "rolling",
+    steer: bool = False,
 ) -> Outcome:
     """Score a policy on simulations, under the model that it holds.
 
@@ -71,10 +77,16 @@ def evaluate(
         blocks: The simulations to score on, given as for `check`. For a fair figure, they are new to the policy.
         reclaim: "rolling" chooses each period's shares from what has arrived so far, as a mine must.
             "hindsight" lets each scenario's shares see its whole future, which flatters.
+        steer: Dig each simulation block by block, and re-plan the clusters' destinations as each period is dug.
+
+    Raises:
+        PolicyError: `steer` was asked of a policy of format 1, which must be retrained first.
     """
     reading = _read(_model_of(policy), blocks)
     _warn(scoring.late_start(policy), stacklevel=3)
-    return scoring.evaluate(policy, reading.blocks, reclaim)
+    outcome = scoring.evaluate(policy, reading.blocks, reclaim, scoring.Trial(steer=steer))
+    _warn(outcome.figures.warnings, stacklevel=3)
+    return outcome
 
 
 def compare(

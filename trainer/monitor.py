@@ -23,9 +23,7 @@ class RunMonitor:
         self.start()
 
     def start(self, time_limit: float | None = None) -> None:
-        self.history: list[
-            tuple[float, float]
-        ] = []  # seconds, and the objective of the search's best by then
+        self.history: list[tuple[float, float]] = []  # seconds, and the search's best objective by then
         self.limit = math.inf if time_limit is None else time_limit
         self._started = time.perf_counter()
 

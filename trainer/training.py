@@ -21,13 +21,15 @@ from trainer.clustering.projection import project_clusters
 from trainer.clustering.reclustering import Clustering, recluster
 from trainer.evaluation.following import table_of_blocks, within_walls
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.scoring import choice_of, table_of
+from trainer.evaluation.scoring import Trial, choice_of, table_of
+from trainer.evaluation.statistics import Mean
+from trainer.evaluation.steering_gain import steering_gain
 from trainer.fitting.cross_validation import CrossValidation
 from trainer.fitting.fit import fit
 from trainer.fitting.forecasting import from_period_one
 from trainer.fitting.policy_building import make_policy
 from trainer.fitting.steering_plan import steered_plan, steering_data_of
-from trainer.monitor import RunMonitor
+from trainer.monitor import Progress, RunMonitor
 from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
@@ -83,6 +85,18 @@ class Training:
         if self.policy_if_any is None:
             raise InputError("Single blocks make no policy. Train with a number of clusters.")
         return self.policy_if_any
+
+    def steering_gain(self, threads: int | None = None, progress: Progress | None = None) -> Mean:
+        """What steering adds to the table on four of the training scenarios, both with rolling reclaim.
+
+        It takes some seconds. The table has fitted those scenarios, so the gain on new ground is usually larger.
+
+        Args:
+            threads: How many cores to use. None uses all.
+            progress: Told a stage's name, the work done and the whole of it.
+        """
+        trial = Trial(self.outcome.problem.survey, threads=threads, progress=progress)
+        return steering_gain(self.policy, (one.blocks for one in self.outcome.assignments), trial)
 
 
 def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None = None) -> Training:

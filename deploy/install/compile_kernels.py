@@ -18,7 +18,7 @@ mines.pit.materials = [{ name = "ore", clusters = 4, to = ["pile", "mill", "dump
 locations.dump = {}
 locations.pile = { stockpile = true, lag = 1, to = ["mill"] }
 locations.mill.value = "tonnes * (80 * cu - 40)"
-locations.mill.targets.tonnes = { max = 900, penalty = 100 }
+locations.mill.capacity.tonnes = 900
 locations.mill.targets.cu = { min = 0.9, max = 1.0, penalty = 1e5 }
 """
 
@@ -37,6 +37,7 @@ def main() -> None:
         oreroute.save_policy(policy, Path(folder, "kernels.policy"))
         policy = oreroute.load_policy(Path(folder, "kernels.policy"))
         oreroute.evaluate(policy, None)
+        oreroute.evaluate(policy, None, steer=True)
         oreroute.evaluate(policy, None, reclaim="hindsight")
         ReclaimPlanner(policy.model, policy.forecast).warm_up()
 

@@ -39,7 +39,8 @@ def compare(
 ) -> None:
     """Set a trained policy against its rivals, on simulations that none has seen.
 
-    They are the best cut-off, a policy from the estimate alone, the paper's method, and wait-and-see.
+    They are the best cut-off, a policy from the estimate alone, the paper's method, the same policy
+    steered, and wait-and-see.
 
     Example: oreroute compare model.toml --check check.parquet --report report.html
     """
@@ -79,6 +80,7 @@ def compare(
         print(json.dumps(found.as_dict(), indent=1))
     else:
         print_comparison(found)
+    print_remarks(warnings=found.outcome.figures.warnings)
     if cut_offs:
         write_table(found.cut_offs, cut_offs)
     if report:

@@ -9,7 +9,6 @@ import polars as pl
 
 from oreroute.cli.progress import monitoring
 from oreroute.cli.reading_report import say
-from oreroute.cli.results import print_figures
 from oreroute.synthetic.laterite import write_laterite
 from policy_service.child import serving
 from policy_service.client import Client
@@ -18,6 +17,7 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.errors import InputError, money
 from supply_chain.model.loading import load_model
 from supply_chain.policy.file import save_policy
+from trainer.evaluation.outcome import Figures
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.report.writing import write_report
 from trainer.training import Job, train
@@ -46,9 +46,12 @@ def run_demo(folder: Path) -> None:
     _step("3. Scoring it on simulations that it has never seen")
     with monitoring() as monitor:
         unseen = read_mines(model, {"hill": folder / "check.parquet"}).blocks
-        outcome = evaluate(training.policy, unseen, trial=Trial(progress=monitor.progress))
-    print_figures(outcome.figures)
-    write_report(folder / "report.html", outcome, training=training)
+        table, steered = (
+            evaluate(training.policy, unseen, trial=Trial(progress=monitor.progress, steer=steer))
+            for steer in (False, True)
+        )
+    _side_by_side(table.figures, steered.figures)
+    write_report(folder / "report.html", steered, training=training)
     say(f"Open {folder / 'report.html'} to see what it is worth and what it risks.")
 
     _step("4. Starting the service, and asking it about some new blocks over gRPC")
@@ -60,6 +63,18 @@ def _step(title: str) -> None:
     print()
     say(title)
     sys.stdout.flush()
+
+
+def _side_by_side(table: Figures, steered: Figures) -> None:
+    say(f"Mean of {table.scenarios} scenarios, with no knowledge of the future:")
+    say(f"  {'':<14}{'trained table':>16}{'steered':>16}")
+    for name in ("objective", "npv", "penalty"):
+        say(f"  {name:<14}" + "".join(f"{money(getattr(one, name)):>16}" for one in (table, steered)))
+    say("  overflow (t)  " + "".join(f"{sum(one.overflow.values()):>16,.0f}" for one in (table, steered)))
+    gain = steered.objective / table.objective - 1
+    say(
+        f"Steering re-plans the destinations as each period is dug. Here that changes the objective by {gain:+.1%}."
+    )
 
 
 def _claim(folder: Path) -> None:

@@ -15,6 +15,9 @@ def evaluate(
         Literal["rolling", "hindsight"],
         typer.Option(help="rolling knows only what has arrived, as a mine does. hindsight sees the future."),
     ] = "rolling",
+    steer: Annotated[
+        bool, typer.Option("--steer", help="Re-plan the clusters' destinations as each period is dug.")
+    ] = False,
     assignments: options.AssignmentsFile = None,
     plan: options.PlanFile = None,
     report: options.ReportFile = None,
@@ -23,18 +26,21 @@ def evaluate(
 ) -> None:
     """Score a policy on simulations that it has not seen.
 
-    Example: oreroute evaluate laterite.policy --blocks check.parquet
+    Example: oreroute evaluate laterite.policy --blocks check.parquet --steer
     """
     from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks
     from oreroute.cli.results import check_outputs, print_figures, write_tables
     from supply_chain.blocks.reading import block_overrides, read_mines
+    from supply_chain.planning.steering import steering_data
     from supply_chain.policy.file import load_policy
     from trainer.evaluation import scoring
 
     with monitoring() as monitor:
         monitor.progress("Reading", 0, None)
         loaded = load_policy(policy)
+        if steer:
+            steering_data(loaded)  # a policy that cannot steer is refused before its blocks are read
         given = block_overrides(loaded.model, blocks)
         reading = read_mines(loaded.model, given)
         check_outputs([assignments, plan], [report], [policy, *reading.files])
@@ -43,15 +49,18 @@ def evaluate(
             for mine in loaded.model.mines
             if mine not in given
         ]
-        print_remarks(reading.notes, reading.warnings + own + scoring.late_start(loaded))
-        trial = scoring.Trial(threads=threads, progress=monitor.progress)
+        warnings = reading.warnings + own + scoring.late_start(loaded)
+        print_remarks(reading.notes, warnings)
+        trial = scoring.Trial(threads=threads, progress=monitor.progress, steer=steer)
         outcome = scoring.evaluate(loaded, reading.blocks, reclaim, trial)
+    print_remarks(warnings=outcome.figures.warnings)
     write_tables(outcome, assignments, plan)
     if report:
         from trainer.report.writing import write_report
 
         write_report(report, outcome, policy=loaded)
     if as_json:
-        print(json.dumps(outcome.figures.as_dict() | {"version": loaded.version}, indent=1))
+        more = {"version": loaded.version, "warnings": warnings + outcome.figures.warnings}
+        print(json.dumps(outcome.figures.as_dict() | more, indent=1))
     else:
         print_figures(outcome.figures)

@@ -8,6 +8,7 @@ from supply_chain.errors import InputError, money
 from supply_chain.files.atomic import check_writable
 from supply_chain.tables.writing import check_table_path, write_table
 from trainer.evaluation.outcome import Figures, Outcome
+from trainer.evaluation.statistics import Mean
 from trainer.training import Training
 
 
@@ -32,9 +33,8 @@ def write_tables(outcome: Outcome, assignments: Path | None, plan: Path | None) 
 
 
 def print_figures(figures: Figures) -> None:
-    say(
-        f"Mean of {figures.scenarios:,} scenario(s), with {figures.reclaim} reclaim, in {figures.seconds:.1f} s:"
-    )
+    how = f"{'steered, ' if figures.steered else ''}with {figures.reclaim} reclaim"
+    say(f"Mean of {figures.scenarios:,} scenario(s), {how}, in {figures.seconds:.1f} s:")
     for name in ("objective", "npv", "penalty"):
         say(f"  {name:<10}{money(getattr(figures, name)):>18}")
     missed = [miss for miss in figures.targets if miss.missed]
@@ -46,9 +46,12 @@ def print_figures(figures: Figures) -> None:
         )
     if figures.targets:
         say(f"  {len(figures.targets) - len(missed)} of {len(figures.targets)} limits are always met.")
+    if figures.walls and not figures.overflow:
+        binding = sum(wall.binds > 0 for wall in figures.walls)
+        say(f"  No capacity is passed, and {binding} of {len(figures.walls)} are sometimes full.")
 
 
-def print_training(training: Training) -> None:
+def print_training(training: Training, steering_gain: Mean | None) -> None:
     print_figures(training.outcome.figures)
     if held_out := training.cross_validation:
         say(
@@ -56,8 +59,17 @@ def print_training(training: Training) -> None:
             f"({held_out.folds} folds, rolling reclaim, caution {held_out.caution:g})."
         )
         say("Believe the cross-validated figure: the training one saw its own simulations, and their future.")
+    if steering_gain:
+        say(
+            f"Steering adds {with_error(steering_gain)} on a few training scenarios, and usually more on new "
+            "ground. Measure it with evaluate --steer."
+        )
     for note in training.notes:
         say(note)
+
+
+def with_error(one: Mean) -> str:
+    return money(one.mean) + ("" if one.standard_error is None else f" +/- {money(one.standard_error)}")
 
 
 def _size(miss: float) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from oreroute.cli.reading_report import say
+from oreroute.cli.results import with_error
 from supply_chain.errors import money
 from trainer.evaluation.statistics import Mean
 from trainer.studies.comparison import Comparison
@@ -16,11 +17,11 @@ def print_comparison(comparison: Comparison) -> None:
     rows = [("strategy", "objective", "npv", "penalty", "against the default", "seconds")]
     for name, one in comparison.strategies.items():
         sums = money(one.figures.objective), money(one.figures.npv), money(one.figures.penalty)
-        against = "" if name == "default" else _with_error(comparison.difference(name, "default"))
+        against = "" if name == "default" else with_error(comparison.difference(name, "default"))
         rows.append((name, *sums, against, f"{one.figures.seconds:.1f}"))
     _print_columns(rows)
-    say(f"Value of the stochastic solution (VSS): {_with_error(comparison.vss)}")
-    say(f"Expected value of perfect information (EVPI): {_with_error(comparison.evpi)}")
+    say(f"Value of the stochastic solution (VSS): {with_error(comparison.vss)}")
+    say(f"Expected value of perfect information (EVPI): {with_error(comparison.evpi)}")
     say("+/- is one standard error of paired differences.")
     say("wait_and_see knows each scenario beforehand. A heuristic finds it, so it is not proven optimal.")
     say(f"cut_off: {comparison.strategies['cut_off'].description}")
@@ -29,14 +30,8 @@ def print_comparison(comparison: Comparison) -> None:
 def print_sweep(table: pl.DataFrame) -> None:
     rows = [("setting", "value", "training objective", "unseen objective", "seconds")]
     for setting, value, training, unseen, error, seconds in table.iter_rows():
-        rows.append(
-            (setting, str(value), money(training), _with_error(Mean(unseen, error)), f"{seconds:.1f}")
-        )
+        rows.append((setting, str(value), money(training), with_error(Mean(unseen, error)), f"{seconds:.1f}"))
     _print_columns(rows)
-
-
-def _with_error(one: Mean) -> str:
-    return money(one.mean) + ("" if one.standard_error is None else f" +/- {money(one.standard_error)}")
 
 
 def _print_columns(rows: Sequence[Sequence[str]]) -> None:

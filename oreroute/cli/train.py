@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
@@ -94,6 +95,11 @@ def train(
         print_remarks(reading.notes, reading.warnings)
         with stopping_gently(monitor):
             result = training.train(training.Job(loaded, reading.blocks, reading.files), settings, monitor)
+        gain = None
+        if result.policy_if_any and not monitor.interrupted.is_set():
+            with suppress(KeyboardInterrupt):  # Ctrl-C here skips the estimate, and keeps the policy
+                gain = result.steering_gain(threads, monitor.progress)
+    print_remarks(warnings=result.outcome.figures.warnings)
     # The policy goes last, so that a run that fails leaves the old one.
     write_tables(result.outcome, assignments, plan)
     if report:
@@ -113,11 +119,12 @@ def train(
             "cross_validation": result.cross_validation and asdict(result.cross_validation),
             "solver_seconds": result.solver_seconds,
             "notes": result.notes,
-            "warnings": reading.warnings,
+            "warnings": reading.warnings + result.outcome.figures.warnings,
+            "steering_gain": gain and asdict(gain),
         }
         print(json.dumps(result.outcome.figures.as_dict() | more, indent=1))
         return
-    print_training(result)
+    print_training(result, gain)
     say(
         f"Wrote {out}, version {policy.version}."
         if policy

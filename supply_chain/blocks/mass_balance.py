@@ -20,6 +20,14 @@ _MOST_ROWS = 200_000  # a sample of this size shows a wrong formula, and keeps t
 def balance_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]:
     if not any(location.outputs for location in model.locations.values()):
         return
+    for name, feed, made in likely_outputs(model, mines):
+        yield from _excess(model, name, feed, sum(made.values(), np.zeros_like(feed)))
+
+
+def likely_outputs(
+    model: Model, mines: Mapping[str, Blocks]
+) -> Iterator[tuple[str, Floats, dict[str, Floats]]]:
+    """For each location with outputs: its name, a likely feed, and what each makes of it. [quantity, period] each."""
     # By location, [quantity, period]: all that could arrive, with each grade as grade x tonnes.
     feeds = {name: np.zeros((len(model.quantities), model.periods)) for name in model.locations}
     for blocks in mines.values():
@@ -38,7 +46,7 @@ def balance_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]
         feed[:, feed[0] < EMPTY_TONNES] = feed.mean(axis=1, keepdims=True)
         made = _outputs(model, location, feed) if location.outputs else {"": feed}
         if location.outputs:
-            yield from _excess(model, name, feed, sum(made.values(), np.zeros_like(feed)))
+            yield name, feed, made
         for output, sender in location.senders.items():
             for destination in sender.to:
                 feeds[destination] += made[output]

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.forced_overflow import capacity_warnings
 from supply_chain.blocks.mass_balance import balance_warnings
 from supply_chain.errors import listing
 from supply_chain.expressions.over_columns import Labels, numbers
@@ -69,6 +70,7 @@ def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str])
                 f"Location {name} cannot be reached: nothing is sent there while it is open. Add it to a to."
             )
     yield from balance_warnings(model, mines)
+    yield from capacity_warnings(model, mines)
 
 
 def _units(model: Model, blocks: Blocks) -> Iterator[str]:

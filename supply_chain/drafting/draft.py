@@ -127,9 +127,7 @@ def _locations(found: Recognised) -> Iterator[str]:
         revenue = f"{grade.name}{_METAL.get(grade.unit, ('',))[0]} * recovery * price"
     yield "\n[locations.mill]"
     yield f'value = "tonnes * ({revenue} - processing_cost)"  # {MARK}: add any other metal that pays'
-    yield (
-        f'targets.tonnes = {{ max = "mill_capacity", penalty = 500 }}  # {MARK}: the cost of each tonne over'
-    )
+    yield 'capacity.tonnes = "mill_capacity"  # a block that does not fit goes to its next best destination'
     yield '\n[locations.stockpile]\nstockpile = true\nto = ["mill"]\nvalue = "-rehandling_cost * sent"'
-    yield f'targets.closing = {{ max = "stockpile_capacity", penalty = 500 }}  # {MARK}'
+    yield 'capacity.closing = "stockpile_capacity"'
     yield "\n[locations.dump]"

@@ -22,6 +22,8 @@ class Outlook:
         # Scaled so that the few bring, on average, the tonnes that all do.
         few = arrivals[..., :futures]
         self._futures = few * ratio(tonnes, few[:, :1].mean(axis=-1, keepdims=True))
+        blended = self._futures + _USUAL_GRADES * self._mean
+        self._per_tonne = ratio(blended, blended[:, :1])
 
     @property
     def lanes(self) -> int:
@@ -32,22 +34,19 @@ class Outlook:
 
         `delivered` is [location]: the tonnes that they have brought in its first period, if that is known.
         """
-        futures, mean, size = (one[:, :, window] for one in (self._futures, self._mean, self._size))
-        if delivered is not None:
+        futures, size = self._futures[:, :, window], self._size[:, :, window]
+        if delivered is None:
+            arrivals = futures.copy()
+        else:
             # Each future is moved by how far this period has turned out from its own version of it.
             surprise = ratio(
                 delivered[:, None, None, None] - (1 - unmined) * futures[:, :1, :1], size[:, :, :1]
             )
-            carried = (
-                self._persistence[: size.shape[2], None]
-                * np.clip(surprise, -_LARGEST_SURPRISE, _LARGEST_SURPRISE)
-                * size
-            )
-            per_tonne = ratio(futures + _USUAL_GRADES * mean, futures[:, :1] + _USUAL_GRADES * mean[:, :1])
-            futures = per_tonne * np.maximum(futures[:, :1] + carried, 0.0)
-        return np.concatenate(
-            [np.broadcast_to(unmined * mean[:, :, :1], futures[:, :, :1].shape), futures[:, :, 1:]], axis=2
-        )
+            surprise = np.minimum(np.maximum(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
+            carried = self._persistence[: size.shape[2], None] * surprise * size
+            arrivals = self._per_tonne[:, :, window] * np.maximum(futures[:, :1] + carried, 0.0)
+        arrivals[:, :, 0] = unmined * self._mean[:, :, window.start]
+        return arrivals
 
 
 def _persistence(departures: Floats) -> Floats:

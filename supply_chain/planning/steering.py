@@ -6,7 +6,6 @@ periods arrive by the policy's plan for a mine that steers. Each cluster then go
 next re-plan. Re-plans come closer together as the period closes, since less is left to mend a miss with.
 """
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,38 +15,14 @@ from supply_chain.errors import PolicyError
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE, Optimiser
 from supply_chain.optimiser.cells import Cells
-from supply_chain.optimiser.schedule import Schedule, StepSettings
+from supply_chain.planning.cluster_cells import ClusterOptions, Filling, fill, mixing, rank
 from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
+from supply_chain.planning.steering_parameters import SteeringParameters
+from supply_chain.planning.surprise import condition
 from supply_chain.planning.undug import Undug
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.steering_data import SteeringData
-
-
-@dataclass(frozen=True, kw_only=True)
-class SteeringParameters:
-    look_ahead: int = 5
-    lanes: int = 8
-    spread: float = 1.0
-    first_steps: int = 160
-    later_steps: int = 40
-    first: Schedule = field(
-        default_factory=lambda: Schedule(
-            StepSettings(share_rate=0.08, split_rate=0.15, penalty_factor=1),
-            StepSettings(share_rate=0.02, split_rate=0.05, penalty_factor=3),
-        )
-    )
-    later: Schedule = field(
-        default_factory=lambda: Schedule(
-            StepSettings(share_rate=0.02, split_rate=0.1, penalty_factor=3),
-            StepSettings(share_rate=0.01, split_rate=0.05, penalty_factor=3),
-        )
-    )
-    stride: float = 0.25
-    shortest_stride: float = 0.01
-    longest_stride: float = 0.1
-    free_periods: int = 1
-    surprise: float = 0.0
 
 
 class Course(NamedTuple):
@@ -56,6 +31,17 @@ class Course(NamedTuple):
     ranking: Ints  # [cluster, rank]: locations. The destination, the other open candidates by worth, then -1
     worth: Floats  # [cluster, option]: discounted money a tonne at each of its material's `to`; NaN if closed
     tonnes: float  # that may be dug before the next re-plan is due
+
+
+class _Period(NamedTuple):
+    """What one period's re-plans share."""
+
+    number: int
+    optimiser: Optimiser
+    cells: Cells  # this period's clusters come first
+    filling: Filling
+    plan: Floats  # [location, cluster]: the part of each that the policy's plan sends there
+    trace: Floats  # [location, quantity, 1, 1]: so that an empty location has a slope in its grades
 
 
 def steering_data(policy: Policy) -> SteeringData:
@@ -72,113 +58,87 @@ class Steering:
 
     def __init__(self, policy: Policy, parameters: SteeringParameters | None = None) -> None:
         """Raises PolicyError for a policy of format 1."""
-        model, data = policy.model, steering_data(policy)
-        self._data, self._parameters = data, parameters or SteeringParameters()
+        model, data, parameters = policy.model, steering_data(policy), parameters or SteeringParameters()
+        self._data, self._parameters = data, parameters
         self._program = priced_program(model, data.forecast)
-        self._periods = max(lags(self._program)[1].values()) + self._parameters.look_ahead
+        self._periods = max(lags(self._program)[1].values()) + parameters.look_ahead
         # A life capacity is shared by all periods, so none can be planned with the others held fixed.
-        over_life = any(wall.over_life for wall in self._program.walls)
-        self._free_periods = self._periods if over_life else self._parameters.free_periods
-        self._mixing = _mixing(data.content.shape[-1], self._parameters)
+        self._free_periods = self._periods if any(wall.over_life for wall in self._program.walls) else 1
+        self._mixing = mixing(data.content.shape[-1], parameters.lanes, parameters.spread)
         self._outlook = Outlook(data.forecast.arrivals, self._mixing.shape[1])
-        self._mine, self._location, self._route_cost = _candidates(policy, data.split.shape[1])
+        self._options = ClusterOptions.of(policy, data.split.shape[1])
         self._is_open = model.candidates(list(model.locations))
         whole = data.content.sum(axis=(0, 3))
-        self._usual = ratio(
-            whole, whole[:, :1], np.eye(whole.shape[1])[0]
-        )  # [cluster, quantity], in one tonne
-        self._first = self._parameters.first.steps(self._parameters.first_steps)
-        self._later = self._parameters.later.steps(self._parameters.later_steps)
-        self._state: _State | None = None
+        self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, quantity], a tonne
+        self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
+        self._first = parameters.first.steps(parameters.first_steps)
+        self._later = parameters.later.steps(parameters.later_steps)
+        self._period: _Period | None = None
 
     def undug(self, period: int) -> Undug:
         """The whole of a period's schedule. Tell it of each load, and hand it to `replan`."""
-        return Undug(self._data, period, self._mine)
+        return Undug(self._data, period, self._options.mine)
 
     def replan(self, survey: Survey, undug: Undug) -> Course:
         """`survey` holds, among its period's arrivals, all that has been dug in it so far."""
-        state, steps = self._state, self._later
-        if state is None or state.period != survey.period:
-            state, steps = self._open(survey, undug), self._first
-        self._state, optimiser, cells, count = state, state.optimiser, state.cells, len(self._mine)
-        cells.content[:count] = undug.content() @ self._mixing + state.trace
-        tonnes = cells.content[:, 0].mean(axis=1)
-        cells.cost[:] = state.cost_per_tonne * tonnes
-        optimiser.chain.load(survey)
-        optimiser.chain.arrivals += state.later_arrivals
-        optimiser.deliver_afresh()
+        period, steps = self._period, self._later
+        if period is None or period.number != survey.period:
+            period, steps = self._open(survey, undug), self._first
+        self._period, optimiser, rest = period, period.optimiser, undug.rest()
+        stride = self._stride(float(rest.sum()) / rest.shape[1], undug.scheduled_tonnes or self._usual_tonnes)
+        condition(rest, undug.whole - rest, undug.found, period.plan)
+        fill(period.filling, rest, period.cells.content, period.cells.cost)
+        self._load(period, survey, undug.found + rest.sum(axis=1) / rest.shape[1])
         optimiser.run(steps)
-        is_open = cells.is_open[:, :count].T > 0
-        worth = np.where(is_open, (optimiser.worth() / tonnes)[:, :count].T, np.nan)
-        merit = np.where(is_open, worth, -np.inf)
-        merit[np.arange(count), optimiser.split[:, :count].argmax(axis=0)] = np.inf
-        order = np.argsort(-merit, axis=1, kind="stable")
-        ranking = np.take_along_axis(np.where(is_open, self._location.T, -1), order, axis=1)
-        return Course(ranking, worth, self._stride(undug))
-
-    def _stride(self, undug: Undug) -> float:
-        parameters, whole = (
-            self._parameters,
-            undug.scheduled_tonnes or self._data.entries.tonnes.sum() / len(self._data.content),
+        course = Course(
+            np.empty(self._options.location.T.shape, int), np.empty(self._options.location.T.shape), stride
         )
-        stride = max(parameters.stride * undug.tonnes, parameters.shortest_stride * whole)
-        return float(min(stride, parameters.longest_stride * whole))
+        rank(period.cells, optimiser.split, optimiser.worth(), course.ranking, course.worth)
+        return course
 
-    def _open(self, survey: Survey, undug: Undug) -> "_State":
-        data, lanes = self._data, self._mixing.shape[1]
-        chain = looking_ahead(self._program, data.forecast, survey, lanes, self._periods)
-        free = np.arange(chain.window.start, chain.window.stop)[: self._free_periods]
-        period = np.repeat(free, len(self._mine))
-        location = np.tile(self._location, len(free))
-        trace = TRACE * max(undug.scheduled_tonnes, 1.0) * self._usual[:, :, None]
-        content = data.content[free] @ self._mixing + trace
+    def _stride(self, left: float, whole: float) -> float:
+        parameters = self._parameters
+        stride = max(parameters.stride * left, parameters.shortest_stride * whole)
+        return min(stride, parameters.longest_stride * whole)
+
+    def _load(self, period: _Period, survey: Survey, tonnes: Floats) -> None:
+        """All arrivals but the cells'. `tonnes` is [cluster]: what the whole period now looks like bringing."""
+        chain, free = period.optimiser.chain, self._free_periods
+        chain.load(survey)
+        chain.arrivals += period.trace
+        # Where loads were steered says nothing of the ground, so the surprise is in what the plan would have sent.
+        later = self._outlook.arrivals(chain.window, 0.0, period.plan @ tonnes)
+        chain.arrivals[:, :, free:] += later[:, :, free:]
+        period.optimiser.deliver_afresh()
+
+    def _open(self, survey: Survey, undug: Undug) -> _Period:
+        data, options, now = self._data, self._options, survey.period - 1
+        chain = looking_ahead(self._program, data.forecast, survey, self._mixing.shape[1], self._periods)
+        free = np.arange(now, chain.window.stop)[: self._free_periods]
+        period, location = np.repeat(free, len(options.mine)), np.tile(options.location, len(free))
+        trace = TRACE * max(undug.scheduled_tonnes, 1.0) * self._usual
+        content = np.concatenate(list(data.content[free] @ self._mixing + trace[..., None]))
+        cost_per_tonne = np.tile(options.route_cost, len(free)) * self._program.model.discounts()[period]
         cells = Cells(
-            content=content.reshape(-1, *content.shape[2:]),
-            period=period - chain.window.start,
+            content=content,
+            period=period - now,
             location=np.maximum(location, 0),
             is_open=(self._is_open[location, period] & (location >= 0)).astype(float),
-            cost=np.zeros(location.shape),
+            cost=cost_per_tonne * content[:, 0].mean(axis=1),
         )
-        later = np.zeros_like(chain.arrivals)
-        later[:, :, len(free) :] = self._outlook.arrivals(chain.window, 0.0, None)[:, :, len(free) :]
-        for option, is_open in zip(self._location, self._location >= 0, strict=True):
-            np.add.at(later, option[is_open], TRACE * trace[is_open][:, :, None] * 1e6)
         optimiser = Optimiser(chain, data.forecast.scales, cells)
         split = (np.hstack(list(data.split[free])) + TRACE) * cells.is_open
         optimiser.split[:] = ratio(split, split.sum(axis=0))
-        discounts = self._program.model.discounts()[period]
-        return _State(
-            survey.period, optimiser, cells, np.tile(self._route_cost, len(free)) * discounts, later, trace
+        # A future that has none of a cluster may yet be given some, which is then like the other futures'.
+        pooled = ratio(data.content[now].sum(axis=-1), undug.whole.sum(axis=-1, keepdims=True), self._usual)
+        per_tonne = ratio(data.content[now], undug.whole[:, None], pooled[..., None])
+        locations = len(self._is_open)
+        everywhere = options.by_location(np.ones(options.location.shape), locations) @ trace / len(trace)
+        return _Period(
+            number=survey.period,
+            optimiser=optimiser,
+            cells=cells,
+            filling=Filling(per_tonne, self._mixing, trace, cost_per_tonne),
+            plan=options.by_location(data.split[now], locations),
+            trace=everywhere[..., None, None],
         )
-
-
-class _State(NamedTuple):
-    """What one period's re-plans share."""
-
-    period: int
-    optimiser: Optimiser
-    cells: Cells  # this period's clusters come first
-    cost_per_tonne: Floats  # [option, cell]
-    later_arrivals: Floats  # [location, quantity, period, lane]
-    trace: Floats  # [cluster, quantity, 1]: every cell holds at least this, so that it has a worth
-
-
-def _mixing(futures: int, parameters: SteeringParameters) -> Floats:
-    """[future, lane]: each lane is the mean of some futures, drawn toward the mean of all."""
-    lanes = min(futures, parameters.lanes)
-    own = (np.arange(futures)[:, None] % lanes == np.arange(lanes)).astype(float)
-    own -= own.mean(axis=1, keepdims=True)
-    return np.asarray((1.0 + parameters.spread * lanes * own) / futures)
-
-
-def _candidates(policy: Policy, options: int) -> tuple[Ints, Ints, Floats]:
-    """By cluster: its mine, and [option, cluster] of its material's locations (then -1) and their route costs."""
-    locations, rows = list(policy.model.locations), []
-    for index, (name, mine) in enumerate(policy.model.mines.items()):
-        for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-            spare = options - len(material.to)
-            to = [locations.index(one) for one in material.to] + [-1] * spare
-            costs = [material.route_cost.get(one, 0.0) for one in material.to] + [0.0] * spare
-            rows += [(index, to, costs)] * len(trained.clusters)
-    mines, tos, all_costs = zip(*rows, strict=True)
-    return np.array(mines), np.array(tos).T.copy(), np.array(all_costs).T.copy()

@@ -1,4 +1,4 @@
-"""What is left to dig in a period, by the schedule, and when enough has been dug to re-plan."""
+"""What has been dug in a period, and what is left to dig by the schedule."""
 
 import numpy as np
 
@@ -11,45 +11,38 @@ class Undug:
     """The schedule says which blocks remain, whatever order they come in.
 
     A block that this period's schedule lacks is taken to stand in for as many tonnes of the rest of its mine's.
+
+    Attributes:
+        scheduled_tonnes: Of the whole period.
+        whole: [cluster, future], the same tonnes as each future has them.
+        found: [cluster], the tonnes that have been dug, whether scheduled or not.
     """
 
     def __init__(self, steering: SteeringData, period: int, mine_of_cluster: Ints) -> None:
         entries, self._own = steering.entries, steering.entries.of_period(period)
         self._entries, self._mine_of_cluster = entries, mine_of_cluster
-        self._content = steering.content[period - 1]
-        mines = int(mine_of_cluster.max()) + 1
-        tonnes = entries.tonnes[self._own]
+        mines, tonnes = int(mine_of_cluster.max()) + 1, entries.tonnes[self._own]
         self._left = np.ones(len(tonnes))  # [entry]: the part of it
         self._scheduled = np.bincount(entries.mine[self._own], tonnes, mines).astype(float)  # [mine]
         self._dug = np.zeros((2, mines))  # tonnes of the schedule's blocks, and of others
-        self._by_cluster = np.zeros(
-            (len(mine_of_cluster), self._content.shape[-1])
-        )  # [cluster, future]: tonnes
-        _count(entries.cluster[self._own], tonnes, self._by_cluster)
-        self._per_tonne = ratio(self._content, self._by_cluster[:, None])
+        self.scheduled_tonnes = float(self._scheduled.sum())
+        self.whole = np.zeros((len(mine_of_cluster), steering.content.shape[-1]))
+        self.found = np.zeros(len(mine_of_cluster))
+        _count(entries.cluster[self._own], tonnes, self.whole)
+        self._by_cluster = self.whole.copy()  # of the schedule's blocks that have not been dug
 
-    def dig(self, mine: Ints, entry: Ints, fraction: Floats, tonnes: Floats) -> None:
+    def dig(self, cluster: Ints, entry: Ints, fraction: Floats, tonnes: Floats) -> None:
         """Each is [load]. `entry` is -1 for a block that the schedule lacks; `fraction` is of the whole block."""
-        entries, own = self._entries, self._own
+        entries, own, mine = self._entries, self._own, self._mine_of_cluster[cluster]
+        self.found += np.bincount(cluster, tonnes, len(self.found))
         scheduled = (entries.cluster[own], entries.tonnes[own], entries.fraction[own])
         _dig(*scheduled, mine, entry - own.start, fraction, tonnes, self._left, self._by_cluster, self._dug)
 
-    @property
-    def scheduled_tonnes(self) -> float:
-        return float(self._scheduled.sum())
-
-    @property
-    def tonnes(self) -> float:
-        """Still to come."""
-        return float(self._by_mine().sum())
-
-    def content(self) -> Floats:
-        """[cluster, quantity, future]"""
-        scale = ratio(self._by_mine(), self._scheduled - self._dug[0])[self._mine_of_cluster]
-        return self._per_tonne * (np.maximum(self._by_cluster, 0.0) * scale[:, None])[:, None]
-
-    def _by_mine(self) -> Floats:
-        return np.asarray(np.maximum(self._scheduled - self._dug[0] - self._dug[1], 0.0))
+    def rest(self) -> Floats:
+        """[cluster, future]: the tonnes still to come."""
+        listed = self._scheduled - self._dug[0]
+        part = ratio(listed - self._dug[1], listed)[self._mine_of_cluster, None]
+        return np.asarray(np.maximum(self._by_cluster, 0.0) * np.maximum(part, 0.0))
 
 
 @inner_loop

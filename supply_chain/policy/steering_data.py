@@ -43,9 +43,7 @@ class SteeringData:
     entries: Entries
     content: Floats  # [period, cluster, quantity, future]: what the schedule brings
     # A plan for a mine that steers. It is bolder than the table, since steering will absorb most surprises.
-    split: (
-        Floats  # [period, option, cluster]: the part of each cluster that goes to each of its material's `to`
-    )
+    split: Floats  # [period, option, cluster]: the part of each cluster that goes to each of its `to`
     forecast: Forecast
     wall_worth: Floats  # [wall, period]: what one more unit of each wall would add to that plan
 

@@ -21,9 +21,9 @@ from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import Totals
 
-# Given a lane, its survey at a period's end and the [location] tonnes that the mines brought: a chain that has
+# Given a lane, its survey at a period's end and the [location] tonnes that the table sent: a chain that has
 # run, with the shares to take in its first period.
-Reclaimer = Callable[[int, Survey, Floats], Chain]
+Reclaimer = Callable[[int, Survey, Floats | None], Chain]
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
         record.append((loads.mine, loads.row, taken))
         arrived = sent[ahead].sum(axis=0)
         survey = survey.receiving(arrived)
-        chain = reclaimer(lane, survey, arrived[:, 0])
+        # Where loads were steered says nothing of the ground to come.
+        chain = reclaimer(lane, survey, None if steering else arrived[:, 0])
         survey, shares[:, ahead] = next_survey(survey, chain), chain.shares[:, 0, 0]
     mine, row, taken = map(np.concatenate, zip(*record, strict=True))
     return _Campaign(
@@ -114,7 +115,7 @@ def _steered(
         run = slice(done, max(int(np.searchsorted(before, before[done] + course.tonnes)), done + 1))
         first[run] = course.ranking[cluster[run], 0]
         taken[run] = room.admit(course.ranking, cluster[run], loads.content[run])
-        undug.dig(loads.mine[run], loads.entry[run], loads.fraction[run], tonnes[run])
+        undug.dig(cluster[run], loads.entry[run], loads.fraction[run], tonnes[run])
         done = run.stop
     return first, taken
 

@@ -94,7 +94,7 @@ def within_walls(table: Table, solution: Solution, forecast: Forecast, threads: 
         return Outcome(table.problem, solution, "hindsight", assignments=table.assignments)
     periods = committed_periods(program)
 
-    def as_planned(lane: int, survey: Survey, _: Floats) -> Chain:
+    def as_planned(lane: int, survey: Survey, _: Floats | None) -> Chain:
         commitment = Commitment(program, survey, periods)
         commitment.mended(solution.shares[:, survey.period - table.problem.survey.period :, lane])
         return commitment.chain

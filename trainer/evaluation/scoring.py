@@ -21,6 +21,7 @@ from trainer.evaluation.loads import Pit
 from trainer.evaluation.outcome import Outcome
 from trainer.monitor import Progress
 from trainer.problem.problem import Problem
+from trainer.problem.scenarios import MOST_SCENARIOS, combine
 from trainer.problem.totals import cells_of, cluster_totals
 
 
@@ -33,6 +34,7 @@ class Trial:
     threads: int | None = None
     progress: Progress | None = None
     steer: bool = False
+    most_scenarios: int = MOST_SCENARIOS
 
 
 def evaluate(
@@ -50,7 +52,8 @@ def evaluate(
     survey = trial.survey or Survey.opening(model, policy.provenance.first_period)
     seed = policy.provenance.settings.get("seed", 0) if trial.seed is None else trial.seed
     forecast = data.forecast if data else policy.forecast
-    problem = Problem.of(priced_program(model, forecast), survey, totals, seed)
+    scenarios = combine([len(one.simulations) for one in totals], seed, trial.most_scenarios)
+    problem = Problem(priced_program(model, forecast), survey, totals, scenarios)
     table = table_of(policy, problem, assignments, trial.steer)
     if reclaim == "rolling" or trial.steer:
         steering = (lambda _: Steering(policy)) if trial.steer else None

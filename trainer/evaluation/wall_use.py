@@ -21,9 +21,8 @@ class WallUse:
     location: str
     quantity: str
     kind: str  # capacity or life_capacity
-    binds: (
-        float  # the part of the periods in which it is full, or turns a block away; for a life, of scenarios
-    )
+    # The part of the periods in which it is full, or turns a block away. For a life capacity, of the scenarios.
+    binds: float
     # What one more unit would add to the objective of a mine that steers, in discounted money: in one period, as a
     # mean over periods, or once over the life. None if that was not worked out.
     worth: float | None

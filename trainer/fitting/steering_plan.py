@@ -20,13 +20,17 @@ from trainer.search.relaxed_plan import RelaxedPlan, relaxed_plan, toward_the_me
 
 @dataclass(frozen=True)
 class SteeringPlanParameters:
-    most_futures: int = 24
-    most_scenarios: int = 32
-    spread: float = 0.5
-    steps: int = 600
-    rough_steps: int = 60
-    non_anticipativity: float = 0.5
-    smoothing: float = 0.0
+    most_futures: int = (
+        24  # simulations kept in the policy: more would swell its file, and tell steering little
+    )
+    most_scenarios: int = (
+        32  # that the plan is made on; several mines' combinations add time, but little else
+    )
+    # The part of its departure from the mean that a simulation keeps in the plan. Steering absorbs the rest.
+    spread: float = 0.75
+    steps: int = 600  # of the optimiser: enough for the prices to settle
+    rough_steps: int = 60  # once the time is up
+    non_anticipativity: float = 0.5  # about that of the usual caution
 
 
 _PLAN = SteeringPlanParameters()
@@ -38,9 +42,7 @@ def steered_plan(problem: Problem, choice: Ints, forecast: Forecast, rough: bool
     scenarios = combine([len(one.simulations) for one in problem.totals], most=_PLAN.most_scenarios)
     calmer = replace(calmer, scenarios=scenarios, non_anticipativity=_PLAN.non_anticipativity)
     start = Point(calmer.split_of(choice), forecast.shares[:, problem.survey.period - 1 :, None])
-    return relaxed_plan(
-        calmer, forecast.scales, start, _PLAN.rough_steps if rough else _PLAN.steps, _PLAN.smoothing
-    )
+    return relaxed_plan(calmer, forecast.scales, start, _PLAN.rough_steps if rough else _PLAN.steps)
 
 
 def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast: Forecast) -> SteeringData:

@@ -64,7 +64,7 @@ def _ignore_ctrl_c() -> None:
 
 @contextmanager
 def on_cluster(address: str | None) -> Iterator[None]:
-    """Within this, `spread` uses the Dask scheduler at `address`, if one is given."""
+    """Within this, `parallel_map` uses the Dask scheduler at `address`, if one is given."""
     if address is None:
         yield
         return

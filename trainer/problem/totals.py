@@ -20,9 +20,7 @@ class Totals:
     period: Ints  # [cell], from 1
     content: Floats  # [cell, quantity, simulation]
     by_cluster: bool  # if so, the cells run by material, then cluster, then over every period
-    by_scenario: bool = (
-        False  # if so, the last axis of `content` is a problem's scenarios, and not simulations
-    )
+    by_scenario: bool = False  # if so, the last axis of `content` is a problem's scenarios
 
     def only(self, simulations: Sequence[int] | Ints) -> "Totals":
         names = tuple(self.simulations[index] for index in simulations)

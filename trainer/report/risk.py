@@ -8,6 +8,8 @@ from matplotlib.collections import LineCollection
 
 from supply_chain.arrays import Floats
 from supply_chain.chain.misses import counted
+from supply_chain.chain.tape import QUANTITY
+from supply_chain.chain.walls import excess
 from supply_chain.expressions.tree import fold_case
 from trainer.evaluation.outcome import Outcome
 from trainer.report.drawing import BLUE, RED, chart, inline, period_axis
@@ -17,6 +19,7 @@ from trainer.report.worth import PERCENTILES
 MOST_PROFILES = 72  # charts, to keep the file small
 _MOST_POINTS = 100_000  # of the single scenarios' lines, over the whole page
 _MOST_VECTOR_PERIODS = 120  # past this, a chart is smaller as pixels
+_SO_FAR = " so far"  # after the name of a quantity that is summed over the life
 _FEWEST_LINES = 3  # single scenarios in a chart, however crowded the page
 
 
@@ -31,10 +34,10 @@ class Profile:
 
 
 def profiles_of(outcome: Outcome) -> list[Profile]:
-    """One for each target and each stockpile's tonnes. The plants come before the stockpiles."""
+    """One for each target, each capacity and each stockpile's tonnes. The plants come before the stockpiles."""
     chain, program = outcome.chain, outcome.problem.program
     found: dict[tuple[str, str], Profile] = {}
-    for limit, counts, miss in zip(program.limits, counted(chain), outcome.figures.targets, strict=True):
+    for limit, counts, miss in zip(program.targets, counted(chain), outcome.figures.targets, strict=False):
         key = (limit.location, fold_case(limit.name))
         values = np.where(counts, chain.registers[program.named[key]], np.nan)
         profile = found.setdefault(key, Profile(limit.location, limit.name, values))
@@ -43,6 +46,15 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
         if miss.missed:
             side = "over" if limit.side == "max" else "under"
             profile.remarks.append(f"{side} in {percent(miss.missed)} of periods")
+    for wall, rows, over in zip(
+        program.walls, program.limit_rows[program.first_wall :], excess(chain), strict=True
+    ):
+        name, counts = wall.name + _SO_FAR if wall.over_life else wall.name, wall.counted[chain.window]
+        values = np.where(counts[:, None], chain.registers[rows[QUANTITY]], np.nan)
+        profile = found.setdefault((wall.location, fold_case(name)), Profile(wall.location, name, values))
+        profile.bounds.append(np.where(counts, wall.bound[chain.window], np.nan))
+        if over.any():
+            profile.remarks.append("overflows its capacity")
     for index, (name, location) in enumerate(program.model.locations.items()):
         if location.stockpile:
             found.setdefault((name, "tonnes"), Profile(name, "tonnes", chain.held[index, 0]))
@@ -60,7 +72,7 @@ def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile
     lines = max(_MOST_POINTS // max(len(dearest) * outcome.problem.periods, 1), _FEWEST_LINES)
     for profile in (profiles[index] for index in sorted(dearest)):
         scale, label = 1.0, with_unit(model, profile.name)
-        if unit_of(model, profile.name) == "t":
+        if unit_of(model, profile.name.removesuffix(_SO_FAR)) == "t":
             scale, unit = tonnage_scale(np.nanmax(np.hstack([0.0, profile.values.ravel(), *profile.bounds])))
             label = f"{shortened(profile.name)} ({unit})"
         scaled = Profile(

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Floats
+from supply_chain.chain.constraints import Limit
 from supply_chain.policy.policy import Policy
 from trainer.evaluation.outcome import Miss, Outcome
+from trainer.evaluation.wall_use import WallUse
 from trainer.report.wording import number, tonnage, unit_of
 
 PERCENTILES = (10, 50, 90)
@@ -35,13 +37,36 @@ class LimitRow:
 def limit_rows(outcome: Outcome) -> list[LimitRow]:
     """Those that are missed come first, the dearest at the top."""
     program, rows = outcome.problem.program, []
-    for limit, miss in zip(program.limits, outcome.figures.targets, strict=True):
-        unit, window = unit_of(program.model, limit.name), outcome.chain.window
-        bounds = limit.bound[window][limit.counted[window]] if limit.counted[window].any() else limit.bound
-        ends = dict.fromkeys(_amount(float(end), unit) for end in (bounds.min(), bounds.max()))
-        sizes = (_amount(size, unit) for size in (miss.mean_miss, miss.worst_miss))
-        rows.append(LimitRow(miss, " to ".join(ends), *sizes))
+    for limit, miss in zip(program.targets, outcome.figures.targets, strict=True):
+        sizes = (
+            _amount(size, unit_of(program.model, limit.name)) for size in (miss.mean_miss, miss.worst_miss)
+        )
+        rows.append(LimitRow(miss, _bound(outcome, limit), *sizes))
     return sorted(rows, key=lambda row: (-row.miss.penalty, -row.miss.missed) if row.miss.missed else (1, 0))
+
+
+@dataclass(frozen=True)
+class WallRow:
+    use: WallUse
+    bound: str
+    unit: str  # that its worth is for one more of
+
+
+def wall_rows(outcome: Outcome) -> list[WallRow]:
+    """Those that bind most often come first."""
+    program = outcome.problem.program
+    rows = [
+        WallRow(use, _bound(outcome, wall), unit_of(program.model, wall.name) or "unit")
+        for wall, use in zip(program.walls, outcome.figures.walls, strict=True)
+    ]
+    return sorted(rows, key=lambda row: -row.use.binds)
+
+
+def _bound(outcome: Outcome, limit: Limit) -> str:
+    """Its least and its greatest, if they differ."""
+    unit, window = unit_of(outcome.problem.program.model, limit.name), outcome.chain.window
+    bounds = limit.bound[window][limit.counted[window]] if limit.counted[window].any() else limit.bound
+    return " to ".join(dict.fromkeys(_amount(float(end), unit) for end in (bounds.min(), bounds.max())))
 
 
 def _amount(value: float, unit: str) -> str:
@@ -54,8 +79,9 @@ def yardsticks(outcome: Outcome, policy: Policy | None, trained_here: bool) -> d
     if not trained_here and "objective" in known:
         found["In training, with hindsight"] = known["objective"]
     if "cross_validated" in known:
-        found["Cross-validated, rolling reclaim"] = known["cross_validated"]
-    return found | {f"In this report, {outcome.reclaim} reclaim": outcome.figures.objective}
+        found["Cross-validated, by the table"] = known["cross_validated"]
+    how = "steered" if outcome.steered else f"{outcome.reclaim} reclaim"
+    return found | {f"In this report, {how}": outcome.figures.objective}
 
 
 @dataclass(frozen=True)

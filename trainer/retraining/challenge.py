@@ -15,6 +15,8 @@ from trainer.retraining.holding_out import HeldOut, NoFairTestError, hold_out
 from trainer.retraining.inputs import RetrainingInputs
 from trainer.training import Job, Training, train
 
+_MORE_OVERFLOW = 1.1  # where neither policy has room, they overflow by about the same
+
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
@@ -54,6 +56,8 @@ def challenge(
         rival = _paid_under(evaluate(current, held.scoring, "rolling", trial), inputs)
         scores = _paired(outcome, rival)
         publish, reason = _judged(scores, candidate.version == current.version)
+        if (spilt := _overflow(rival)) > _overflow(outcome) * _MORE_OVERFLOW:
+            publish, reason = True, f"The current policy would pass today's capacities by {spilt:,.0f} t."
     return Verdict(publish, reason, training, outcome, scores, held.held_out, warm)
 
 
@@ -77,7 +81,12 @@ def _paid_under(outcome: Outcome, inputs: RetrainingInputs) -> Outcome:
     """Left in service, a policy decides by the model that it holds, and is paid by today's."""
     problem = replace(outcome.problem, program=lower(inputs.reading.model))
     solution = problem.solution(outcome.solution.choice, outcome.solution.shares)
-    return replace(outcome, problem=problem, solution=solution)
+    return replace(outcome, problem=problem, solution=solution, wall_worth=None)
+
+
+def _overflow(outcome: Outcome) -> float:
+    """It earns money that no plant could, so an objective with more of it cannot be compared."""
+    return sum(outcome.figures.overflow.values())
 
 
 def _paired(candidate: Outcome, current: Outcome) -> Scores:

@@ -29,12 +29,10 @@ class RelaxedPlan:
     wall_worth: Floats  # [wall, period]: what one more unit of each would add
 
 
-def relaxed_plan(
-    problem: Problem, scales: ConstraintScales, start: Point, steps: int, smoothing: float = 0.0
-) -> RelaxedPlan:
+def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps: int) -> RelaxedPlan:
     chain = problem.traced()
     chain.set_shares(start.shares)
-    optimiser = Optimiser(chain, scales, problem.cells, smoothing=smoothing if problem.by_cluster else 0.0)
+    optimiser = Optimiser(chain, scales, problem.cells)
     optimiser.split[:] = start.split
     optimiser.run(_APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
     steady = Schedule(_APPROACH.last, _APPROACH.last).steps(

@@ -46,6 +46,7 @@ class Comparison:
         "estimate": "Trained on the estimate",
         "paper": "The paper's method",
         "default": "The default method",
+        "steered": "The default, steered",
         "wait_and_see": "Wait-and-see",
     }
 
@@ -76,9 +77,15 @@ class Comparison:
         return self.difference("wait_and_see", "default")
 
     def table(self) -> pl.DataFrame:
-        """A row for each strategy: its figures, its P10, P50 and P90, and its difference from the default."""
+        """A row for each strategy: its figures, its P10, P50 and P90, and its difference from the default.
+
+        Its overflow is the sum over the locations.
+        """
         rows = [{"strategy": name, **self._figures(name)} for name in self.strategies]
-        return pl.DataFrame(rows).drop("targets").with_columns(pl.selectors.by_dtype(pl.Null).cast(float))
+        for row in rows:
+            del row["targets"], row["walls"]
+            row["overflow"] = float(sum(row["overflow"].values()))
+        return pl.DataFrame(rows).with_columns(pl.selectors.by_dtype(pl.Null).cast(float))
 
     def scenarios_table(self) -> pl.DataFrame:
         """A row for each scenario, with each strategy's objective."""
@@ -128,6 +135,7 @@ def compare(
     trial = Trial(threads=settings.threads, progress=monitor.progress)
     outcome = evaluate(training.policy, study.unseen, trial=trial)
     default = Strategy.trained(training, outcome)
+    steered = evaluate(training.policy, study.unseen, trial=replace(trial, steer=True))
     estimate = {mine: mean_of(model, estimates.get(mine, study.seen[mine])) for mine in model.mines}
     published = Settings(
         method="paper",
@@ -138,11 +146,14 @@ def compare(
         iterations=settings.iterations,
     )
     runs: dict[str, Callable[[], Any]] = {
-        "cut_off": partial(best_cut_off, study, settings.seed),
+        "cut_off": partial(best_cut_off, study, settings.seed, outcome.problem.program.wall_prices),
         "paper": partial(train_and_score, model, study.seen, study.unseen, published),
         "estimate": partial(train_and_score, model, estimate, study.unseen, settings),
     }
-    found: dict[str, Any] = {"default": default}
+    found: dict[str, Any] = {
+        "default": default,
+        "steered": replace(Strategy.trained(training, steered), training_objective=None),
+    }
     if all(len(material.to) < 2 for material in materials_in(model).values()):
         del runs["cut_off"]
         same = replace(default, description="No material has a choice, so there is no threshold to set.")
@@ -153,7 +164,7 @@ def compare(
         found[list(runs)[done]] = result
         monitor.progress("Training the rivals", done + 1, len(runs))
     found["cut_off"], cut_offs = found["cut_off"]
-    found["wait_and_see"] = wait_and_see(outcome, settings, monitor.progress)
+    found["wait_and_see"] = wait_and_see(steered, list(found.values()), settings, monitor.progress)
     words = _descriptions(study, estimates, training)
     strategies = {
         name: replace(found[name], description=found[name].description or words[name])
@@ -171,6 +182,7 @@ def _descriptions(study: Study, estimates: Mapping[str, Blocks], training: Train
         "estimate": f"The default method, trained on {' and '.join(sorted(sources))} alone.",
         "paper": "The published particle swarm, on the training simulations.",
         "default": f"The swarm with adjoint steps and caution {training.caution:g}.",
-        "wait_and_see": "Each scenario's destinations and shares optimised with full knowledge, from the "
-        "default's plan and on its clusters. No mine can follow it.",
+        "steered": "The default's clusters, with their destinations re-planned as each period is dug.",
+        "wait_and_see": "Every block's destination and all shares, optimised with full knowledge of the scenario. "
+        "No mine can follow it.",
     }

@@ -1,4 +1,4 @@
-"""Each scenario optimised on its own, with full knowledge. It is a heuristic, so it proves no bound."""
+"""Each scenario optimised on its own, block by block, with full knowledge. A heuristic, so it proves no bound."""
 
 import time
 from collections.abc import Sequence
@@ -6,19 +6,37 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from supply_chain.arrays import Ints
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.misses import counted
+from supply_chain.chain.program import Program
+from supply_chain.inventory.survey import Survey
+from trainer.evaluation.following import table_of_blocks, within_walls
 from trainer.evaluation.outcome import Figures, Miss, Outcome
+from trainer.fitting.forecasting import forecast_of
 from trainer.monitor import Progress, RunMonitor
 from trainer.parallel.processes import parallel_map
 from trainer.problem.problem import Problem, Solution
+from trainer.problem.subsets import only
+from trainer.problem.totals import block_totals
 from trainer.search.local_search import Search, finish, improve
 from trainer.search.points import Point
 from trainer.search.scaling import measure_scales
+from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
 from trainer.studies.strategy import Strategy
 
-_FRESH_STARTS = 2  # from random points, in case the scenario's best basin is not the default's
+
+@dataclass(frozen=True)
+class _Scenario:
+    """One scenario, with what a mine that could not see ahead did in it."""
+
+    program: Program
+    survey: Survey
+    blocks: Sequence[Blocks]  # by mine: one simulation each
+    destinations: Ints  # [block], through all mines
+    shares: Floats  # [route, period, 1]
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -27,36 +45,75 @@ class _Foreseen:
     counted: Ints  # [limit]: the periods in which it applies
 
 
-def wait_and_see(stochastic: Outcome, settings: Settings, progress: Progress) -> Strategy:
-    """The clusters stay, and their destinations and all shares are free. It starts from `stochastic`."""
-    problem, solution, runs, found = stochastic.problem, stochastic.solution, [], []
-    for lane, simulations in enumerate(problem.scenarios):
-        totals = [mine.only([one]) for mine, one in zip(problem.totals, simulations, strict=True)]
-        start = Solution(solution.choice, solution.shares[..., [lane]], float(stochastic.objectives[lane]))
-        runs.append((Problem.of(problem.program, problem.survey, totals), start, settings.seed))
-    for one in parallel_map(_foresee, runs, settings.threads):
+def wait_and_see(
+    lived: Outcome, rivals: Sequence[Strategy], settings: Settings, progress: Progress
+) -> Strategy:
+    """Every block's destination and all shares are free. It starts from `lived`.
+
+    Foresight could copy any of `rivals`, so a scenario in which one of them earns more counts at that.
+    """
+    scenarios, found = _scenarios(lived, settings.seed), []
+    for one in parallel_map(_foresee, scenarios, settings.threads):
         found.append(one)
-        progress("Optimising each scenario with full knowledge", len(found), len(runs))
-    # One lane sums in another order than many, which can lose the last digit of an unchanged plan.
-    objectives = np.maximum([one.figures.objective for one in found], stochastic.objectives)
-    penalty = float(np.mean([one.figures.penalty for one in found]))
-    seconds = sum(one.figures.seconds for one in found)
-    objective = max(float(objectives.mean()), stochastic.figures.objective)
-    targets = [_pooled(found, limit) for limit in range(len(problem.program.limits))]
-    figures = Figures(objective, objective + penalty, penalty, len(found), seconds, "hindsight", targets)
-    return Strategy(figures, objectives, problem.scenarios, None, seconds)
+        progress("Optimising each scenario with full knowledge", len(found), len(scenarios))
+    figures = [one.figures for one in found]
+    objectives = np.max(
+        [np.array([one.objective for one in figures]), *(one.objectives for one in rivals)], axis=0
+    )
+    # A mean of means can lose the last digit of an unchanged plan.
+    objective = max(float(objectives.mean()), *(one.figures.objective for one in rivals))
+    penalty = float(np.mean([one.penalty for one in figures]))
+    spilt = dict.fromkeys(name for one in figures for name in one.overflow)
+    pooled = Figures(
+        objective=objective,
+        npv=objective + penalty,
+        penalty=penalty,
+        scenarios=len(found),
+        seconds=sum(one.seconds for one in figures),
+        reclaim="hindsight",
+        targets=[_pooled(found, limit) for limit in range(len(lived.problem.program.targets))],
+        overflow={name: float(np.mean([one.overflow.get(name, 0.0) for one in figures])) for name in spilt},
+    )
+    return Strategy(pooled, objectives, lived.problem.scenarios, None, pooled.seconds)
 
 
-def _foresee(run: tuple[Problem, Solution, int]) -> _Foreseen:
-    (problem, start, seed), started = run, time.perf_counter()
-    search = Search(problem, measure_scales(problem), Settings(seed=seed, caution=0, threads=1), RunMonitor())
-    random = np.random.default_rng(seed)
-    points = [Point.at(problem, start), *[None] * _FRESH_STARTS]
-    tried = [start, *(improve(search, point, random) for point in points)]
-    tried.append(finish(search, max(tried, key=lambda one: one.objective)))
-    best = max(tried, key=lambda one: one.objective)
-    outcome = Outcome(problem, best, "hindsight", time.perf_counter() - started)
-    return _Foreseen(outcome.figures, counted(outcome.chain).sum(axis=(1, 2)))
+def _scenarios(lived: Outcome, seed: int) -> list[_Scenario]:
+    problem, found = lived.problem, []
+    singles = [
+        [only(mine.blocks, np.array([index])) for index in range(len(mine.blocks.simulations))]
+        for mine in lived.assignments
+    ]
+    for lane, simulations in enumerate(problem.scenarios):
+        destinations = [
+            mine.by_scenario[lane][1] if mine.by_scenario else mine.destination[mine.blocks.simulation == own]
+            for mine, own in zip(lived.assignments, simulations, strict=True)
+        ]
+        blocks = [mine[own] for mine, own in zip(singles, simulations, strict=True)]
+        shares = lived.solution.shares[..., [lane]]
+        found.append(
+            _Scenario(problem.program, problem.survey, blocks, np.concatenate(destinations), shares, seed)
+        )
+    return found
+
+
+def _foresee(scenario: _Scenario) -> _Foreseen:
+    started, program, blocks = time.perf_counter(), scenario.program, scenario.blocks
+    totals = [block_totals(program.model, one) for one in blocks]
+    problem = with_priced_walls(Problem.of(program, scenario.survey, totals))
+    cells, scales = problem.cells, measure_scales(problem)
+    choice = ((cells.location == scenario.destinations) * cells.is_open).argmax(axis=0)
+    start = problem.solution(choice, scenario.shares)
+    search = Search(problem, scales, Settings(seed=scenario.seed, caution=0, threads=1), RunMonitor())
+    climbed = improve(search, Point.at(problem, start), np.random.default_rng(scenario.seed))
+    best = finish(search, max(start, climbed, key=_objective))
+    forecast = forecast_of(problem, scales, best, rough=True)
+    outcome = within_walls(table_of_blocks(problem, best.choice, forecast, blocks), best, forecast, threads=1)
+    figures = replace(outcome.figures, seconds=time.perf_counter() - started)
+    return _Foreseen(figures, counted(outcome.chain).sum(axis=(1, 2)))
+
+
+def _objective(solution: Solution) -> float:
+    return solution.objective
 
 
 def _pooled(found: Sequence[_Foreseen], limit: int) -> Miss:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from supply_chain.arrays import Floats
 from supply_chain.chain.program import lower
 from supply_chain.expressions.tree import Expression
 from trainer.fitting.regularisation import USUAL
@@ -35,10 +36,10 @@ class CutOffParameters:
 _CUT_OFF = CutOffParameters()
 
 
-def best_cut_off(study: Study, seed: int) -> tuple[Strategy, pl.DataFrame]:
-    """Its result on the unseen simulations, and its thresholds."""
+def best_cut_off(study: Study, seed: int, wall_prices: Floats | float = 0.0) -> tuple[Strategy, pl.DataFrame]:
+    """Its result on the unseen simulations, and its thresholds. `wall_prices` is [wall, period], for the search."""
     started, model = time.perf_counter(), study.model
-    fitter = Fitter(lower(model), study.seen, seed)
+    fitter = Fitter(lower(model).with_wall_prices(wall_prices), study.seen, seed)
     uncertain = any(len(blocks.simulations) > 1 for blocks in study.seen.values())
     if uncertain:
         screened = _best_measures(fitter, _LIGHT, _CUT_OFF.screening_steps)
@@ -101,6 +102,6 @@ def _best_guard(fitter: Fitter, screened: CutOff) -> Guard:
 
     def earns(guard: Guard) -> float:
         fitted = partial.fit(screened.measures, guard, 2 * _CUT_OFF.screening_steps, start)
-        return fitted.score(inner.unseen, fitter.seed, _CUT_OFF.validation_scenarios).solution.objective
+        return fitted.score(inner.unseen, fitter.seed, _CUT_OFF.validation_scenarios).figures.objective
 
     return max(_GUARDS, key=earns)

@@ -14,20 +14,20 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
-from trainer.evaluation.following import hindsight
+from trainer.evaluation.following import Table, hindsight, ranked, rolling, within_walls
+from trainer.evaluation.loads import Pit
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.rolling import roll
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import regularised
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.problem.totals import Totals, cluster_totals
+from trainer.problem.totals import Totals, cells_of, cluster_totals
 from trainer.search.points import Point
 from trainer.search.polish import polish
 from trainer.search.relaxation import AscentSettings, ascend_from
 from trainer.search.scaling import measure_scales
 from trainer.studies.cut_off.ladder import BINS, Ladder
-from trainer.studies.cut_off.rule import Key, Rule, banded, materials_in
+from trainer.studies.cut_off.rule import Key, Rule, band_counts, banded, bands_of, materials_in
 from trainer.studies.cut_off.thresholds import Bands, Guard, ThresholdSearch
 
 _FREE_STEPS = 80  # of the search with no order, which need only show which way the destinations lie
@@ -51,25 +51,35 @@ class CutOff:
 
     def on_training(self, blocks: Mapping[str, Blocks], seed: int) -> float:
         """The objective with hindsight, on the simulations as they are and not as caution widened them."""
-        problem, choice = self._on(blocks, seed)
-        return hindsight(problem, choice, self._forecast).objective
+        table, forecast = self._on(blocks, seed), self._forecast
+        solution = hindsight(table.problem, table.choice, forecast)
+        return within_walls(table, solution, forecast, threads=1).figures.objective
+
+    def score(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Outcome:
+        """With the rolling planner of any other policy, on all scenarios or on `most` of them."""
+        planner = ReclaimPlanner(self.problem.program.model, self._forecast)
+        return rolling(self._on(blocks, seed, most), planner, threads=1)
 
     @cached_property
     def _forecast(self) -> Forecast:
         return forecast_of(self.problem, self.scales, self.solution)
 
-    def _on(self, blocks: Mapping[str, Blocks], seed: int) -> tuple[Problem, Ints]:
-        totals, choice = banded(self.problem.program.model, blocks, self.rules)
-        return Problem.of(self.problem.program, self.problem.survey, totals, seed), choice
-
-    def score(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Outcome:
-        """With the rolling planner of any other policy, on all scenarios or on `most` of them."""
-        problem, choice = self._on(blocks, seed)
+    def _on(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Table:
+        model, rules = self.problem.program.model, self.rules
+        problem = Problem.of(self.problem.program, self.problem.survey, banded(model, blocks, rules)[0], seed)
         if most:
             chosen = np.random.default_rng(seed).permutation(problem.lanes)[:most]
             problem = replace(problem, scenarios=problem.scenarios[chosen])
-        planner = ReclaimPlanner(problem.program.model, self._forecast)
-        return Outcome(problem, roll(problem, choice, planner, threads=1), "rolling")
+
+        def pit(index: int, own: Blocks) -> Pit:
+            cells = cells_of(model, own, bands_of(own, rules), band_counts(model, own.mine, rules))
+            return Pit.of_blocks(problem, index, own, cells)
+
+        return Table(
+            problem,
+            ranked(self.problem, self.solution.choice, self._forecast),
+            pits=lambda: [pit(index, blocks[mine]) for index, mine in enumerate(model.mines)],
+        )
 
 
 @dataclass(frozen=True)

@@ -37,22 +37,33 @@ def measured(blocks: Blocks, rows: Ints, measure: Expression) -> Floats:
     return np.asarray(np.nan_to_num(np.broadcast_to(values, len(rows)), posinf=1e300, neginf=-1e300))
 
 
+def bands_of(blocks: Blocks, rules: Mapping[Key, Rule]) -> Ints:
+    """[row]: each block's band. A material with no rule has one."""
+    band = np.zeros(len(blocks), int)
+    for (mine, index), rule in rules.items():
+        if mine == blocks.mine:
+            rows = np.flatnonzero(blocks.material == index)
+            above = measured(blocks, rows, rule.measure) >= rule.thresholds[:, blocks.period[rows] - 1]
+            band[rows] = above.sum(axis=0)
+    return band
+
+
+def band_counts(model: Model, mine: str, rules: Mapping[Key, Rule]) -> list[int]:
+    """By material."""
+    keys = (key for key in materials_in(model) if key[0] == mine)
+    return [len(rules[key].options) if key in rules else 1 for key in keys]
+
+
 def banded(
     model: Model, blocks: Mapping[str, Blocks], rules: Mapping[Key, Rule]
 ) -> tuple[list[Totals], Ints]:
     """Each mine's totals with a cell for each band and period, and the [cell] choice that the rules make."""
-    totals, choice = [], []
-    for mine, settings in model.mines.items():
-        own, counts = blocks[mine], []
-        band = np.zeros(len(own), int)
-        for index in range(len(settings.materials)):
-            rule, rows = rules.get((mine, index)), np.flatnonzero(own.material == index)
-            if rule:
-                above = measured(own, rows, rule.measure) >= rule.thresholds[:, own.period[rows] - 1]
-                band[rows] = above.sum(axis=0)
-            choice.append(rule.options if rule else np.zeros((1, model.periods), int))
-            counts.append(len(choice[-1]))
-        totals.append(cluster_totals(model, own, band, counts))
+    totals = [
+        cluster_totals(model, blocks[mine], bands_of(blocks[mine], rules), band_counts(model, mine, rules))
+        for mine in model.mines
+    ]
+    only_option = np.zeros((1, model.periods), int)
+    choice = [rules[key].options if key in rules else only_option for key in materials_in(model)]
     return totals, np.concatenate(choice).ravel()
 
 

@@ -1,0 +1,96 @@
+"""Between a policy's clusters and the optimiser's cells: fill the cells for a re-plan, and read its result."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.kernels.compiling import inner_loop
+from supply_chain.optimiser.cells import Cells
+from supply_chain.policy.policy import Policy
+
+
+class ClusterOptions(NamedTuple):
+    """Clusters are numbered through all mines and materials."""
+
+    mine: Ints  # [cluster]
+    location: Ints  # [option, cluster]: its material's `to`, and then -1
+    route_cost: Floats  # [option, cluster]
+
+    @classmethod
+    def of(cls, policy: Policy, options: int) -> "ClusterOptions":
+        locations, rows = list(policy.model.locations), []
+        for index, (name, mine) in enumerate(policy.model.mines.items()):
+            for material, trained in zip(mine.materials, policy.materials[name], strict=True):
+                spare = options - len(material.to)
+                to = [locations.index(one) for one in material.to] + [-1] * spare
+                costs = [material.route_cost.get(one, 0.0) for one in material.to] + [0.0] * spare
+                rows += [(index, to, costs)] * len(trained.clusters)
+        return cls._make(np.array(column).T.copy() for column in zip(*rows, strict=True))
+
+    def by_location(self, parts: Floats, locations: int) -> Floats:
+        """[option, cluster] as [location, cluster]."""
+        table = np.zeros((locations, len(self.mine)))
+        np.add.at(table, (self.location, np.arange(len(self.mine))), parts * (self.location >= 0))
+        return table
+
+
+class Filling(NamedTuple):
+    per_tonne: Floats  # [cluster, quantity, future]
+    mixing: Floats  # [future, lane]
+    trace: Floats  # [cluster, quantity]: every cell holds at least this, so that it has a worth
+    cost_per_tonne: Floats  # [option, cell]
+
+
+def mixing(futures: int, most_lanes: int, spread: float) -> Floats:
+    """[future, lane]: each lane is the mean of some futures, and keeps `spread` of its departure from all."""
+    lanes = min(futures, most_lanes)
+    own = (np.arange(futures)[:, None] % lanes == np.arange(lanes)).astype(float)
+    return np.asarray((1.0 - spread) / futures + spread * own / own.sum(axis=0))
+
+
+@inner_loop
+def fill(filling: Filling, tonnes: Floats, content: Floats, cost: Floats) -> None:
+    """Put `tonnes`, [cluster, future], into the first cells' `content` and `cost`."""
+    futures, lanes = filling.mixing.shape
+    for cluster in range(len(tonnes)):
+        for quantity in range(content.shape[1]):
+            own = content[cluster, quantity]
+            own[:] = filling.trace[cluster, quantity]
+            for future in range(futures):
+                amount = tonnes[cluster, future] * filling.per_tonne[cluster, quantity, future]
+                for lane in range(lanes if amount else 0):
+                    own[lane] += amount * filling.mixing[future, lane]
+        mean = _mean_tonnes(content, cluster)
+        for option in range(len(cost)):
+            cost[option, cluster] = filling.cost_per_tonne[option, cluster] * mean
+
+
+@inner_loop
+def rank(cells: Cells, split: Floats, worth: Floats, ranking: Ints, per_tonne: Floats) -> None:
+    """Fill a course's `ranking` and its worth `per_tonne`, from [option, cell] of the split and the worth."""
+    options = len(split)
+    for cluster in range(len(ranking)):
+        tonnes, largest = _mean_tonnes(cells.content, cluster), 0
+        for option in range(options):
+            if split[option, cluster] > split[largest, cluster]:
+                largest = option
+        ranking[cluster] = -1
+        for option in range(options):
+            is_open, own = cells.is_open[option, cluster] > 0.0, worth[option, cluster]
+            per_tonne[cluster, option] = own / tonnes if is_open else np.nan
+            place = 0
+            for other in range(options if option != largest else 0):
+                its = worth[other, cluster]
+                is_ahead = other == largest or its > own or (other < option and not its < own)
+                place += is_ahead and other != option and cells.is_open[other, cluster] > 0.0
+            if is_open:
+                ranking[cluster, place] = cells.location[option, cluster]
+
+
+@inner_loop
+def _mean_tonnes(content: Floats, cell: int) -> float:
+    total = 0.0
+    for tonnes in content[cell, 0]:
+        total += tonnes
+    return total / len(content[cell, 0])

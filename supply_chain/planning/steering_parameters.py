@@ -1,0 +1,40 @@
+"""Steering's tuning numbers. One set serves every mine."""
+
+from dataclasses import dataclass, field
+
+from supply_chain.optimiser.schedule import Schedule, StepSettings
+
+# A period's first re-plan starts from the policy's plan, which knew nothing of today's stocks, so it starts wide.
+_FIRST = Schedule(
+    StepSettings(share_rate=0.08, split_rate=0.15, penalty_factor=1),
+    StepSettings(share_rate=0.02, split_rate=0.05, penalty_factor=3),
+)
+# A later one starts from the last. The split must still be able to swing, and the shares need only follow it.
+# It aims inside each limit, since whole blocks that are unlike their cluster's mean carry it out.
+_LATER = Schedule(
+    StepSettings(share_rate=0.02, split_rate=0.1, penalty_factor=8, margin=0.02),
+    StepSettings(share_rate=0.01, split_rate=0.05, penalty_factor=8, margin=0.02),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteeringParameters:
+    """A re-plan's time grows with `look_ahead`, `lanes` and the steps. More of any of them earned no more."""
+
+    look_ahead: int = 5  # periods past the chain's lags; the policy's prices stand in for the rest
+    lanes: int = 8  # the futures that are looked through: enough for one split to hedge among them
+    # The part of its departure from the mean that a future keeps. The rest of the period will be steered too,
+    # so it is less of a gamble than the simulations make it look.
+    spread: float = 0.6
+    first_steps: int = (
+        120  # of the optimiser, in a period's first re-plan: enough for the multipliers to settle
+    )
+    later_steps: int = 20  # in each later one, which only follows a small change
+    first: Schedule = field(default=_FIRST)
+    later: Schedule = field(default=_LATER)
+    # Between re-plans, this part of what is left is dug. The other three quarters can then mend its misses.
+    stride: float = 0.25
+    longest_stride: float = (
+        0.1  # of the period's tonnes: a cluster that should be split goes each way in turn
+    )
+    shortest_stride: float = 0.01  # likewise. It bounds a period's re-plans at about twenty
