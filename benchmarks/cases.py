@@ -31,12 +31,15 @@ BLEND_TOLERANCE = 0.003  # of a limit
 _TITLES = {
     "laterite": "reference laterite",
     "laterite-patchy": "patchy laterite",
+    "laterite-walls": "walled laterite",
+    "small/gold": "small gold",
+    "windarling": "Windarling",
     "copper-gold": "reference copper-gold",
     "kd": "KD",
 }
 _REFERENCE_CURE = (
     "The reference cases are not distributed with oreroute. If you hold them, give --cases FOLDER. "
-    "benchmarks/headlines.py and benchmarks/study.py make their own data."
+    "benchmarks/headlines.py, study.py and steering.py make their own data."
 )
 
 

@@ -33,19 +33,24 @@ from trainer.warm_up import warm_up
 def laterite(cases: Cases, seeds: range) -> None:
     """The seconds run from reading the blocks to the finished policy, and leave out compiling."""
     warm_up("swarm")
-    unseen, off, fitted, seconds = [], [], [], []
+    steered, unseen, off, fitted, seconds = [], [], [], [], []
     with tempfile.TemporaryDirectory() as folder:
         model = oreroute.load_model(write_laterite(Path(folder)))
         for seed in seeds:
             started = time.perf_counter()
             training = oreroute.train(model, settings=Settings(seed=seed))
             seconds.append(time.perf_counter() - started)
-            outcome = oreroute.evaluate(training.policy, Path(folder, "check.parquet"))
-            unseen.append(outcome.figures.objective / 1e6)
+            check = Path(folder, "check.parquet")
+            table, outcome = (
+                oreroute.evaluate(training.policy, check, steer=steer) for steer in (False, True)
+            )
+            unseen.append(table.figures.objective / 1e6)
+            steered.append(outcome.figures.objective / 1e6)
             off.append(off_blend(outcome))
             fitted.append(training.outcome.figures.objective / 1e6)
-    show("demo laterite (synthetic): unseen, rolling reclaim, millions", median_and_range(unseen, ".1f"))
+    show("demo laterite (synthetic), unseen: steered, millions", median_and_range(steered, ".1f"))
     show(f"  periods off the blend by over {BLEND_TOLERANCE:.1%}", median_and_range(off, ".2%"))
+    show("  by its table, millions", median_and_range(unseen, ".1f"))
     show("  on its training simulations, with hindsight, millions", median_and_range(fitted, ".1f"))
     show("  training, with cross-validation, seconds", median_and_range(seconds, ".1f"))
 

@@ -1,19 +1,15 @@
 """How long the kernel, the search and the whole commands take."""
 
-import json
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 import timeit
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
-import psutil
 from cases import Cases, clustered, show
+from commands import run_command
 
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.schedule import Schedule, StepSettings
@@ -62,23 +58,6 @@ def race(cases: Cases, seeds: range) -> None:
         show(f"seed {seed}: time to the paper method's {goal / 1e6:.0f} million", figure)
 
 
-def _command(*arguments: str | Path) -> tuple[float, float, dict[str, Any]]:
-    """Seconds, the peak GB of the process and its workers together, and what it printed."""
-    started, peak = time.perf_counter(), 0
-    with psutil.Popen(
-        [sys.executable, "-m", "oreroute", *arguments, "--json"], stdout=subprocess.PIPE
-    ) as process:
-        while process.poll() is None:
-            try:
-                peak = max(
-                    peak, sum(one.memory_info().rss for one in (process, *process.children(recursive=True)))
-                )
-            except psutil.NoSuchProcess:
-                continue
-            time.sleep(0.1)
-        return time.perf_counter() - started, peak / 1e9, json.loads(process.stdout.read())
-
-
 def commands(cases: Cases, seeds: range) -> None:
     laterite = cases.reference / "laterite"
     with tempfile.TemporaryDirectory() as folder:
@@ -92,7 +71,7 @@ def commands(cases: Cases, seeds: range) -> None:
             ("evaluate", ("evaluate", policy, "--blocks", laterite / "check.parquet"), "train"),
             ("train --threads 1", (*training, "--threads", "1"), "train"),
         ):
-            took[name], memory, _ = _command(*arguments)
+            took[name], memory, _ = run_command(*arguments)
             ratio = f", {took[name] / took[beside]:.2f}x {beside}" if beside else ""
             show(name, f"{took[name]:.1f} s, {memory:.2f} GB{ratio}")
 
@@ -124,6 +103,6 @@ def scaling(cases: Cases, seeds: range) -> None:
             ("10x simulations", lambda: copies("sim", 1.0)),
         ):
             table().write_parquet(Path(folder, "train.parquet"))
-            seconds, memory, _ = _command("train", model, "--out", Path(folder, "out.policy"))
+            seconds, memory, _ = run_command("train", model, "--out", Path(folder, "out.policy"))
             base = base or seconds
             show(f"train, {name}", f"{seconds:.0f} s ({seconds / base:.1f}x), {memory:.1f} GB")

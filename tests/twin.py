@@ -31,10 +31,11 @@ class Place(dict):
         return any(self.reads(other, grades) for other in self.properties[name].names)
 
 
-def run_twin(model, arrivals, shares):
+def run_twin(model, arrivals, shares, excess=None):
     """npv and penalty by scenario, before the mines' route costs.
 
     arrivals: {location: [quantity, period, scenario]}; shares: {(source, output, destination): [period, scenario]}
+    `excess` is given the most by which each (location, quantity) passes a capacity or a life capacity.
     """
     held = {name: np.array(one, float) for name, one in arrivals.items()}
     lanes = next(iter(held.values())).shape[-1]
@@ -47,6 +48,7 @@ def run_twin(model, arrivals, shares):
         kept = np.array(
             [[opening.get(q, 0) * (opening.get("tonnes", 0) if q in grades else 1)] for q in names]
         )
+        ever = np.zeros((len(names), lanes))
         for t in range(model.periods):
             if not (is_open[t] or location.stockpile):
                 continue
@@ -59,6 +61,12 @@ def run_twin(model, arrivals, shares):
                 leaving = sum(shares[name, "", to][t] for to in location.to)
                 kept = content * (1 - leaving)
                 known |= {"received": held[name][0, t], "sent": content[0] * leaving, "closing": kept[0]}
+            ever += held[name][:, t]
+            so_far = dict(zip(names, ever, strict=True))
+            for walls, sizes in ((location.capacity, known), (location.life_capacity, so_far)):
+                for key, size in walls.items() if excess is not None else ():
+                    over = np.max(sizes[fold_case(key)] - model.series(size)[t])
+                    excess[name, key] = max(excess.get((name, key), 0.0), over)
             place = Place(location, known)
             if location.value:
                 rate = model.discount if location.discount is None else location.discount
@@ -98,7 +106,7 @@ def target_cost(target, value, known):
     return cost
 
 
-def score_tables(model, blocks, assignments, plan, scenarios=None):
+def score_tables(model, blocks, assignments, plan, scenarios=None, excess=None):
     """The objective of an assignments table and a plan table. `blocks` is by mine."""
     if scenarios is None:
         scenarios = plan["scenario"].cast(pl.String).unique(maintain_order=True).to_list()
@@ -109,23 +117,28 @@ def score_tables(model, blocks, assignments, plan, scenarios=None):
     }
     haulage = np.zeros(len(lanes))
     for number, (mine, own) in enumerate(blocks.items()):
-        rows = assignments.filter(pl.col("mine") == mine)
-        assert rows["period"].to_list() == own.period.tolist()
-        simulation = [own.simulations.index(name.split("+")[number]) for name in scenarios]
-        contents = [own.content(model, quantity) for quantity in model.quantities]
-        for material in model.mines[mine].materials:
-            for to in material.to:
-                sent = ((rows["material"] == material.name) & (rows["destination"] == to)).to_numpy()
-                sums = np.zeros((len(contents), model.periods, len(own.simulations)))
-                for total, content in zip(sums, contents, strict=True):
-                    np.add.at(total, (own.period[sent] - 1, own.simulation[sent]), content[sent])
-                assert not sums[0, ~model.locations[to].open.flags(model.periods)].any(), f"{to} is closed"
-                arrivals[to] += sums[:, :, simulation]
-                haulage += material.route_cost.get(to, 0) * model.discounts() @ sums[0][:, simulation]
+        table = assignments.filter(pl.col("mine") == mine)
+        contents = np.array([own.content(model, quantity) for quantity in model.quantities])
+        by_simulation = table.with_columns(pl.col("sim").cast(pl.String)).partition_by("sim", as_dict=True)
+        for scenario, lane in lanes.items():
+            simulation = scenario.split("+")[number]
+            rows, dug = by_simulation[simulation,], own.simulation == own.simulations.index(simulation)
+            rows = rows.filter(scenario=scenario) if "scenario" in rows.columns else rows
+            period, content = own.period[dug] - 1, contents[:, dug]
+            assert np.array_equal(rows["period"], period + 1)
+            for material in model.mines[mine].materials:
+                for to in material.to:
+                    sent = ((rows["material"] == material.name) & (rows["destination"] == to)).to_numpy()
+                    sums = np.array([np.bincount(period, one * sent, model.periods) for one in content])
+                    assert not sums[0, ~model.locations[to].open.flags(model.periods)].any(), (
+                        f"{to} is closed"
+                    )
+                    arrivals[to][..., lane] += sums
+                    haulage[lane] += material.route_cost.get(to, 0) * model.discounts() @ sums[0]
     shares = defaultdict(lambda: np.zeros((model.periods, len(lanes))))
     for row in plan.iter_rows(named=True):
         route = (row["source"], row["output"] or "", row["destination"])
         assert model.candidates([route[2]], model.locations[route[0]].lag)[0, row["period"] - 1]
         shares[route][row["period"] - 1, lanes[str(row["scenario"])]] = row["share"]
-    npv, penalty = run_twin(model, arrivals, shares)
+    npv, penalty = run_twin(model, arrivals, shares, excess)
     return float(np.mean(npv - haulage - penalty))

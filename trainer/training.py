@@ -36,7 +36,7 @@ from trainer.problem.problem import Problem
 from trainer.problem.totals import block_totals
 from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
-from trainer.warm_up import warm_up
+from trainer.warm_up import warm_up, warm_up_walls
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,8 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
     problem = Problem.of(lower(model), survey, totals, settings.seed)
     clustering_seconds = time.perf_counter() - started
     warm_up(settings.method)
+    if problem.program.walls:
+        warm_up_walls()
     monitor.start(settings.time_limit)
     problem = with_priced_walls(problem)
     reclustered = bool(mines) and settings.method == "swarm" and not job.start

@@ -7,6 +7,8 @@ import numpy as np
 from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
+from supply_chain.planning.commitment import Commitment
+from supply_chain.planning.room import Room
 from trainer.clustering.block_values import BlockValues
 from trainer.clustering.vector_quantisation import quantise
 from trainer.monitor import RunMonitor
@@ -49,5 +51,14 @@ def warm_up(method: str) -> None:
         paper(problem, settings, RunMonitor())
 
 
+@cache
+def warm_up_walls() -> None:
+    model = parse_model(_MODEL + "locations.mill.capacity.tonnes = 1")
+    program, survey, first = lower(model), Survey.opening(model), np.zeros((1, 1), int)
+    Room(program, survey).admit(first, first[0], np.ones((1, 1)))
+    Commitment(program, survey, 1).mended(np.ones((len(program.routes), 1)))
+
+
 if __name__ == "__main__":
     warm_up("paper")
+    warm_up_walls()

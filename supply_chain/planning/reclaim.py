@@ -77,7 +77,7 @@ class ReclaimPlanner:
 
     def __init__(self, model: Model, forecast: Forecast, parameters: ReclaimParameters | None = None) -> None:
         self.program = priced_program(model, forecast)
-        self._forecast = forecast
+        self.forecast = forecast
         self._parameters = parameters or ReclaimParameters()
         self._outlook = Outlook(forecast.arrivals, self._parameters.futures)
         self._soonest, self._latest = lags(self.program)
@@ -115,7 +115,7 @@ class ReclaimPlanner:
     ) -> Chain:
         """A chain that has run, whose first period holds the decision in every lane."""
         periods = max(self._latest.values()) + self._parameters.look_ahead
-        chain = looking_ahead(self.program, self._forecast, survey, self._outlook.lanes, periods)
+        chain = looking_ahead(self.program, self.forecast, survey, self._outlook.lanes, periods)
         to_come = self._outlook.arrivals(chain.window, unmined, delivered)
         chain.arrivals += to_come
         if not len(self.program.senders):
@@ -130,8 +130,8 @@ class ReclaimPlanner:
                 _FIRMER_TODAY
             )
         # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
-        tried = [self._judge(chain, commitment)] if self._forecast.arrivals.shape[-1] == 1 else []
-        optimiser = Optimiser(chain, self._forecast.scales, shared_periods=1)
+        tried = [self._judge(chain, commitment)] if self.forecast.arrivals.shape[-1] == 1 else []
+        optimiser = Optimiser(chain, self.forecast.scales, shared_periods=1)
         is_late = None if deadline is None else lambda: time.monotonic() > deadline
         for attempt, steps in enumerate(self._attempts):
             if not optimiser.run(steps, stop=is_late):

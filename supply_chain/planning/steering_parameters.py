@@ -26,15 +26,13 @@ class SteeringParameters:
     # The part of its departure from the mean that a future keeps. The rest of the period will be steered too,
     # so it is less of a gamble than the simulations make it look.
     spread: float = 0.6
-    first_steps: int = (
-        120  # of the optimiser, in a period's first re-plan: enough for the multipliers to settle
-    )
+    # Of the optimiser, in a period's first re-plan: enough for the multipliers to settle.
+    first_steps: int = 120
     later_steps: int = 20  # in each later one, which only follows a small change
     first: Schedule = field(default=_FIRST)
     later: Schedule = field(default=_LATER)
     # Between re-plans, this part of what is left is dug. The other three quarters can then mend its misses.
     stride: float = 0.25
-    longest_stride: float = (
-        0.1  # of the period's tonnes: a cluster that should be split goes each way in turn
-    )
+    # Of the period's tonnes: a cluster that should be split goes each way in turn.
+    longest_stride: float = 0.1
     shortest_stride: float = 0.01  # likewise. It bounds a period's re-plans at about twenty

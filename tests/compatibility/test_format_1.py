@@ -103,3 +103,10 @@ def test_the_service_goes_on_from_the_store_and_the_ledger():
         assert [(move.source, move.destination) for move in plan.moves] == [("rich", "plant")]
     counts = run("ledger export ledger.sqlite --out now.csv")
     assert (counts["decisions"], counts["tipped"], counts["mistipped"]) == (5, 3, 2)
+
+
+def test_the_policy_cannot_steer_and_says_that_it_must_be_retrained():
+    with pytest.raises(oreroute.PolicyError, match=r"format 1.*Retrain"):
+        run("evaluate small.policy --blocks dug.csv --steer")
+    oreroute.save_policy(oreroute.load_policy("small.policy"), "again.policy")
+    assert oreroute.load_policy("again.policy").version == FIRST

@@ -22,7 +22,15 @@ def run(script, *arguments, folder):
 
 @pytest.mark.parametrize(
     "script",
-    ["headlines", "reading", "retraining", "service", "study", pytest.param("search", marks=needs_rivals)],
+    [
+        "headlines",
+        "reading",
+        "retraining",
+        "service",
+        "study",
+        pytest.param("search", marks=needs_rivals),
+        pytest.param("steering", marks=needs_rivals),
+    ],
 )
 def test_it_starts(script, tmp_path):
     result = run(script, "--help", folder=tmp_path)
@@ -37,6 +45,7 @@ def test_it_starts(script, tmp_path):
         ("retraining --case absent", "oreroute demo"),
         ("service absent.policy", "oreroute demo"),
         pytest.param("search unseen --cases absent", "--cases FOLDER", marks=needs_rivals),
+        pytest.param("steering reference --cases absent", "--cases FOLDER", marks=needs_rivals),
     ],
 )
 def test_absent_data_is_a_failure(command, cure, tmp_path):

@@ -45,25 +45,30 @@ def evaluate(
 ) -> Outcome:
     if reclaim not in ("rolling", "hindsight"):
         raise InputError(f"reclaim cannot be {reclaim!r}. Give rolling or hindsight.")
-    started, model, trial = time.perf_counter(), policy.model, trial or Trial()
-    data = steering_data(policy) if trial.steer else None
+    started, trial = time.perf_counter(), trial or Trial()
+    table, planner = prepare(policy, blocks, trial)
+    if reclaim == "rolling" or trial.steer:
+        steering = (lambda _: Steering(policy)) if trial.steer else None
+        outcome = rolling(table, planner, steering, trial.threads, trial.progress)
+        if reclaim == "hindsight":
+            outcome = reclaimed_with_hindsight(outcome, planner.forecast)
+    else:
+        solution = hindsight(table.problem, table.choice, planner.forecast)
+        outcome = within_walls(table, solution, planner.forecast, trial.threads)
+    wall_worth = policy.steering.wall_worth if policy.steering else None
+    return replace(outcome, seconds=time.perf_counter() - started, wall_worth=wall_worth)
+
+
+def prepare(policy: Policy, blocks: Mapping[str, Blocks], trial: Trial) -> tuple[Table, ReclaimPlanner]:
+    """The policy's table for these blocks, and the planner that reclaims beside it."""
+    model, forecast = policy.model, steering_data(policy).forecast if trial.steer else policy.forecast
     assignments = [assign_blocks(policy, blocks[mine]) for mine in model.mines]
     totals = [cluster_totals(model, one.blocks, one.cluster, _counts(policy, one)) for one in assignments]
     survey = trial.survey or Survey.opening(model, policy.provenance.first_period)
     seed = policy.provenance.settings.get("seed", 0) if trial.seed is None else trial.seed
-    forecast = data.forecast if data else policy.forecast
     scenarios = combine([len(one.simulations) for one in totals], seed, trial.most_scenarios)
     problem = Problem(priced_program(model, forecast), survey, totals, scenarios)
-    table = table_of(policy, problem, assignments, trial.steer)
-    if reclaim == "rolling" or trial.steer:
-        steering = (lambda _: Steering(policy)) if trial.steer else None
-        outcome = rolling(table, ReclaimPlanner(model, forecast), steering, trial.threads, trial.progress)
-        if reclaim == "hindsight":
-            outcome = reclaimed_with_hindsight(outcome, forecast)
-    else:
-        outcome = within_walls(table, hindsight(problem, table.choice, forecast), forecast, trial.threads)
-    wall_worth = policy.steering.wall_worth if policy.steering else None
-    return replace(outcome, seconds=time.perf_counter() - started, wall_worth=wall_worth)
+    return table_of(policy, problem, assignments, trial.steer), ReclaimPlanner(model, forecast)
 
 
 def table_of(

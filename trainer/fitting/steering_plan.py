@@ -20,12 +20,10 @@ from trainer.search.relaxed_plan import RelaxedPlan, relaxed_plan, toward_the_me
 
 @dataclass(frozen=True)
 class SteeringPlanParameters:
-    most_futures: int = (
-        24  # simulations kept in the policy: more would swell its file, and tell steering little
-    )
-    most_scenarios: int = (
-        32  # that the plan is made on; several mines' combinations add time, but little else
-    )
+    # Simulations kept in the policy: more would swell its file, and tell steering little.
+    most_futures: int = 24
+    # That the plan is made on; several mines' combinations add time, but little else.
+    most_scenarios: int = 32
     # The part of its departure from the mean that a simulation keeps in the plan. Steering absorbs the rest.
     spread: float = 0.75
     steps: int = 600  # of the optimiser: enough for the prices to settle

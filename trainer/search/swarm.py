@@ -23,9 +23,8 @@ class SwarmParameters:
     most_patience: int = 3  # rounds without a gain, where the budget allows
     least_gain: float = 1e-4  # of the objective: a round that gains less has stalled
     cheap_rounds: int = 100  # where the budget pays for fewer, a round must gain more in proportion
-    first_reach: float = (
-        0.2  # one particle's kick is always short, so that the leader's basin is searched too
-    )
+    # One particle's kick is always short, so that the leader's basin is searched too.
+    first_reach: float = 0.2
 
 
 _SWARM = SwarmParameters()

@@ -25,9 +25,8 @@ class WallPricingParameters:
     unbounded: float = 1e3  # times all the money at stake, for the whole wall: the price while that is sought
     firmness: float = 10.0  # times its worth, which single periods and scenarios may pass severalfold
     spill_margin: float = 1.5  # times the mean loss of a block turned away, for the same reason
-    unsent: float = (
-        0.01  # the weight in that mean of a block that the plan sends elsewhere, in case it sends none
-    )
+    # The weight in that mean of a block that the plan sends elsewhere, in case it sends none.
+    unsent: float = 0.01
 
 
 _PRICING = WallPricingParameters()

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ from typer.testing import CliRunner
 import oreroute
 from oreroute.cli.app import app
 from tests.mines import small_blocks, small_mine
+from tests.walled_mines import gold_blocks, gold_ceiling, gold_mine
 
 QUICK = oreroute.Settings(caution=0, particles=2, iterations=1, threads=1)
 
@@ -20,8 +22,15 @@ def test_the_study_on_held_out_simulations(tmp_path):
     model = oreroute.load_model(small_mine(tmp_path))
     found = oreroute.compare(model, settings=QUICK)
     figures, earned = json.loads(json.dumps(found.as_dict(), allow_nan=False)), found.scenarios_table()
-    assert [*found.table()["strategy"]] == ["cut_off", "estimate", "paper", "default", "wait_and_see"]
-    assert (earned["wait_and_see"] >= earned["default"]).all()
+    assert [*found.table()["strategy"]] == [
+        "cut_off",
+        "estimate",
+        "paper",
+        "default",
+        "steered",
+        "wait_and_see",
+    ]
+    assert (earned["wait_and_see"] > earned.drop("scenario", "wait_and_see").max_horizontal()).all()
     for name, gaps in (
         ("vss", earned["default"] - earned["estimate"]),
         ("evpi", earned["wait_and_see"] - earned["default"]),
@@ -41,6 +50,8 @@ def test_the_study_on_held_out_simulations(tmp_path):
     assert alone.version == found.training.policy.version
     scored = oreroute.evaluate(alone, small_blocks().filter(held)).figures.objective
     assert scored == pytest.approx(figures["strategies"]["default"]["objective"])
+    steered = oreroute.evaluate(alone, small_blocks().filter(held), steer=True).figures.objective
+    assert steered == pytest.approx(figures["strategies"]["steered"]["objective"])
 
     oreroute.write_report(tmp_path / "report.html", found.outcome, comparison=found)
     assert "2 scenarios that training never saw" in (tmp_path / "report.html").read_text()
@@ -91,3 +102,14 @@ def test_bad_input_is_refused_before_the_work(tmp_path, monkeypatch, arguments, 
     monkeypatch.chdir(tmp_path)
     with pytest.raises(oreroute.InputError, match=words):
         run(*arguments, small_mine(tmp_path))
+
+
+def test_wait_and_see_reaches_the_linear_program_that_knows_every_block_and_no_rival_passes_a_wall(tmp_path):
+    """Two clusters cannot come near that bound, so it takes deciding block by block."""
+    model, check = gold_mine(tmp_path), gold_blocks(2, seed=1)
+    found = oreroute.compare(model, check=check, settings=replace(QUICK, clusters=2))
+    bound = np.mean([gold_ceiling(check.filter(sim=sim)) for sim in (1, 2)])
+    earned = {name: one.figures.objective for name, one in found.strategies.items()}
+    assert earned["default"] < 0.97 * bound < 0.99 * bound < earned["wait_and_see"] <= bound
+    assert earned["cut_off"] > earned["default"]
+    assert found.table()["overflow"].to_list() == [0] * 6
