@@ -77,7 +77,8 @@ def _check_steering(program: Program, policy: Policy, steering: SteeringData) ->
     for name in ("tonnes", "fraction"):
         _check_array(f"the schedule's {name}", getattr(entries, name), (count,))
     in_order = (np.diff(entries.period) >= 0).all()
-    if not in_order or entries.cluster.max(initial=0) >= clusters or len(entries.ids()) != count:
+    known = np.isin(entries.mine, range(len(model.mines))).all() and entries.cluster.max(initial=0) < clusters
+    if not (in_order and known and len(entries.ids()) == count):
         raise ValueError("the schedule does not fit the model")
 
 

@@ -16,6 +16,7 @@ from supply_chain.model.loading import load_model
 from supply_chain.policy.file import load_policy
 from tests.mines import small_mine
 from tests.twin import score_tables
+from tests.walled_mines import GOLD, gold_mine
 
 COMMAND = [sys.executable, "-m", "oreroute"]
 BRIEF = ["--caution", "0", "--particles", "1", "--iterations", "1"]
@@ -50,6 +51,26 @@ def test_the_printed_objective_is_that_of_the_tables_and_assign_agrees(tmp_path)
         assert figures["objective"] == figures["npv"] - figures["penalty"]
         assert (figures["scenarios"], figures["reclaim"], len(figures["targets"])) == (6, reclaim, 5)
     assert run(tmp_path, "assign", "small.policy", "blocks.csv").stdout == (tmp_path / "a.csv").read_text()
+
+
+def test_train_tells_what_steering_adds_and_evaluate_steers(tmp_path):
+    gold_mine(tmp_path)
+    assert "Steering adds" in run(tmp_path, "train", "model.toml", *BRIEF).stdout
+    table, steered = (
+        json.loads(run(tmp_path, "evaluate", "gold.policy", "--blocks", "blocks.csv", "--json", *flag).stdout)
+        for flag in ([], ["--steer"])
+    )
+    assert (table["steered"], steered["steered"], steered["overflow"]) == (False, True, {})
+    assert steered["objective"] > table["objective"]
+
+
+def test_an_overflow_is_foretold_reported_and_warned_of(tmp_path):
+    """With no dump, 10,000 t a period meet room for 5,500."""
+    gold_mine(tmp_path, GOLD.replace(', "dump"]', "]").replace("locations.dump = {}", ""))
+    assert "The schedule must break a capacity" in run(tmp_path, "check", "model.toml").stderr
+    result = run(tmp_path, "train", "model.toml", *BRIEF, "--json")
+    assert sum(json.loads(result.stdout)["overflow"].values()) == pytest.approx(4 * 4_500)
+    assert "had no room anywhere" in result.stderr
 
 
 @pytest.mark.parametrize(

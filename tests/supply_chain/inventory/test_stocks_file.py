@@ -32,3 +32,15 @@ def test_a_fault_names_its_line(tmp_path, row, words):
     (tmp_path / "s.csv").write_text(f"location,tonnes,cu,arrival\npile,1,1,\n{row}\n")
     with pytest.raises(DataError, match=words):
         read_stocks(MODEL, tmp_path / "s.csv", 2)
+
+
+def test_a_survey_says_how_much_of_a_life_capacity_is_taken(tmp_path):
+    model = parse_model(model_text(tail="[locations.dam]\nlife_capacity.tonnes = 900"))
+    (tmp_path / "s.csv").write_text("location,tonnes,cu,Used_Tonnes\ndam,,,400\nmill,10,1,0\n")
+    survey = read_stocks(model, tmp_path / "s.csv", 2)
+    assert survey.used[:, 0].tolist() == [0, 0, 400]
+    assert survey.incoming[:, 0, 1].tolist() == [0, 10, 0]
+    for row, words in (("mill,0,0,5", "mill has no life_capacity.tonnes"), ("dam,,,-5", "used_tonnes is -5")):
+        (tmp_path / "s.csv").write_text(f"location,tonnes,cu,used_tonnes\n{row}\n")
+        with pytest.raises(DataError, match=f"line 2: .*{words}"):
+            read_stocks(model, tmp_path / "s.csv", 2)

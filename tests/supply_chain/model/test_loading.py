@@ -41,6 +41,11 @@ def test_a_model_may_come_from_notepad(tmp_path, encoding, line_end):
         ({"tail": "targets.cu = { min = 2, max = 1, penalty = 1 }"}, "min is above max"),
         ({"tail": 'targets.cu = { min = "low", penalty = 1 }'}, "'low' is not known"),
         ({"tail": "targets.cu = { min = 1, penalty = { over = 1 } }"}, "missing for min"),
+        ({"tail": "capacity.cu = 1"}, "'cu' cannot have a capacity here. Use tonnes, or give cu a target"),
+        ({"tail": "capacity.closing = 1"}, "'closing' cannot have a capacity here"),
+        ({"tail": PILE + "life_capacity.sent = 1"}, "'sent' cannot have a life_capacity here"),
+        ({"top": "parameters.size = 5", "tail": 'capacity.tonnes = "sise"'}, "Did you mean 'size'?"),
+        ({"top": "parameters.size = [1, -1, 1]", "tail": 'capacity.tonnes = "size"'}, "is below 0"),
         ({"tail": "route_cost.dump = 1"}, "not in to"),
         ({"tail": 'outputs.a = { tonnes = "1", zn = "1" }'}, "'zn' is not known"),
         ({"tail": PILE + "opening = { tonnes = 5 }"}, "lacks cu"),
@@ -83,6 +88,7 @@ FULL = model_text(
     'schedule = [{ file = "s", header = ["a"] }]\nfill.cu = 0\nmissing = [1]\ncolumns.cu = "a"\nkeep = "1"',
     top='amounts = ["hours"]\nparameters.cap = [1, 2, 3]',
     tail='open = { every = 1 }\nproperties.r = "cu"\ntargets.r = { max = "cap", penalty = { over = 1 } }\n'
+    'capacity = { tonnes = "cap", hours = 2 }\nlife_capacity.tonnes = 9\n'
     'outputs.o = { tonnes = "r", to = ["dump"], route_cost = { dump = 1 } }\n' + PILE + "opening.tonnes = 0",
 )
 

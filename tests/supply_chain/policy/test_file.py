@@ -100,8 +100,8 @@ def test_an_edit_inside_a_sound_zip_fails_its_checksum(saved, tmp_path, member):
 
 
 def test_a_newer_format_asks_for_an_upgrade(saved, tmp_path):
-    with pytest.raises(PolicyError, match=r"newer format 2.*Upgrade"):
-        load_policy(rewritten(saved, tmp_path / "new.policy", lambda manifest, _: manifest.update(format=2)))
+    with pytest.raises(PolicyError, match=r"newer format 3.*Upgrade"):
+        load_policy(rewritten(saved, tmp_path / "new.policy", lambda manifest, _: manifest.update(format=3)))
 
 
 def test_a_pickle_is_never_run(saved, tmp_path):
@@ -137,6 +137,31 @@ def test_arrays_that_do_not_fit_the_model_never_reach_a_kernel(saved, tmp_path):
         save_policy(unsound, tmp_path / "p.policy")
         with pytest.raises(PolicyError, match="damaged"):
             load_policy(tmp_path / "p.policy")
+
+
+@pytest.mark.parametrize(
+    ("field", "spoil"),
+    [
+        ("content", lambda content: content[1:]),
+        ("split", lambda split: split * np.nan),
+        ("cluster", lambda cluster: cluster + 1_000),
+        ("cluster", lambda cluster: cluster[:, 1:]),
+        ("period", lambda period: period[::-1]),
+        ("mine", lambda mine: mine + 1),
+        ("mine", lambda mine: mine - 1),
+        ("tonnes", lambda tonnes: tonnes[1:]),
+    ],
+)
+def test_nor_does_unsound_steering_data(saved, tmp_path, field, spoil):
+    policy = load_policy(saved)
+    data = policy.steering
+    if hasattr(data, field):
+        data = replace(data, **{field: spoil(getattr(data, field))})
+    else:
+        data = replace(data, entries=replace(data.entries, **{field: spoil(getattr(data.entries, field))}))
+    save_policy(replace(policy, steering=data), tmp_path / "p.policy")
+    with pytest.raises(PolicyError, match="damaged"):
+        load_policy(tmp_path / "p.policy")
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(saved, tmp_path):

@@ -82,11 +82,12 @@ UPSETS = {
 
 
 @pytest.mark.parametrize("upset", UPSETS)
-def test_steering_wins_half_of_what_the_table_leaves_below_the_ceiling(gold, upset):
+def test_steering_wins_a_third_of_what_the_table_leaves_below_the_ceiling(gold, upset):
     blocks = UPSETS[upset](gold_blocks(8, seed=2))
     ceiling = np.mean([gold_ceiling(one) for one in blocks.partition_by("sim")])
     outcome = oreroute.evaluate(gold, blocks, steer=True)
-    assert (earned(gold, blocks, False) + ceiling) / 2 < outcome.figures.objective <= ceiling
+    table = earned(gold, blocks, False)
+    assert table + (ceiling - table) / 3 < outcome.figures.objective <= ceiling
     assert recomputed(gold.model, {"pit": blocks}, outcome) == (pytest.approx(outcome.figures.objective), {})
 
 

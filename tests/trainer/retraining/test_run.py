@@ -13,6 +13,7 @@ from supply_chain.store.store import Store
 from supply_chain.store.writing import writing
 from tests.mines import small_mine
 from tests.stores import filled, variants
+from tests.walled_mines import GOLD, gold_mine
 from trainer.monitor import RunMonitor
 from trainer.retraining.inputs import Request, Terms, read_request
 from trainer.retraining.run import retrain
@@ -149,3 +150,13 @@ def test_the_period_comes_from_the_option_or_the_calendar(folder):
         read(2001)
     with pytest.raises(InputError, match=r"--from-period 7 .* 1 to 6"):
         read(period=7)
+
+
+def test_a_policy_that_would_overfill_a_smaller_mill_is_replaced_although_it_earns_more(tmp_path):
+    gold_mine(tmp_path)
+    night(tmp_path, stocks=None)
+    gold_mine(tmp_path, GOLD.replace("2_500", "1_000"))
+    run = night(tmp_path, stocks=None)
+    assert run.scores.candidate < run.scores.current
+    assert run.outcome == "published"
+    assert "would pass today's capacities" in run.reason
