@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from supply_chain.arrays import Ints
+from supply_chain.arrays import Floats, Ints
 from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.search.moves import exchange
+from trainer.search.moves import exchange, swap
 from trainer.search.points import Point
 from trainer.search.polish import polish, priced
 from trainer.search.relaxation import AscentSettings, ascend_from
@@ -35,6 +35,7 @@ class ImprovingParameters:
 class FinishingParameters:
     work: float = BUDGET / 50  # for the exchanges, and as much for the polish
     most_exchanges: int = 200_000  # bounds the memory of the list of trials
+    swap_rounds: int = 4  # three blocks may have to go round, which takes several swaps
     polish_steps: tuple[int, int] = (400, 2_000)  # fewer do not land on the limits, and more gain nothing
     polish_rate: float = 0.01  # the shares are nearly right already
 
@@ -87,7 +88,11 @@ def finish(search: Search, solution: Solution) -> Solution:
     if search.monitor.over:
         return solution
     affordable = int(_FINISHING.work / problem.work[0])
-    solution = _exchanged(search, solution, min(affordable + 1, _FINISHING.most_exchanges), random)
+    trials = min(affordable + 1, _FINISHING.most_exchanges)
+    if not problem.by_cluster:  # clusters differ too much in size to change places
+        for _ in range(_FINISHING.swap_rounds if len(problem.undecided) else 0):
+            solution = swap(problem, solution, _adjoints(search, solution), trials // _FINISHING.swap_rounds)
+    solution = _exchanged(search, solution, trials, random)
     steps = int(np.clip(affordable, *_FINISHING.polish_steps))
     polished = polish(problem, search.scales, solution.choice, solution.shares, steps, _FINISHING.polish_rate)
     return sequential_lp(problem, polished, search.monitor)
@@ -103,8 +108,11 @@ def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:
 def _exchanged(search: Search, solution: Solution, trials: int, random: np.random.Generator) -> Solution:
     if not len(search.problem.undecided):
         return solution
-    adjoints = priced(search.problem, search.scales, solution, _IMPROVING.pricing_steps).tape.adjoints
-    return exchange(search.problem, solution, adjoints, trials, random)
+    return exchange(search.problem, solution, _adjoints(search, solution), trials, random)
+
+
+def _adjoints(search: Search, solution: Solution) -> Floats:
+    return priced(search.problem, search.scales, solution, _IMPROVING.pricing_steps).tape.adjoints
 
 
 def _improve_copies(search: Search, point: Point, copies: int, random: np.random.Generator) -> Solution:

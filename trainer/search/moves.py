@@ -1,8 +1,10 @@
 """Send a few cells elsewhere, and keep the change only if the exact objective gains."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.chain.chain import run_exactly
 from supply_chain.chain.tape import Tape
 from supply_chain.kernels.compiling import inner_loop
@@ -11,6 +13,7 @@ from trainer.problem.problem import Problem, Solution
 
 _LARGEST_MOVE = 4  # cells: two out and two in can close most gaps to a capacity
 _MARGINAL_CELLS = 24  # in each period; the rest care too much where they go to be worth a trial
+_NO_PART = (-1, 0, 0)
 
 
 @inner_loop
@@ -51,9 +54,7 @@ def exchange(
 ) -> Solution:
     """Repair what rounding lost. A capacity is filled best by trading a few cells of one period at once,
     and the adjoint tells which cells care least where they go."""
-    cells, undecided = problem.cells, problem.undecided
-    worth = np.zeros_like(cells.cost)
-    appraise(Delivery.of(cells), adjoints, worth)
+    cells, undecided, worth = problem.cells, problem.undecided, _worth(problem, adjoints)
     taken = problem.split_of(solution.choice) > 0
     others = np.where((cells.is_open > 0) & ~taken, worth, -np.inf)
     regret = ((worth * taken).sum(axis=0) - others.max(axis=0))[undecided]
@@ -65,8 +66,43 @@ def exchange(
     cell = ordered[firsts[period] + rank.astype(int)]
     used = np.arange(_LARGEST_MOVE) <= random.integers(_LARGEST_MOVE, size=(trials, 1))
     moves = np.stack([np.where(used, cell, -1), others.argmax(axis=0)[cell], solution.choice[cell]], axis=-1)
+    return _tried(problem, solution, moves)
 
-    chain, choice = problem.chain(taken.astype(float)), solution.choice.copy()
+
+def swap(problem: Problem, solution: Solution, adjoints: Floats, most_trials: int) -> Solution:
+    """Let two cells of one period change places, where each tonne of the pair gains by it.
+
+    At a full plant the price of room is uncertain, which hides the marginal cells. It cancels in a swap.
+    The cells that want most to move are then tried alone, in case there is room.
+    """
+    cells, worth = problem.cells, _worth(problem, adjoints)
+    taken = solution.choice[None]
+    here, tonnes = np.take_along_axis(cells.location, taken, axis=0)[0], cells.content[:, 0].mean(axis=-1)
+    gain = ratio(worth - np.take_along_axis(worth, taken, axis=0), tonnes)
+    option, cell = np.nonzero((cells.is_open > 0) & (tonnes > 0) & (cells.location != here))
+    queues = defaultdict(list)  # by period, from and to: the cells that would gain most come first
+    for index in np.argsort(-gain[option, cell], kind="stable"):
+        one, to = cell[index], option[index]
+        part = (one, to, solution.choice[one])
+        queues[cells.period[one], here[one], cells.location[to, one]].append((gain[to, one], part))
+    swaps, alone = [], []
+    for (period, source, destination), queue in queues.items():
+        alone += [(lead, part, _NO_PART) for lead, part in queue[:_LARGEST_MOVE]]
+        opposite = queues.get((period, destination, source), []) if source < destination else []
+        swaps += [(out[0] + back[0], out[1], back[1]) for out, back in zip(queue, opposite, strict=False)]
+    moves = [parts for some in (swaps, alone) for lead, *parts in sorted(some, reverse=True) if lead > 0]
+    return _tried(problem, solution, np.array(moves[:most_trials])) if moves and most_trials else solution
+
+
+def _worth(problem: Problem, adjoints: Floats) -> Floats:
+    """[option, cell]"""
+    worth = np.zeros_like(problem.cells.cost)
+    appraise(Delivery.of(problem.cells), adjoints, worth)
+    return worth
+
+
+def _tried(problem: Problem, solution: Solution, moves: Ints) -> Solution:
+    chain, choice = problem.chain(problem.split_of(solution.choice)), solution.choice.copy()
     chain.shares[:] = solution.shares
-    try_moves(chain.tape, cells, choice, moves)
+    try_moves(chain.tape, problem.cells, choice, moves)
     return problem.solution(choice, solution.shares)
