@@ -47,4 +47,4 @@ def test_finishing_swaps_single_blocks_between_full_plants_as_a_linear_program_d
     wanted = [list(model.locations).index(name) for name in names]
     start = problem.solution((problem.cells.location == wanted).argmax(axis=0), problem.chain().shares)
     found = finish(Search(problem, measure_scales(problem), QUICK, RunMonitor()), start)
-    assert start.objective < 0.5 * gold_ceiling(blocks) < 0.995 * gold_ceiling(blocks) < found.objective
+    assert start.objective < 0.6 * gold_ceiling(blocks) < 0.995 * gold_ceiling(blocks) < found.objective

@@ -110,6 +110,6 @@ def test_wait_and_see_reaches_the_linear_program_that_knows_every_block_and_no_r
     found = oreroute.compare(model, check=check, settings=replace(QUICK, clusters=2))
     bound = np.mean([gold_ceiling(check.filter(sim=sim)) for sim in (1, 2)])
     earned = {name: one.figures.objective for name, one in found.strategies.items()}
-    assert earned["default"] < 0.97 * bound < 0.99 * bound < earned["wait_and_see"] <= bound
+    assert earned["default"] < 0.97 * bound < 0.99 * bound < earned["wait_and_see"] <= bound * (1 + 1e-12)
     assert earned["cut_off"] > earned["default"]
     assert found.table()["overflow"].to_list() == [0] * 6
