@@ -71,7 +71,7 @@ def test_a_campaign_earns_what_evaluation_says(mine):
             delivered = defaultdict(float)
             for row in ground.filter(period=period).to_dicts():
                 answer = client.assign(question(row))
-                told.append(("pit", period, answer.material, answer.destination))
+                told.append(("pit", sim, period, answer.material, answer.destination))
                 piles.get(answer.destination, []).append(row)
                 delivered[answer.destination] += row["tonnes"]
             stocks = {name: mixed(parts) for name, parts in piles.items()}
@@ -94,7 +94,7 @@ def test_a_campaign_earns_what_evaluation_says(mine):
     earned = score_tables(
         policy.model,
         blocks,
-        pl.DataFrame(told, ["mine", "period", "material", "destination"], orient="row"),
+        pl.DataFrame(told, ["mine", "sim", "period", "material", "destination"], orient="row"),
         pl.DataFrame(plan, ["scenario", "period", "source", "output", "destination", "share"], orient="row"),
     )
     assert earned > 0
