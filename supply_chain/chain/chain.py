@@ -6,7 +6,8 @@ from supply_chain.arrays import Floats
 from supply_chain.chain.limits import charge
 from supply_chain.chain.passes import forward
 from supply_chain.chain.program import Program
-from supply_chain.chain.tape import Tape
+from supply_chain.chain.tape import BOUND, Tape
+from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.model import EMPTY_TONNES
@@ -65,6 +66,21 @@ class Chain:
         for key, register in self.program.lives.items():
             self.registers[register, 0] = survey.used[key] - survey.stock[key]
         self.arrivals[:] = self.surveyed
+        if survey.sent is not None:
+            self._allow_for(survey.sent)
+
+    def _allow_for(self, sent: Floats) -> None:
+        """What a stockpile has given out counts against this period's limits on what it holds and sends."""
+        model = self.program.model
+        indices = {
+            fold_case(name): at for at, name in enumerate(model.quantities) if name not in model.grades
+        }
+        indices["sent"] = 0
+        by_location = dict(zip(model.locations, sent, strict=True))
+        for limit, rows in zip(self.program.limits, self.program.limit_rows, strict=True):
+            at = indices.get(fold_case(limit.name))
+            if at is not None and not limit.over_life and (gone := by_location[limit.location][at]):
+                self.registers[rows[BOUND], 0] = max(limit.bound[self.window.start] - gone, 0.0)
 
     def set_shares(self, weights: Floats) -> None:
         """Share out in proportion to `weights` over the open routes; evenly where all of those weigh 0."""

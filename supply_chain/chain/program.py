@@ -4,7 +4,7 @@ The registers run: what each location holds (location x quantity), each route's 
 penalty, what expressions need, and last the constants.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -75,6 +75,24 @@ class Program:
         walls = [wall._replace(unit_penalty=own) for wall, own in zip(self.walls, prices, strict=True)]
         return replace(self, constants=constants, limits=self.targets + walls)
 
+    def without(self, closed: Collection[str], period: int) -> "Program":
+        """With nothing sent in `period` to these locations, nor to those that could only pass it on to them.
+
+        What must be sent somewhere, and has nowhere else, still goes to them.
+        """
+        is_open, closed = self.open.copy(), set(closed)
+        for name in reversed(self.model.upstream_first()):
+            for output in self.model.locations[name].senders:
+                own = [at for at, route in enumerate(self.routes) if route[:2] == (name, output)]
+                shut = [
+                    at for at in own if self.routes[at].destination in closed and not self.routes[at].keeps
+                ]
+                if is_open[[at for at in own if at not in shut], period - 1].any():
+                    is_open[shut, period - 1] = False
+                elif shut:
+                    closed.add(name)
+        return replace(self, open=is_open)
+
 
 def lower(model: Model) -> Program:
     routes = list(_routes(model))
@@ -91,13 +109,14 @@ def lower(model: Model) -> Program:
         lowering.add(name)
     assembler = lowering.assembler
     rows = []
-    for index, limit in enumerate(limits):
-        constant = assembler.constant if index < len(targets) else assembler.own_constant
+    for limit in limits:
         quantity = (lowering.summed if limit.over_life else lowering.named)[
             limit.location, fold_case(limit.name)
         ]
         tonnes = lowering.held(limit.location)[0]
-        rows.append((quantity, tonnes, constant(limit.bound), constant(limit.unit_penalty), limit.kind))
+        rows.append(
+            (quantity, tonnes, *map(assembler.own_constant, (limit.bound, limit.unit_penalty)), limit.kind)
+        )
     return Program(
         model=model,
         routes=routes,

@@ -17,6 +17,8 @@ from supply_chain.model.model import EMPTY_TONNES
 
 ROUNDING = 1e-11  # of a wall: so far past it is the error of a long sum, and counts as within
 _TRIES = 60  # at one wall in one period. Walls that pass the excess among them halve it with each round
+# After so many, another wall is undoing each change to the latest decision, so the earlier ones take turns.
+_TRIES_AT_THE_LATEST = 45
 _FIRST_EVENNESS = 1e-3  # the weight that an unused route has for taking the excess. Each try doubles it
 _SAME_SLOPE = 1e-9  # of the largest: slopes that differ by less are equal
 
@@ -77,9 +79,10 @@ def mend(repair: Repair) -> bool:
         tape.adjoints[rows[QUANTITY], period] = 1.0
         backward(tape, EMPTY_TONNES, 0.0)
         moved, evenness = False, min(_FIRST_EVENNESS * 2.0 ** repair.tries[wall, period], 1.0)
-        for sending in range(period, -1, -1):  # the latest decision that bears on it disturbs the least
+        skipped = max(repair.tries[wall, period] - _TRIES_AT_THE_LATEST, 0)
+        for back in range(period + 1):  # the latest decision that bears on it disturbs the least
             if not moved:
-                moved = _step(repair, sending, over, evenness)
+                moved = _step(repair, period - (back + skipped) % (period + 1), over, evenness)
         repair.tries[wall, period] += 1 if moved else repair.patience[wall, period]
         possible &= repair.tries[wall, period] < repair.patience[wall, period]
         wall, period = _first_passed(repair)

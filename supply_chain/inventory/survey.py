@@ -32,6 +32,9 @@ class Survey:
     stock: Floats  # [location, quantity]: at stockpiles, and not counted as received
     incoming: Floats  # [location, quantity, period]: by period of arrival, over all of the model's periods
     used: Floats  # [location, quantity]: all that has ever arrived, but for `incoming`
+    # [location, quantity]: what stockpiles have given out so far in the period, if it has begun. `stock` is then
+    # less by as much, and is below 0 where they gave out of this period's `incoming`.
+    sent: Floats | None = None
 
     @classmethod
     def opening(cls, model: Model, period: int = 1) -> "Survey":
@@ -109,6 +112,9 @@ def _without_used(model: Model, holding: Holding) -> tuple[dict[str, float], Flo
 
 def _content(model: Model, values: Mapping[str, float]) -> Floats:
     given = {fold_case(name): value for name, value in values.items()}
+    if len(given) < len(values):
+        twins = [name for name in values if sum(fold_case(one) == fold_case(name) for one in values) > 1]
+        raise DataError(f"{listing(twins)} are one name, whatever their letter case. Give it once.")
     for name, value in given.items():
         if name not in map(fold_case, model.quantities):
             raise DataError(f"the model has no quantity {name!r}. {suggestion(name, model.quantities)}")

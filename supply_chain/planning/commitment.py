@@ -6,13 +6,28 @@ from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
 from supply_chain.chain.walls import Repair, mend
+from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
+from supply_chain.model.location import Location
+from supply_chain.model.model import Model
 from supply_chain.planning.look_ahead import lags
 
 
 def committed_periods(program: Program) -> int:
-    """Today, the longest way through the chain, and one period more for what a stockpile keeps."""
+    """Today, the longest way through the chain, and one period more for what a stockpile keeps.
+
+    Where a stockpile's capacity shrinks, it may take many periods to run down, so all are needed.
+    """
+    model = program.model
+    if any(shrinks(model, location) for location in model.locations.values()):
+        return model.periods
     return max(lags(program)[1].values()) + 2
+
+
+def shrinks(model: Model, location: Location) -> bool:
+    """Whether it is a stockpile that may hold or keep less in some period than in the one before."""
+    sizes = (size for name, size in location.capacity.items() if fold_case(name) not in ("received", "sent"))
+    return location.stockpile and any((np.diff(model.series(size)) < 0).any() for size in sizes)
 
 
 class Commitment:

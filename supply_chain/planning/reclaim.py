@@ -6,6 +6,7 @@ look-ahead is worth the forecast's prices. The planner keeps no state, so evalua
 """
 
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,14 +97,15 @@ class ReclaimPlanner:
         unmined: float = 0.0,
         delivered: Floats | None = None,
         deadline: float | None = None,
+        closed: Collection[str] = (),
     ) -> Reclaim:
         """`unmined` is the part of this period's mining that the survey does not hold yet.
         `delivered` is [location]: the tonnes that the mines have sent there this period. The survey holds
-        them already; they only sharpen the forecast.
+        them already; they only sharpen the forecast. Nothing is sent now to the `closed` locations.
 
         Raises TimeoutError once time.monotonic() passes `deadline`.
         """
-        chain = self.decide(survey, unmined, delivered, deadline)
+        chain = self.decide(survey, unmined, delivered, deadline, closed)
         return Reclaim(self._moves(chain, survey.period), self._feeds(chain, survey.period))
 
     def decide(
@@ -112,10 +114,12 @@ class ReclaimPlanner:
         unmined: float = 0.0,
         delivered: Floats | None = None,
         deadline: float | None = None,
+        closed: Collection[str] = (),
     ) -> Chain:
         """A chain that has run, whose first period holds the decision in every lane."""
         periods = max(self._latest.values()) + self._parameters.look_ahead
-        chain = looking_ahead(self.program, self.forecast, survey, self._outlook.lanes, periods)
+        program = self.program.without(closed, survey.period) if closed else self.program
+        chain = looking_ahead(program, self.forecast, survey, self._outlook.lanes, periods)
         to_come = self._outlook.arrivals(chain.window, unmined, delivered)
         chain.arrivals += to_come
         if not len(self.program.senders):
@@ -123,9 +127,7 @@ class ReclaimPlanner:
             return chain
         commitment = None
         if self.program.walls:
-            commitment = Commitment(
-                self.program, survey.receiving(to_come[:, :, 0, 0]), self._committed_periods
-            )
+            commitment = Commitment(program, survey.receiving(to_come[:, :, 0, 0]), self._committed_periods)
             chain.registers[self.program.limit_rows[self.program.first_wall :, UNIT_PENALTY], 0] *= (
                 _FIRMER_TODAY
             )

@@ -17,7 +17,7 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.model import Model
-from supply_chain.planning.commitment import Commitment, committed_periods
+from supply_chain.planning.commitment import Commitment, committed_periods, shrinks
 
 
 class _Space(NamedTuple):
@@ -32,9 +32,9 @@ class Room:
     """One period's. It serves one caller at a time."""
 
     def __init__(self, program: Program, survey: Survey) -> None:
-        followed = _followed(program.model)
+        followed = followed_locations(program.model)
         commitment = Commitment(program, survey, committed_periods(program) if followed.any() else 1)
-        most = _most_at_the_tip(program, survey)
+        most = most_at_the_tip(program, survey)
         shares = commitment.repair.shares.copy()
         self._repair = commitment.repair
         self._space = _Space(np.zeros_like(most), most, followed, np.full_like(most, np.inf), shares)
@@ -55,26 +55,40 @@ class Room:
         _admit(self._repair, self._space, ranking, group, content, taken)
         return taken
 
+    def take(self, location: int, content: Floats) -> bool:
+        """Admit one load of [quantity], if it fits."""
+        if fits := _takes(self._repair, self._space, location, content):
+            self.arrived[location] += content
+        return fits
 
-def _followed(model: Model) -> Flags:
-    """[location]: whether what is tipped there may be forced against a wall, or meet what is so forced."""
+
+def forced_walls(model: Model) -> dict[str, set[str]]:
+    """By location, the walled locations that its material cannot be kept from."""
     walled = {name for name, one in model.locations.items() if one.capacity or one.life_capacity}
-    forced: dict[str, set[str]] = {}  # the walls that each location's material cannot be kept from
+    forced: dict[str, set[str]] = {}
     for name in reversed(model.upstream_first()):
         location = model.locations[name]
-        must_close = "closing" in map(fold_case, location.capacity)
-        forced[name] = {name} if must_close else set()
-        if must_close or not location.stockpile:
+        must_give = "closing" in map(fold_case, location.capacity) or shrinks(model, location)
+        forced[name] = {name} if must_give else set()
+        if must_give or not location.stockpile:
             for destination in location.destinations:
                 forced[name] |= forced[destination] | ({destination} & walled)
+    return forced
+
+
+def followed_locations(model: Model) -> Flags:
+    """[location]: whether what is tipped there may be forced against a wall, or meet what is so forced."""
+    forced = forced_walls(model)
     met = set().union(*forced.values())
     return np.array([bool(forced[name]) or name in met for name in model.locations])
 
 
-def _most_at_the_tip(program: Program, survey: Survey) -> Floats:
+def most_at_the_tip(program: Program, survey: Survey) -> Floats:
+    """[location, quantity]: what more may arrive this period, by the walls that stand there."""
     model, now = program.model, survey.period - 1
     locations, quantities = list(model.locations), list(map(fold_case, model.quantities))
     most = np.full_like(survey.stock, np.inf)
+    opening = survey.stock if survey.sent is None else survey.stock + survey.sent
     for wall in program.walls:
         name, bound = fold_case(wall.name), wall.bound * (1 + ROUNDING)
         if name in (*quantities, "received"):
@@ -82,7 +96,7 @@ def _most_at_the_tip(program: Program, survey: Survey) -> Floats:
             if wall.over_life:
                 free = np.min(bound[now:] - survey.used[at] - np.cumsum(survey.incoming[at][now:]))
             else:
-                free = bound[now] - survey.incoming[at][now] - (0 if name == "received" else survey.stock[at])
+                free = bound[now] - survey.incoming[at][now] - (0 if name == "received" else opening[at])
             most[at] = min(most[at], free)
     return most
 

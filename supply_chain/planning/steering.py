@@ -18,6 +18,8 @@ from supply_chain.optimiser.cells import Cells
 from supply_chain.planning.cluster_cells import ClusterOptions, Filling, fill, mixing, rank
 from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
+from supply_chain.planning.reserve import keep_room
+from supply_chain.planning.room import most_at_the_tip
 from supply_chain.planning.steering_parameters import SteeringParameters
 from supply_chain.planning.surprise import condition
 from supply_chain.planning.undug import Undug
@@ -42,6 +44,7 @@ class _Period(NamedTuple):
     filling: Filling
     plan: Floats  # [location, cluster]: the part of each that the policy's plan sends there
     trace: Floats  # [location, quantity, 1, 1]: so that an empty location has a slope in its grades
+    has_captives: bool  # whether a cluster's one open destination has a wall
 
 
 def steering_data(policy: Policy) -> SteeringData:
@@ -68,6 +71,7 @@ class Steering:
         self._outlook = Outlook(data.forecast.arrivals, self._mixing.shape[1])
         self._options = ClusterOptions.of(policy, data.split.shape[1])
         self._is_open = model.candidates(list(model.locations))
+        self._walled = np.isin(list(model.locations), [wall.location for wall in self._program.walls])
         whole = data.content.sum(axis=(0, 3))
         self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, quantity], a tonne
         self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
@@ -94,6 +98,12 @@ class Steering:
             np.empty(self._options.location.T.shape, int), np.empty(self._options.location.T.shape), stride
         )
         rank(period.cells, optimiser.split, optimiser.worth(), course.ranking, course.worth)
+        if period.has_captives:
+            left, part = (
+                rest[:, None] * period.filling.per_tonne,
+                stride / max(rest.sum(axis=0).mean(), stride),
+            )
+            keep_room(course.ranking, left, most_at_the_tip(self._program, survey), part)
         return course
 
     def _stride(self, left: float, whole: float) -> float:
@@ -132,7 +142,7 @@ class Steering:
         # A future that has none of a cluster may yet be given some, which is then like the other futures'.
         pooled = ratio(data.content[now].sum(axis=-1), undug.whole.sum(axis=-1, keepdims=True), self._usual)
         per_tonne = ratio(data.content[now], undug.whole[:, None], pooled[..., None])
-        locations = len(self._is_open)
+        locations, is_open = len(self._is_open), cells.is_open[:, : len(options.mine)]
         everywhere = options.by_location(np.ones(options.location.shape), locations) @ trace / len(trace)
         return _Period(
             number=survey.period,
@@ -141,4 +151,7 @@ class Steering:
             filling=Filling(per_tonne, self._mixing, trace, cost_per_tonne),
             plan=options.by_location(data.split[now], locations),
             trace=everywhere[..., None, None],
+            has_captives=bool(
+                (is_open.sum(axis=0) == 1) @ (is_open * self._walled[options.location]).any(axis=0)
+            ),
         )

@@ -97,7 +97,7 @@ def late_start(policy: Policy) -> list[str]:
         return []
     return [
         f"This policy was planned from period {first}, so it is scored from there on, with the model's "
-        "opening stocks and nothing on its way. Earlier blocks earn nothing."
+        "opening stocks, nothing on its way and every life capacity unused. Earlier blocks earn nothing."
     ]
 
 

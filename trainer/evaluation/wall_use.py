@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from supply_chain.arrays import Floats, ratio
+from supply_chain.arrays import Flags, Floats, ratio
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Route
 from supply_chain.chain.tape import QUANTITY
 from supply_chain.chain.walls import excess
 from supply_chain.expressions.tree import fold_case
+from supply_chain.planning.room import forced_walls
 
 NEARLY_FULL = 0.99  # of a wall: whole blocks and the planner's margin seldom fill the last hundredth
 
@@ -31,26 +32,31 @@ class WallUse:
 def wall_use(chain: Chain, diverted: Floats | None, worth: Floats | None) -> list[WallUse]:
     """`diverted` is [location, period, lane], and `worth` [wall, period] over all periods."""
     program, found = chain.program, []
-    locations = list(program.model.locations)
+    turns_away = _turning_away(chain, diverted)
     for index, wall in enumerate(program.walls):
         quantity = chain.registers[program.limit_rows[program.first_wall + index, QUANTITY]]
         full, counted = quantity >= NEARLY_FULL * wall.bound[chain.window, None], wall.counted[chain.window]
-        if diverted is not None:  # laid to the fullest of the location's walls
-            fullest = _fullness(chain, index) >= np.max(
-                [
-                    _fullness(chain, at)
-                    for at, other in enumerate(program.walls)
-                    if other.location == wall.location
-                ],
-                axis=0,
-            )
-            full |= fullest & (diverted[locations.index(wall.location)] > 0)
+        full |= turns_away[index]
         periods = 1 if wall.over_life else max(int(counted.sum()), 1)
         binds = full.any(axis=0).mean() if wall.over_life else full[counted].mean(axis=1).sum() / periods
         each = None if worth is None else float(worth[index, chain.window].sum() / periods)
         kind = "life_capacity" if wall.over_life else "capacity"
         found.append(WallUse(wall.location, wall.name, kind, float(binds), each))
     return found
+
+
+def _turning_away(chain: Chain, diverted: Floats | None) -> Flags:
+    """[wall, period, lane]. A block that was turned away is laid to the fullest wall on its way."""
+    walls = chain.program.walls
+    flags = np.zeros((len(walls), *chain.npv.shape), bool)
+    forced = forced_walls(chain.program.model)
+    for name, tonnes in zip(
+        chain.program.model.locations, () if diverted is None else diverted, strict=False
+    ):
+        if on_its_way := [at for at, wall in enumerate(walls) if wall.location in {name, *forced[name]}]:
+            fullness = np.array([_fullness(chain, at) for at in on_its_way])
+            flags[on_its_way] |= (fullness >= fullness.max(axis=0)) & (tonnes > 0)
+    return flags
 
 
 def _fullness(chain: Chain, wall: int) -> Floats:

@@ -8,7 +8,7 @@ import oreroute
 from supply_chain.blocks.reading import read_mines
 from supply_chain.policy.file import load_policy
 from tests.mines import small_blocks, small_policy
-from tests.walled_mines import QUICK, gold_blocks, gold_ceiling, gold_mine, random_mine, recomputed
+from tests.walled_mines import GOLD, QUICK, gold_blocks, gold_ceiling, gold_mine, random_mine, recomputed
 from trainer.evaluation.scoring import Trial, evaluate
 
 
@@ -104,3 +104,38 @@ def test_training_tells_what_steering_adds(tmp_path):
     gain = earned(training.policy, few, True) - earned(training.policy, few, False)
     assert training.steering_gain().mean == pytest.approx(gain)
     assert gain > 0
+
+
+def _overflows(folder, text):
+    """By the table and steered, on unseen ground."""
+    policy = oreroute.train(gold_mine(folder, text), settings=QUICK).policy
+    outcomes = [oreroute.evaluate(policy, gold_blocks(10, seed=3), steer=steer) for steer in (False, True)]
+    return [sum(one.figures.overflow.values()) for one in outcomes]
+
+
+@pytest.mark.filterwarnings("ignore:Location leach cannot be reached")
+def test_a_pile_whose_capacity_shrinks_takes_only_what_it_can_give_up(tmp_path):
+    pile = """
+    parameters.room = [3_000, 3_000, 300, 300]
+    locations.pile = { stockpile = true, to = ["mill"], capacity = { tonnes = "room", sent = 500 } }
+    """
+    assert _overflows(tmp_path, GOLD.replace('"leach", "dump"', '"pile", "dump"') + pile) == [0, 0]
+
+
+@pytest.mark.filterwarnings("ignore:Some material had no room")
+def test_steering_keeps_room_for_ore_that_has_no_other_destination(tmp_path):
+    rich = gold_blocks(10, seed=3).filter(pl.col("au") > 2).group_by("sim", "period").len()["len"]
+    unavoidable = (rich.cast(int) * 100 - 2_500).clip(0).sum() / 10
+    ore = '{ name = "ore", when = "au > 2", to = ["mill"] }, { name = "rock"'
+    table, steered = _overflows(tmp_path, GOLD.replace('{ name = "rock"', ore))
+    assert 0 <= round(steered - unavoidable) < 0.5 * (table - unavoidable)
+
+
+def test_a_block_that_a_dam_turns_away_is_not_laid_to_the_mill(tmp_path):
+    text = GOLD.replace("capacity.tonnes = 2_500", 'capacity.tonnes = 50_000, to = ["dam"]')
+    model = gold_mine(tmp_path, text + "locations.dam.capacity.tonnes = 950")
+    outcome = oreroute.evaluate(
+        oreroute.train(model, settings=QUICK).policy, gold_blocks(4, seed=3), steer=True
+    )
+    binds = {wall.location: wall.binds for wall in outcome.figures.walls}
+    assert binds["mill"] == 0 < binds["dam"]
