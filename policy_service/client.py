@@ -2,16 +2,19 @@
 
 import random
 import time
-import uuid
 from collections.abc import Iterable, Iterator
-from typing import Any, Self, TypeVar
+from datetime import datetime
+from typing import Any, Self, TypeVar, cast
 
 import grpc
+from google.protobuf.timestamp_pb2 import Timestamp
 from grpc import StatusCode
 
-from policy_service.refusal import Refusal
+from policy_service.refusal import FIELD_TRAILER, Refusal
+from policy_service.unanswered import Unanswered
 from policy_service.v1 import policy_pb2 as pb
 from policy_service.v1.policy_pb2_grpc import PolicyServiceStub
+from supply_chain.errors import InputError
 
 Response = TypeVar("Response")
 
@@ -34,6 +37,7 @@ class Client:
     """A connection to the service. It is thread-safe, and closes at the end of a `with` block.
 
     A call that fails raises Refusal. While the service is down or busy, a call is tried again until its time is up.
+    If it still fails, the client remembers the ids that it made up, and gives the same question the same id next time.
 
     Args:
         address: The service's gRPC port, as HOST:PORT.
@@ -57,7 +61,7 @@ class Client:
         )
         self._stub = PolicyServiceStub(self._channel)
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
-        self._timeout = timeout
+        self._timeout, self._unanswered = timeout, Unanswered()
 
     def assign(self, block: pb.AssignRequest, *, timeout: float | None = None) -> pb.AssignResponse:
         """Ask where one load goes.
@@ -66,7 +70,8 @@ class Client:
             block: The question. If it has no request_id it gets one, so that a retry is the same question.
             timeout: Seconds for all tries. None takes the client's.
         """
-        return self._call(self._stub.Assign, _with_id(block), timeout)
+        with self._unanswered.naming() as named:
+            return self._call(self._stub.Assign, named(block), timeout)
 
     def assign_batch(
         self, blocks: Iterable[pb.AssignRequest], *, timeout: float | None = None
@@ -77,8 +82,9 @@ class Client:
             blocks: The questions, each as for `assign`.
             timeout: Seconds for all tries. None takes the client's.
         """
-        request = pb.AssignBatchRequest(blocks=map(_with_id, blocks))
-        return list(self._call(self._stub.AssignBatch, request, timeout).results)
+        with self._unanswered.naming() as named:
+            request = pb.AssignBatchRequest(blocks=map(named, blocks))
+            return list(self._call(self._stub.AssignBatch, request, timeout).results)
 
     def assign_stream(
         self, blocks: Iterable[pb.AssignRequest], *, timeout: float = 86_400.0
@@ -86,14 +92,17 @@ class Client:
         """Ask about loads as they come. The answers are in order, each with an `assignment` or an `error`.
 
         Args:
-            blocks: The questions. A stream is not retried: give each a request_id, and repeat those left unanswered.
+            blocks: Each as for `assign`. A stream is not retried: repeat those left unanswered.
             timeout: Seconds that the whole stream may last: by default, a day.
         """
-        requests = (pb.AssignStreamRequest(block=block) for block in blocks)
-        try:
-            yield from self._stub.AssignStream(requests, timeout=timeout, metadata=self._metadata)
-        except grpc.RpcError as error:
-            raise _refusal(error) from None
+        with self._unanswered.naming() as named:
+            requests = (pb.AssignStreamRequest(block=named(block)) for block in blocks)
+            try:
+                for result in self._stub.AssignStream(requests, timeout=timeout, metadata=self._metadata):
+                    named.answered(result.assignment.request_id or result.error.request_id)
+                    yield result
+            except grpc.RpcError as error:
+                raise _refusal(error) from None
 
     def plan_reclaim(
         self, survey: pb.PlanReclaimRequest, *, timeout: float = 120.0
@@ -101,7 +110,7 @@ class Client:
         """Ask what each location should send on in this period.
 
         Args:
-            survey: The period, and what lies where.
+            survey: The period and what lies where, or else `from_inventory`.
             timeout: Seconds for all tries. The default allows for a new service that is still compiling its planner.
         """
         return self._call(self._stub.PlanReclaim, survey, timeout)
@@ -112,6 +121,7 @@ class Client:
         destination: str,
         load_tonnes: float | None = None,
         *,
+        time: datetime | None = None,
         timeout: float | None = None,
     ) -> pb.ReportTipResponse:
         """Say where a load was really tipped.
@@ -120,10 +130,69 @@ class Client:
             request_id: That of the answer that the truck was given.
             destination: Where it tipped, whether or not it was told to.
             load_tonnes: What it weighed, if known.
+            time: When it tipped, with its zone. None is now, and a report that is sent again then counts as the latest.
             timeout: Seconds for all tries. None takes the client's.
         """
-        request = pb.ReportTipRequest(request_id=request_id, destination=destination, load_tonnes=load_tonnes)
+        request = pb.ReportTipRequest(
+            request_id=request_id, destination=destination, load_tonnes=load_tonnes, time=_zoned(time)
+        )
         return self._call(self._stub.ReportTip, request, timeout)
+
+    def report_move(
+        self, move: pb.ReportMoveRequest, *, timeout: float | None = None
+    ) -> pb.ReportMoveResponse:
+        """Say that a reclaim has been made.
+
+        Args:
+            move: From where to where, and the tonnes. It gets a request_id as a block does.
+            timeout: Seconds for all tries. None takes the client's.
+        """
+        with self._unanswered.naming() as named:
+            return self._call(self._stub.ReportMove, named(move), timeout)
+
+    def report_survey(
+        self, survey: pb.ReportSurveyRequest, *, timeout: float | None = None
+    ) -> pb.ReportSurveyResponse:
+        """Replace the balance of the locations surveyed, or move the inventory on to a period.
+
+        Args:
+            survey: What was measured, and when. It gets a request_id as a block does.
+            timeout: Seconds for all tries. None takes the client's.
+        """
+        with self._unanswered.naming() as named:
+            return self._call(self._stub.ReportSurvey, named(survey), timeout)
+
+    def get_inventory(self, *, timeout: float | None = None) -> pb.GetInventoryResponse:
+        """Say what lies where, and whether the service is steering.
+
+        Args:
+            timeout: Seconds for all tries. None takes the client's.
+        """
+        return self._call(self._stub.GetInventory, pb.GetInventoryRequest(), timeout)
+
+    def list_decisions(
+        self,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        block_id: str = "",
+        timeout: float | None = None,
+    ) -> Iterator[pb.Decision]:
+        """Read the ledger back, newest first. Pages are fetched as they are needed.
+
+        Args:
+            since: The earliest time, with its zone. None is the ledger's start.
+            until: Just after the latest, likewise.
+            block_id: Only this block's, if it is not empty.
+            timeout: Seconds for all tries at one page. None takes the client's.
+        """
+        request = pb.ListDecisionsRequest(since=_zoned(since), until=_zoned(until), block_id=block_id)
+        while True:
+            page = self._call(self._stub.ListDecisions, request, timeout)
+            yield from page.decisions
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
 
     def get_policy(self, *, timeout: float | None = None) -> pb.GetPolicyResponse:
         """Describe the policy in service: its version, and what a question must hold.
@@ -158,13 +227,14 @@ class Client:
             pause = min(2 * pause, _LONGEST_PAUSE)
 
 
-def _with_id(block: pb.AssignRequest) -> pb.AssignRequest:
-    """The id is fixed before the first try, so that every try is the same question."""
-    if block.request_id:
-        return block
-    named = pb.AssignRequest(request_id=f"{time.time_ns() // 10**6:012x}-{uuid.uuid4().hex}")
-    named.MergeFrom(block)
-    return named
+def _zoned(moment: datetime | None) -> Timestamp | None:
+    """protobuf would take a time with no zone for UTC, and Python takes it for local time."""
+    if moment is None:
+        return None
+    if moment.tzinfo is None:
+        raise InputError(f"The time {moment} has no zone. Give it one, as with datetime.astimezone.")
+    (stamp := Timestamp()).FromDatetime(moment)
+    return stamp
 
 
 def _may_pass(error: grpc.RpcError) -> bool:
@@ -175,4 +245,6 @@ def _may_pass(error: grpc.RpcError) -> bool:
 
 
 def _refusal(error: grpc.RpcError) -> Refusal:
-    return Refusal(error.code(), error.details() or error.code().name)
+    fields = [value for key, value in cast(Any, error.trailing_metadata() or ()) if key == FIELD_TRAILER]
+    field = fields[0].decode(errors="ignore") if fields else ""
+    return Refusal(error.code(), error.details() or error.code().name, field)

@@ -5,13 +5,15 @@ from grpc import StatusCode
 from policy_service.v1.policy_pb2 import Error
 from supply_chain.errors import OrerouteError
 
+FIELD_TRAILER = "oreroute-field-bin"  # the gRPC trailer that names the field at fault, in UTF-8
+
 
 class Refusal(OrerouteError):
     """A question that got no answer. Its message names the cause and the cure.
 
     Attributes:
         code: The gRPC status. docs/dispatch.md says what to do about each.
-        field: The request's field at fault, or "". One that `Client` raises has it only in the message.
+        field: The request's field at fault, or "".
     """
 
     def __init__(self, code: StatusCode, message: str, field: str = "") -> None:

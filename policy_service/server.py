@@ -11,10 +11,10 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from policy_service.handlers.block_files import BlockFiles
+from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.reloading import Reloader
 from policy_service.handlers.service import Service
-from policy_service.ledger.ledger import Ledger
-from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.logs import event
 from policy_service.metrics.retraining import RetrainingMetrics
 from policy_service.settings import Address, Settings
@@ -58,7 +58,8 @@ class _Server:
     def __init__(self, settings: Settings) -> None:
         access = settings.access
         self.stop_asked = asyncio.Event()
-        self._settings, self._reloader = settings, Reloader(settings.source)
+        block_files = BlockFiles(settings.blocks)
+        self._settings, self._reloader = settings, Reloader(settings.source, block_files)
         self._admission = Admission(Tokens(access.token_file) if access.token_file else None, settings.limits)
         self._tls = (
             load_tls(access.tls_cert, access.tls_key, access.client_ca)
@@ -66,12 +67,16 @@ class _Server:
             else None
         )
         decider = self._reloader.load()
+        decider.blocks = block_files.read(decider)
         _check_free("--listen", settings.listen)
         _check_free("--http", settings.http)
-        self._ledger = (
-            Ledger(SqliteLedger(settings.ledger, settings.retention_days)) if settings.ledger else None
+        books = (
+            Bookkeeping(settings.ledger, decider, settings.retention_days, settings.steer)
+            if settings.ledger
+            else None
         )
-        self._service = Service(decider, self._ledger, settings.limits)
+        self._ledger = books.ledger if books else None
+        self._service = Service(decider, books, settings.limits)
         self._grpc, self._http = (
             GrpcPort(self._service, self._admission),
             HttpPort(self._service, self._admission),
@@ -106,6 +111,9 @@ class _Server:
             event(
                 "no_tls", "Calls and tokens cross the network in the clear. Give --tls-cert.", logging.WARNING
             )
+        if settings.steer and policy.steering is None:
+            message = "The policy is of format 1, which cannot steer, so its table answers. Retrain it."
+            event("cannot_steer", message, logging.WARNING)
         ready = Ready(str(grpc), str(http), policy.version)
         kept = f"the ledger is {settings.ledger.absolute()}" if settings.ledger else "no ledger"
         message = (

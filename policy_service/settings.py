@@ -53,9 +53,13 @@ class Settings:
     drain_seconds: float  # from NOT_SERVING until new calls are refused
     access: Access
     limits: Limits
+    steer: bool = False
+    blocks: tuple[str, ...] = ()  # each is [MINE=]FILE
 
     def __post_init__(self) -> None:
         access = self.access
+        if self.steer and self.ledger is None:
+            raise InputError("--steer needs the inventory, which the ledger keeps. Drop --no-ledger.")
         if (access.tls_cert is None) != (access.tls_key is None):
             raise InputError("--tls-cert and --tls-key go together. Give both.")
         if access.client_ca and not access.tls_cert:

@@ -1,6 +1,7 @@
 """`oreroute ledger`"""
 
 import json
+import math
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 
 from oreroute.cli.options import AsJson
+from oreroute.cli.reading_report import print_remarks
 from supply_chain.errors import InputError
 
 ledger = typer.Typer(
@@ -42,7 +44,12 @@ def export(
     paths = [path.resolve() for path in (file, out, summary) if path]
     if len(set(paths)) < len(paths):
         raise InputError("The ledger, --out and --summary must be different files. Give another name.")
-    exported = export_ledger(file, _moment("--since", since, 0.0), _moment("--until", until, float("inf")))
+    start, end = _moment("--since", since), _moment("--until", until)
+    window = f"from {start.isoformat() if start else 'the first decision'} "
+    window += f"to just before {end.isoformat()}" if end else "to the latest"
+    if start and end and end <= start:
+        raise InputError(f"Nothing can lie in the window {window}. Give an --until that is after --since.")
+    exported = export_ledger(file, start.timestamp() if start else 0.0, end.timestamp() if end else math.inf)
     decisions = exported.decisions
     write_table(decisions, out)
     if summary:
@@ -54,11 +61,19 @@ def export(
         "mistipped": int(decisions["mistipped"].sum()),
     }
     words = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-    print(json.dumps(counts) if as_json else f"Wrote {out}: {words}.")
+    if decisions.is_empty():
+        doubt = f"No decision lies in the window {window}. Check the ledger's file, the times and their zone."
+        print_remarks(warnings=[doubt])
+    bounds = {name: one.isoformat() for name, one in (("since", start), ("until", end)) if one}
+    print(json.dumps(counts | bounds) if as_json else f"Wrote {out}, {window}: {words}.")
 
 
-def _moment(option: str, text: str | None, default: float) -> float:
+def _moment(option: str, text: str | None) -> datetime | None:
+    """With its zone: the machine's, unless the text gives one."""
+    if text is None:
+        return None
     try:
-        return default if text is None else datetime.fromisoformat(text).timestamp()
+        moment = datetime.fromisoformat(text)
+        return moment if moment.tzinfo else moment.astimezone()
     except (ValueError, OverflowError):
         raise InputError(f"{option} {text!r} is no time. Give one such as 2027-03-01T06:00-03:00.") from None

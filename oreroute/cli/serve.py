@@ -30,6 +30,13 @@ def serve(
             metavar="POLICY|STORE", envvar="OREROUTE_POLICY", help="A policy file or a store, to follow."
         ),
     ],
+    steer: Annotated[
+        bool, _option("steer", "Re-plan the destinations from the inventory, within the capacities.")
+    ] = False,
+    blocks: Annotated[
+        list[str] | None,
+        _option("blocks", "Grade control's blocks, to look up by id.", metavar="[MINE=]FILE"),
+    ] = None,
     listen: Annotated[
         str, _option("listen", "For gRPC. Port 0 takes a free port.", metavar="HOST:PORT")
     ] = "127.0.0.1:50051",
@@ -87,6 +94,8 @@ def serve(
         drain_seconds=drain_seconds,
         access=Access(token_file, tls_cert, tls_key, client_ca, insecure),
         limits=Limits(max_batch, max_streams, max_in_flight, stall_seconds),
+        steer=steer,
+        blocks=tuple(blocks or ()),
     )
 
     from policy_service.server import Ready, run

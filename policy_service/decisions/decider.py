@@ -1,39 +1,33 @@
 """Answer one question from one policy. Nothing here waits, so a reload cannot come between its steps."""
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from grpc import StatusCode
 
+from policy_service.decisions.decision import Decision, Load
 from policy_service.decisions.inputs import Block, BlockReader, Clock, Names, check_weight
+from policy_service.decisions.look_up import BlockIndex
+from policy_service.decisions.slips import LARGEST_TRUCK, WholeLoads, weight_warnings
+from policy_service.decisions.table import Table
 from policy_service.decisions.unusual import Familiar
-from policy_service.decisions.wire import own_fields
+from policy_service.decisions.wire import encoded_warnings, own_fields
+from policy_service.moments import SECOND, happened_at
 from policy_service.refusal import Refusal, invalid
-from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
+from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.router import Router
+from supply_chain.policy.router import Placing, Router
 
-# What is counted of a decision: these, and then each grade (NaN if it was not sent).
-# `material` is an index into `Decider.materials`, and `destination` one into the model's locations.
-MEASURES = (
-    "material",
-    "cluster",
-    "period",
-    "destination",
-    "fallback",
-    "distance",
-    "unusual",
-    "supersedes",
-    "tonnes",
-)
-Measures = tuple[float | str, ...]
-_CACHED_CHOICES = 32_768  # by cluster, period and closed destinations: bounded, since callers choose the last
+_NONE: frozenset[str] = frozenset()
+_WEIGHTLESS = "Neither load_tonnes nor values.tonnes is given, so the load counts as 0 t. Send one of them."
 
 
 class _Mine(NamedTuple):
+    name: str
     reader: BlockReader
     router: Router
     first: int  # the index of its first material among all mines'
@@ -42,98 +36,123 @@ class _Mine(NamedTuple):
 class Decider:
     def __init__(self, policy: Policy) -> None:
         model = policy.model
-        self.policy, self.clock = policy, Clock(model)
+        self.policy, self.clock, self._table = policy, Clock(model), Table(policy)
         self.locations = Names("destination", model.locations)
-        self.materials = [
-            (name, material, trained)
-            for name, mine in model.mines.items()
-            for material, trained in zip(mine.materials, policy.materials[name], strict=True)
-        ]
+        self.materials = self._table.materials
+        self.blocks: Mapping[str, BlockIndex] = {}  # by mine; the reloader replaces it
         owners = [name for name, _, _ in self.materials]
         self._mines = {
-            name: _Mine(BlockReader(model, name), Router(policy, name), owners.index(name))
+            name: _Mine(name, BlockReader(model, name), Router(policy, name), owners.index(name))
             for name in model.mines
         }
+        # The folded names that some mine reads as numbers.
+        self.numbers = {
+            name for mine in model.mines for name, numeric in model.inputs_of(mine).items() if numeric
+        }
+        self.numbers |= set(map(fold_case, model.quantities))
         self._mine_names = Names("mine", model.mines)
         if len(model.mines) == 1:
             self._mines[""] = self._mines[owners[0]]
         self._familiar = [Familiar(trained) for _, _, trained in self.materials]
         self._grades = [fold_case(grade) for grade in model.grades]
+        self._amounts = [(fold_case(name), model.quantities.index(name)) for name in model.amounts]
         self._absent = [math.nan] * len(self._grades)
-        self._choose = lru_cache(_CACHED_CHOICES)(self._find_choice)
+        self._usual_grades = [usual[1 : 1 + len(self._grades)] for usual in self._table.usual]
+        self._pack, self._whole_loads = Load.packing(len(model.quantities)).pack, WholeLoads()
 
-    def decide(self, request: AssignRequest, request_id: str) -> tuple[bytes, Measures]:
-        """An encoded AssignResponse that lacks only `recorded`, and what to count. Raises Refusal."""
-        reader, router, first = (
-            self._mines.get(request.mine) or self._mines[self._mine_names.find("mine", request.mine)]
-        )
-        block = reader.read(request)
-        closed = self._closed(request) if request.closed else None
-        weighed = request.HasField("load_tonnes")
-        tonnes = check_weight("load_tonnes", request.load_tonnes) if weighed else block.get("tonnes", 0.0)
-        if (supersedes := request.supersedes) == request_id:
+    def decide(self, request: AssignRequest, request_id: str, question: bytes, heard: int) -> Decision:
+        """By the trained table. `question` is the request, encoded. Raises Refusal."""
+        mine, warnings = self._mine(request), list[str]()
+        block, block_id, supersedes = mine.reader.read(request), request.block_id, request.supersedes
+        closed = self.closed(request.closed) if request.closed else _NONE
+        if supersedes == request_id:
             raise invalid("supersedes", "is this request's own id. Give the new question a new request_id.")
-        period = self.clock.period(request.period if request.HasField("period") else None)
-        try:
-            placing = router.place(block, period)
-        except KeyError as error:
-            raise reader.lacking(error.args[0]) from None
-        if placing is None:
-            raise self._unmatched(first, block)
-        index, cluster, distance = placing
-        if not distance < math.inf:
-            raise invalid("values", "give a feature too large to compute. Check their units.")
-        choice, figures = self._choose(first + index, cluster, period, closed)
-        unusual = self._familiar[first + index].is_unusual(block, cluster, distance)
-        grades = map(block.get, self._grades, self._absent)
-        return choice + own_fields(distance, unusual, request_id), (
-            *figures,
-            distance,
-            unusual,
-            supersedes != "",
+        happened = happened_at(request.time, heard, warnings) if request.HasField("time") else heard
+        period = self.clock.period(request.period if request.HasField("period") else None, happened, warnings)
+        if block_id and mine.name in self.blocks:
+            found, (index, cluster, distance) = self._looked_up(mine, request, block, period)
+        else:
+            found, (index, cluster, distance) = None, self._place(mine, block, period)
+        choice, routing = self._table.choose(mine.first + index, cluster, period, closed)
+        unusual = self._familiar[mine.first + index].is_unusual(block, cluster, distance)
+
+        tonnes = whole = float(block.get("tonnes", 0.0))
+        load_tonnes = math.nan
+        if request.HasField("load_tonnes"):
+            tonnes = load_tonnes = request.load_tonnes
+            if not 0 < tonnes <= LARGEST_TRUCK:
+                warnings += weight_warnings(check_weight("load_tonnes", tonnes), whole)
+        elif not (supersedes or request.dry_run):
+            if "tonnes" not in block:
+                warnings.append(_WEIGHTLESS)
+            elif block_id:
+                warnings += self._whole_loads.warnings((mine.name, block_id, period), request_id)
+
+        per_tonne: list[Any] = list(map(block.get, self._grades, self._usual_grades[choice.cluster]))
+        for name, at in self._amounts:
+            known = whole and name in block
+            per_tonne.append(float(block[name]) / whole if known else self._table.usual[choice.cluster][at])
+        own = own_fields(distance, unusual, request_id)
+        if warnings:
+            own += encoded_warnings(*warnings)
+        grades: Any = map(block.get, self._grades, self._absent)
+        return Decision(
+            request_id,
+            heard / SECOND,
+            question,
+            choice.encoded + routing.encoded + own,
+            happened,
+            block_id or None,
+            supersedes or None,
+            self._pack(load_tonnes, whole, choice.cluster, *per_tonne),
+            found,
+            choice,
+            routing,
+            own,
             tonnes,
-            *grades,
+            (distance, unusual, *grades),
         )
 
-    def _closed(self, request: AssignRequest) -> frozenset[str]:
-        return frozenset(self.locations.find("closed", name) for name in request.closed)
+    def cluster_of(self, request: AssignRequest, period: int) -> int:
+        """Numbered through all mines and materials. Raises Refusal."""
+        mine = self._mine(request)
+        index, cluster, _ = self._place(mine, mine.reader.read(request), period)
+        return self._table.first_clusters[mine.first + index] + cluster
 
-    def _find_choice(
-        self, index: int, cluster: int, period: int, closed: frozenset[str] | None
-    ) -> tuple[bytes, Measures]:
-        """The part of an answer that all of a cluster's blocks share."""
-        _, material, trained = self.materials[index]
-        ranked = [material.to[to] for to in trained.ranking[cluster, period - 1] if to >= 0]
-        taking = [name for name in ranked if name not in (closed or ())]
-        if not taking:
-            field, cause, cure = (
-                (
-                    "closed",
-                    f"closed holds every candidate ({listing(ranked)})",
-                    "Hold the load, or reopen one",
-                )
-                if ranked
-                else (
-                    "period",
-                    "the model opens none of them",
-                    "Check the period, or open one and train again",
-                )
-            )
-            message = f"No destination is open for {material.name} in period {period}: {cause}. {cure}."
-            raise Refusal(StatusCode.FAILED_PRECONDITION, message, field)
-        answer = AssignResponse(
-            destination=taking[0],
-            alternatives=taking[1:],
-            material=material.name,
-            cluster=cluster,
-            period=period,
-            policy_version=self.policy.version,
+    def closed(self, names: Iterable[str]) -> frozenset[str]:
+        return frozenset(self.locations.find("closed", name) for name in names)
+
+    def _mine(self, request: AssignRequest) -> _Mine:
+        return self._mines.get(request.mine) or self._mines[self._mine_names.find("mine", request.mine)]
+
+    def _looked_up(
+        self, mine: _Mine, request: AssignRequest, block: Block, period: int
+    ) -> tuple[bytes | None, Placing]:
+        """An id that the file lacks is no fault, if the request itself says enough."""
+        if (found := self.blocks[mine.name].complete(block, request.block_id)) is not None:
+            return found.SerializeToString() or None, self._place(mine, block, period)
+        if request.values or request.labels:
+            with suppress(KeyError):
+                mine.router.place(block, period)
+                return None, self._place(mine, block, period)
+        message = (
+            f"block_id {request.block_id!r} is not in the block file of mine {mine.name}. Check the id, have grade "
+            "control add the block, or send its values."
         )
-        destination = list(self.policy.model.locations).index(taking[0])
-        return answer.SerializeToString(), (index, cluster, period, destination, taking[0] != ranked[0])
+        raise Refusal(StatusCode.NOT_FOUND, message, "block_id")
 
-    def _unmatched(self, first: int, block: Block) -> Refusal:
-        mine = self.materials[first][0]
+    def _place(self, mine: _Mine, block: Block, period: int) -> Placing:
+        try:
+            placing = mine.router.place(block, period)
+        except KeyError as error:
+            raise mine.reader.lacking(error.args[0]) from None
+        if placing is None:
+            raise self._unmatched(mine.name, block)
+        if not placing.distance < math.inf:
+            raise invalid("values", "give a feature too large to compute. Check their units.")
+        return placing
+
+    def _unmatched(self, mine: str, block: Block) -> Refusal:
         rules = [one.when for one in self.policy.model.mines[mine].materials if one.when]
         read = dict.fromkeys(name for rule in rules for name in rule.names if name in block)
         fields = {f"{'labels' if isinstance(block[n], str) else 'values'}.{n}": block[n] for n in read}

@@ -4,12 +4,12 @@ import math
 import time
 from bisect import bisect_right
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from functools import lru_cache
 
 from grpc import StatusCode
 
 from policy_service.limits import MAX_TEXT, check_count, check_text
+from policy_service.moments import SECOND, shown
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.errors import suggestion
@@ -19,6 +19,8 @@ from supply_chain.model.model import Model
 
 Block = dict[str, float | str]
 
+HEAVIEST = 1e9  # tonnes, of a block, a load or a move: more than any mine digs in a year
+_NOTICE = 14 * 86_400 * SECOND  # of a calendar's end: time enough to plan anew and retrain
 _BOUND = math.nextafter(LARGEST, 0)
 _CACHED_CODES = 4_096  # a mine has few rock codes, but callers may send any
 _CACHED_RULES = 1_024  # likewise for the names of values
@@ -40,29 +42,50 @@ class Names:
 
 
 class Clock:
-    """Which period a question is about."""
+    """Which period a question is about. Times are in microseconds."""
 
     def __init__(self, model: Model) -> None:
         self._periods = model.periods
-        self._edges = [at.timestamp() for at in model.calendar.edges(model.periods)] if model.calendar else []
+        edges = model.calendar.edges(model.periods) if model.calendar else []
+        self.edges = [
+            round(at.timestamp() * SECOND) for at in edges
+        ]  # each period's start, and the last's end
+        # A short calendar would otherwise warn from its start.
+        self._ending = (
+            max(self.edges[-1] - _NOTICE, (self.edges[0] + self.edges[-1]) // 2) if edges else math.inf
+        )
 
-    def now(self) -> int | None:
-        period = bisect_right(self._edges, time.time())
+    def at(self, moment: int) -> int | None:
+        period = bisect_right(self.edges, moment)
         return period if 1 <= period <= self._periods else None
 
-    def period(self, given: int | None) -> int:
+    def now(self) -> int | None:
+        return self.at(time.time_ns() // 1_000)
+
+    def period(self, given: int | None, moment: int, warnings: list[str]) -> int:
+        current = self.at(moment) if self.edges else None
+        if current and moment > self._ending:
+            warnings.append(
+                f"The calendar ends at {shown(self.edges[-1])}, and questions without a period will then be "
+                "refused. Extend the calendar, and retrain."
+            )
         if given is not None:
             if not 1 <= given <= self._periods:
                 raise invalid("period", f"is {given}. Use 1 to {self._periods}.")
+            if (
+                current and abs(given - current) > 1
+            ):  # the periods beside it are asked about at a shift's change
+                warnings.append(
+                    f"period is {given}, but the calendar is in period {current}. Leave period out to use that."
+                )
             return given
-        if not self._edges:
+        if current:
+            return current
+        if not self.edges:
             raise invalid("period", f"is missing, and the model has no calendar. Use 1 to {self._periods}.")
-        if period := self.now():
-            return period
-        start, end = (datetime.fromtimestamp(self._edges[at], UTC).isoformat() for at in (0, -1))
         message = (
-            f"period is absent, and the clock is outside the calendar, which runs from {start} to {end}. "
-            "Send the period, or serve a policy whose calendar covers today."
+            f"period is absent, and the clock is outside the calendar, which runs from {shown(self.edges[0])} to "
+            f"{shown(self.edges[-1])}. Send the period, or serve a policy whose calendar covers today."
         )
         raise Refusal(StatusCode.FAILED_PRECONDITION, message, "period")
 
@@ -80,8 +103,8 @@ def check_size(request: AssignRequest, size: int) -> None:
 
 
 def check_weight(field: str, tonnes: float) -> float:
-    if not 0 <= tonnes < LARGEST:
-        raise invalid(field, f"is {tonnes:g}. Give a finite weight of 0 or more.")
+    if not 0 <= tonnes <= HEAVIEST:
+        raise invalid(field, f"is {tonnes:g}. Give a weight in tonnes, from 0 to {HEAVIEST:,.0f}.")
     return tonnes
 
 
@@ -132,7 +155,7 @@ class BlockReader:
         name = fold_case(key)
         low, high = self._model.range_of(name)
         missing = self._missing if name in self._as_read else frozenset()
-        return name, max(low, -_BOUND), min(high, _BOUND), missing
+        return name, max(low, -_BOUND), min(high, HEAVIEST if name == "tonnes" else _BOUND), missing
 
     def _fault(self, field: str, key: str, value: float | str, block: Block) -> Refusal:
         name, low, high, missing = self._rule(key)

@@ -32,3 +32,7 @@ def own_fields(distance: float, unusual: bool, request_id: str) -> bytes:
     """The part of an AssignResponse that differs from block to block."""
     text = request_id.encode()
     return _pack(_DISTANCE, distance, _UNUSUAL, unusual) + heading(_REQUEST_ID, len(text)) + text
+
+
+def encoded_warnings(*warnings: str) -> bytes:
+    return AssignResponse(warnings=warnings).SerializeToString()

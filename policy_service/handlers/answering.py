@@ -1,87 +1,105 @@
 """From questions to final answers: decide, record, and give a repeated request_id its first answer."""
 
-import secrets
-import time
-from collections.abc import Sequence
-from itertools import count
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 from grpc import StatusCode
 
-from policy_service.decisions.decider import Decider, Measures
+from policy_service.decisions.decider import Decider
+from policy_service.decisions.decision import Decision
 from policy_service.decisions.inputs import check_size
 from policy_service.decisions.wire import RECORDED
+from policy_service.handlers.call import Misreading
+from policy_service.handlers.desk import Desk
+from policy_service.handlers.request_ids import new_request_id
 from policy_service.ledger.ledger import Ledger, Outcomes
-from policy_service.ledger.sqlite import Entry, Kept
+from policy_service.ledger.sqlite import Kept
 from policy_service.limits import MAX_TEXT
 from policy_service.metrics.registry import Metrics
+from policy_service.moments import stamp
 from policy_service.refusal import Refusal
+from policy_service.steering.pilot import DISK_HUNG, not_steered
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
+from supply_chain.expressions.tree import fold_case
 
 Answer = bytes | Refusal  # an encoded AssignResponse, or why there is none
 
 _LONGEST_REFUSAL_KEPT = 8_192  # bytes of its question
-_FIRST_SERIAL = 10**11  # all then have twelve digits, and so rise as text too
+_UNREVIEWED = not_steered(DISK_HUNG)
 
 
 class Answering:
-    def __init__(self, ledger: Ledger | None, metrics: Metrics) -> None:
-        self._ledger, self._metrics = ledger, metrics
-        # Rising ids are appended to the ledger's index, where random ones would each dirty a page.
-        self._prefix = f"{int(time.time()):08x}-{secrets.token_hex(6)}-"
-        self._serials = count(_FIRST_SERIAL)
+    def __init__(self, ledger: Ledger | None, steering: Desk | None, metrics: Metrics) -> None:
+        """`steering` is the desk, if the service steers."""
+        self._ledger, self._steering, self._metrics = ledger, steering, metrics
 
-    async def answer(self, decider: Decider, requests: Sequence[AssignRequest]) -> list[Answer]:
-        now = time.time()
-        entries: list[Entry] = []
-        figures: list[Measures] = []
-        refused: dict[int, Answer] = {}
+    async def answer(
+        self, decider: Decider, requests: Sequence[AssignRequest], misread: Mapping[int, Misreading]
+    ) -> list[Answer]:
+        heard = stamp()
+        decisions: list[Decision] = []
+        dry: dict[int, Decision] = {}
+        apart: dict[int, Answer] = {}  # those that are not written as decisions
         for index, request in enumerate(requests):
             question = request.SerializeToString()
-            request_id = request.request_id or f"{self._prefix}{next(self._serials)}"
             try:
+                if index in misread and (refusal := misread[index].refusal):
+                    raise refusal
                 check_size(request, len(question))
-                answer, counted = decider.decide(request, request_id)
+                decision = decider.decide(request, request.request_id or new_request_id(), question, heard)
             except Refusal as refusal:
-                refused[index] = refusal.with_traceback(None)
+                blanks = misread[index].blanks if index in misread else {}
+                apart[index] = blanks.get(fold_case(refusal.field), refusal).with_traceback(None)
+                continue
+            if self._steering:  # the review replaces this warning, unless the disk hangs first
+                decision = decision._replace(answer=decision.answer + _UNREVIEWED)
+            if request.dry_run:
+                dry[index] = decision
             else:
-                entries.append((request_id, now, question, answer))
-                figures.append(counted)
-        if refused:
-            await self._recall(decider, requests, refused)
+                decisions.append(decision)
+        if apart:
+            await self._recall(decider, requests, apart)
+        if dry:
+            apart |= zip(dry, await self._tried_out(list(dry.values())), strict=True)
 
-        def settle(outcomes: Outcomes) -> list[Answer]:
+        def settle(final: list[Decision], outcomes: Outcomes) -> list[Answer]:
             if outcomes.count(True) == len(outcomes):
-                self._metrics.mine.count(decider, figures)
-                return [entry[3] + RECORDED for entry in entries]
-            new = [one for one, outcome in zip(figures, outcomes, strict=True) if isinstance(outcome, bool)]
-            self._metrics.mine.count(decider, new)
-            return list(map(self._settled, entries, outcomes))
+                self._metrics.mine.count(decider, [one.measures() for one in final])
+                return [one.answer + RECORDED for one in final]
+            new = [one for one, outcome in zip(final, outcomes, strict=True) if isinstance(outcome, bool)]
+            self._metrics.mine.count(decider, [one.measures() for one in new])
+            return list(map(self._settled, final, outcomes))
 
-        if self._ledger and entries:
-            answers = await self._ledger.record(entries, settle)
+        if self._ledger and decisions:
+            answers = await self._ledger.record(decisions, settle)
         else:
-            answers = settle([False] * len(entries))
-        for index, late in refused.items():
-            answers.insert(index, late)
+            answers = settle(decisions, [False] * len(decisions))
+        for index in sorted(apart):
+            answers.insert(index, apart[index])
         return answers
+
+    async def _tried_out(self, decisions: list[Decision]) -> list[bytes]:
+        if self._ledger and (desk := self._steering):
+            decisions = await self._ledger.ask(partial(desk.try_out, decisions), decisions)
+        return [one.answer for one in decisions]
 
     async def _recall(
         self, decider: Decider, requests: Sequence[AssignRequest], refused: dict[int, Answer]
     ) -> None:
         """What today's policy or clock refuses may have been answered before, and that answer stands."""
-        ids = [one for index in refused if 0 < len(one := requests[index].request_id) <= MAX_TEXT]
+        real = {index: requests[index] for index in refused if not requests[index].dry_run}
+        ids = [one.request_id for one in real.values() if 0 < len(one.request_id) <= MAX_TEXT]
         known = await self._ledger.find(ids) if self._ledger and ids else {}
-        for index, refusal in refused.items():
-            request = requests[index]
+        for index, request in real.items():
             if kept := known.get(request.request_id):
                 refused[index] = self._repeated(request, kept)
-            elif isinstance(refusal, Refusal):
+            elif isinstance(refusal := refused[index], Refusal):
                 self._refuse(decider.policy.version, request, refusal)
 
-    def _settled(self, entry: Entry, outcome: Kept | bool) -> Answer:
+    def _settled(self, decision: Decision, outcome: Kept | bool) -> Answer:
         if isinstance(outcome, Kept):
-            return self._repeated(AssignRequest.FromString(entry[2]), outcome)
-        return self._stamped(entry[3], outcome)
+            return self._repeated(AssignRequest.FromString(decision.question), outcome)
+        return self._stamped(decision.answer, outcome)
 
     def _repeated(self, request: AssignRequest, kept: Kept) -> Answer:
         if _content(request) == _content(AssignRequest.FromString(kept.question)):
@@ -105,7 +123,11 @@ class Answering:
         if self._ledger:
             question = request.SerializeToString() if request.ByteSize() <= _LONGEST_REFUSAL_KEPT else b""
             error = refusal.error(request.request_id[:MAX_TEXT])
-            self._ledger.add_refusal(version, question, error.SerializeToString())
+            link = (request.request_id, request.supersedes)
+            is_link = refusal.code is not StatusCode.ALREADY_EXISTS and all(
+                0 < len(one) <= MAX_TEXT for one in link
+            )
+            self._ledger.add_refusal(version, question, error.SerializeToString(), link if is_link else None)
 
 
 def _content(request: AssignRequest) -> AssignRequest:

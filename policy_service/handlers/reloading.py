@@ -1,4 +1,4 @@
-"""Follow the policy on disk: load and check a new one aside, and then swap it in between requests."""
+"""Follow the policy and the block files on disk: load and check a new one aside, and swap it in between requests."""
 
 import asyncio
 import contextlib
@@ -6,6 +6,7 @@ import logging
 from pathlib import Path
 
 from policy_service.decisions.decider import Decider
+from policy_service.handlers.block_files import BlockFiles, file_mark
 from policy_service.handlers.service import Service
 from policy_service.logs import event
 from supply_chain.policy.file import load_policy
@@ -20,8 +21,8 @@ def current_file(source: Path) -> Path:
 
 
 class Reloader:
-    def __init__(self, source: Path) -> None:
-        self._source = source
+    def __init__(self, source: Path, block_files: BlockFiles) -> None:
+        self._source, self._block_files = source, block_files
         self._seen: object = None
         self._asked = asyncio.Event()
 
@@ -41,6 +42,24 @@ class Reloader:
             if self._asked.is_set() or await asyncio.to_thread(self._mark) != self._seen:
                 self._asked.clear()
                 await self._reload(service)
+            if await asyncio.to_thread(self._block_files.have_changed, service.decider):
+                await self._reload_blocks(service)
+
+    async def _reload_blocks(self, service: Service) -> None:
+        decider = service.decider
+        try:
+            decider.blocks = await asyncio.to_thread(self._block_files.read, decider)
+        except Exception as error:  # whatever is wrong with the new ones, the old ones still answer
+            service.metrics.blocks_failing.set(1)
+            event(
+                "blocks_refused",
+                f"The block files could not be read, and the old ones still serve: {error}",
+                logging.ERROR,
+            )
+        else:
+            service.metrics.blocks_failing.set(0)
+            count = sum(map(len, decider.blocks.values()))
+            event("blocks_reloaded", f"Reloaded: {count:,} blocks can be looked up.", blocks=count)
 
     async def _reload(self, service: Service) -> None:
         metrics, serving = service.metrics, service.decider.policy.version
@@ -52,6 +71,7 @@ class Reloader:
             message = f"Reload failed, and version {serving} still serves: {error}"
             event("reload_failed", message, logging.ERROR, version=serving)
         else:
+            decider.blocks = service.decider.blocks  # until they are read by the new model
             service.follow(decider)
             metrics.reloads.inc()
             metrics.reload_failing.set(0)
@@ -59,11 +79,9 @@ class Reloader:
             event("reloaded", f"Reloaded: version {version} serves.", version=version, previous=serving)
 
     def _mark(self) -> object:
-        """What changes when the file is rewritten, replaced, removed or pointed elsewhere."""
         try:
-            status = current_file(self._source).stat()
+            return file_mark(current_file(self._source))
         except OSError as error:
             return error.errno
         except StoreError as error:
             return str(error)
-        return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

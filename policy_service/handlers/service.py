@@ -4,21 +4,22 @@ A call reads `decider` once, so it sees one policy version however long it takes
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from grpc import StatusCode
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.description import describe
-from policy_service.decisions.inputs import check_weight
-from policy_service.decisions.planning import Planning
 from policy_service.decisions.wire import ASSIGNMENT, RESULTS, heading
 from policy_service.handlers.answering import Answer, Answering
-from policy_service.ledger.ledger import Ledger
-from policy_service.ledger.sqlite import Tip
-from policy_service.limits import MAX_BATCHED_BLOCKS, MAX_TEXT, Allowance, Limits, check_count, check_text
+from policy_service.handlers.bookkeeping import Bookkeeping
+from policy_service.handlers.call import Call, Misreading
+from policy_service.handlers.planning import Planning
+from policy_service.limits import MAX_BATCHED_BLOCKS, MAX_TEXT, Allowance, Limits, check_count
+from policy_service.metrics.inventory import InventoryMetrics, SteeringMetrics
 from policy_service.metrics.registry import Metrics
-from policy_service.refusal import Refusal, invalid
+from policy_service.metrics.tips import TipMetrics
+from policy_service.refusal import Refusal
 from policy_service.v1 import policy_pb2 as pb
 
 _SLICE = 250  # blocks of a batch between turns of the event loop: a few milliseconds' work
@@ -26,98 +27,108 @@ _BYTES_A_BLOCK = 1_024  # a heavier batch counts as more blocks
 
 
 class Service:
-    def __init__(self, decider: Decider, ledger: Ledger | None, limits: Limits) -> None:
-        self.metrics, self.planning = Metrics(decider, ledger), Planning()
-        self._ledger, self._limits = ledger, limits
-        self._answering = Answering(ledger, self.metrics)
+    def __init__(self, decider: Decider, books: Bookkeeping | None, limits: Limits) -> None:
+        """`books` is None without a ledger."""
+        ledger, steering = books.ledger if books else None, books.desk if books and books.pilot else None
+        self.metrics, self.planning = Metrics(decider, ledger), Planning(steers=steering is not None)
+        self._books, self._limits, self._tips = books, limits, TipMetrics(self.metrics.registry)
+        self._answering = Answering(ledger, steering, self.metrics)
         self._batched = Allowance(max(MAX_BATCHED_BLOCKS, limits.batch), "blocks in batches in flight")
+        if books:
+            books.keeper.listeners.append(self._tips.note)
+            self.metrics.registry.register(InventoryMetrics(books.keeper))
+            if books.pilot:
+                self.metrics.registry.register(SteeringMetrics(books.pilot, books.reason))
         self.follow(decider)
 
     def follow(self, decider: Decider) -> None:
         """Answer from this policy from the next request on."""
+        if self._books:
+            self._books.follow(decider)
         self.decider = decider
         self.metrics.follow(decider)
-        if self._ledger:
-            self._ledger.note_policy(decider.policy)
+        self._tips.follow(decider)
 
-    async def assign(self, request: pb.AssignRequest, seconds: float | None) -> bytes:
-        (answer,) = await self._answering.answer(self.decider, (request,))
+    async def refresh_metrics(self) -> None:
+        if self._books:
+            await self._books.refresh()
+
+    async def assign(self, request: pb.AssignRequest, call: Call) -> bytes:
+        (answer,) = await self._answering.answer(self.decider, (request,), call.misread)
         if isinstance(answer, Refusal):
             raise answer
         return answer
 
-    async def assign_batch(self, request: pb.AssignBatchRequest, seconds: float | None) -> bytes:
+    async def assign_batch(self, request: pb.AssignBatchRequest, call: Call) -> bytes:
         check_count("blocks", request.blocks, self._limits.batch)
         weight = max(len(request.blocks), request.ByteSize() // _BYTES_A_BLOCK)
         self._batched.take(weight)
         try:
-            return b"".join(
-                [heading(RESULTS, len(result)) + result for result in await self.results(request.blocks)]
-            )
+            results = await self.results(request.blocks, call.misread)
+            return b"".join([heading(RESULTS, len(result)) + result for result in results])
         finally:
             self._batched.release(weight)
 
-    async def results(self, blocks: Sequence[pb.AssignRequest]) -> list[bytes]:
+    async def results(
+        self, blocks: Sequence[pb.AssignRequest], misread: Mapping[int, Misreading]
+    ) -> list[bytes]:
         """Encoded AssignResults, which are also AssignStreamResponses."""
         decider, slices = self.decider, []
         for start in range(0, len(blocks), _SLICE):
+            own = (
+                {at: misread[start + at] for at in range(_SLICE) if start + at in misread} if misread else {}
+            )
             # One slice is decided while the one before it is committed.
-            slices.append(asyncio.create_task(self._results(decider, blocks[start : start + _SLICE])))
+            slices.append(asyncio.create_task(self._results(decider, blocks[start : start + _SLICE], own)))
             await asyncio.sleep(0)
         return [result for part in await asyncio.gather(*slices) for result in part]
 
-    async def plan_reclaim(self, request: pb.PlanReclaimRequest, seconds: float | None) -> bytes:
-        plan = await self.planning.plan(self.decider, request, seconds)
-        if self._ledger:
-            question, answer = request.SerializeToString(), plan.SerializeToString()
-            plan.recorded = await self._ledger.add_plan(plan.policy_version, question, answer)
+    async def plan_reclaim(self, request: pb.PlanReclaimRequest, call: Call) -> bytes:
+        decider = self.decider
+        stock = await self._ledgered().stocktaking() if request.from_inventory else None
+        plan = await self.planning.plan(decider, request, stock, call.seconds)
+        if self._books:
+            plan.recorded = await self._books.keep_plan(decider, request, plan)
         return plan.SerializeToString()
 
-    async def report_tip(self, request: pb.ReportTipRequest, seconds: float | None) -> bytes:
-        check_text("request_id", [request.request_id])
-        check_text("destination", [request.destination])
-        if not request.request_id:
-            raise invalid("request_id", "is missing. Give that of the answer that the truck was given.")
-        tonnes = check_weight("load_tonnes", request.load_tonnes) if request.HasField("load_tonnes") else None
-        if self._ledger is None:
-            message = "The service runs without a ledger, so it knows no request_id. Drop --no-ledger."
-            raise Refusal(StatusCode.FAILED_PRECONDITION, message)
-        tipped = await self._tipped_at(self._ledger, request)
-        tip = await self._ledger.add_tip(request.request_id, tipped, tonnes)
-        if tip is None:
-            message = f"request_id {request.request_id!r} is not in the ledger. Give that of an answer."
-            raise Refusal(StatusCode.NOT_FOUND, message, "request_id")
-        return self._acknowledged(tip, tipped).SerializeToString()
+    async def report_tip(self, request: pb.ReportTipRequest, call: Call) -> bytes:
+        return self._acknowledged(await self._ledgered().tip(self.decider, request))
 
-    async def get_policy(self, request: pb.GetPolicyRequest, seconds: float | None) -> bytes:
+    async def report_move(self, request: pb.ReportMoveRequest, call: Call) -> bytes:
+        return self._acknowledged(await self._ledgered().move(self.decider, request))
+
+    async def report_survey(self, request: pb.ReportSurveyRequest, call: Call) -> bytes:
+        return self._acknowledged(await self._ledgered().survey(self.decider, request))
+
+    async def get_inventory(self, request: pb.GetInventoryRequest, call: Call) -> bytes:
+        return (await self._ledgered().inventory(self.decider)).SerializeToString()
+
+    async def list_decisions(self, request: pb.ListDecisionsRequest, call: Call) -> bytes:
+        return (await self._ledgered().decisions(request)).SerializeToString()
+
+    async def get_policy(self, request: pb.GetPolicyRequest, call: Call) -> bytes:
         description = describe(self.decider.policy)
         if period := self.decider.clock.now():
             description.current_period = period
         return description.SerializeToString()
 
-    async def _results(self, decider: Decider, blocks: Sequence[pb.AssignRequest]) -> list[bytes]:
-        return list(map(_result, blocks, await self._answering.answer(decider, blocks)))
+    async def _results(
+        self, decider: Decider, blocks: Sequence[pb.AssignRequest], misread: Mapping[int, Misreading]
+    ) -> list[bytes]:
+        return list(map(_result, blocks, await self._answering.answer(decider, blocks, misread)))
 
-    async def _tipped_at(self, ledger: Ledger, request: pb.ReportTipRequest) -> str:
-        """A truck may tip where it was told, even if a reload has since dropped that location."""
-        try:
-            return self.decider.locations.find("destination", request.destination)
-        except Refusal:
-            for kept in (await ledger.find([request.request_id])).values():
-                if pb.AssignResponse.FromString(kept.answer).destination == request.destination:
-                    return request.destination
-            raise
+    def _ledgered(self) -> Bookkeeping:
+        if self._books is None:
+            message = "The service runs without a ledger, so it knows no request_id and no inventory. Drop --no-ledger."
+            raise Refusal(StatusCode.FAILED_PRECONDITION, message)
+        return self._books
 
-    def _acknowledged(self, tip: Tip, tipped: str) -> pb.ReportTipResponse:
-        told = pb.AssignResponse.FromString(tip.decision.answer).destination if tip.decision else ""
-        mistipped = told not in ("", tipped)
-        if not tip.recorded:
+    def _acknowledged(
+        self, response: pb.ReportTipResponse | pb.ReportMoveResponse | pb.ReportSurveyResponse
+    ) -> bytes:
+        if not response.recorded:
             self.metrics.unrecorded.inc()
-        elif tip.earlier != tipped:
-            self.metrics.tips.labels(tipped).inc()
-            if mistipped:
-                self.metrics.mistips.labels(told, tipped).inc()
-        return pb.ReportTipResponse(told=told, mistipped=mistipped, recorded=tip.recorded)
+        return response.SerializeToString()
 
 
 def _result(block: pb.AssignRequest, answer: Answer) -> bytes:

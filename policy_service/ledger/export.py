@@ -1,22 +1,26 @@
 """The ledger as tables for reconciliation. It reads one snapshot, and may run beside the service."""
 
 import json
+import math
 import sqlite3
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from policy_service.ledger.schema import open_for_reading
+from policy_service.ledger.history import History
+from policy_service.ledger.migration import numbers_of
+from policy_service.ledger.schema import reading
+from policy_service.ledger.trucks import Truck
+from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 from supply_chain.errors import InputError
 from supply_chain.expressions.tree import fold_case
 
 _COLUMNS: dict[str, Any] = {
     "request_id": pl.String,
-    "time": pl.Float64,
+    "time": pl.Int64,
     "mine": pl.String,
     "block_id": pl.String,
     "period": pl.Int32,
@@ -30,17 +34,24 @@ _COLUMNS: dict[str, Any] = {
     "policy_version": pl.String,
     "load_tonnes": pl.Float64,
     "supersedes": pl.String,
+    "superseded_by": pl.String,
     "tipped": pl.String,
+    "mistipped": pl.Boolean,
     "tipped_tonnes": pl.Float64,
-    "tipped_time": pl.Float64,
+    "tipped_time": pl.Int64,
     "other_values": pl.String,
     "labels": pl.String,
 }
-_DERIVED = ("superseded_by", "mistipped")
+# These follow the block's values, so that every earlier column keeps its place.
+_LAST_COLUMNS: dict[str, Any] = {
+    "told_tonnes": pl.Float64,
+    "steered": pl.Boolean,
+    "passed_over": pl.String,
+    "worth_by_destination": pl.String,
+    "warnings": pl.String,
+}
 _QUERY = """
-SELECT d.request_id, d.at, d.question, d.answer, t.destination, t.load_tonnes, t.at
-FROM decisions d LEFT JOIN tips t ON t.id = (SELECT max(id) FROM tips WHERE request_id = d.request_id)
-WHERE d.at >= ? AND d.at < ? ORDER BY d.id
+SELECT request_id, happened, question, found, answer FROM decisions WHERE happened >= ? AND happened < ? ORDER BY id
 """
 _FETCHED_ROWS = 20_000  # at one go, which bounds the Python objects alive at once
 
@@ -51,18 +62,11 @@ class Export:
     grades: dict[str, str]  # each grade's column, by its name
 
     def summary(self) -> pl.DataFrame:
-        """By period and destination: the loads told to go there, beside those reported as tipped there.
-
-        A superseded answer was not told in the end, but a tip reported against it still happened.
-        """
-        told_tonnes = pl.coalesce("load_tonnes", "tonnes")
-        standing = pl.col("superseded_by").is_null()
-        told = self._side("told", self.decisions.filter(standing), pl.col("destination"), told_tonnes)
-        reported = self.decisions.filter(pl.col("tipped").is_not_null())
-        reported = reported.filter(
-            standing | ~pl.col("superseded_by").is_in(reported["request_id"].implode())
-        )
-        tipped = self._side("tipped", reported, pl.col("tipped"), pl.coalesce("tipped_tonnes", told_tonnes))
+        """By period and destination: the trucks told to go there, beside those reported as tipped there."""
+        trucks = self.decisions.filter(pl.col("superseded_by").is_null())
+        told = self._side("told", trucks, pl.col("destination"), pl.col("told_tonnes"))
+        reported = trucks.filter(pl.col("tipped").is_not_null())
+        tipped = self._side("tipped", reported, pl.col("tipped"), pl.coalesce("tipped_tonnes", "told_tonnes"))
         counts = [f"{side}_{what}" for side in ("told", "tipped") for what in ("loads", "tonnes")]
         both = told.join(tipped, on=["period", "destination"], how="full", coalesce=True)
         return both.with_columns(pl.col(counts).fill_null(0)).sort("period", "destination")
@@ -79,22 +83,26 @@ class Export:
         )
 
 
-def export_ledger(path: Path, since: float = 0.0, until: float = float("inf")) -> Export:
-    """The decisions made from `since` to before `until`, in Unix time. Raises InputError."""
+def export_ledger(path: Path, since: float = 0.0, until: float = math.inf) -> Export:
+    """The decisions that happened from `since` to before `until`, in Unix time. Raises InputError.
+
+    What became of each truck is judged from the whole ledger, so a truck is in one window only.
+    """
     if not path.is_file():
         raise InputError(f"There is no ledger at {path}. Give the file that serve --ledger names.")
     try:
-        with closing(open_for_reading(path)) as connection:
-            connection.execute("BEGIN")
+        with reading(path) as connection:
+            history = History(connection.execute)
             rows = _Rows(
                 {one: json.loads(names) for one, names in connection.execute("SELECT * FROM policies")}
             )
-            cursor, parts = connection.execute(_QUERY, [since, until]), [rows.frame([])]
+            cursor, parts = connection.execute(_QUERY, [since * SECOND, until * SECOND]), [rows.frame([], {})]
             while fetched := cursor.fetchmany(_FETCHED_ROWS):
-                parts.append(rows.frame(fetched))
+                parts.append(rows.frame(fetched, history.trucks((one[0] for one in fetched), history.ends())))
     except sqlite3.Error as error:
         raise InputError(f"Cannot read {path} as a ledger: {error}. Check it, or restore a backup.") from None
-    return Export(_completed(pl.concat(parts)), rows.grades)
+    moments = pl.col("time", "tipped_time").cast(pl.Datetime("us", "UTC"))
+    return Export(pl.concat(parts).with_columns(moments), rows.grades)
 
 
 class _Rows:
@@ -109,19 +117,25 @@ class _Rows:
         self.grades: dict[str, str] = {}
         for names in policies.values():
             for name in names["grades"] + names["amounts"]:
-                column = f"value_{name}" if name in _COLUMNS or name in _DERIVED else name
+                column = f"value_{name}" if name in _COLUMNS | _LAST_COLUMNS else name
                 if fold_case(name) not in self._quantities and name in names["grades"]:
                     self.grades[name] = column
                 self._quantities.setdefault(fold_case(name), column)
 
-    def frame(self, fetched: list[tuple[Any, ...]]) -> pl.DataFrame:
-        schema = _COLUMNS | dict.fromkeys(self._quantities.values(), pl.Float64)
-        return pl.DataFrame([self._row(*one) for one in fetched], schema, orient="row")
+    def frame(self, fetched: list[tuple[Any, ...]], trucks: dict[str, Truck]) -> pl.DataFrame:
+        schema = _COLUMNS | dict.fromkeys(self._quantities.values(), pl.Float64) | _LAST_COLUMNS
+        return pl.DataFrame([self._row(trucks[one[0]], *one) for one in fetched], schema, orient="row")
 
-    def _row(self, request_id: str, at: float, question: bytes, answer: bytes, *tip: Any) -> tuple[Any, ...]:
-        asked, told = AssignRequest.FromString(question), AssignResponse.FromString(answer)
-        values = {fold_case(key): asked.values[key] for key in asked.values}
-        quantities = [values.pop(name, None) for name in self._quantities]
+    def _row(
+        self, truck: Truck, request_id: str, at: int, question: bytes, found: bytes | None, answer: bytes
+    ) -> tuple[Any, ...]:
+        asked, told = AssignRequest.FromString(question + (found or b"")), AssignResponse.FromString(answer)
+        numbers = numbers_of(asked)
+        others = {
+            name: numbers[name] for name in map(fold_case, asked.values) if name not in self._quantities
+        }
+        successor = truck.successor_of(request_id)
+        tip = None if successor else truck.tip
         return (
             request_id,
             at,
@@ -138,28 +152,18 @@ class _Rows:
             told.policy_version,
             asked.load_tonnes if asked.HasField("load_tonnes") else None,
             asked.supersedes or None,
-            *tip,
-            _json(values),
+            successor,
+            *((tip.destination, truck.mistipped, truck.tipped_tonnes, tip.happened) if tip else (None,) * 4),
+            _json(others),
             _json(dict(asked.labels)),
-            *quantities,
+            *map(numbers.get, self._quantities),
+            None if successor else truck.told_tonnes,
+            told.steered,
+            ";".join(told.full) or None,
+            _json(dict(told.worth)),
+            " ".join(told.warnings) or None,
         )
 
 
 def _json(entries: dict[str, Any]) -> str | None:
     return json.dumps(entries, ensure_ascii=False, sort_keys=True) if entries else None
-
-
-def _completed(decisions: pl.DataFrame) -> pl.DataFrame:
-    successors = (
-        decisions.select(request_id="supersedes", superseded_by="request_id")
-        .drop_nulls()
-        .unique("request_id", keep="last")
-    )
-    moments = (pl.col("time", "tipped_time") * 1e6).cast(pl.Int64).cast(pl.Datetime("us", "UTC"))
-    table = decisions.join(successors, on="request_id", how="left", maintain_order="left").with_columns(
-        moments, mistipped=pl.col("tipped") != pl.col("destination")
-    )
-    order = decisions.columns
-    order.insert(order.index("supersedes") + 1, "superseded_by")
-    order.insert(order.index("tipped") + 1, "mistipped")
-    return table.select(pl.selectors.by_name(order))

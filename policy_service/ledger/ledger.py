@@ -5,18 +5,19 @@ a commit costs as much as several calls do.
 """
 
 import asyncio
-import json
 import logging
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from policy_service.ledger.sqlite import Entry, Exchange, Kept, SqliteLedger, Tip
+from policy_service.decisions.decision import STORED, Decision
+from policy_service.ledger.sqlite import FAULTS, Exchange, Kept, SqliteLedger
 from policy_service.logs import event, log
-from supply_chain.policy.policy import Policy
+from policy_service.refusal import Refusal
 
 PATIENCE = 2.0  # seconds that an answer waits for a disk that neither writes nor fails
 MAX_WAITING = 100_000  # rows behind such a disk
@@ -24,90 +25,109 @@ _LULL = 0.001  # seconds without a new call, which close a group
 _FULL = 16  # rows, which close it too
 
 Outcomes = list[Kept | bool]
-Settle = Callable[[Outcomes], Any]
+Settle = Callable[[list[Decision], Outcomes], Any]
 Result = TypeVar("Result")
 _LOOK_SECONDS = PATIENCE / 4  # so that a hung disk is noticed soon after patience runs out
 
 
+class Desk(Protocol):
+    """The work that is done on the ledger's thread, beside the writing."""
+
+    def review(self, decisions: list[Decision]) -> list[Decision]:
+        """The decisions as they are to be written and told."""
+
+    def follow_up(self) -> bool:
+        """After each group has been answered. True if it has more to do, whenever no group waits."""
+
+    def tidy(self, is_last: bool = False) -> None:
+        """Twice a second, and before the ledger closes."""
+
+
 @dataclass
 class _Group:
-    entries: list[Entry] = field(default_factory=list)
-    # Who waits for how many of the entries, and what to make of their outcomes.
+    decisions: list[Decision] = field(default_factory=list)
+    # Who waits for how many of the decisions, and what to make of their outcomes.
     callers: list[tuple[asyncio.Future[Any], int, Settle]] = field(default_factory=list)
     refusals: list[Exchange] = field(default_factory=list)
+    links: list[tuple[str, float, str]] = field(default_factory=list)
     # Who waits for other work, and what to tell them if the disk hangs.
-    errands: list[tuple[asyncio.Future[Any], Callable[[SqliteLedger], Any], Any]] = field(
-        default_factory=list
-    )
+    errands: list[tuple[asyncio.Future[Any], Callable[[], Any], Any]] = field(default_factory=list)
+    is_told: bool = False  # before it was written, so the review may no longer change its decisions
 
     def __len__(self) -> int:
-        return len(self.entries) + len(self.refusals) + len(self.errands)
+        return len(self.decisions) + len(self.refusals) + len(self.errands)
 
     def answer(self, outcomes: Outcomes, results: list[Any]) -> None:
         start = 0
         for future, count, settle in self.callers:
-            _resolve(future, settle(outcomes[start : start + count]))
+            _resolve(future, settle(self.decisions[start : start + count], outcomes[start : start + count]))
             start += count
         for (future, _, _), result in zip(self.errands, results, strict=True):
             _resolve(future, result)
 
     def give_up(self) -> None:
-        self.answer([False] * len(self.entries), [fallback for _, _, fallback in self.errands])
+        self.answer([False] * len(self.decisions), [fallback for _, _, fallback in self.errands])
 
 
 class Ledger:
-    def __init__(self, database: SqliteLedger) -> None:
-        self.database = database
+    def __init__(self, database: SqliteLedger, desk: Desk) -> None:
+        self.database, self._desk = database, desk
         self.stalled = False
-        self.dropped = 0  # decisions that found no room behind a stalled disk
         self._loop = asyncio.get_running_loop()
         self._gathering = _Group()
         self._writing: _Group | None = None
         self._since = 0.0
         self._due = self._crowded = False
+        self._telling = threading.Lock()  # so that what is written is what was told, even if the disk hangs
         self._groups: SimpleQueue[_Group] = SimpleQueue()
         threading.Thread(target=self._commit_groups, name="ledger", daemon=True).start()
 
-    def record(self, entries: list[Entry], settle: Callable[[Outcomes], Result]) -> asyncio.Future[Result]:
-        """`settle` is called once with the entries' outcomes, even if the caller has hung up by then."""
+    def record(
+        self, decisions: list[Decision], settle: Callable[[list[Decision], Outcomes], Result]
+    ) -> asyncio.Future[Result]:
+        """`settle` is called once, with the reviewed decisions and their outcomes, even if the caller has hung up."""
         future: asyncio.Future[Result] = self._loop.create_future()
         group = self._gathering
         if not self.stalled:
-            group.entries += entries
-            group.callers.append((future, len(entries), settle))
+            group.decisions += decisions
+            group.callers.append((future, len(decisions), settle))
             self._wake()
             return future
         if len(group) < MAX_WAITING:
-            group.entries += entries
-            group.callers.append((future, len(entries), _ignore))
+            group.decisions += decisions
+            group.callers.append((future, len(decisions), _ignore))
         else:
-            self.dropped += len(entries)
-        future.set_result(settle([False] * len(entries)))
+            self.database.lost += len(decisions)
+        future.set_result(settle(decisions, [False] * len(decisions)))
+        return future
+
+    async def ask(self, work: Callable[[], Result], fallback: Result) -> Result:
+        """Do some work on the ledger's thread, after all that was asked before. It may raise Refusal.
+
+        `fallback` is the result if the disk fails or hangs.
+        """
+        result = fallback if self.stalled else await self.queue(work, fallback)
+        if isinstance(result, Refusal):
+            raise result
+        return result
+
+    def queue(self, work: Callable[[], Result], fallback: Result) -> asyncio.Future[Result]:
+        """As `ask`, but it waits out a disk that has hung."""
+        future: asyncio.Future[Result] = self._loop.create_future()
+        self._gathering.errands.append((future, work, fallback))
+        self._wake()
         return future
 
     async def find(self, request_ids: list[str]) -> dict[str, Kept]:
-        return await self._errand(lambda database: database.find(request_ids), {})
+        return await self.ask(lambda: self.database.find(request_ids), {})
 
-    async def add_tip(self, request_id: str, destination: str, tonnes: float | None) -> Tip | None:
-        return await self._errand(
-            lambda database: database.add_tip(request_id, destination, tonnes), Tip(None, None, False)
-        )
-
-    async def add_plan(self, version: str, question: bytes, answer: bytes) -> bool:
-        plan = (time.time(), "plan", version, question, answer)
-        return await self._errand(lambda database: database.add_exchanges([plan]), False)
-
-    def add_refusal(self, version: str, question: bytes, error: bytes) -> None:
-        """Nobody waits for it."""
+    def add_refusal(self, version: str, question: bytes, error: bytes, link: tuple[str, str] | None) -> None:
+        """`link` is its request_id and what that supersedes. Nobody waits for it."""
         if not self.stalled:
             self._gathering.refusals.append((time.time(), "refusal", version, question, error))
+            if link:
+                self._gathering.links.append((link[0], time.time(), link[1]))
             self._wake()
-
-    def note_policy(self, policy: Policy) -> None:
-        """An export needs its names."""
-        model, version = policy.model, policy.version
-        names = json.dumps({"mines": [*model.mines], "grades": [*model.grades], "amounts": model.amounts})
-        self._queue(lambda database: database.note_policy(version, names), None)
 
     async def keep(self) -> None:
         """Tidy the SQLite file and watch for a hung disk, until cancelled."""
@@ -118,29 +138,23 @@ class Ledger:
             if self._writing is not None and time.monotonic() - self._since > PATIENCE:
                 self._stall(self._writing)
             else:
-                self._queue(SqliteLedger.tidy, None)
+                self.queue(self._desk.tidy, None)
 
     async def close(self) -> None:
         await asyncio.wait(
-            [self._queue(SqliteLedger.tidy, None), self._queue(SqliteLedger.close, None)], timeout=PATIENCE
+            [self.queue(partial(self._desk.tidy, True), None), self.queue(self.database.close, None)],
+            timeout=PATIENCE,
         )
-        if left := len(self.database.backlog) + len(self._gathering.entries):
+        if left := len(self.database.backlog) + len(self._gathering.decisions):
             event("ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR)
-
-    async def _errand(self, work: Callable[[SqliteLedger], Result], fallback: Result) -> Result:
-        return fallback if self.stalled else await self._queue(work, fallback)
-
-    def _queue(self, work: Callable[[SqliteLedger], Result], fallback: Result) -> asyncio.Future[Result]:
-        future: asyncio.Future[Result] = self._loop.create_future()
-        self._gathering.errands.append((future, work, fallback))
-        self._wake()
-        return future
 
     def _stall(self, writing: _Group) -> None:
         self.stalled = True
         message = f"The ledger's disk has hung for {PATIENCE:g} s. Answers go on, with recorded false."
         event("ledger_failed", message, logging.ERROR)
         for group in (writing, self._gathering):
+            with self._telling:
+                group.is_told = True
             group.give_up()
             group.callers = [(future, count, _ignore) for future, count, _ in group.callers]
 
@@ -159,17 +173,34 @@ class Ledger:
         self._groups.put(self._writing)
 
     def _commit_groups(self) -> None:
-        while True:
+        while not self.database.is_closed:
             group = self._groups.get()
-            try:
-                outcomes = self.database.record(group.entries)
-                self.database.add_exchanges(group.refusals)
-                results = [work(self.database) for _, work, _ in group.errands]
-            except Exception:
-                log.exception("The ledger met a fault that it does not know.")
-                self._loop.call_soon_threadsafe(self._finish, group.give_up)
-            else:
-                self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
+            outcomes = self._tried(partial(self._write, group), [False] * len(group.decisions))
+            results = [self._tried(work, fallback) for _, work, fallback in group.errands]
+            self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
+            while self._tried(self._desk.follow_up, False) and self._groups.empty():
+                pass
+
+    def _write(self, group: _Group) -> Outcomes:
+        self.database.add_exchanges(group.refusals)
+        self.database.add_refused_links(group.links)
+        if group.decisions and not group.is_told:
+            reviewed = self._tried(partial(self._desk.review, group.decisions), group.decisions)
+            with self._telling:
+                if not group.is_told:
+                    group.decisions = reviewed
+        return self.database.record([one[:STORED] for one in group.decisions])
+
+    def _tried(self, work: Callable[[], Any], fallback: Any) -> Any:
+        try:
+            return work()
+        except Refusal as refusal:
+            return refusal
+        except FAULTS as error:
+            self.database.fail(error)
+        except Exception:
+            log.exception("The ledger met a fault that it does not know.")
+        return fallback
 
     def _finish(self, answer: Callable[..., None], *arguments: Any) -> None:
         if self.stalled:
@@ -186,5 +217,5 @@ def _resolve(future: asyncio.Future[Any], result: Any) -> None:
         future.set_result(result)
 
 
-def _ignore(outcomes: Outcomes) -> None:
+def _ignore(decisions: list[Decision], outcomes: Outcomes) -> None:
     """For callers that have been answered already."""

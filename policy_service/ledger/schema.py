@@ -1,52 +1,91 @@
 """The ledger's file: its tables, and how it is opened.
 
-Questions and answers are kept as the proto's own messages, so a new field needs no new schema.
-Times are Unix seconds.
+Questions and answers are kept as the proto's own messages, so a new field needs no new schema. The other columns
+are what queries need. `at` is when the service heard of a thing, in Unix seconds, and `happened` is in microseconds.
 """
 
 import os
 import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+from policy_service.ledger.migration import copy_schema_1, set_schema_1_aside
 from supply_chain.errors import InputError
 
-SCHEMA = 1
+SCHEMA = 2
 _APPLICATION = 0x4F524554  # "ORET"
-_TABLES = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS decisions (
-    id INTEGER PRIMARY KEY,
-    request_id TEXT NOT NULL UNIQUE,
-    at REAL NOT NULL,
-    question BLOB NOT NULL,  -- AssignRequest
-    answer BLOB NOT NULL     -- AssignResponse
-);
-CREATE TABLE IF NOT EXISTS tips (
-    id INTEGER PRIMARY KEY,  -- a decision's latest tip stands
-    request_id TEXT NOT NULL,
-    at REAL NOT NULL,
-    destination TEXT NOT NULL,
-    load_tonnes REAL
-);
-CREATE INDEX IF NOT EXISTS tips_by_request ON tips (request_id);
-CREATE TRIGGER IF NOT EXISTS tips_expire AFTER DELETE ON decisions
-BEGIN DELETE FROM tips WHERE request_id = old.request_id; END;
-CREATE TABLE IF NOT EXISTS exchanges (
-    id INTEGER PRIMARY KEY,
-    at REAL NOT NULL,
-    kind TEXT NOT NULL,  -- plan: PlanReclaimRequest and its response. refusal: AssignRequest and Error
-    policy_version TEXT NOT NULL,
-    question BLOB NOT NULL,
-    answer BLOB NOT NULL
-);
-CREATE TABLE IF NOT EXISTS policies (
-    version TEXT PRIMARY KEY,
-    names TEXT NOT NULL  -- JSON: the model's mines, grades and amounts
-);
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {SCHEMA};
-COMMIT;
-"""
+# The inventory notes how far it has read by these ids, so AUTOINCREMENT keeps pruning from freeing them.
+_TABLES = (
+    """TABLE decisions (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        request_id TEXT NOT NULL UNIQUE,
+        at REAL NOT NULL,
+        question BLOB NOT NULL,  -- AssignRequest
+        answer BLOB NOT NULL,    -- AssignResponse
+        happened INTEGER NOT NULL,
+        block_id TEXT,
+        supersedes TEXT,
+        load BLOB NOT NULL,      -- see decisions.decision.Load
+        found BLOB               -- AssignRequest: what was looked up
+    )""",
+    "INDEX decisions_by_time ON decisions (happened)",
+    "INDEX decisions_by_block ON decisions (block_id, happened) WHERE block_id IS NOT NULL",
+    "INDEX decisions_by_superseded ON decisions (supersedes) WHERE supersedes IS NOT NULL",
+    """TABLE tips (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        request_id TEXT NOT NULL,
+        at REAL NOT NULL,
+        destination TEXT NOT NULL,
+        load_tonnes REAL,
+        happened INTEGER NOT NULL
+    )""",
+    "INDEX tips_by_request ON tips (request_id)",
+    """TRIGGER tips_expire AFTER DELETE ON decisions
+    BEGIN DELETE FROM tips WHERE request_id = old.request_id; END""",
+    """TABLE refused_links (  -- a refused question still says which truck it was about
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        request_id TEXT NOT NULL,
+        at REAL NOT NULL,
+        supersedes TEXT NOT NULL,
+        UNIQUE (request_id, supersedes)
+    )""",
+    "INDEX refused_links_by_superseded ON refused_links (supersedes)",
+    """TABLE IF NOT EXISTS exchanges (
+        id INTEGER PRIMARY KEY,
+        at REAL NOT NULL,
+        kind TEXT NOT NULL,  -- plan: PlanReclaimRequest and its response. refusal: AssignRequest and Error
+        policy_version TEXT NOT NULL,
+        question BLOB NOT NULL,
+        answer BLOB NOT NULL
+    )""",
+    """TABLE IF NOT EXISTS policies (
+        version TEXT PRIMARY KEY,
+        names TEXT NOT NULL  -- JSON: the model's mines, grades and amounts
+    )""",
+    """TABLE marks (  -- all that changes the inventory, but for loads. They are never pruned
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        happened INTEGER NOT NULL,
+        heard INTEGER NOT NULL,
+        kind TEXT NOT NULL,    -- see inventory.marks
+        effect TEXT NOT NULL,  -- JSON
+        voids INTEGER,         -- the mark that this one corrects
+        request_id TEXT UNIQUE,
+        question BLOB,         -- ReportMoveRequest or ReportSurveyRequest
+        answer BLOB            -- its response
+    )""",
+    "INDEX marks_by_kind ON marks (kind)",
+    "INDEX marks_by_voided ON marks (voids) WHERE voids IS NOT NULL",
+    """TABLE spans (  -- the loads from one mark to the next, added up. See inventory.timeline
+        happened INTEGER NOT NULL,
+        heard INTEGER NOT NULL,
+        mark INTEGER,
+        loads TEXT NOT NULL,  -- JSON
+        balance TEXT,         -- JSON, now and then
+        PRIMARY KEY (happened, heard)
+    )""",
+    "TABLE book (state TEXT NOT NULL)  -- JSON, in one row: which rows the spans hold. See inventory.book",
+)
 _BUSY_SECONDS = 0.25  # to wait for another process's lock: short, since answers wait behind it
 _JOURNAL_BYTES = 16 * 2**20  # what the write-ahead log is cut back to after a burst
 
@@ -61,36 +100,64 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         cached_statements=64,
     )
     try:
-        is_new = _is_new(connection, path)
+        schema = _schema_of(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA fullfsync = ON")  # macOS's plain fsync stops at the drive's cache
         connection.execute(f"PRAGMA journal_size_limit = {_JOURNAL_BYTES}")
-        if is_new:
-            connection.executescript(_TABLES)
+        if schema < SCHEMA:
+            _bring_up_to_date(connection, path)
     except BaseException:
         connection.close()
         raise
     return connection
 
 
-def open_for_reading(path: Path) -> sqlite3.Connection:
-    """It holds up no writer. Raises InputError or sqlite3.Error."""
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    connection.execute("BEGIN IMMEDIATE")
+    with connection:
+        yield
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """One snapshot, which holds up no writer and changes no file. Raises InputError or sqlite3.Error."""
     # A reader makes SQLite's side files. A backup in a read-only folder has none, and no writer either.
     file = path.resolve()
     at_rest = not (os.access(file.parent, os.W_OK) or Path(f"{file}-wal").exists())
     uri = f"{file.as_uri()}?mode=ro&immutable={at_rest:d}"
-    connection = sqlite3.connect(uri, uri=True, isolation_level=None)
-    try:
-        if _is_new(connection, path):
+    with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as connection:
+        connection.execute("BEGIN")
+        schema = _schema_of(connection, path)
+        if not schema:
             raise InputError(f"{path} is empty, and no ledger. Give the file that serve --ledger names.")
-    except BaseException:
-        connection.close()
-        raise
-    return connection
+        if schema == SCHEMA:
+            yield connection
+            return
+        with closing(sqlite3.connect("", isolation_level=None)) as copy:  # a temporary file
+            connection.backup(copy)
+            _bring_up_to_date(copy, path)
+            yield copy
 
 
-def _is_new(connection: sqlite3.Connection, path: Path) -> bool:
+def _bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
+    """All or nothing, so a failure leaves the file as it was."""
+    with transaction(connection):
+        if (schema := _schema_of(connection, path)) == SCHEMA:  # another process has just done it
+            return
+        if schema == 1:
+            set_schema_1_aside(connection)
+        for table in _TABLES:
+            connection.execute(f"CREATE {table}")
+        if schema == 1:
+            copy_schema_1(connection)
+        connection.execute(f"PRAGMA application_id = {_APPLICATION}")
+        connection.execute(f"PRAGMA user_version = {SCHEMA}")
+
+
+def _schema_of(connection: sqlite3.Connection, path: Path) -> int:
+    """0 for a new file."""
     application, schema, tables = connection.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
@@ -101,4 +168,4 @@ def _is_new(connection: sqlite3.Connection, path: Path) -> bool:
         raise InputError(
             f"{path} has the newer schema {schema}, and this release reads {SCHEMA}. Upgrade oreroute."
         )
-    return not tables
+    return int(schema) if tables else 0

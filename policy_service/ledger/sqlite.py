@@ -2,31 +2,28 @@
 
 import contextlib
 import logging
-import math
 import sqlite3
-import time
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from policy_service.ledger.schema import open_for_writing
+from policy_service.ledger.schema import open_for_writing, transaction
 from policy_service.logs import event
+from policy_service.moments import SECOND, Moment
 from supply_chain.errors import InputError
 from supply_chain.files.atomic import check_writable
 
-Entry = tuple[str, float, bytes, bytes]  # request_id, time, AssignRequest, AssignResponse
+Entry = tuple[Any, ...]  # the stored fields of a Decision, which begin: request_id, at, question, answer
 Exchange = tuple[float, str, str, bytes, bytes]  # time, kind, policy version, question, answer
 
 MAX_BACKLOG_BYTES = 8 * 2**20  # of decisions held in memory while the disk refuses them
 _FORGOTTEN = 100  # of the oldest at one go, when the backlog is full
-_PRUNE_SECONDS = 60  # between looks for old rows, once none is left
 _ROWS = 1_000  # in one statement
-_PRUNED = 2_000  # at one go, so that no answer waits long behind it
-_DECISIONS = "decisions (request_id, at, question, answer)"
+_DECISIONS = "decisions (request_id, at, question, answer, happened, block_id, supersedes, load, found)"
 _EXCHANGES = "exchanges (at, kind, policy_version, question, answer)"
 _PASSING = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
-_FAULTS = (sqlite3.Error, InputError, OSError)
+FAULTS = (sqlite3.Error, InputError, OSError)
 
 
 class Kept(NamedTuple):
@@ -37,40 +34,34 @@ class Kept(NamedTuple):
     recorded: bool
 
 
-class Tip(NamedTuple):
-    decision: Kept | None
-    earlier: str | None  # where an earlier report put the load
-    recorded: bool
-
-
 class SqliteLedger:
-    """Past its opening, no fault of the disk raises. Decisions then wait in a bounded backlog, in memory."""
+    """A fault of the disk raises only where that is said. Decisions then wait in a bounded backlog, in memory."""
 
-    def __init__(self, path: Path, retention_days: float) -> None:
-        self.failing = False
+    def __init__(self, path: Path) -> None:
+        self.failing = self.is_closed = False
         self.failures = self.lost = 0
         self.backlog: dict[str, Entry] = {}
         self._backlog_bytes = 0
-        self._path, self._retention = path, retention_days * 86_400 or math.inf
+        self.path = path
+        self.openings = 0  # how often a file has been opened: more than once, if one was moved away
         self._connection: sqlite3.Connection | None = None
         self._inode = 0
         self._policies: dict[str, str] = {}
-        self._unwritten: set[str] = set()  # of those
-        self._prune_after = 0.0
+        self._written: dict[str, str] = {}  # of those
         check_writable(path)
         try:
             self._write_policies()
-            self._execute("DELETE FROM policies WHERE version = ''")  # a read-only file opens without a word
+            self.execute("DELETE FROM policies WHERE version = ''")  # a read-only file opens without a word
         except sqlite3.Error as error:
             if error.sqlite_errorcode & 0xFF not in _PASSING:
                 raise InputError(
                     f"Cannot use {path} as the ledger: {error}. Restore a backup, or give another file."
                 ) from None
-            self._fail(error)
+            self.fail(error)
 
     def note_policy(self, version: str, names: str) -> None:
-        self._policies[version] = names
-        self._unwritten.add(version)
+        """Any thread may call it."""
+        self._policies = self._policies | {version: names}
 
     def record(self, entries: list[Entry]) -> list[Kept | bool]:
         """For each entry, what its request_id already holds, or else whether it is now on disk."""
@@ -80,69 +71,80 @@ class SqliteLedger:
         return outcomes
 
     def find(self, request_ids: list[str]) -> dict[str, Kept]:
-        found = {one: Kept(*self.backlog[one][2:], False) for one in request_ids if one in self.backlog}
+        found = {one: _kept(self.backlog[one], False) for one in request_ids if one in self.backlog}
         try:
             return found | self._on_disk(request_ids)
-        except _FAULTS as error:
-            self._fail(error)
+        except FAULTS as error:
+            self.fail(error)
             return found
 
     def add_exchanges(self, exchanges: list[Exchange]) -> bool:
         try:
             for part in _parts(exchanges):
                 self._insert(_EXCHANGES, part)
-        except _FAULTS as error:
-            self._fail(error)
+        except FAULTS as error:
+            self.fail(error)
             return False
         return True
 
-    def add_tip(self, request_id: str, destination: str, tonnes: float | None) -> Tip | None:
-        """None if the request_id is unknown. A report that repeats the latest adds nothing."""
-        decision = earlier = None
+    def add_refused_links(self, links: list[tuple[str, float, str]]) -> None:
+        """Each is a refused question's request_id, its time, and what it supersedes."""
         try:
-            if entry := self.backlog.get(request_id):
-                decision = Kept(*entry[2:], False)
-                self._insert(_DECISIONS, [entry], "OR IGNORE")
-            elif not (decision := self._on_disk([request_id]).get(request_id)):
-                return None
-            latest = self._execute(
-                "SELECT destination, load_tonnes FROM tips WHERE request_id = ? ORDER BY id DESC LIMIT 1",
-                [request_id],
-            ).fetchall()
-            earlier = latest[0][0] if latest else None
-            if latest != [(destination, tonnes)]:
-                row = (request_id, time.time(), destination, tonnes)
-                self._insert("tips (request_id, at, destination, load_tonnes)", [row])
-        except _FAULTS as error:
-            self._fail(error)
-            return Tip(decision, earlier, False)
-        return Tip(decision, earlier, True)
+            for part in _parts(links):
+                self._insert("refused_links (request_id, at, supersedes)", part, "OR IGNORE")
+        except FAULTS as error:
+            self.fail(error)
+
+    def add_tip(self, request_id: str, moment: Moment, destination: str, tonnes: float | None) -> None:
+        """Raises one of FAULTS."""
+        if entry := self.backlog.get(request_id):
+            self._insert(_DECISIONS, [entry], "OR IGNORE")
+        row = (request_id, moment.heard / SECOND, destination, tonnes, moment.happened)
+        self._insert("tips (request_id, at, destination, load_tonnes, happened)", [row])
+
+    def transaction(self) -> contextlib.AbstractContextManager[None]:
+        """Raises one of FAULTS."""
+        self._write_policies()
+        assert self._connection is not None
+        return transaction(self._connection)
+
+    @contextlib.contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Reads within it see no other process's writes. Raises one of FAULTS."""
+        self.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self.execute("ROLLBACK")
 
     def tidy(self) -> None:
-        """Catch up after a failure, and drop what is past its retention."""
+        """Catch up after a failure."""
         try:
-            if self._connection and not (self._path.exists() and self._path.stat().st_ino == self._inode):
-                self._fail(OSError("its file was moved or deleted, so a new one is begun"))
+            if self._connection and not (self.path.exists() and self.path.stat().st_ino == self._inode):
+                self.fail(OSError("its file was moved or deleted, so a new one is begun"))
                 # SQLite would leave the latest answers out of a file that has moved.
                 with contextlib.suppress(sqlite3.Error):
-                    self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
-                self.close()
+                    self.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                self._disconnect()
             self._write_policies()
             if self.failing:  # a write that changes nothing, to try the disk
-                self._execute("INSERT OR REPLACE INTO policies SELECT * FROM policies LIMIT 1")
+                self.execute("INSERT OR REPLACE INTO policies SELECT * FROM policies LIMIT 1")
             for part in _parts(list(self.backlog.values())):
                 self._insert(_DECISIONS, part, "OR IGNORE")
                 for entry in part:
                     self._forget(entry[0])
             # Only now: on a nearly full disk small writes pass while large ones fail, and the log would flap.
             if self.failing:
-                event("ledger_recovered", f"The ledger {self._path} is being written again.")
+                event("ledger_recovered", f"The ledger {self.path} is being written again.")
             self.failing = False
-            self._prune()
-        except _FAULTS as error:
-            self._fail(error)
+        except FAULTS as error:
+            self.fail(error)
 
     def close(self) -> None:
+        self.is_closed = True
+        self._disconnect()
+
+    def _disconnect(self) -> None:
         if self._connection:
             self._connection.close()
             self._connection = None
@@ -156,8 +158,8 @@ class SqliteLedger:
                 return [True] * len(entries)
             except sqlite3.IntegrityError:
                 pass
-            except _FAULTS as error:
-                self._fail(error)
+            except FAULTS as error:
+                self.fail(error)
         return self._record_with_repeats(entries)
 
     def _record_with_repeats(self, entries: Sequence[Entry]) -> list[Kept | bool]:
@@ -173,8 +175,8 @@ class SqliteLedger:
             written = True
         except sqlite3.IntegrityError:
             written = False  # another process took one of the ids just now; `tidy` writes the others
-        except _FAULTS as error:
-            self._fail(error)
+        except FAULTS as error:
+            self.fail(error)
             written = False
         outcomes: list[Kept | bool] = []
         for entry in entries:
@@ -182,7 +184,7 @@ class SqliteLedger:
             if original is None:
                 outcomes.append(known[entry[0]])
             else:
-                outcomes.append(written if original is entry else Kept(*original[2:], written))
+                outcomes.append(written if original is entry else _kept(original, written))
         if not written:
             self._put_off(first)
         return outcomes
@@ -205,43 +207,35 @@ class SqliteLedger:
         for part in _parts(request_ids):
             marks = ",".join("?" * len(part))
             query = f"SELECT request_id, question, answer FROM decisions WHERE request_id IN ({marks})"
-            found |= {row[0]: Kept(row[1], row[2], True) for row in self._execute(query, part)}
+            found |= {row[0]: Kept(row[1], row[2], True) for row in self.execute(query, part)}
         return found
 
     def _write_policies(self) -> None:
         if self._connection is None:
-            self._connection = open_for_writing(self._path)
-            self._inode, self._unwritten = self._path.stat().st_ino, set(self._policies)
-        if self._unwritten:
-            self._insert("policies", [(one, self._policies[one]) for one in self._unwritten], "OR REPLACE")
-            self._unwritten.clear()
-
-    def _prune(self) -> None:
-        if self._retention == math.inf or time.monotonic() < self._prune_after:
-            return
-        dropped = 0
-        for table in ("decisions", "exchanges"):
-            oldest = f"SELECT id FROM {table} ORDER BY id LIMIT {_PRUNED}"
-            query = f"DELETE FROM {table} WHERE id IN ({oldest}) AND at < ?"
-            dropped += self._execute(query, [time.time() - self._retention]).rowcount
-        if dropped < _PRUNED:
-            self._prune_after = time.monotonic() + min(self._retention, _PRUNE_SECONDS)
+            self._connection = open_for_writing(self.path)
+            self._inode, self._written = self.path.stat().st_ino, {}
+            self.openings += 1
+        if (policies := self._policies) is not self._written:
+            if rows := list(policies.items() - self._written.items()):
+                self._insert("policies", rows, "OR REPLACE")
+            self._written = policies
 
     def _insert(self, table: str, rows: Sequence[tuple[Any, ...]], conflict: str = "") -> None:
         """One statement: one commit, and one spell without the interpreter's lock rather than one a row."""
         marks = ",".join([f"({','.join('?' * len(rows[0]))})"] * len(rows))
-        self._execute(f"INSERT {conflict} INTO {table} VALUES {marks}", list(chain.from_iterable(rows)))
+        self.execute(f"INSERT {conflict} INTO {table} VALUES {marks}", list(chain.from_iterable(rows)))
 
-    def _execute(self, query: str, parameters: Sequence[Any] = ()) -> sqlite3.Cursor:
+    def execute(self, query: str, parameters: Sequence[Any] = ()) -> sqlite3.Cursor:
+        """Raises one of FAULTS."""
         if self._connection is None:
             self._write_policies()
         assert self._connection is not None
         return self._connection.execute(query, parameters)
 
-    def _fail(self, error: Exception) -> None:
+    def fail(self, error: Exception) -> None:
         self.failures += 1
         if not self.failing:
-            message = f"Cannot write the ledger {self._path}: {error}. Answers go on, with recorded false."
+            message = f"Cannot write the ledger {self.path}: {error}. Answers go on, with recorded false."
             event("ledger_failed", message, logging.ERROR)
         self.failing = True
 
@@ -252,3 +246,7 @@ def _parts(rows: list[Any]) -> Iterator[list[Any]]:
 
 def _size(entry: Entry) -> int:
     return len(entry[2]) + len(entry[3])
+
+
+def _kept(entry: Entry, recorded: bool) -> Kept:
+    return Kept(entry[2], entry[3], recorded)

@@ -7,7 +7,8 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from policy_service.decisions.decider import MEASURES, Decider, Measures
+from policy_service.decisions.decider import Decider
+from policy_service.decisions.decision import MEASURES, Measures
 from policy_service.metrics.calls import cumulative
 from policy_service.metrics.drift import Drift
 from supply_chain.arrays import Floats
@@ -100,7 +101,7 @@ class MineMetrics(Collector):
         model = decider.policy.model
         locations = list(model.locations)
         indices, clusters, periods, destinations = table[:, :4].astype(np.int64).T
-        fallback, distance, unusual, supersedes, tonnes = table[:, 4 : len(MEASURES)].T
+        fallback, supersedes, tonnes, distance, unusual = table[:, 4 : len(MEASURES)].T
 
         routes = indices * len(locations) + destinations
         sums = np.array(

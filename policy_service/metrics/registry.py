@@ -1,5 +1,6 @@
 """Every metric of one service."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -11,8 +12,7 @@ from policy_service.decisions.decider import Decider
 from policy_service.ledger.ledger import Ledger
 from policy_service.metrics.calls import CallMetrics
 from policy_service.metrics.mine import MineMetrics
-
-_MOST_PAIRED = 30  # destinations whose pairs' series start at zero; their number grows with the square
+from policy_service.moments import SECOND
 
 
 class Metrics:
@@ -34,22 +34,24 @@ class Metrics:
             "refused_blocks", "Blocks refused, in a batch or stream too.", "grpc_code"
         )
         # PromQL's increase misses the first counts of a series that does not start at 0.
-        for code in ("INVALID_ARGUMENT", "FAILED_PRECONDITION", "ALREADY_EXISTS"):
+        for code in ("INVALID_ARGUMENT", "FAILED_PRECONDITION", "ALREADY_EXISTS", "NOT_FOUND"):
             self.refused.labels(code)
         self.repeats = self._counter("repeated_requests", "Repeated request_ids given their first answer.")
         self.unrecorded = self._counter("unrecorded_answers", "Answers with recorded false, the ledger on.")
-        self.tips = self._counter("tipped_loads", "Loads reported, by where they went.", "destination")
-        self.mistips = self._counter("mistipped_loads", "Loads that went elsewhere.", "told", "tipped")
         self.reloads = self._counter("policy_reloads", "Policies loaded after the first.")
         self.reload_failures = self._counter("policy_reload_failures", "Policies refused on reloading.")
         self.reload_failing = self.gauge(
             "policy_reload_failing", "1 while the policy on disk is a refused one."
+        )
+        self.blocks_failing = self.gauge(
+            "blocks_reload_failing", "1 while a block file on disk is a refused one."
         )
         self._info = self.gauge("policy_info", "The policy being served.", "name", "version")
         self._loaded = self.gauge("policy_loaded_timestamp_seconds", "When it was loaded.")
         self._trained = self.gauge("policy_trained_timestamp_seconds", "When it was trained.")
         self._age = self.gauge("policy_age_seconds", "How long ago it was trained.")
         self._period = self.gauge("period", "The calendar's period; 0 outside it, or without one.")
+        self._calendar_end = self.gauge("calendar_end_timestamp_seconds", "When it ends; +Inf without one.")
 
     def follow(self, decider: Decider) -> None:
         policy = decider.policy
@@ -61,11 +63,7 @@ class Metrics:
         self._trained.set(trained)
         self._age.set_function(lambda: time.time() - trained)
         self._period.set_function(lambda: decider.clock.now() or 0)
-        destinations = {name for _, material, _ in decider.materials for name in material.to}
-        for told in destinations:
-            self.tips.labels(told)
-            for tipped in destinations - {told} if len(destinations) <= _MOST_PAIRED else ():
-                self.mistips.labels(told, tipped)
+        self._calendar_end.set(decider.clock.edges[-1] / SECOND if decider.clock.edges else math.inf)
 
     def gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
         return Gauge(f"oreroute_{name}", meaning, labels, registry=self.registry)
@@ -89,5 +87,6 @@ class _LedgerMetrics(Collector):
             )
             yield CounterMetricFamily(name("failures"), "Reads and writes that failed.", database.failures)
             yield GaugeMetricFamily(name("backlog"), "Decisions waiting in memory.", len(database.backlog))
-            lost = database.lost + ledger.dropped
-            yield CounterMetricFamily(name("lost_decisions"), "Decisions that memory had no room for.", lost)
+            yield CounterMetricFamily(
+                name("lost_decisions"), "Decisions that memory had no room for.", database.lost
+            )

@@ -10,10 +10,11 @@ from grpc import StatusCode
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
+from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
 from policy_service.limits import MAX_MESSAGE_BYTES
 from policy_service.metrics.calls import SERVICE
-from policy_service.refusal import Refusal
+from policy_service.refusal import FIELD_TRAILER, Refusal
 from policy_service.settings import Address
 from policy_service.transport.admission import Admission, stopping
 from policy_service.transport.rpcs import UNARY, Rpc
@@ -34,6 +35,7 @@ _OPTIONS = [
 ]
 _READ_AHEAD_BYTES = 16_384  # of one stream's questions
 _LONGEST_DETAILS = 2_000  # bytes; trailers hold 8 KiB, and a byte may be escaped as three
+_LONGEST_FIELD = 512  # bytes, in the same trailers
 _BYTES_A_QUESTION = 64  # beyond its own: an empty question takes room too
 
 
@@ -112,7 +114,9 @@ class GrpcPort:
                     counts,
                     admission.calls,
                     self._authorization(context),
-                    lambda: rpc.answer(service, _decoded(rpc.request, encoded), context.time_remaining()),
+                    lambda: rpc.answer(
+                        service, _decoded(rpc.request, encoded), Call(context.time_remaining())
+                    ),
                 )
             except Refusal as refusal:
                 await _abort(context, refusal)
@@ -146,7 +150,7 @@ class GrpcPort:
                     if self._admission.tokens:  # a token that is withdrawn must not last out the shift
                         self._admission.tokens.check(self._authorization(context))
                     self._stream_counts.received += len(blocks)
-                    await self._write(await self._service.results(blocks), context)
+                    await self._write(await self._service.results(blocks, {}), context)
                 if ended:
                     return reading.result()
                 if shut:
@@ -205,4 +209,5 @@ def _decoded(kind: type[Decoded], encoded: bytes) -> Decoded:
 
 
 async def _abort(context: Context, refusal: Refusal) -> None:
-    await context.abort(refusal.code, str(refusal).encode()[:_LONGEST_DETAILS].decode(errors="ignore"))
+    details = str(refusal).encode()[:_LONGEST_DETAILS].decode(errors="ignore")
+    await context.abort(refusal.code, details, ((FIELD_TRAILER, refusal.field.encode()[:_LONGEST_FIELD]),))

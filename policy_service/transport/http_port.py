@@ -12,13 +12,14 @@ from aiohttp.http import HttpProcessingError
 from grpc import StatusCode
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
 from policy_service.limits import MAX_MESSAGE_BYTES, MAX_TEXT
 from policy_service.metrics.calls import MethodCounts
 from policy_service.refusal import Refusal
 from policy_service.settings import Address
 from policy_service.transport.admission import Admission
-from policy_service.transport.json_mapping import from_json, to_json
+from policy_service.transport.json_mapping import JsonReader, to_json
 from policy_service.transport.rpcs import UNARY, Rpc
 
 Converted = TypeVar("Converted")
@@ -89,6 +90,7 @@ class HttpPort:
     async def _metrics(self, request: web.Request) -> web.Response:
         if self._admission.tokens:
             self._admission.tokens.check(request.headers.get("Authorization", ""))
+        await self._service.refresh_metrics()
         body = generate_latest(self._service.metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
@@ -96,11 +98,14 @@ class HttpPort:
         question = rpc.request()
 
         async def work() -> str:
+            reader = JsonReader(self._service.decider.numbers, self._admission.limits.batch)
             if rpc.verb == "POST":
                 body = await self._body(request)
-                await _convert(len(body), partial(from_json, body, question))
+                await _convert(len(body), partial(reader.read_body, body, question))
+            elif question.DESCRIPTOR.fields:
+                reader.read_query(list(request.query.items()), question)
             counts.received += 1
-            answer = await rpc.answer(self._service, question, _PLAN_SECONDS)
+            answer = await rpc.answer(self._service, question, Call(_PLAN_SECONDS, reader.misread))
             return await _convert(len(answer), partial(to_json, rpc.response.FromString(answer)))
 
         try:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from google.protobuf.message import Message
 
+from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
 from policy_service.v1 import policy_pb2 as pb
 
@@ -15,7 +16,7 @@ class Rpc(NamedTuple):
     path: str
     request: type[Message]
     response: type[Message]
-    answer: Callable[[Service, Any, float | None], Awaitable[bytes]]
+    answer: Callable[[Service, Any, Call], Awaitable[bytes]]
 
 
 UNARY = (
@@ -38,4 +39,36 @@ UNARY = (
     ),
     Rpc("ReportTip", "POST", "/v1/report-tip", pb.ReportTipRequest, pb.ReportTipResponse, Service.report_tip),
     Rpc("GetPolicy", "GET", "/v1/policy", pb.GetPolicyRequest, pb.GetPolicyResponse, Service.get_policy),
+    Rpc(
+        "ReportMove",
+        "POST",
+        "/v1/report-move",
+        pb.ReportMoveRequest,
+        pb.ReportMoveResponse,
+        Service.report_move,
+    ),
+    Rpc(
+        "ReportSurvey",
+        "POST",
+        "/v1/report-survey",
+        pb.ReportSurveyRequest,
+        pb.ReportSurveyResponse,
+        Service.report_survey,
+    ),
+    Rpc(
+        "GetInventory",
+        "GET",
+        "/v1/inventory",
+        pb.GetInventoryRequest,
+        pb.GetInventoryResponse,
+        Service.get_inventory,
+    ),
+    Rpc(
+        "ListDecisions",
+        "GET",
+        "/v1/decisions",
+        pb.ListDecisionsRequest,
+        pb.ListDecisionsResponse,
+        Service.list_decisions,
+    ),
 )

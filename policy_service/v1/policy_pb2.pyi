@@ -72,17 +72,22 @@ class AssignRequest(_message.Message):
     CLOSED_FIELD_NUMBER: _builtins.int
     LOAD_TONNES_FIELD_NUMBER: _builtins.int
     SUPERSEDES_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """One per question. A repeat gets its first answer again. Empty: the service makes one up."""
     mine: _builtins.str
     """May be empty when the policy has one mine."""
     block_id: _builtins.str
+    """With serve --blocks, what `values` and `labels` lack is looked up by it. NOT_FOUND if that fails."""
     period: _builtins.int
     """From 1. Absent: from the model's calendar."""
     load_tonnes: _builtins.float
-    """What the truck carries. It is only recorded and counted."""
+    """What the truck carries. Absent: the whole block, or what the answer that this supersedes carried."""
     supersedes: _builtins.str
     """The request_id of an answer that this one replaces."""
+    dry_run: _builtins.bool
+    """Only asking: the answer is neither recorded nor counted."""
     @_builtins.property
     def values(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Of the whole block, not the truck, by the model's names and in its units."""
@@ -94,6 +99,10 @@ class AssignRequest(_message.Message):
     @_builtins.property
     def closed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Destinations that cannot take this load now."""
+
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When it happened. Absent: now."""
 
     def __init__(
         self,
@@ -107,10 +116,12 @@ class AssignRequest(_message.Message):
         closed: _abc.Iterable[_builtins.str] | None = ...,
         load_tonnes: _builtins.float | None = ...,
         supersedes: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        dry_run: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "_period", b"_period", "load_tonnes", b"load_tonnes", "period", b"period"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "_period", b"_period", "load_tonnes", b"load_tonnes", "period", b"period", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "_period", b"_period", "block_id", b"block_id", "closed", b"closed", "labels", b"labels", "load_tonnes", b"load_tonnes", "mine", b"mine", "period", b"period", "request_id", b"request_id", "supersedes", b"supersedes", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "_period", b"_period", "block_id", b"block_id", "closed", b"closed", "dry_run", b"dry_run", "labels", b"labels", "load_tonnes", b"load_tonnes", "mine", b"mine", "period", b"period", "request_id", b"request_id", "supersedes", b"supersedes", "time", b"time", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__load_tonnes: _TypeAlias = _typing.Literal["load_tonnes"]  # noqa: Y015
     _WhichOneofArgType__load_tonnes: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes"]  # noqa: Y015
@@ -127,6 +138,26 @@ Global___AssignRequest: _TypeAlias = AssignRequest  # noqa: Y015
 class AssignResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class WorthEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DESTINATION_FIELD_NUMBER: _builtins.int
     ALTERNATIVES_FIELD_NUMBER: _builtins.int
     MATERIAL_FIELD_NUMBER: _builtins.int
@@ -137,6 +168,10 @@ class AssignResponse(_message.Message):
     POLICY_VERSION_FIELD_NUMBER: _builtins.int
     RECORDED_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    STEERED_FIELD_NUMBER: _builtins.int
+    WORTH_FIELD_NUMBER: _builtins.int
+    FULL_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     destination: _builtins.str
     material: _builtins.str
     cluster: _builtins.int
@@ -149,9 +184,23 @@ class AssignResponse(_message.Message):
     recorded: _builtins.bool
     """This answer is safely in the ledger."""
     request_id: _builtins.str
+    steered: _builtins.bool
+    """From the live plan, and not the trained table."""
     @_builtins.property
     def alternatives(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The other open candidates, best first."""
+
+    @_builtins.property
+    def worth(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Money a tonne of this cluster at each open candidate, at the margin and not discounted."""
+
+    @_builtins.property
+    def full(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Candidates passed over for want of room."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What is allowed, but is more often a mistake. Each names the cause and the cure."""
 
     def __init__(
         self,
@@ -166,10 +215,14 @@ class AssignResponse(_message.Message):
         policy_version: _builtins.str = ...,
         recorded: _builtins.bool = ...,
         request_id: _builtins.str = ...,
+        steered: _builtins.bool = ...,
+        worth: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        full: _abc.Iterable[_builtins.str] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alternatives", b"alternatives", "cluster", b"cluster", "destination", b"destination", "distance", b"distance", "material", b"material", "period", b"period", "policy_version", b"policy_version", "recorded", b"recorded", "request_id", b"request_id", "unusual", b"unusual"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alternatives", b"alternatives", "cluster", b"cluster", "destination", b"destination", "distance", b"distance", "full", b"full", "material", b"material", "period", b"period", "policy_version", b"policy_version", "recorded", b"recorded", "request_id", b"request_id", "steered", b"steered", "unusual", b"unusual", "warnings", b"warnings", "worth", b"worth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -354,10 +407,14 @@ class PlanReclaimRequest(_message.Message):
     ARRIVALS_FIELD_NUMBER: _builtins.int
     UNMINED_FIELD_NUMBER: _builtins.int
     DELIVERED_FIELD_NUMBER: _builtins.int
+    FROM_INVENTORY_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
     period: _builtins.int
     """Absent: from the model's calendar."""
     unmined: _builtins.float
     """The fraction of this period's mining that is still to come, from 0 to 1. The forecast stands in for it."""
+    from_inventory: _builtins.bool
+    """Plan from the service's inventory, in place of stocks, arrivals, delivered and unmined."""
     @_builtins.property
     def stocks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stock]:
         """What each location holds now, this period's deliveries included. A stockpile left out is empty."""
@@ -373,6 +430,10 @@ class PlanReclaimRequest(_message.Message):
         Empty: the forecast stays as trained.
         """
 
+    @_builtins.property
+    def closed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Destinations that cannot take anything now."""
+
     def __init__(
         self,
         *,
@@ -381,10 +442,12 @@ class PlanReclaimRequest(_message.Message):
         arrivals: _abc.Iterable[Global___Arrival] | None = ...,
         unmined: _builtins.float = ...,
         delivered: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        from_inventory: _builtins.bool = ...,
+        closed: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "period", b"period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "arrivals", b"arrivals", "delivered", b"delivered", "period", b"period", "stocks", b"stocks", "unmined", b"unmined"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "arrivals", b"arrivals", "closed", b"closed", "delivered", b"delivered", "from_inventory", b"from_inventory", "period", b"period", "stocks", b"stocks", "unmined", b"unmined"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
@@ -497,6 +560,7 @@ class PlanReclaimResponse(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     POLICY_VERSION_FIELD_NUMBER: _builtins.int
     RECORDED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     period: _builtins.int
     policy_version: _builtins.str
     recorded: _builtins.bool
@@ -505,6 +569,8 @@ class PlanReclaimResponse(_message.Message):
     def moves(self) -> _containers.RepeatedCompositeFieldContainer[Global___Move]: ...
     @_builtins.property
     def feeds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Feed]: ...
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -513,10 +579,11 @@ class PlanReclaimResponse(_message.Message):
         period: _builtins.int = ...,
         policy_version: _builtins.str = ...,
         recorded: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["feeds", b"feeds", "moves", b"moves", "period", b"period", "policy_version", b"policy_version", "recorded", b"recorded"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["feeds", b"feeds", "moves", b"moves", "period", b"period", "policy_version", b"policy_version", "recorded", b"recorded", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -643,22 +710,28 @@ class ReportTipRequest(_message.Message):
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     DESTINATION_FIELD_NUMBER: _builtins.int
     LOAD_TONNES_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Of the answer that the truck was given."""
     destination: _builtins.str
     """Where the load went. A later report that differs corrects this one."""
     load_tonnes: _builtins.float
-    """As weighed, if it was."""
+    """As weighed, if it was. Absent: an earlier report's weight stands."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When it was tipped, or corrected. The latest by this time stands. Absent: now."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
         destination: _builtins.str = ...,
         load_tonnes: _builtins.float | None = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "load_tonnes", b"load_tonnes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "load_tonnes", b"load_tonnes", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "destination", b"destination", "load_tonnes", b"load_tonnes", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes", "destination", b"destination", "load_tonnes", b"load_tonnes", "request_id", b"request_id", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__load_tonnes: _TypeAlias = _typing.Literal["load_tonnes"]  # noqa: Y015
     _WhichOneofArgType__load_tonnes: _TypeAlias = _typing.Literal["_load_tonnes", b"_load_tonnes"]  # noqa: Y015
@@ -673,25 +746,459 @@ class ReportTipResponse(_message.Message):
     TOLD_FIELD_NUMBER: _builtins.int
     MISTIPPED_FIELD_NUMBER: _builtins.int
     RECORDED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     told: _builtins.str
-    """The destination that the truck was given. Empty if the ledger cannot be read."""
+    """The destination that the truck was given in the end. Empty if the ledger cannot be read."""
     mistipped: _builtins.bool
     recorded: _builtins.bool
     """This report is safely in the ledger. If not, send it again later."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
         told: _builtins.str = ...,
         mistipped: _builtins.bool = ...,
         recorded: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["mistipped", b"mistipped", "recorded", b"recorded", "told", b"told"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mistipped", b"mistipped", "recorded", b"recorded", "told", b"told", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ReportTipResponse: _TypeAlias = ReportTipResponse  # noqa: Y015
+
+@_typing.final
+class ReportMoveRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    DESTINATION_FIELD_NUMBER: _builtins.int
+    TONNES_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    SUPERSEDES_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """One per report. A repeat gets its first answer again. Empty: the service makes one up."""
+    source: _builtins.str
+    destination: _builtins.str
+    tonnes: _builtins.float
+    supersedes: _builtins.str
+    """The request_id of a move that this one corrects."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When it happened. Absent: now, or the time of the report that this supersedes."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        source: _builtins.str = ...,
+        destination: _builtins.str = ...,
+        tonnes: _builtins.float = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        supersedes: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["destination", b"destination", "request_id", b"request_id", "source", b"source", "supersedes", b"supersedes", "time", b"time", "tonnes", b"tonnes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportMoveRequest: _TypeAlias = ReportMoveRequest  # noqa: Y015
+
+@_typing.final
+class ReportMoveResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    RECORDED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    ARRIVAL_PERIOD_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    recorded: _builtins.bool
+    """This report is safely in the ledger. If not, it is not counted: send it again later."""
+    arrival_period: _builtins.int
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def values(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The tonnes, grades and amounts that were moved, by the inventory as it then stood."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        recorded: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        values: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        arrival_period: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival_period", b"arrival_period", "recorded", b"recorded", "request_id", b"request_id", "values", b"values", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportMoveResponse: _TypeAlias = ReportMoveResponse  # noqa: Y015
+
+@_typing.final
+class ReportSurveyRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    STOCKS_FIELD_NUMBER: _builtins.int
+    ARRIVALS_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    SUPERSEDES_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """One per report. A repeat gets its first answer again. Empty: the service makes one up."""
+    period: _builtins.int
+    """Without a calendar, the inventory moves on to this period before the stocks are taken."""
+    supersedes: _builtins.str
+    """The request_id of a survey that this one corrects."""
+    @_builtins.property
+    def stocks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stock]:
+        """What a stockpile holds, or what another location has received this period. used_Q may be among the values."""
+
+    @_builtins.property
+    def arrivals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Arrival]:
+        """All that is on its way to the locations that these name."""
+
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When it was measured. Absent: now, or the time of the report that this supersedes."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        period: _builtins.int | None = ...,
+        stocks: _abc.Iterable[Global___Stock] | None = ...,
+        arrivals: _abc.Iterable[Global___Arrival] | None = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        supersedes: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "period", b"period", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "arrivals", b"arrivals", "period", b"period", "request_id", b"request_id", "stocks", b"stocks", "supersedes", b"supersedes", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
+
+Global___ReportSurveyRequest: _TypeAlias = ReportSurveyRequest  # noqa: Y015
+
+@_typing.final
+class ReportSurveyResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    RECORDED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    DIFFERENCES_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    recorded: _builtins.bool
+    """This report is safely in the ledger. If not, it is not counted: send it again later."""
+    period: _builtins.int
+    """The inventory's, as of the survey."""
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def differences(self) -> _containers.RepeatedCompositeFieldContainer[Global___Difference]:
+        """How far the book was off, at each location in `stocks`."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        recorded: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        period: _builtins.int = ...,
+        differences: _abc.Iterable[Global___Difference] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["differences", b"differences", "period", b"period", "recorded", b"recorded", "request_id", b"request_id", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportSurveyResponse: _TypeAlias = ReportSurveyResponse  # noqa: Y015
+
+@_typing.final
+class Difference(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class BookEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class SurveyedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    LOCATION_FIELD_NUMBER: _builtins.int
+    TONNES_FIELD_NUMBER: _builtins.int
+    BOOK_FIELD_NUMBER: _builtins.int
+    SURVEYED_FIELD_NUMBER: _builtins.int
+    location: _builtins.str
+    tonnes: _builtins.float
+    """Surveyed less book."""
+    @_builtins.property
+    def book(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]: ...
+    @_builtins.property
+    def surveyed(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        location: _builtins.str = ...,
+        tonnes: _builtins.float = ...,
+        book: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        surveyed: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["book", b"book", "location", b"location", "surveyed", b"surveyed", "tonnes", b"tonnes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Difference: _TypeAlias = Difference  # noqa: Y015
+
+@_typing.final
+class GetInventoryRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetInventoryRequest: _TypeAlias = GetInventoryRequest  # noqa: Y015
+
+@_typing.final
+class GetInventoryResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_FIELD_NUMBER: _builtins.int
+    STOCKS_FIELD_NUMBER: _builtins.int
+    ARRIVALS_FIELD_NUMBER: _builtins.int
+    STEERING_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    FEEDS_FIELD_NUMBER: _builtins.int
+    POLICY_VERSION_FIELD_NUMBER: _builtins.int
+    period: _builtins.int
+    steering: _builtins.bool
+    reason: _builtins.str
+    """Why it is or is not steering."""
+    policy_version: _builtins.str
+    @_builtins.property
+    def stocks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stock]:
+        """Every location: what a stockpile holds, or what another has received this period."""
+
+    @_builtins.property
+    def arrivals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Arrival]:
+        """What is on its way, for a later period."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def feeds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Feed]:
+        """This period's feed so far of each location but the stockpiles, with what other plants pass on to it."""
+
+    def __init__(
+        self,
+        *,
+        period: _builtins.int = ...,
+        stocks: _abc.Iterable[Global___Stock] | None = ...,
+        arrivals: _abc.Iterable[Global___Arrival] | None = ...,
+        steering: _builtins.bool = ...,
+        reason: _builtins.str = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        feeds: _abc.Iterable[Global___Feed] | None = ...,
+        policy_version: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "feeds", b"feeds", "period", b"period", "policy_version", b"policy_version", "reason", b"reason", "steering", b"steering", "stocks", b"stocks", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetInventoryResponse: _TypeAlias = GetInventoryResponse  # noqa: Y015
+
+@_typing.final
+class ListDecisionsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SINCE_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    BLOCK_ID_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    block_id: _builtins.str
+    page_token: _builtins.str
+    """The next_page_token of the page before."""
+    page_size: _builtins.int
+    """0 means 100, and over 1,000 means 1,000."""
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """From this time."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """To just before this time."""
+
+    def __init__(
+        self,
+        *,
+        since: _timestamp_pb2.Timestamp | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+        block_id: _builtins.str = ...,
+        page_token: _builtins.str = ...,
+        page_size: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["since", b"since", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["block_id", b"block_id", "page_size", b"page_size", "page_token", b"page_token", "since", b"since", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDecisionsRequest: _TypeAlias = ListDecisionsRequest  # noqa: Y015
+
+@_typing.final
+class ListDecisionsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DECISIONS_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def decisions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Decision]: ...
+    def __init__(
+        self,
+        *,
+        decisions: _abc.Iterable[Global___Decision] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decisions", b"decisions", "next_page_token", b"next_page_token"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListDecisionsResponse: _TypeAlias = ListDecisionsResponse  # noqa: Y015
+
+@_typing.final
+class Decision(_message.Message):
+    """One answer in the ledger, and what became of its truck."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    REQUEST_FIELD_NUMBER: _builtins.int
+    ANSWER_FIELD_NUMBER: _builtins.int
+    SUPERSEDED_BY_FIELD_NUMBER: _builtins.int
+    TIPPED_FIELD_NUMBER: _builtins.int
+    MISTIPPED_FIELD_NUMBER: _builtins.int
+    TONNES_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    superseded_by: _builtins.str
+    """The answer that replaced this one. The fields below are then empty."""
+    tipped: _builtins.str
+    """Where the load was tipped, if that has been reported."""
+    mistipped: _builtins.bool
+    tonnes: _builtins.float
+    """What the load counts for."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def request(self) -> Global___AssignRequest:
+        """As it was asked, with any values and labels that were looked up."""
+
+    @_builtins.property
+    def answer(self) -> Global___AssignResponse: ...
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        request: Global___AssignRequest | None = ...,
+        answer: Global___AssignResponse | None = ...,
+        superseded_by: _builtins.str = ...,
+        tipped: _builtins.str = ...,
+        mistipped: _builtins.bool = ...,
+        tonnes: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "request", b"request", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["answer", b"answer", "mistipped", b"mistipped", "request", b"request", "request_id", b"request_id", "superseded_by", b"superseded_by", "time", b"time", "tipped", b"tipped", "tonnes", b"tonnes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Decision: _TypeAlias = Decision  # noqa: Y015
 
 @_typing.final
 class GetPolicyRequest(_message.Message):

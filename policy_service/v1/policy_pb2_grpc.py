@@ -71,6 +71,26 @@ class PolicyServiceStub:
                 request_serializer=policy__service_dot_v1_dot_policy__pb2.GetPolicyRequest.SerializeToString,
                 response_deserializer=policy__service_dot_v1_dot_policy__pb2.GetPolicyResponse.FromString,
                 _registered_method=True)
+        self.ReportMove = channel.unary_unary(
+                '/policy_service.v1.PolicyService/ReportMove',
+                request_serializer=policy__service_dot_v1_dot_policy__pb2.ReportMoveRequest.SerializeToString,
+                response_deserializer=policy__service_dot_v1_dot_policy__pb2.ReportMoveResponse.FromString,
+                _registered_method=True)
+        self.ReportSurvey = channel.unary_unary(
+                '/policy_service.v1.PolicyService/ReportSurvey',
+                request_serializer=policy__service_dot_v1_dot_policy__pb2.ReportSurveyRequest.SerializeToString,
+                response_deserializer=policy__service_dot_v1_dot_policy__pb2.ReportSurveyResponse.FromString,
+                _registered_method=True)
+        self.GetInventory = channel.unary_unary(
+                '/policy_service.v1.PolicyService/GetInventory',
+                request_serializer=policy__service_dot_v1_dot_policy__pb2.GetInventoryRequest.SerializeToString,
+                response_deserializer=policy__service_dot_v1_dot_policy__pb2.GetInventoryResponse.FromString,
+                _registered_method=True)
+        self.ListDecisions = channel.unary_unary(
+                '/policy_service.v1.PolicyService/ListDecisions',
+                request_serializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsRequest.SerializeToString,
+                response_deserializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsResponse.FromString,
+                _registered_method=True)
 
 
 class PolicyServiceServicer:
@@ -125,6 +145,34 @@ class PolicyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReportMove(self, request, context):
+        """A reclaim has been made.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReportSurvey(self, request, context):
+        """Replace the balance of each location that it names, as of its time. The others keep theirs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetInventory(self, request, context):
+        """What lies where, and whether the service is steering.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListDecisions(self, request, context):
+        """Read the ledger back, newest first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PolicyServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -157,6 +205,26 @@ def add_PolicyServiceServicer_to_server(servicer, server):
                     servicer.GetPolicy,
                     request_deserializer=policy__service_dot_v1_dot_policy__pb2.GetPolicyRequest.FromString,
                     response_serializer=policy__service_dot_v1_dot_policy__pb2.GetPolicyResponse.SerializeToString,
+            ),
+            'ReportMove': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportMove,
+                    request_deserializer=policy__service_dot_v1_dot_policy__pb2.ReportMoveRequest.FromString,
+                    response_serializer=policy__service_dot_v1_dot_policy__pb2.ReportMoveResponse.SerializeToString,
+            ),
+            'ReportSurvey': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportSurvey,
+                    request_deserializer=policy__service_dot_v1_dot_policy__pb2.ReportSurveyRequest.FromString,
+                    response_serializer=policy__service_dot_v1_dot_policy__pb2.ReportSurveyResponse.SerializeToString,
+            ),
+            'GetInventory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetInventory,
+                    request_deserializer=policy__service_dot_v1_dot_policy__pb2.GetInventoryRequest.FromString,
+                    response_serializer=policy__service_dot_v1_dot_policy__pb2.GetInventoryResponse.SerializeToString,
+            ),
+            'ListDecisions': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListDecisions,
+                    request_deserializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsRequest.FromString,
+                    response_serializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -328,6 +396,114 @@ class PolicyService:
             '/policy_service.v1.PolicyService/GetPolicy',
             policy__service_dot_v1_dot_policy__pb2.GetPolicyRequest.SerializeToString,
             policy__service_dot_v1_dot_policy__pb2.GetPolicyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportMove(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/policy_service.v1.PolicyService/ReportMove',
+            policy__service_dot_v1_dot_policy__pb2.ReportMoveRequest.SerializeToString,
+            policy__service_dot_v1_dot_policy__pb2.ReportMoveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReportSurvey(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/policy_service.v1.PolicyService/ReportSurvey',
+            policy__service_dot_v1_dot_policy__pb2.ReportSurveyRequest.SerializeToString,
+            policy__service_dot_v1_dot_policy__pb2.ReportSurveyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetInventory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/policy_service.v1.PolicyService/GetInventory',
+            policy__service_dot_v1_dot_policy__pb2.GetInventoryRequest.SerializeToString,
+            policy__service_dot_v1_dot_policy__pb2.GetInventoryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListDecisions(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/policy_service.v1.PolicyService/ListDecisions',
+            policy__service_dot_v1_dot_policy__pb2.ListDecisionsRequest.SerializeToString,
+            policy__service_dot_v1_dot_policy__pb2.ListDecisionsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -52,6 +52,14 @@ class PolicyServiceStub:
     """Where a load really went. NOT_FOUND if the ledger holds no such request_id."""
     GetPolicy: _grpc.UnaryUnaryMultiCallable[_policy_pb2.GetPolicyRequest, _policy_pb2.GetPolicyResponse]
     """What is being served, and what to send it."""
+    ReportMove: _grpc.UnaryUnaryMultiCallable[_policy_pb2.ReportMoveRequest, _policy_pb2.ReportMoveResponse]
+    """A reclaim has been made."""
+    ReportSurvey: _grpc.UnaryUnaryMultiCallable[_policy_pb2.ReportSurveyRequest, _policy_pb2.ReportSurveyResponse]
+    """Replace the balance of each location that it names, as of its time. The others keep theirs."""
+    GetInventory: _grpc.UnaryUnaryMultiCallable[_policy_pb2.GetInventoryRequest, _policy_pb2.GetInventoryResponse]
+    """What lies where, and whether the service is steering."""
+    ListDecisions: _grpc.UnaryUnaryMultiCallable[_policy_pb2.ListDecisionsRequest, _policy_pb2.ListDecisionsResponse]
+    """Read the ledger back, newest first."""
 
 @_typing.type_check_only
 class PolicyServiceAsyncStub(PolicyServiceStub):
@@ -77,6 +85,14 @@ class PolicyServiceAsyncStub(PolicyServiceStub):
     """Where a load really went. NOT_FOUND if the ledger holds no such request_id."""
     GetPolicy: _aio.UnaryUnaryMultiCallable[_policy_pb2.GetPolicyRequest, _policy_pb2.GetPolicyResponse]  # type: ignore[assignment]
     """What is being served, and what to send it."""
+    ReportMove: _aio.UnaryUnaryMultiCallable[_policy_pb2.ReportMoveRequest, _policy_pb2.ReportMoveResponse]  # type: ignore[assignment]
+    """A reclaim has been made."""
+    ReportSurvey: _aio.UnaryUnaryMultiCallable[_policy_pb2.ReportSurveyRequest, _policy_pb2.ReportSurveyResponse]  # type: ignore[assignment]
+    """Replace the balance of each location that it names, as of its time. The others keep theirs."""
+    GetInventory: _aio.UnaryUnaryMultiCallable[_policy_pb2.GetInventoryRequest, _policy_pb2.GetInventoryResponse]  # type: ignore[assignment]
+    """What lies where, and whether the service is steering."""
+    ListDecisions: _aio.UnaryUnaryMultiCallable[_policy_pb2.ListDecisionsRequest, _policy_pb2.ListDecisionsResponse]  # type: ignore[assignment]
+    """Read the ledger back, newest first."""
 
 class PolicyServiceServicer(metaclass=_abc_1.ABCMeta):
     """Tells dispatch where each dug block goes, and what to reclaim from the stockpiles.
@@ -135,5 +151,37 @@ class PolicyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_policy_pb2.GetPolicyResponse, _abc.Awaitable[_policy_pb2.GetPolicyResponse]]:
         """What is being served, and what to send it."""
+
+    @_abc_1.abstractmethod
+    def ReportMove(
+        self,
+        request: _policy_pb2.ReportMoveRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_policy_pb2.ReportMoveResponse, _abc.Awaitable[_policy_pb2.ReportMoveResponse]]:
+        """A reclaim has been made."""
+
+    @_abc_1.abstractmethod
+    def ReportSurvey(
+        self,
+        request: _policy_pb2.ReportSurveyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_policy_pb2.ReportSurveyResponse, _abc.Awaitable[_policy_pb2.ReportSurveyResponse]]:
+        """Replace the balance of each location that it names, as of its time. The others keep theirs."""
+
+    @_abc_1.abstractmethod
+    def GetInventory(
+        self,
+        request: _policy_pb2.GetInventoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_policy_pb2.GetInventoryResponse, _abc.Awaitable[_policy_pb2.GetInventoryResponse]]:
+        """What lies where, and whether the service is steering."""
+
+    @_abc_1.abstractmethod
+    def ListDecisions(
+        self,
+        request: _policy_pb2.ListDecisionsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_policy_pb2.ListDecisionsResponse, _abc.Awaitable[_policy_pb2.ListDecisionsResponse]]:
+        """Read the ledger back, newest first."""
 
 def add_PolicyServiceServicer_to_server(servicer: PolicyServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -43,8 +43,28 @@ def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str
 
 def needs_to_place(files: MineFiles, definitions: Definitions) -> tuple[dict[str, bool], Expression | None]:
     """The same, for blocks that are only to be placed. Their file may use the model's own names."""
-    model, mine = definitions.model, definitions.mine
-    keep = model.mines[mine].keep
+    keep = _as_far_as_given(files, definitions)
+    needs = _with_keep(definitions.model.inputs_of(definitions.mine), keep)
+    if any(layer.holds("fraction") for layer in files.schedule) or (
+        "fraction" in definitions.formulas and definitions.is_given("fraction")
+    ):
+        needs["fraction"] = True
+    return needs, keep
+
+
+def needs_to_look_up(files: MineFiles, definitions: Definitions) -> tuple[dict[str, bool], Expression | None]:
+    """The same, for blocks that are to be looked up by id. A request may bring the quantities that the file lacks."""
+    model, keep = definitions.model, _as_far_as_given(files, definitions)
+    if keep and "period" in keep.names:  # a block may be dug in any period
+        keep = None
+    given = {name: True for name in map(fold_case, model.quantities) if definitions.is_given(name)}
+    return _with_keep(model.inputs_of(definitions.mine) | given, keep), keep
+
+
+def _as_far_as_given(files: MineFiles, definitions: Definitions) -> Expression | None:
+    """Drop each formula whose columns the files lack, if they hold its result. Gives `keep`, if it can be read."""
+    mine = definitions.mine
+    keep = definitions.model.mines[mine].keep
     for name in list(definitions.formulas):
         converted = name in definitions.formulas[name].names
         if name not in KEYS and not converted and not definitions.is_given(name) and files.holds(name):
@@ -54,13 +74,8 @@ def needs_to_place(files: MineFiles, definitions: Definitions) -> tuple[dict[str
             )
     if keep and not all(name in KEYS or definitions.is_given(name) for name in keep.names):
         files.notes.append(f"Mine {mine}: keep = {keep.text!r} was not applied, for lack of its columns.")
-        keep = None
-    needs = _with_keep(model.inputs_of(mine), keep)
-    if any(layer.holds("fraction") for layer in files.schedule) or (
-        "fraction" in definitions.formulas and definitions.is_given("fraction")
-    ):
-        needs["fraction"] = True
-    return needs, keep
+        return None
+    return keep
 
 
 def _with_keep(needs: dict[str, bool], keep: Expression | None) -> dict[str, bool]:

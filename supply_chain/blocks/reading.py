@@ -9,7 +9,7 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, load_table
 from supply_chain.blocks.mined import mined_blocks
-from supply_chain.blocks.needs import needs_to_place, needs_to_train
+from supply_chain.blocks.needs import needs_to_look_up, needs_to_place, needs_to_train
 from supply_chain.blocks.sources import BlockSource, MineSources
 from supply_chain.blocks.warnings import block_warnings, label_warnings
 from supply_chain.errors import DataError, InputError, listing, suggestion
@@ -17,7 +17,14 @@ from supply_chain.expressions.tree import Expression, Number, fold_case
 from supply_chain.model.dead_ends import check_dead_ends
 from supply_chain.model.model import Model
 
-__all__ = ["BlockSource", "Reading", "block_overrides", "read_for_assignment", "read_mines"]
+__all__ = [
+    "BlockSource",
+    "Reading",
+    "block_overrides",
+    "read_for_assignment",
+    "read_for_look_up",
+    "read_mines",
+]
 
 
 @dataclass(repr=False)
@@ -99,6 +106,27 @@ def read_for_assignment(
     reading = Reading(model)
     reading._add(mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files)
     return reading
+
+
+def read_for_look_up(model: Model, mine: str, source: BlockSource) -> Blocks:
+    """One value of each block, scheduled or not: what places it, and whichever quantities its file gives."""
+    sources = MineSources(model, mine, source)
+    files = MineFiles(sources.blocks(), [], placing=True, notes=sources.notes)
+    files.blocks += sources.companions(files.layers, model.inputs_of(mine))
+    definitions = Definitions(model, mine, files.holds)
+    definitions.formulas["period"] = Expression("1", Number(1.0))
+    needs, keep = needs_to_look_up(files, definitions)
+    blocks = mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep)
+    if len(blocks.simulations) > 1:
+        raise DataError(
+            f"{files.blocks[0].source} holds {len(blocks.simulations)} simulations, so a block's id does not tell "
+            "its grades. Give grade control's file, with one value for each block."
+        )
+    if len(repeated := blocks.block_id.filter(blocks.block_id.is_duplicated())):
+        raise DataError(
+            f"{files.blocks[0].source} has block {str(repeated[0])!r} more than once. Keep one row of it."
+        )
+    return blocks
 
 
 def block_overrides(model: Model, specs: list[str] | None) -> dict[str, BlockSource]:

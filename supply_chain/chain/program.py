@@ -95,7 +95,7 @@ class Program:
 
 
 def lower(model: Model) -> Program:
-    routes = list(_routes(model))
+    routes = list(routes_of(model))
     is_open = np.ones((len(routes), model.periods), bool)
     senders: dict[tuple[str, str], list[int]] = {}
     for number, route in enumerate(routes):
@@ -139,7 +139,7 @@ def lower(model: Model) -> Program:
     )
 
 
-def _routes(model: Model) -> Iterator[Route]:
+def routes_of(model: Model) -> Iterator[Route]:
     for name, location in model.locations.items():
         for output, sender in location.senders.items():
             yield from (Route(name, output, destination, location.lag) for destination in sender.to)

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from supply_chain.policy.steering_data import Entries, SteeringData
 FORMAT = 2
 _WITHOUT_STEERING = 1  # the format of a policy that holds no steering data
 MAX_UNPACKED_BYTES = 2**31
+MAX_MANIFEST_BYTES = 2**25  # a model's text and a few probes take under a hundredth of this
 _MANIFEST, _SEAL = "manifest.json", "manifest.sha256"
 _BY_CLUSTER = ("ranking", "blocks", "tonnes", "typical", "reach")
 _DAMAGE = (
@@ -95,6 +96,8 @@ def load_policy(path: str | Path) -> Policy:
     except OSError as error:
         cure = "Give a .policy file that oreroute train wrote."
         raise PolicyError(f"Cannot read the policy {path}: {error.strerror or error}. {cure}") from None
+    except MemoryError:
+        raise PolicyError(f"There is too little memory to load the policy {path}. Allow more.") from None
     except _DAMAGE as error:
         cause = str(error).splitlines()[0] if str(error) else "it stops short"
         raise PolicyError(
@@ -119,23 +122,36 @@ def _arrays(policy: Policy) -> dict[str, NDArray[Any]]:
     return arrays
 
 
+def _short(archive: zipfile.ZipFile, name: str) -> bytes:
+    """A zip may understate a member's size, so the reading is bounded too."""
+    if (size := archive.getinfo(name).file_size) > MAX_MANIFEST_BYTES:
+        raise ValueError(f"{name} unpacks to over {MAX_MANIFEST_BYTES:,} bytes")
+    with archive.open(name) as member:
+        return member.read(size + 1)
+
+
 def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
     if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES:,} bytes")
-    text = archive.read(_MANIFEST)
+    text = _short(archive, _MANIFEST)
     if (found := json.loads(text)["format"]) > FORMAT:
         raise PolicyError(
             f"{path} has the newer format {found}, and this release reads {FORMAT}. Upgrade oreroute."
         )
-    if archive.read(_SEAL).decode() != _checksum(text):
+    if _short(archive, _SEAL).decode() != _checksum(text):
         raise ValueError("the manifest fails its checksum")
     manifest = _Manifest.model_validate_json(text)
 
     def array(name: str) -> NDArray[Any]:
-        content = archive.read(f"{name}.npy")
-        if _checksum(content) != manifest.checksums[f"{name}.npy"]:
-            raise ValueError(f"{name} fails its checksum")
-        return np.array(np.lib.format.read_array(io.BytesIO(content), allow_pickle=False), order="C")
+        # Both are read a piece at a time, so that padding takes no memory.
+        with archive.open(f"{name}.npy") as member:
+            if (
+                hashlib.file_digest(cast(Any, member), "sha256").hexdigest()
+                != manifest.checksums[f"{name}.npy"]
+            ):
+                raise ValueError(f"{name} fails its checksum")
+        with archive.open(f"{name}.npy") as member:
+            return np.array(np.lib.format.read_array(member, allow_pickle=False), order="C")
 
     def material(folder: str, ranges: dict[str, tuple[float, float]]) -> MaterialPolicy:
         clusters = Clusters(array(f"{folder}/scales"), array(f"{folder}/centroids"))

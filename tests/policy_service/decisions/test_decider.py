@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from policy_service.decisions.decider import Decider
 from policy_service.metrics.drift import Drift
+from policy_service.moments import stamp
 from policy_service.refusal import Refusal
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 from tests.policy_service.paper_policy import ore, paper_policy
@@ -18,7 +19,7 @@ DECIDER = Decider(paper_policy())
 
 
 def decide(request, decider=DECIDER):
-    return AssignResponse.FromString(decider.decide(request, "id")[0])
+    return AssignResponse.FromString(decider.decide(request, "id", b"", stamp()).answer)
 
 
 @pytest.mark.parametrize(

@@ -13,20 +13,28 @@ from grpc import StatusCode
 
 from policy_service.child import serving
 from policy_service.client import Client
+from policy_service.decisions.decider import Decider
+from policy_service.handlers.desk import Desk
+from policy_service.inventory.keeper import Keeper
 from policy_service.ledger import ledger as ledger_module
 from policy_service.ledger import sqlite as sqlite_module
 from policy_service.ledger.export import export_ledger
 from policy_service.ledger.ledger import Ledger
 from policy_service.ledger.schema import open_for_writing
 from policy_service.ledger.sqlite import Kept, SqliteLedger
+from policy_service.moments import stamp
 from supply_chain.errors import InputError
-from tests.policy_service.paper_policy import ore, write_paper_policy
+from tests.policy_service.paper_policy import ore, paper_policy, write_paper_policy
 from tests.policy_service.probing import eventually, metric, oreroute, refusal_of
 from tests.policy_service.traffic import traffic
 
 
-def entry(name, age=0.0, answer=b""):
-    return (name, time.time() - age, b"", answer)
+def decision(name):
+    return Decider(paper_policy()).decide(ore(), name, b"", stamp())
+
+
+def entry(name, answer=b""):
+    return (name, time.time(), b"", answer, stamp(), None, None, b"", None)
 
 
 def on_disk(path, table="decisions"):
@@ -125,39 +133,29 @@ def test_commits_wait_for_the_disk(tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        ("PRAGMA user_version = 2", "newer"),
+        ("PRAGMA user_version = 3", "newer"),
         ("PRAGMA application_id = 1", "another program"),
         (None, "not a database"),
     ],
 )
 def test_another_file_is_refused_and_left_alone(tmp_path, spoil, words):
-    SqliteLedger(path := tmp_path / "ledger", 1).close()
+    SqliteLedger(path := tmp_path / "ledger").close()
     if spoil:
         with closing(sqlite3.connect(path)) as connection:
             connection.execute(spoil)
     else:
         path.write_text("block_id,tonnes\n" * 100)
     content = path.read_bytes()
-    for use in (lambda: SqliteLedger(path, 1), lambda: export_ledger(path)):
+    for use in (lambda: SqliteLedger(path), lambda: export_ledger(path)):
         with pytest.raises(InputError, match=words):
             use()
     assert path.read_bytes() == content
 
 
-@pytest.mark.parametrize(("days", "kept"), [(1, ["new"]), (0, ["old", "new"])])
-def test_retention_drops_old_answers_with_their_tips(tmp_path, days, kept):
-    with closing(SqliteLedger(path := tmp_path / "ledger", days)) as database:
-        database.record([entry("old", 86_500), entry("new", 86_300)])
-        for name in ("old", "new"):
-            database.add_tip(name, "mill", None)
-        database.tidy()
-    assert on_disk(path) == on_disk(path, "tips") == kept
-
-
 def test_a_locked_ledger_keeps_a_bounded_backlog(tmp_path, monkeypatch):
     monkeypatch.setattr(sqlite_module, "MAX_BACKLOG_BYTES", 150)
     with (
-        closing(SqliteLedger(path := tmp_path / "ledger", 1)) as database,
+        closing(SqliteLedger(path := tmp_path / "ledger")) as database,
         closing(sqlite3.connect(path)) as other,
     ):
         other.execute("BEGIN IMMEDIATE")
@@ -170,7 +168,7 @@ def test_a_locked_ledger_keeps_a_bounded_backlog(tmp_path, monkeypatch):
 
 
 def test_a_moved_ledger_keeps_its_answers_and_a_new_one_is_begun(tmp_path):
-    with closing(SqliteLedger(path := tmp_path / "ledger", 1)) as database:
+    with closing(SqliteLedger(path := tmp_path / "ledger")) as database:
         database.record([entry("before")])
         path.rename(tmp_path / "moved")
         database.tidy()
@@ -188,18 +186,23 @@ def test_no_answer_comes_before_its_commit_unless_the_disk_hangs(tmp_path, monke
             return super().record(entries)
 
     async def shift():
-        ledger, settled = Ledger(HangingBook(tmp_path / "ledger", 1)), []
-        waiting = ledger.record([entry("a")], settled.append)
+        database, settled = HangingBook(tmp_path / "ledger"), []
+        ledger = Ledger(database, Desk(Keeper(database, Decider(paper_policy()), 1), None))
+
+        def settle(_, outcomes):
+            settled.append(outcomes)
+
+        waiting = ledger.record([decision("a")], settle)
         await asyncio.sleep(0.1)
         assert not waiting.done()
         keeping = asyncio.create_task(ledger.keep())
         await waiting
-        await ledger.record([entry("b")], settled.append)
+        await ledger.record([decision("b")], settle)
         keeping.cancel()
         disk.set()
         while ledger.stalled:
             await asyncio.sleep(0.01)
-        await ledger.record([entry("c")], settled.append)
+        await ledger.record([decision("c")], settle)
         await ledger.close()
         return settled
 

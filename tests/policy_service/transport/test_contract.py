@@ -16,7 +16,13 @@ from policy_service.v1 import policy_pb2 as pb
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import fetch, metric, need, refusal_of, samples
 
-BLOCK = {"mine": "north", "period": 1, "values": {"cu": 0.5, "au": 1}, "labels": {"rock": "O"}}
+BLOCK = {
+    "mine": "north",
+    "period": 1,
+    "values": {"cu": 0.5, "au": 1},
+    "labels": {"rock": "O"},
+    "load_tonnes": 90,
+}
 
 
 def fresh():
@@ -162,6 +168,10 @@ def test_json_includes_false_and_zero(service):
         "policyVersion": json.loads(fetch(service, "/v1/policy")[1])["version"],
         "recorded": True,
         "requestId": name,
+        "steered": False,
+        "worth": {"dump": 0, "pile": 0, "mill": 0},
+        "full": [],
+        "warnings": [],
     }
     results = json.loads(fetch(service, "/v1/assign-batch", {"blocks": [BLOCK, {}] * 200})[1])["results"]
     assert [list(one) for one in results] == [["assignment"], ["error"]] * 200

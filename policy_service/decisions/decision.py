@@ -1,0 +1,121 @@
+"""One answer on its way to the ledger."""
+
+import struct
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from policy_service.v1.policy_pb2 import AssignResponse
+from supply_chain.policy.policy import Policy
+
+# What is counted of a decision: these, and then each grade (NaN if it was not sent).
+# `material` is an index into `Decider.materials`, and `destination` one into the model's locations.
+MEASURES = (
+    "material",
+    "cluster",
+    "period",
+    "destination",
+    "fallback",
+    "supersedes",
+    "tonnes",
+    "distance",
+    "unusual",
+)
+Measures = tuple[float, ...]
+STORED = 9  # a decision's first fields, which are the ledger's columns
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What the answers share for one cluster, in one period and with the same destinations closed."""
+
+    policy: Policy
+    cluster: int  # numbered through all mines and materials
+    period: int
+    ranked: tuple[str, ...]  # the table's candidates, best first, whether closed or not
+    closed: frozenset[str]
+    worth: Mapping[str, float]  # by the table
+    encoded: bytes  # the fields of an AssignResponse that do not depend on the destination
+    figures: Measures  # the material, its own cluster and the period
+
+
+class Routing(NamedTuple):
+    encoded: bytes  # the fields of an AssignResponse that say where to go, and why
+    destination: int  # an index into the model's locations
+    fallback: bool  # whether a better destination was closed
+
+    @classmethod
+    def of(
+        cls,
+        choice: Choice,
+        ranked: Iterable[str],
+        worth: Mapping[str, float],
+        full: tuple[str, ...] = (),
+        steered: bool = False,
+    ) -> "Routing":
+        """To the first of `ranked` that is neither closed nor full. If all that are open are full, to the first."""
+        ranked = list(ranked)
+        taking = [name for name in ranked if name not in choice.closed]
+        destination, *others = [name for name in taking if name not in full] or taking[:1]
+        answer = AssignResponse(
+            destination=destination,
+            alternatives=others,
+            worth={name: worth[name] for name in taking},
+            full=full,
+            steered=steered,
+        )
+        index = list(choice.policy.model.locations).index(destination)
+        return cls(answer.SerializeToString(), index, ranked[0] != taking[0])
+
+
+class Load(NamedTuple):
+    """What a truck carries, as the ledger keeps it: little-endian doubles."""
+
+    load_tonnes: float  # NaN if the request gave none
+    block_tonnes: float  # 0 if that is not known
+    cluster: int  # numbered through all mines and materials of the answer's policy
+    per_tonne: tuple[
+        float, ...
+    ]  # each grade and amount of that policy. Its cluster's, where the block gave none
+
+    @staticmethod
+    def packing(quantities: int) -> struct.Struct:
+        """For the fields in order, with `per_tonne` spread. `quantities` includes tonnes."""
+        return struct.Struct(f"<{quantities + 2}d")
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Load":
+        numbers = struct.unpack(f"<{len(packed) // 8}d", packed)
+        return cls(numbers[0], numbers[1], int(numbers[2]), numbers[3:])
+
+
+class Decision(NamedTuple):
+    request_id: str
+    at: float  # when the service heard the question, in Unix seconds
+    question: bytes  # an AssignRequest
+    answer: bytes  # an AssignResponse that lacks only `recorded`
+    happened: int  # in microseconds
+    block_id: str | None
+    supersedes: str | None
+    load: bytes
+    found: bytes | None  # an AssignRequest with the values and labels that were looked up
+    choice: Choice
+    routing: Routing
+    own: bytes  # the fields of the answer that differ from block to block
+    tonnes: float
+    figures: Measures  # the distance, whether it is unusual, and each grade
+
+    def measures(self) -> Measures:
+        return (
+            *self.choice.figures,
+            *self.routing[1:],
+            self.supersedes is not None,
+            self.tonnes,
+            *self.figures,
+        )
+
+    def routed(self, routing: Routing, warnings: bytes = b"") -> "Decision":
+        """`warnings` are encoded, and go in this answer alone: a later routing drops them."""
+        return self._replace(
+            routing=routing, answer=self.choice.encoded + routing.encoded + self.own + warnings
+        )

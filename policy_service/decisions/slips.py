@@ -1,0 +1,89 @@
+"""Warnings for what is allowed, but is more often a slip of units or of a dispatch system's logic."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Holding
+from supply_chain.policy.policy import Policy
+from supply_chain.policy.usual import usual_by_location
+
+LARGEST_TRUCK = 500.0  # tonnes: no haul truck carries more
+_SWELL = 1.5  # times a block's tonnes, which no error of density or weighing explains
+_GRADE_FACTOR = 20.0  # off a location's usual grade. Fractions for per cent are 100 off, and oz/t for g/t 34
+_REMEMBERED_BLOCKS = 50_000  # many shifts' worth. The loads of one block come close together
+
+
+def weight_warnings(load_tonnes: float, block_tonnes: float) -> list[str]:
+    if load_tonnes == 0:
+        return [
+            "load_tonnes is 0, so the load counts as empty. If it was not weighed, leave load_tonnes out."
+        ]
+    if load_tonnes > max(LARGEST_TRUCK, _SWELL * block_tonnes):
+        return [
+            f"load_tonnes is {load_tonnes:,.0f}, more than any truck or this whole block weighs. If that is "
+            "kilograms, report the tip with its weight in tonnes."
+        ]
+    return []
+
+
+class WholeLoads:
+    """The latest blocks that were each sent whole, as one load."""
+
+    def __init__(self) -> None:
+        self._recent: dict[tuple[str, str, int], str] = {}
+        self._older: dict[tuple[str, str, int], str] = {}
+
+    def warnings(self, block: tuple[str, str, int], request_id: str) -> list[str]:
+        """`block` is the mine, the id and the period."""
+        first = self._recent.get(block) or self._older.get(block) or request_id
+        if len(self._recent) >= _REMEMBERED_BLOCKS // 2:
+            self._recent, self._older = {}, self._recent
+        self._recent[block] = first
+        if first == request_id:
+            return []
+        return [
+            f"Block {block[1]!r} has already been sent whole, and this load counts as all of it again. "
+            "Give each truck's load_tonnes, or supersedes if this replaces an answer."
+        ]
+
+
+def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
+    """For holdings that `Survey.of` has passed."""
+    model, warnings = policy.model, []
+    all_there_is = sum(float(one.tonnes.sum()) for mine in policy.materials.values() for one in mine)
+    all_there_is += sum(_folded(one.opening).get("tonnes", 0.0) for one in model.locations.values())
+    tipped_at = {name for mine in model.mines.values() for one in mine.materials for name in one.to}
+    usual = dict(zip(model.locations, usual_by_location(policy), strict=True))
+    for holding in holdings:
+        values = _folded(holding.values)
+        if values.get("tonnes", 0.0) > all_there_is:
+            warnings.append(
+                f"{holding.label}: {values['tonnes']:,.0f} t at {holding.location} is more than the whole schedule "
+                f"and the opening stocks hold ({all_there_is:,.0f} t). If that is kilograms, send it in tonnes."
+            )
+        if values.get("tonnes") and holding.location in tipped_at:
+            for name, mean in zip(model.grades, usual[holding.location][1:], strict=False):
+                value = values[fold_case(name)]
+                is_money = "$" in model.grades[name]  # a margin may well be near 0
+                if (
+                    min(value, mean) > 0
+                    and not is_money
+                    and abs(np.log(value / mean)) > np.log(_GRADE_FACTOR)
+                ):
+                    warnings.append(
+                        f"{holding.label}: {name} is {value:g} at {holding.location}, where about {mean:.3g} is "
+                        f"usual. Check that it is in {model.grades[name]}, and no fraction or other unit."
+                    )
+    counts = Counter(one.location for one in holdings if one.arrival is None)
+    return warnings + [
+        f"stocks names {name} {count} times, and they are added up. If one corrects another, send only that one."
+        for name, count in counts.items()
+        if count > 1
+    ]
+
+
+def _folded(values: Mapping[str, float]) -> dict[str, float]:
+    return {fold_case(name): value for name, value in values.items()}

@@ -1,0 +1,149 @@
+"""The RPCs that need the ledger: the reports that change the inventory, and the reading of it."""
+
+import asyncio
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from grpc import StatusCode
+
+from policy_service.decisions.decider import Decider
+from policy_service.handlers.desk import Desk
+from policy_service.handlers.moves import judge_move
+from policy_service.handlers.planning import Stocktaking
+from policy_service.handlers.reports import report
+from policy_service.handlers.surveys import judge_survey
+from policy_service.handlers.tips import report_tip
+from policy_service.inventory.book import write_mark
+from policy_service.inventory.description import describe_inventory
+from policy_service.inventory.keeper import Keeper
+from policy_service.inventory.marks import MOVE, PLAN, SURVEY
+from policy_service.inventory.terms import sender
+from policy_service.ledger.ledger import Ledger
+from policy_service.ledger.listing import list_decisions
+from policy_service.ledger.sqlite import FAULTS, SqliteLedger
+from policy_service.limits import Allowance
+from policy_service.moments import Moment, stamp
+from policy_service.refusal import Refusal
+from policy_service.steering.pilot import DISK_HUNG, STEERING, Pilot
+from policy_service.v1 import policy_pb2 as pb
+from supply_chain.expressions.tree import fold_case
+
+_NOT_ASKED = "The service was started without --steer."
+_BEHIND = "The ledger cannot be written, so the latest loads and reports are missing from this."
+_SETTLE_SECONDS = (
+    1.0  # that a report waits for the re-plan that it causes, so that the next load follows that
+)
+_SETTLE_POLL_SECONDS = 0.002  # about one re-plan
+_FRESH_SECONDS = 0.5  # that a scrape waits for the latest loads, before it takes the inventory as it was
+_MOST_LISTINGS = 8  # each holds a thread and a page of rows
+
+
+class Bookkeeping:
+    def __init__(self, path: Path, decider: Decider, retention_days: float, steers: bool) -> None:
+        """It reads the inventory back. Raises InputError."""
+        database = SqliteLedger(path)
+        self.keeper = Keeper(database, decider, retention_days)
+        try:
+            self.keeper.tidy(at_once=True)
+        except FAULTS as error:
+            database.fail(error)
+        self.pilot = Pilot(self.keeper) if steers else None
+        self.desk = Desk(self.keeper, self.pilot)
+        self.ledger = Ledger(database, self.desk)
+        self._listings = Allowance(_MOST_LISTINGS, "pages of decisions being read")
+
+    def follow(self, decider: Decider) -> None:
+        """Ahead of the first answer by it, since the ledger must know a policy's names before its loads."""
+        self.keeper.follow(decider)
+        self.ledger.queue(self.keeper.book, None)
+
+    def reason(self) -> str:
+        """Why it is or is not steering."""
+        return _NOT_ASKED if self.pilot is None else DISK_HUNG if self.ledger.stalled else self.pilot.reason()
+
+    async def refresh(self) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.ledger.ask(self.keeper.book, None), _FRESH_SECONDS)
+
+    async def stocktaking(self) -> Stocktaking:
+        def take() -> Stocktaking:
+            inventory = self.keeper.book().now()
+            return Stocktaking(inventory, self.pilot.dug() if self.pilot else None, [])
+
+        taken, database = await self.ledger.ask(take, None), self.keeper.database
+        if taken and not (database.failing or database.backlog):
+            return taken
+        if self.keeper.latest is None:
+            raise Refusal(StatusCode.UNAVAILABLE, "The ledger cannot be read yet. See the service's log.")
+        return Stocktaking(self.keeper.latest, None, [_BEHIND])
+
+    async def inventory(self, decider: Decider) -> pb.GetInventoryResponse:
+        inventory, _, warnings = await self.stocktaking()
+        response, reason = describe_inventory(inventory), self.reason()
+        response.steering, response.reason, response.policy_version = (
+            reason == STEERING,
+            reason,
+            decider.policy.version,
+        )
+        response.warnings.extend(warnings)
+        return response
+
+    async def tip(self, decider: Decider, request: pb.ReportTipRequest) -> pb.ReportTipResponse:
+        return await report_tip(self.ledger, self.keeper, decider, request)
+
+    async def move(self, decider: Decider, request: pb.ReportMoveRequest) -> pb.ReportMoveResponse:
+        judge = partial(judge_move, decider, request)
+        response = await report(self.ledger, self.keeper, MOVE, request, pb.ReportMoveResponse(), judge)
+        await self._settled()
+        return response
+
+    async def survey(self, decider: Decider, request: pb.ReportSurveyRequest) -> pb.ReportSurveyResponse:
+        judge, lost = partial(judge_survey, decider, request), self.keeper.database.lost
+        response = await report(self.ledger, self.keeper, SURVEY, request, pb.ReportSurveyResponse(), judge)
+        if self.pilot and response.recorded and request.stocks:
+            self.pilot.lost_loads = lost
+        await self._settled()
+        return response
+
+    async def keep_plan(
+        self, decider: Decider, request: pb.PlanReclaimRequest, plan: pb.PlanReclaimResponse
+    ) -> bool:
+        """Whether it is on disk. A plan for the inventory's period gives the shares that the plants then follow."""
+        exchange = (
+            time.time(),
+            "plan",
+            plan.policy_version,
+            request.SerializeToString(),
+            plan.SerializeToString(),
+        )
+        shares: dict[str, dict[str, float]] = {}
+        for move in plan.moves:
+            source = decider.policy.model.locations[move.source]
+            if not source.stockpile and len(source.senders[move.output].to) > 1:
+                shares.setdefault(sender(move.source, move.output), {})[fold_case(move.destination)] = (
+                    move.share
+                )
+
+        def keep(now: int) -> bool:
+            if shares and self.keeper.book().now().balance.period == plan.period:
+                write_mark(self.keeper.database, Moment(now, now), PLAN, {"shares": shares})
+                self.keeper.book()
+            return self.keeper.database.add_exchanges([exchange])
+
+        return await self.ledger.ask(partial(keep, stamp()), False)
+
+    async def decisions(self, request: pb.ListDecisionsRequest) -> pb.ListDecisionsResponse:
+        self._listings.take()
+        try:
+            return await asyncio.to_thread(list_decisions, self.keeper.database.path, request)
+        finally:
+            self._listings.release()
+
+    async def _settled(self) -> None:
+        deadline = time.monotonic() + _SETTLE_SECONDS
+        while (pilot := self.pilot) and time.monotonic() < deadline:
+            if await self.ledger.ask(lambda: pilot.is_settled, True):
+                return
+            await asyncio.sleep(_SETTLE_POLL_SECONDS)

@@ -1,0 +1,51 @@
+"""What a reported move does to the inventory."""
+
+from typing import Any
+
+from policy_service.decisions.decider import Decider
+from policy_service.decisions.inputs import check_weight
+from policy_service.inventory.book import Book
+from policy_service.inventory.content import UNIT, to_values, tonnes_of
+from policy_service.limits import check_text
+from policy_service.moments import Moment
+from policy_service.refusal import invalid
+from policy_service.v1.policy_pb2 import ReportMoveRequest, ReportMoveResponse
+from supply_chain.errors import listing
+from supply_chain.expressions.tree import fold_case
+
+
+def judge_move(
+    decider: Decider, request: ReportMoveRequest, book: Book, moment: Moment, response: ReportMoveResponse
+) -> dict[str, Any]:
+    for field in ("source", "destination"):
+        check_text(field, [getattr(request, field)])
+    source = decider.locations.find("source", request.source)
+    destination = decider.locations.find("destination", request.destination)
+    tonnes, model = round(check_weight("tonnes", request.tonnes) * UNIT), decider.policy.model
+    if destination not in (to := model.locations[source].destinations):
+        sends = f"sends only to {listing(to)}" if to else "sends nothing on"
+        raise invalid(
+            "destination", f"is {destination}, but {source} {sends}. If it went there, survey both."
+        )
+    effect = {"source": fold_case(source), "destination": fold_case(destination), "tonnes": tonnes}
+    balance, terms = book.before(moment)
+    response.arrival_period = balance.period + model.locations[source].lag
+    if fold_case(source) not in terms.stockpiles:
+        response.warnings.append(
+            f"{source} is no stockpile, so what it passes on follows the model and this report changes nothing. "
+            "Only reclaim needs reporting."
+        )
+        return effect
+    if not (tonnes or request.supersedes):
+        response.warnings.append(
+            "tonnes is 0, so nothing is moved. Give the tonnes, with supersedes to correct this."
+        )
+    held = tonnes_of(balance.holding(terms, fold_case(source)))
+    if tonnes - held >= UNIT:
+        response.warnings.append(
+            f"{request.tonnes:,.0f} t were moved from {source}, where the book held {max(held, 0) / UNIT:,.0f} t. Its "
+            "balance stops at 0. If the weight is wrong, correct it with supersedes; if the book is, survey the pile."
+        )
+    moved = balance.move(terms, fold_case(source), fold_case(destination), tonnes)
+    response.values.update(to_values(model, moved))
+    return effect

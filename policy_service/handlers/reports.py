@@ -1,0 +1,93 @@
+"""ReportMove and ReportSurvey: each becomes one mark in the ledger, however often it is sent."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from grpc import StatusCode
+
+from policy_service.handlers.request_ids import new_request_id
+from policy_service.inventory.book import Book, write_mark
+from policy_service.inventory.keeper import Keeper
+from policy_service.ledger.ledger import Ledger
+from policy_service.limits import check_text
+from policy_service.moments import Moment, happened_at, shown, stamp
+from policy_service.refusal import Refusal
+from policy_service.v1 import policy_pb2 as pb
+
+Request = pb.ReportMoveRequest | pb.ReportSurveyRequest
+Response = TypeVar("Response", pb.ReportMoveResponse, pb.ReportSurveyResponse)
+# Given the book and the report's moment, it fills in the response, and gives the mark's effect. It may raise Refusal.
+Judge = Callable[[Book, Moment, Response], dict[str, Any]]
+
+_UNRECORDED = (
+    "The ledger cannot be written, so this report is not counted. Send it again, with the same request_id."
+)
+
+
+async def report(
+    ledger: Ledger, keeper: Keeper, kind: str, request: Request, response: Response, judge: Judge[Response]
+) -> Response:
+    """`response` is empty."""
+    for field in ("request_id", "supersedes"):
+        check_text(field, [getattr(request, field)])
+    response.request_id = request.request_id or new_request_id()
+    unrecorded = type(response)(request_id=response.request_id, warnings=[_UNRECORDED])
+    return await ledger.ask(partial(_record, keeper, kind, request, response, judge, stamp()), unrecorded)
+
+
+def _record(
+    keeper: Keeper, kind: str, request: Request, response: Response, judge: Judge[Response], heard: int
+) -> Response:
+    database, book = keeper.database, keeper.book()
+    query = "SELECT kind, question, answer FROM marks WHERE request_id = ?"
+    for first_kind, question, answer in database.execute(query, [response.request_id]).fetchall():
+        if first_kind != kind or _content(type(request).FromString(question)) != _content(request):
+            message = (
+                f"request_id {request.request_id!r} was used for a different report. Give each report its own id; "
+                "to correct one, name the old id in supersedes."
+            )
+            raise Refusal(StatusCode.ALREADY_EXISTS, message, "request_id")
+        return type(response).FromString(answer)
+
+    voids, happened = _standing(keeper, kind, request.supersedes) if request.supersedes else (None, heard)
+    if request.HasField("time"):
+        warnings: list[str] = []
+        happened = happened_at(request.time, heard, warnings)
+        response.warnings.extend(warnings)
+    if happened <= book.pruned_until:
+        message = (
+            f"time is {shown(happened)}, and the loads up to {shown(book.pruned_until)} are past the ledger's "
+            "retention, so it cannot be placed among them. Survey the stocks as they are now."
+        )
+        raise Refusal(StatusCode.FAILED_PRECONDITION, message, "time")
+    # A correction takes the very place of what it corrects, unless it says that the time was wrong too.
+    moment = Moment(happened, voids[1].heard if voids and voids[1].happened == happened else heard)
+    effect = judge(book, moment, response)
+    response.recorded = True
+    row = (voids and voids[0], response.request_id, request.SerializeToString(), response.SerializeToString())
+    write_mark(database, moment, kind, effect, row)
+    keeper.book()
+    return response
+
+
+def _standing(keeper: Keeper, kind: str, request_id: str) -> tuple[tuple[int, Moment], int]:
+    """The mark that stands for a report, after any corrections, and when it happened."""
+    execute, found = keeper.database.execute, None
+    rows = execute(
+        "SELECT id, happened, heard FROM marks WHERE request_id = ? AND kind = ?", [request_id, kind]
+    ).fetchall()
+    while rows:
+        found = rows[0]
+        rows = execute("SELECT id, happened, heard FROM marks WHERE voids = ?", [found[0]]).fetchall()
+    if found is None:
+        message = f"supersedes names {request_id!r}, which is no {kind} in the ledger. Send that one first."
+        raise Refusal(StatusCode.NOT_FOUND, message, "supersedes")
+    return (found[0], Moment(*found[1:])), found[1]
+
+
+def _content(request: Request) -> Request:
+    content = type(request).FromString(request.SerializeToString())
+    content.DiscardUnknownFields()
+    content.ClearField("request_id")
+    return content

@@ -1,0 +1,168 @@
+"""The book: it reads the ledger's new rows into the timeline, and saves how far it has come.
+
+The balance depends on the rows alone, and not on when they were read. So a restart reads on from the last save,
+and comes to the same balance. Only the ledger's thread uses it, and any call may raise one of the ledger's FAULTS.
+"""
+
+import json
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from policy_service.inventory.balance import Balance
+from policy_service.inventory.content import UNIT
+from policy_service.inventory.marks import Mark, applied
+from policy_service.inventory.terms import Terms
+from policy_service.inventory.timeline import Counted, Timeline
+from policy_service.ledger.history import Ends, History
+from policy_service.ledger.sqlite import SqliteLedger
+from policy_service.ledger.trucks import Truck
+from policy_service.moments import Moment
+from supply_chain.expressions.tree import fold_case
+
+ROWS_AT_A_TIME = 5_000  # of one table, which bounds the memory that reading takes
+_CACHED_TERMS = 8  # a late report seldom reaches back through more policies
+_CACHED_NAMES = 1_024  # of locations, and of policies' quantities
+_folded = lru_cache(_CACHED_NAMES)(fold_case)
+
+
+class Change(NamedTuple):
+    """What some new rows did."""
+
+    before: list[Truck]  # the trucks that they bear on
+    after: list[Truck]
+    has_marks: bool
+
+
+class Inventory(NamedTuple):
+    balance: Balance
+    terms: Terms
+
+
+def write_mark(
+    database: SqliteLedger,
+    moment: Moment,
+    kind: str,
+    effect: dict[str, Any],
+    report: tuple[Any, ...] = (None,) * 4,
+) -> None:
+    """`report` is the mark that it voids, and its request_id, question and answer."""
+    row = (*moment, kind, json.dumps(effect), *report)
+    database.execute("INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+
+class Book:
+    """It opens as it was last saved.
+
+    Attributes:
+        ends: The rows that it has read.
+        first_rows: By period, the first decision about it.
+        pruned_until: When the latest load happened that is no longer in the ledger. No mark can be put before that.
+    """
+
+    def __init__(self, database: SqliteLedger) -> None:
+        self._database, self.history = database, History(database.execute)
+        self._terms_in = lru_cache(_CACHED_TERMS)(self._read_terms)
+        self._quantities = lru_cache(_CACHED_NAMES)(self._read_quantities)
+        with database.snapshot():
+            self._saved = self._stored()
+            self._timeline = Timeline(database, self._terms_in)
+        state = json.loads(self._saved or "{}")
+        self.ends = Ends(*state.get("ends", ()))
+        self.first_rows: dict[int, int] = dict(state.get("first_rows", ()))
+        self.pruned_until: int = state.get("pruned_until", 0)
+
+    def now(self) -> Inventory:
+        return self._with_terms(self._timeline.now())
+
+    def before(self, moment: Moment) -> Inventory:
+        self._timeline.cut(moment, self._loads_between)
+        return self._with_terms(self._timeline.before(moment))
+
+    def after(self, inventory: Inventory, mark: Mark) -> Inventory:
+        """What a mark would do."""
+        return self._with_terms(applied(inventory.balance, mark, self._terms_in))
+
+    def catch_up(self, tell: Callable[[Change], None]) -> None:
+        """If it raises, the book is half changed: open another."""
+        goal = self.history.ends()
+        while self.ends != goal:
+            ends = Ends(
+                *(min(last, read + ROWS_AT_A_TIME) for read, last in zip(self.ends, goal, strict=True))
+            )
+            if has_marks := ends.marks > self.ends.marks:
+                self._read_marks(ends.marks)
+            before, after = self.history.changes(self.ends, ends)
+            self._timeline.count(map(self.counted, before), -1)
+            self._timeline.count(map(self.counted, after), 1)
+            for truck in after:
+                period, row = truck.answer.told.period, truck.answer.row
+                if row < self.first_rows.get(period, row + 1):
+                    self.first_rows[period] = row
+            self.ends = ends
+            tell(Change(before, after, has_marks))
+
+    def counted(self, truck: Truck) -> Counted:
+        answer, tonnes = truck.answer, round(truck.tonnes * UNIT)
+        names = self._quantities(answer.told.policy_version)
+        content = {name: round(tonnes * one) for name, one in zip(names, answer.load.per_tonne, strict=False)}
+        content["tonnes"] = tonnes
+        return Counted(answer.moment, answer.told.period, _folded(truck.destination), content)
+
+    def save(self, and_then: Callable[[], int] | None = None) -> bool:
+        """False if another process has saved its own meanwhile: then open another book.
+
+        `and_then` prunes in the same transaction, and gives when the latest load that it dropped happened.
+        """
+        if and_then is None and self._state() == self._saved:
+            return True
+        with self._database.transaction():
+            if self._stored() != self._saved:
+                return False
+            self._timeline.save()
+            self.pruned_until = max(self.pruned_until, and_then() if and_then else 0)
+            self._database.execute(
+                "INSERT OR REPLACE INTO book (rowid, state) VALUES (1, ?)", [self._state()]
+            )
+        self._saved = self._state()
+        self._timeline.saved()
+        return True
+
+    def _state(self) -> str:
+        return json.dumps(
+            {"ends": self.ends, "first_rows": [*self.first_rows.items()], "pruned_until": self.pruned_until}
+        )
+
+    def _stored(self) -> str | None:
+        return next((state for (state,) in self._database.execute("SELECT state FROM book").fetchall()), None)
+
+    def _with_terms(self, balance: Balance) -> Inventory:
+        return Inventory(balance, self._terms_in(balance.terms))
+
+    def _read_marks(self, last: int) -> None:
+        rows = self.history.rows(
+            "m.id, m.happened, m.heard, m.kind, m.effect, old.happened, old.heard",
+            "marks m LEFT JOIN marks old ON old.id = m.voids WHERE m.id > ? AND m.id <= ?",
+            [self.ends.marks, last],
+        )
+        for row, happened, heard, kind, effect, *voided in sorted(rows):
+            if voided[0] is not None:
+                self._timeline.put(Moment(*voided), None)
+            self._timeline.cut(moment := Moment(happened, heard), self._loads_between)
+            self._timeline.put(moment, Mark(row, moment, kind, json.loads(effect)))
+
+    def _loads_between(self, first: Moment, last: Moment) -> list[Counted]:
+        return list(map(self.counted, self.history.trucks_between(first, last, self.ends)))
+
+    def _read_terms(self, mark: int) -> Terms:
+        ((effect,),) = self._database.execute("SELECT effect FROM marks WHERE id = ?", [mark]).fetchall()
+        return Terms(json.loads(effect))
+
+    def _read_quantities(self, version: str) -> list[str]:
+        rows = self._database.execute("SELECT names FROM policies WHERE version = ?", [version]).fetchall()
+        return [
+            fold_case(name)
+            for (names,) in rows
+            for kind in ("grades", "amounts")
+            for name in json.loads(names)[kind]
+        ]

@@ -1,0 +1,133 @@
+"""Keep the book open and current, with a mark for each policy that serves and each period that the calendar begins."""
+
+import json
+import time
+from collections.abc import Callable
+
+from policy_service.decisions.decider import Decider
+from policy_service.inventory.book import Book, Change, Inventory, write_mark
+from policy_service.inventory.marks import BEGINNING, MOVE, POLICY, SURVEY, TURN
+from policy_service.inventory.terms import terms_of
+from policy_service.ledger.pruning import Pruning
+from policy_service.ledger.sqlite import SqliteLedger
+from policy_service.moments import Moment, stamp
+
+_SAVE_SECONDS = 2.0  # a restart reads again what came since the last save: at most some thousands of rows
+
+
+class Keeper:
+    """Only the ledger's thread uses it, but for `latest`. Any call but `follow` may raise one of the ledger's FAULTS.
+
+    Attributes:
+        latest: The inventory as it was last worked out. None until the ledger has been read.
+        listeners: Each is told of every change but those that opening a book reads.
+    """
+
+    def __init__(self, database: SqliteLedger, decider: Decider, retention_days: float) -> None:
+        self.database, self.decider = database, decider
+        self.latest: Inventory | None = None
+        self.listeners: list[Callable[[Change], None]] = []
+        self._pruning = Pruning(database, retention_days)
+        self._book: Book | None = None
+        self._opening = 0  # of the ledger's file, which the book belongs to
+        self._marked: Decider | None = None  # the one whose terms are in force
+        self._edges: list[
+            tuple[int, int]
+        ] = []  # the calendar's turns that have no mark: when, and to which period
+        self._next_save = 0.0
+        self.follow(decider)
+
+    def follow(self, decider: Decider) -> None:
+        self.decider, model = decider, decider.policy.model
+        names = {"mines": [*model.mines], "grades": [*model.grades], "amounts": model.amounts}
+        self.database.note_policy(decider.policy.version, json.dumps(names))
+
+    @property
+    def is_behind_the_clock(self) -> bool:
+        return self._marked is not self.decider or bool(
+            self._edges and self._edges[0][0] <= time.time_ns() // 1_000
+        )
+
+    def book(self) -> Book:
+        """With every row of the ledger read."""
+        book, self._book = self._book, None  # so that a fault leaves no half-changed book in use
+        is_moved = self._opening != self.database.openings
+        if book is None or is_moved or (self._marked not in (None, self.decider) and self._is_unused()):
+            book = self._open()
+        self._catch_up(book, self._tell)
+        self._book = book
+        if self.is_behind_the_clock and not self.database.failing:
+            self._mark_the_time()
+            return self.book()
+        return book
+
+    def tidy(self, at_once: bool = False) -> None:
+        """Save the book now and then, and prune the rows that it no longer needs."""
+        book = self.book()
+        if not self.database.failing and (
+            at_once or self._pruning.is_due or time.monotonic() > self._next_save
+        ):
+            self._next_save = time.monotonic() + _SAVE_SECONDS
+            if not book.save((lambda: self._pruning.prune(book.ends)) if self._pruning.is_due else None):
+                self._book = None
+
+    def _catch_up(self, book: Book, tell: Callable[[Change], None]) -> None:
+        book.catch_up(tell)
+        self.latest = book.now()
+
+    def _tell(self, change: Change) -> None:
+        for listener in self.listeners:
+            listener(change)
+
+    def _open(self) -> Book:
+        database, self._marked = self.database, None
+        is_moved = self.latest is not None and self._opening != database.openings
+        version = self._version_in_force()
+        if version is None or (version != self.decider.policy.version and self._is_unused()):
+            with database.transaction():
+                self._begin(self.latest if is_moved else None)
+        book, self._opening = Book(database), database.openings
+        self._catch_up(book, lambda _: None)
+        return book
+
+    def _begin(self, carried: Inventory | None) -> None:
+        """`carried` is what the rows of a file that was moved away came to. No report can be put before that."""
+        database, effect = self.database, terms_of(self.decider.policy)
+        for table in ("marks", "spans", "book"):
+            database.execute(f"DELETE FROM {table}")
+        write_mark(
+            database, BEGINNING, POLICY, effect | ({"carried": carried.balance.to_json()} if carried else {})
+        )
+        if carried:
+            write_mark(database, Moment(now := stamp(), now), TURN, {"period": carried.balance.period})
+            database.execute("INSERT INTO book VALUES (?)", [json.dumps({"pruned_until": now})])
+
+    def _is_unused(self) -> bool:
+        """Until something has happened, the opening stocks are those of whichever policy serves."""
+        query = (
+            "SELECT 1 FROM sqlite_sequence WHERE name = 'decisions' UNION ALL SELECT 1 FROM marks "
+            "WHERE kind IN (?, ?) OR (kind = ? AND json_extract(effect, '$.carried') IS NOT NULL) LIMIT 1"
+        )
+        return not self.database.execute(query, [MOVE, SURVEY, POLICY]).fetchall()
+
+    def _version_in_force(self) -> str | None:
+        query = "SELECT json_extract(effect, '$.version') FROM marks WHERE kind = ? ORDER BY id DESC LIMIT 1"
+        return next((version for (version,) in self.database.execute(query, [POLICY]).fetchall()), None)
+
+    def _mark_the_time(self) -> None:
+        decider, database, now = self.decider, self.database, stamp()
+        if self._marked is not decider:
+            if self._version_in_force() != decider.policy.version:
+                effect = terms_of(decider.policy) | {"period": decider.clock.at(now)}
+                write_mark(database, Moment(now, now), POLICY, effect)
+            query = "SELECT max(happened) FROM marks WHERE kind IN (?, ?)"
+            ((since,),) = database.execute(query, [POLICY, TURN]).fetchall()
+            starts = enumerate(decider.clock.edges[:-1], 1)
+            self._edges, self._marked = [(edge, period) for period, edge in starts if edge > since], decider
+        with database.transaction():
+            for edge, period in self._edges:
+                if (
+                    edge <= now
+                ):  # heard at 0, so that it comes before all else that happened at the same moment
+                    write_mark(database, Moment(edge, 0), TURN, {"period": period})
+        self._edges = [one for one in self._edges if one[0] > now]

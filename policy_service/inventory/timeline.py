@@ -1,0 +1,169 @@
+"""The inventory through time: a row of spans, each with a mark at its start and the sum of its loads.
+
+Loads only add, so their order within a span does not count. A late or corrected load changes one sum, a late mark
+cuts one span in two, and the balance is worked out again from there on. Only the latest spans are kept in memory.
+"""
+
+import json
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from policy_service.inventory.balance import Balance
+from policy_service.inventory.content import NOTHING, Content, plus
+from policy_service.inventory.marks import BEGINNING, MOVE, Mark, applied
+from policy_service.inventory.terms import Terms
+from policy_service.ledger.history import History
+from policy_service.ledger.sqlite import SqliteLedger
+from policy_service.moments import Moment
+
+SPANS_IN_MEMORY = 500  # which most late reports fall within. Earlier ones are read when they are needed
+LOADS_IN_A_SPAN = 10_000  # past this a new one is begun, since a late mark must read its span's loads again
+_BALANCE_EVERY = 32  # moves: the others are saved without their balance, which is most of a span's size
+_START = attrgetter("start")
+
+
+class Counted(NamedTuple):
+    """One truck."""
+
+    moment: Moment
+    period: int  # that it was asked about. It is in the balance only if the inventory was then in that period
+    location: str
+    content: Content
+
+
+@dataclass
+class _Span:
+    start: Moment
+    mark: Mark | None = None
+    loads: dict[tuple[int, str], Content] = field(default_factory=dict)  # by period and location
+    count: int = 0
+    latest: Moment = BEGINNING  # no load of it is later
+    balance: Balance | None = None  # after its mark, and before its loads
+
+
+class Timeline:
+    def __init__(self, database: SqliteLedger, terms_in: Callable[[int], Terms]) -> None:
+        self._database, self._history, self._terms_in = database, History(database.execute), terms_in
+        self._spans: list[_Span] = []
+        self._sound = 0  # the spans before this one have the right balance
+        self._unsaved = 0  # the first that differs from the ledger's
+        self._now: Balance | None = None
+        self._reach_back(Moment(2**62, 0))
+        if not self._spans:
+            self._spans.append(_Span(BEGINNING))
+
+    def count(self, loads: Iterable[Counted], sign: int) -> None:
+        for load in loads:
+            index = self._index(load.moment)
+            span, key = self._spans[index], load[1:3]
+            span.loads[key] = plus(span.loads.get(key, NOTHING), load.content, sign)
+            span.count += sign
+            span.latest = max(span.latest, load.moment)
+            self._changed(index, index + 1)
+            if span.count >= LOADS_IN_A_SPAN:
+                self._begin_span(index, Moment(span.latest.happened, span.latest.heard + 1))
+
+    def cut(self, moment: Moment, loads_between: Callable[[Moment, Moment], list[Counted]]) -> None:
+        """Have a span start at this moment. `loads_between` gives those counted, from one moment to another."""
+        self._reach_back(moment)
+        span = self._spans[index := self._index(moment)]
+        if span.start < moment:
+            later = loads_between(moment, span.latest) if span.latest >= moment else []
+            self.count(later, -1)
+            span.latest = min(span.latest, Moment(moment.happened, moment.heard - 1))
+            self._begin_span(index, moment)
+            self.count(later, 1)
+
+    def put(self, moment: Moment, mark: Mark | None) -> None:
+        """Where it has been cut."""
+        self._reach_back(moment)
+        self._spans[index := self._index(moment)].mark = mark
+        self._changed(index, index)
+
+    def before(self, moment: Moment) -> Balance:
+        """Where it has been cut. The balance is the caller's own."""
+        self._reach_back(moment)
+        return self._at_end_of(self._index(moment) - 1)
+
+    def now(self) -> Balance:
+        """After all that is known. It must not be changed."""
+        if self._now is None:
+            self._now = self._at_end_of(len(self._spans) - 1)
+        return self._now
+
+    def save(self) -> None:
+        """Within a transaction. Call `saved` once that is committed."""
+        self.now()
+        for span in self._spans[self._unsaved :]:
+            mark, loads = span.mark, [[*key, content] for key, content in span.loads.items()]
+            is_whole = mark is None or mark.kind != MOVE or mark.row % _BALANCE_EVERY == 0
+            balance = span.balance.to_json() if span.balance and is_whole else None
+            row = (*span.start, mark and mark.row, json.dumps([span.count, span.latest, loads]), balance)
+            self._database.execute("INSERT OR REPLACE INTO spans VALUES (?, ?, ?, ?, ?)", row)
+
+    def saved(self) -> None:
+        del self._spans[:-SPANS_IN_MEMORY]
+        self._sound = self._unsaved = len(self._spans)
+
+    def _index(self, moment: Moment) -> int:
+        if moment >= self._spans[-1].start:
+            return len(self._spans) - 1
+        self._reach_back(moment)
+        return bisect_right(self._spans, moment, key=_START) - 1
+
+    def _begin_span(self, after: int, start: Moment) -> None:
+        if after + 1 == len(self._spans) or start < self._spans[after + 1].start:
+            self._spans.insert(after + 1, _Span(start))
+            self._changed(after, after + 1)
+
+    def _changed(self, index: int, unsound: int) -> None:
+        self._unsaved, self._sound, self._now = min(self._unsaved, index), min(self._sound, unsound), None
+
+    def _at_end_of(self, index: int) -> Balance:
+        while self._sound <= index:
+            span = self._spans[self._sound]
+            before = self._with_loads(self._spans[self._sound - 1]) if self._sound else Balance()
+            span.balance = applied(before, span.mark, self._terms_in) if span.mark else before
+            self._sound += 1
+        return self._with_loads(self._spans[index])
+
+    @staticmethod
+    def _with_loads(span: _Span) -> Balance:
+        assert span.balance is not None
+        balance = span.balance.copy()
+        for (period, location), content in span.loads.items():
+            if period == balance.period:
+                balance.add_loads(location, content)
+        return balance
+
+    def _reach_back(self, moment: Moment) -> None:
+        """Read spans until the first in memory starts before this moment, and has its balance."""
+        if self._spans and (self._spans[0].start < moment or self._spans[0].start == BEGINNING):
+            return
+        query = "SELECT happened, heard FROM spans WHERE (happened, heard) < (?, ?) AND balance IS NOT NULL"
+        first = self._database.execute(f"{query} ORDER BY 1 DESC, 2 DESC LIMIT 1", moment).fetchall()
+        rows = self._history.rows(
+            "s.happened, s.heard, s.mark, m.kind, m.effect, s.loads, s.balance",
+            "spans s LEFT JOIN marks m ON m.id = s.mark "
+            "WHERE (s.happened, s.heard) >= (?, ?) AND (s.happened, s.heard) < (?, ?)",
+            [*(first[0] if first else BEGINNING), *(self._spans[0].start if self._spans else moment)],
+        )
+        earlier = sorted(map(_span_of, rows), key=_START)
+        self._spans[:0] = earlier
+        self._sound, self._unsaved = min(len(earlier), 1), self._unsaved + len(earlier)
+
+
+def _span_of(row: list[Any]) -> _Span:
+    happened, heard, mark, kind, effect, sums, balance = row
+    start, (count, latest, loads) = Moment(happened, heard), json.loads(sums)
+    return _Span(
+        start,
+        Mark(mark, start, kind, json.loads(effect)) if mark else None,
+        {(period, location): content for period, location, content in loads},
+        count,
+        Moment(*latest),
+        Balance.from_json(balance) if balance else None,
+    )

@@ -1,0 +1,142 @@
+"""Read trucks back from a ledger, as they stood when its tables ended at given rows."""
+
+import json
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from policy_service.decisions.decision import Load
+from policy_service.ledger.trucks import Answer, Tip, Truck, trucks_of
+from policy_service.moments import SECOND, Moment
+from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
+
+Execute = Callable[[str, Sequence[Any]], sqlite3.Cursor]
+
+_IN_ONE_STATEMENT = 1_000
+_HEARD = f"CAST(round(at * {SECOND}) AS INTEGER)"
+_ANSWER = f"happened, {_HEARD}, id, request_id, supersedes, block_id, hex(answer), hex(load)"
+_TIP = "happened, id, request_id, destination, quote(load_tonnes)"  # JSON would keep only 15 digits
+_IS_TIED = """supersedes IS NOT NULL
+    OR EXISTS (SELECT 1 FROM tips WHERE request_id = d.request_id)
+    OR EXISTS (SELECT 1 FROM decisions WHERE supersedes = d.request_id)
+    OR EXISTS (SELECT 1 FROM refused_links WHERE supersedes = d.request_id)
+    OR EXISTS (SELECT 1 FROM refused_links WHERE request_id = d.request_id)"""
+
+
+class Ends(NamedTuple):
+    """The last row of each table that counts."""
+
+    decisions: int = 0
+    tips: int = 0
+    refused_links: int = 0
+    marks: int = 0
+
+
+class History:
+    def __init__(self, execute: Execute) -> None:
+        self._execute = execute
+
+    def rows(self, columns: str, source: str, parameters: Sequence[Any] = ()) -> list[list[Any]]:
+        """In no order. They come as one text, since each row fetched waits anew for the interpreter's lock."""
+        query = f"SELECT json_group_array(json_array({columns})) FROM {source}"
+        return list(json.loads(self._execute(query, parameters).fetchall()[0][0]))
+
+    def ends(self) -> Ends:
+        return Ends(**dict(self.rows("name, seq", "sqlite_sequence")))
+
+    def changes(self, before: Ends, after: Ends) -> tuple[list[Truck], list[Truck]]:
+        """The trucks that the rows between bear on: as they were, and as they now are."""
+        alone, tied = self._answers("id > ? AND id <= ?", [before.decisions, after.decisions])
+        for table in ("tips", "refused_links"):
+            if (start := getattr(before, table)) < (end := getattr(after, table)):
+                tied += [
+                    name
+                    for (name,) in self.rows("request_id", f"{table} WHERE id > ? AND id <= ?", [start, end])
+                ]
+        parts = self._parts(tied, after)
+        return _trucks(parts, before), alone + _trucks(parts, after)
+
+    def trucks(self, request_ids: Iterable[str], ends: Ends) -> dict[str, Truck]:
+        """By each id that is theirs: of an answer, or one that their answers supersede."""
+        found = _trucks(parts := self._parts(request_ids, ends), ends)
+        trucks = {one.supersedes: truck for truck in found for one in truck.answers if one.supersedes}
+        trucks |= {one.request_id: truck for truck in found for one in truck.answers}
+        for _, refused, earlier in sorted(parts.refused):
+            if earlier in trucks:
+                trucks.setdefault(refused, trucks[earlier])
+        return trucks
+
+    def trucks_in_rows(self, after: int, last: int, ends: Ends) -> list[Truck]:
+        """Those whose standing answer is among these rows of the decisions."""
+        alone, tied = self._answers("id > ? AND id <= ?", [after, last])
+        return alone + [
+            one for one in _trucks(self._parts(tied, ends), ends) if after < one.answer.row <= last
+        ]
+
+    def trucks_between(self, first: Moment, last: Moment, ends: Ends) -> list[Truck]:
+        where = "happened BETWEEN ? AND ? AND +id <= ?"
+        alone, tied = self._answers(where, [first.happened, last.happened, ends.decisions])
+        return [
+            one
+            for one in alone + _trucks(self._parts(tied, ends), ends)
+            if first <= one.answer.moment <= last
+        ]
+
+    def questions(self, request_ids: Iterable[str]) -> dict[str, AssignRequest]:
+        """With what was looked up for them."""
+        rows = self._among("request_id, hex(question) || hex(found)", "decisions", "request_id", request_ids)
+        return {name: AssignRequest.FromString(bytes.fromhex(question)) for name, question in rows}
+
+    def _answers(self, where: str, parameters: Sequence[Any]) -> tuple[list[Truck], list[str]]:
+        """The trucks that are one answer and no more, and the ids of the other answers."""
+        alone, tied = [], []
+        for row in self.rows(f"{_ANSWER}, {_IS_TIED}", f"decisions d WHERE {where}", parameters):
+            if row[-1]:
+                tied.append(row[3])
+            else:
+                answer = _answer(row)
+                alone.append(Truck(answer, answer.load.load_tonnes))
+        return alone, tied
+
+    def _parts(self, request_ids: Iterable[str], ends: Ends) -> "_Parts":
+        """All the rows that `supersedes` joins to these ids."""
+        parts, seen = _Parts([], [], []), set(request_ids)
+        fresh = set(seen)
+        while fresh:
+            answers = [_answer(row) for row in self._among(_ANSWER, "decisions", "request_id", fresh)]
+            parts.answers.extend(one for one in answers if one.row <= ends.decisions)
+            links = list(self._among("id, request_id, supersedes", "refused_links", "request_id", fresh))
+            parts.refused.extend(links)
+            joined = {one.supersedes for one in answers if one.supersedes} | {row[2] for row in links}
+            for table in ("decisions", "refused_links"):
+                joined |= {name for (name,) in self._among("request_id", table, "supersedes", fresh)}
+            fresh = joined - seen
+            seen |= fresh
+        for *tip, tonnes in self._among(_TIP, "tips", "request_id", seen):
+            parts.tips.append(Tip._make([*tip, None if tonnes == "NULL" else float(tonnes)]))
+        return parts
+
+    def _among(self, columns: str, table: str, key: str, names: Iterable[str]) -> Iterator[list[Any]]:
+        names = list(names)
+        for start in range(0, len(names), _IN_ONE_STATEMENT):
+            part = names[start : start + _IN_ONE_STATEMENT]
+            yield from self.rows(columns, f"{table} WHERE {key} IN ({','.join('?' * len(part))})", part)
+
+
+class _Parts(NamedTuple):
+    answers: list[Answer]
+    refused: list[list[Any]]  # the row, the request_id and what it supersedes
+    tips: list[Tip]
+
+
+def _trucks(parts: _Parts, ends: Ends) -> list[Truck]:
+    return trucks_of(
+        (one for one in parts.answers if one.row <= ends.decisions),
+        {name: earlier for row, name, earlier in sorted(parts.refused) if row <= ends.refused_links},
+        (one for one in parts.tips if one.row <= ends.tips),
+    )
+
+
+def _answer(row: list[Any]) -> Answer:
+    told, load = AssignResponse.FromString(bytes.fromhex(row[6])), Load.unpack(bytes.fromhex(row[7]))
+    return Answer(Moment(row[0], row[1]), row[2], row[3], row[4], row[5], told, load)

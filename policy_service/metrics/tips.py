@@ -1,0 +1,61 @@
+"""Tips, counted by truck. A counter may not fall, so what a correction takes back has counters of its own."""
+
+from prometheus_client import CollectorRegistry, Counter
+
+from policy_service.decisions.decider import Decider
+from policy_service.inventory.book import Change
+from policy_service.ledger.trucks import Truck
+
+_MOST_PAIRED = 30  # destinations whose pairs' series start at zero; their number grows with the square
+
+
+class TipMetrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"oreroute_{name}", meaning, labels, registry=registry)
+
+        self._tips = counter(
+            "tipped_loads", "Trucks reported, by where they were first said to go.", "destination"
+        )
+        self._corrections = counter(
+            "corrected_tips", "Reports that changed where a truck went, or its weight."
+        )
+        self._mistips = counter("mistipped_loads", "Trucks said to have gone elsewhere.", "told", "tipped")
+        self._retracted = counter(
+            "retracted_mistips", "Of those, the ones since corrected: subtract.", "told", "tipped"
+        )
+
+    def follow(self, decider: Decider) -> None:
+        """Begin every series at zero, so that a rate sees its first step."""
+        destinations = {name for _, material, _ in decider.materials for name in material.to}
+        for told in destinations:
+            self._tips.labels(told)
+            for tipped in destinations - {told} if len(destinations) <= _MOST_PAIRED else ():
+                self._mistips.labels(told, tipped)
+                self._retracted.labels(told, tipped)
+
+    def note(self, change: Change) -> None:
+        """On the ledger's thread."""
+        earlier = {answer.row: one for one in change.before if one.tip for answer in one.answers}
+        for truck in (one for one in change.after if one.tip):
+            olds = {
+                earlier[one.row].answer.row: earlier[one.row] for one in truck.answers if one.row in earlier
+            }
+            if not olds:
+                self._tips.labels(truck.destination).inc()
+            elif all(
+                (one.destination, one.tipped_tonnes) != (truck.destination, truck.tipped_tonnes)
+                for one in olds.values()
+            ):
+                self._corrections.inc()
+            was, now = [_pair(one) for one in olds.values() if one.mistipped], _pair(truck)
+            if truck.mistipped and now in was:
+                was.remove(now)
+            elif truck.mistipped:
+                self._mistips.labels(*now).inc()
+            for pair in was:
+                self._retracted.labels(*pair).inc()
+
+
+def _pair(truck: Truck) -> tuple[str, str]:
+    return truck.answer.told.destination, truck.destination
