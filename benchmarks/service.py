@@ -1,6 +1,6 @@
 """The service under h2load on loopback, beside an empty grpc.aio handler in the same run.
 
-    python benchmarks/service.py POLICY [--seconds 4] [--rounds 3] [--calls 1000000]
+    python benchmarks/service.py POLICY [--steer] [--seconds 4] [--rounds 3] [--calls 1000000]
 
 Both run on the same kind of event loop. It needs h2load (Debian's nghttp2-client) and Linux.
 h2load repeats one body, so the blocks carry no request_id and the service makes them up.
@@ -15,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.error
 import urllib.request
 from dataclasses import dataclass
 from itertools import cycle, islice
@@ -86,7 +87,7 @@ def blocks_of(path: Path) -> list[pb.AssignRequest]:
         pb.AssignRequest(
             mine=probe.mine,
             block_id=f"B-{number:06}",
-            period=probe.period,
+            period=1,  # the inventory's, so that each load is counted and steered
             values={name: value for name, value in probe.block.items() if not isinstance(value, str)},
             labels={name: value for name, value in probe.block.items() if isinstance(value, str)},
             load_tonnes=90,
@@ -130,6 +131,16 @@ def compare(empty: str, service: Child, blocks: list[pb.AssignRequest], options:
         print(f"{title:<36}{base:>9,.0f}{ours:>10,.0f}{ratio:>8.2f}")
 
 
+def refuse_a_huge_batch(service: Child) -> None:
+    body, started = b'{"blocks":[' + b",".join([b"{}"] * 900_000) + b"]}", time.perf_counter()
+    try:
+        urllib.request.urlopen(f"http://{service.http}/v1/assign-batch", body).close()
+    except urllib.error.HTTPError as error:
+        print(
+            f"A JSON batch of 900,000 blocks is refused with {error.code} in {time.perf_counter() - started:.2f} s."
+        )
+
+
 def soak(service: Child, block: pb.AssignRequest, calls: int) -> None:
     megabytes = []
     for _ in range(10):
@@ -141,6 +152,7 @@ def soak(service: Child, block: pb.AssignRequest, calls: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("policy", type=Path)
+    parser.add_argument("--steer", action="store_true", help="serve with steering")
     parser.add_argument("--seconds", type=float, default=4, help="of each measurement, roughly")
     parser.add_argument("--rounds", type=int, default=3, help="whose median is reported")
     parser.add_argument(
@@ -156,16 +168,25 @@ def main() -> None:
     blocks = blocks_of(options.policy)
     command, pipe = [sys.executable, __file__, "--empty"], subprocess.PIPE
     with (
-        serving(options.policy) as service,
+        serving(options.policy, *["--steer"] * options.steer) as service,
         subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as empty,
     ):
         assert empty.stdout is not None
         address = empty.stdout.readline().strip()
         for _ in range(600):  # a first start compiles the planner, which would take a core
-            if total(service, "oreroute_planner_ready"):
+            if (
+                total(service, "oreroute_planner_ready")
+                and total(service, "oreroute_steering") == options.steer
+            ):
                 break
             time.sleep(0.5)
         compare(address, service, blocks, options)
+        if options.steer:
+            replans = total(service, "oreroute_replan_seconds_count")
+            if not total(service, "oreroute_steering") or total(service, "oreroute_replan_failures_total"):
+                sys.exit("The service stopped steering, so the figures mean nothing.")
+            print(f"{replans:,.0f} re-plans were made meanwhile.")
+        refuse_a_huge_batch(service)
         if options.calls:
             soak(service, blocks[0], max(options.calls, 320))
 

@@ -26,7 +26,12 @@ class Child:
 
 
 @contextmanager
-def serving(policy: Path, *options: str | Path, env: Mapping[str, str] | None = None) -> Iterator[Child]:
+def serving(
+    policy: Path,
+    *options: str | Path,
+    env: Mapping[str, str] | None = None,
+    start_seconds: float = _START_SECONDS,
+) -> Iterator[Child]:
     """Yield the service once it is ready, and stop it afterwards. Raises OrerouteError if it does not start.
 
     Its ledger is temporary, unless the options or `env` name one. It inherits no OREROUTE_ variable.
@@ -55,7 +60,7 @@ def serving(policy: Path, *options: str | Path, env: Mapping[str, str] | None = 
             )
         with process:
             try:
-                ready = _first_line(process)
+                ready = _first_line(process, start_seconds)
                 if not ready:
                     raise OrerouteError(
                         f"The service did not start: {log.read_text(errors='replace').strip()}"
@@ -70,9 +75,9 @@ def serving(policy: Path, *options: str | Path, env: Mapping[str, str] | None = 
                     process.kill()
 
 
-def _first_line(process: subprocess.Popen[bytes]) -> bytes:
+def _first_line(process: subprocess.Popen[bytes], seconds: float) -> bytes:
     assert process.stdout is not None
-    watchdog = threading.Timer(_START_SECONDS, process.kill)
+    watchdog = threading.Timer(seconds, process.kill)
     watchdog.start()
     try:
         return process.stdout.readline()

@@ -96,7 +96,7 @@ class Bookkeeping:
     async def move(self, decider: Decider, request: pb.ReportMoveRequest) -> pb.ReportMoveResponse:
         judge = partial(judge_move, decider, request)
         response = await report(self.ledger, self.keeper, MOVE, request, pb.ReportMoveResponse(), judge)
-        await self._settled()
+        await self.settled()
         return response
 
     async def survey(self, decider: Decider, request: pb.ReportSurveyRequest) -> pb.ReportSurveyResponse:
@@ -104,7 +104,7 @@ class Bookkeeping:
         response = await report(self.ledger, self.keeper, SURVEY, request, pb.ReportSurveyResponse(), judge)
         if self.pilot and response.recorded and request.stocks:
             self.pilot.lost_loads = lost
-        await self._settled()
+        await self.settled()
         return response
 
     async def keep_plan(
@@ -141,7 +141,8 @@ class Bookkeeping:
         finally:
             self._listings.release()
 
-    async def _settled(self) -> None:
+    async def settled(self) -> None:
+        """Wait a little for any re-plan that is due."""
         deadline = time.monotonic() + _SETTLE_SECONDS
         while (pilot := self.pilot) and time.monotonic() < deadline:
             if await self.ledger.ask(lambda: pilot.is_settled, True):

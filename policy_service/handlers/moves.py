@@ -36,7 +36,7 @@ def judge_move(
             "Only reclaim needs reporting."
         )
         return effect
-    if not (tonnes or request.supersedes):
+    if not (request.tonnes or request.supersedes):
         response.warnings.append(
             "tonnes is 0, so nothing is moved. Give the tonnes, with supersedes to correct this."
         )

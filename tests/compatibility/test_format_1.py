@@ -6,6 +6,7 @@ made of them.
 
 import json
 import shutil
+from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
@@ -18,9 +19,18 @@ import oreroute
 from oreroute.cli.app import app
 from policy_service.child import serving
 from policy_service.client import Client
+from policy_service.ledger import schema
+from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.refusal import Refusal
-from policy_service.v1.policy_pb2 import AssignRequest, PlanReclaimRequest, Stock
+from policy_service.v1.policy_pb2 import (
+    AssignRequest,
+    ListDecisionsRequest,
+    PlanReclaimRequest,
+    ReportSurveyRequest,
+    Stock,
+)
 from tests.mines import small_blocks
+from tests.policy_service.in_process import in_process
 
 FIRST, RETRAINED, WITHDRAWN = "305fbd159b5804b1", "c85e119c75043adb", "48411cffb5c4bd87"
 
@@ -71,7 +81,31 @@ def test_retraining_starts_from_the_store_and_knows_what_it_was_fitted_on():
     assert night["scores"]["current"] is not None
 
 
-def test_the_ledger_exports_the_same_loads():
+def test_the_ledger_exports_the_same_loads_before_and_after_it_is_migrated():
+    released = Path("ledger.sqlite").read_bytes()
+    run("ledger export ledger.sqlite --out now.csv")
+    assert_holds("now.csv", "loads.csv")
+    assert Path("ledger.sqlite").read_bytes() == released
+    with in_process(oreroute.load_policy("small.policy"), Path()) as service:
+        assert len(service(ListDecisionsRequest()).decisions) == 4
+    run("ledger export ledger.sqlite --out now.csv")
+    assert_holds("now.csv", "loads.csv")
+
+
+def test_the_migrated_loads_count_once_a_survey_says_when_their_period_began():
+    with in_process(oreroute.load_policy("small.policy"), Path()) as service:
+        before = service.stocks()
+        service(ReportSurveyRequest(period=2, time=datetime(2026, 12, 1, tzinfo=UTC)))
+        after = service.stocks()
+    assert [after[name]["tonnes"] - before[name]["tonnes"] for name in ("rich", "lean")] == [91.5 + 88, 90]
+    assert after["rich"]["ni"] == pytest.approx((91.5 * 1.9 + 88 * 1.6) / 179.5)
+
+
+def test_a_migration_that_fails_leaves_the_ledger_as_it_was(monkeypatch):
+    with monkeypatch.context() as broken:
+        broken.setattr(schema, "copy_schema_1", lambda connection: connection.execute("no statement"))
+        with pytest.raises(oreroute.InputError):
+            SqliteLedger(Path("ledger.sqlite"))
     run("ledger export ledger.sqlite --out now.csv")
     assert_holds("now.csv", "loads.csv")
 

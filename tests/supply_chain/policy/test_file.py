@@ -3,6 +3,7 @@ import io
 import json
 import os
 import resource
+import tracemalloc
 import zipfile
 from dataclasses import replace
 
@@ -176,3 +177,20 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(saved, tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert path.read_bytes() == b"the old one"
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("member", ["manifest.json", "forecast/prices.npy"])
+def test_a_padded_member_is_refused_without_being_held_in_memory(saved, tmp_path, member):
+    with (
+        zipfile.ZipFile(saved) as old,
+        zipfile.ZipFile(path := tmp_path / "p.policy", "w", zipfile.ZIP_DEFLATED) as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, old.read(name) + b" " * 40 * 2**20 * (name == member))
+    tracemalloc.start()
+    try:
+        with pytest.raises(PolicyError, match="damaged"):
+            load_policy(path)
+        assert tracemalloc.get_traced_memory()[1] < 10 * 2**20
+    finally:
+        tracemalloc.stop()

@@ -1,0 +1,165 @@
+"""The inventory's rules, on the paper policy."""
+
+import re
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from grpc import StatusCode
+
+from policy_service.v1 import policy_pb2 as pb
+from supply_chain.model.loading import parse_model
+from tests.policy_service.in_process import in_process, minute
+from tests.policy_service.paper_policy import STARTED, ore, paper_policy
+from tests.policy_service.probing import refusal_of
+
+POLICY = paper_policy(start=None)
+
+
+def edited(old, new):
+    return replace(POLICY, model=parse_model(POLICY.model.text.replace(old, new)))
+
+
+def stock(location, tonnes, cu=1.0):
+    return pb.Stock(location=location, values={"tonnes": tonnes, "cu": cu, "au": 1, "margin": 0})
+
+
+def move(tonnes, **fields):
+    return pb.ReportMoveRequest(**{"source": "pile", "destination": "mill", "tonnes": tonnes} | fields)
+
+
+@pytest.fixture
+def service(tmp_path):
+    with in_process(POLICY, tmp_path) as service:
+        yield service
+
+
+def test_a_survey_replaces_what_it_names_and_says_how_far_the_book_was_off(service):
+    service.batch([ore(1, time=minute(1)), ore(2, time=minute(1)), ore(1.2, time=minute(3))])
+    survey = pb.ReportSurveyRequest(request_id="s", stocks=[stock("Pile", 900, 1.1)], time=minute(2))
+    (off,) = (answer := service(survey)).differences
+    assert (off.location, off.tonnes, off.book["Cu"], off.surveyed["Cu"]) == (
+        "pile",
+        -100,
+        1,
+        pytest.approx(1.1),
+    )
+    assert service.tonnes() == {"pile": 1_900, "mill": 1_000}
+    assert service.metric("oreroute_inventory_survey_difference_tonnes", location="pile") == -100
+    assert service.metric("oreroute_inventory_grade", location="pile", grade="Cu") == pytest.approx(
+        2_190 / 1_900
+    )
+    assert service(survey) == answer
+    survey.period = 2
+    assert refusal_of(service, survey).code is StatusCode.ALREADY_EXISTS
+
+
+def test_a_move_of_more_than_the_book_holds_is_warned_of_until_the_missing_load_is_reported(service):
+    service(ore(1, time=minute(1)))
+    assert "the book held 1,000 t" in service(move(1_500, time=minute(3))).warnings[0]
+    assert service.tonnes() == {"mill": 1_500}
+    assert "500 t more were moved from pile" in service.inventory().warnings[0]
+    assert service.metric("oreroute_inventory_overdrawn_tonnes") == 500
+    service(ore(1, time=minute(2)))
+    assert (service.tonnes(), service.inventory().warnings) == ({"pile": 500, "mill": 1_500}, [])
+
+
+@pytest.mark.parametrize(
+    ("request_", "field"),
+    [
+        (move(1, destination="dump"), "destination"),
+        (move(1, source="heap"), "source"),
+        *[(move(tonnes), "tonnes") for tonnes in (-1, 1e19, float("nan"))],
+        (move(1, supersedes="none"), "supersedes"),
+        (move(1, time={"seconds": 5}), "time"),
+        (pb.ReportSurveyRequest(), "stocks"),
+        (pb.ReportSurveyRequest(period=4), "period"),
+        (
+            pb.ReportSurveyRequest(stocks=[{"location": "pile", "values": {"tonnes": 0, "cu": 1, "CU": 2}}]),
+            "stocks[0]",
+        ),
+        (pb.PlanReclaimRequest(from_inventory=True, unmined=0.5), "unmined"),
+        (pb.PlanReclaimRequest(from_inventory=True, period=2), "period"),
+        (ore(load_tonnes=1e19), "load_tonnes"),
+        (ore(values={"cu": 1, "au": 1, "tonnes": 1e19}), "values.tonnes"),
+    ],
+)
+def test_a_bad_report_is_refused_by_name_and_changes_nothing(service, request_, field):
+    before = service.inventory()
+    assert refusal_of(service, request_).field == field
+    assert service.inventory() == before
+
+
+def test_a_dry_run_leaves_no_trace(service):
+    answer = service(ore(request_id="a", dry_run=True))
+    assert (answer.destination, answer.recorded, service.tonnes()) == ("mill", False, {})
+    assert service.metric("oreroute_decisions_total") == 0
+    assert service(ore(1, request_id="a")).recorded
+
+
+def test_the_calendar_gives_the_period_and_other_periods_are_left_out(tmp_path):
+    with in_process(paper_policy(), tmp_path) as service:
+        long_ago = STARTED + timedelta(days=3)
+        assert [
+            one.period for one in service.batch(ore(cu, period=None, time=long_ago) for cu in (1, 2))
+        ] == [1, 1]
+        service.batch([ore(0.5, period=None), ore(1, period=3), ore(1, period=1)])
+        assert "calendar" in service(pb.ReportSurveyRequest(period=3)).warnings[0]
+        assert (service.inventory().period, service.tonnes()) == (2, {"pile": 1_000, "dump": 1_000})
+
+
+def test_the_opening_stocks_count_once_whatever_policies_follow(tmp_path):
+    def opening(tonnes):
+        return edited(
+            "stockpile = true",
+            f"stockpile = true\nopening = {{ tonnes = {tonnes}, cu = 1, au = 1, margin = 0 }}",
+        )
+
+    with in_process(opening(10), tmp_path) as service:
+        service.restart(opening(500))  # nothing has happened yet
+        service(ore(1))
+        service.reload(opening(9_000))
+        assert service.tonnes() == {"pile": 1_500}
+        service.reload(replace(POLICY, model=parse_model(re.sub(r"\bpile\b", "heap", POLICY.model.text))))
+        assert "1,500 t lie at pile" in service.inventory().warnings[0]
+        service.restart(opening(500))
+        assert (service.tonnes(), service.inventory().warnings) == ({"pile": 1_500}, [])
+
+
+def test_pruning_drops_the_old_rows_and_leaves_the_balance(tmp_path):
+    with in_process(POLICY, tmp_path, retention_days=1e-12) as service:
+        service.batch(
+            [ore(1, request_id="a", time=minute(5)), ore(1, request_id="b", supersedes="a", time=minute(6))]
+        )
+        service(pb.ReportTipRequest(request_id="a", destination="pile", load_tonnes=900))
+        service(move(100))
+        service.tidy()
+        with closing(sqlite3.connect(service.path)) as connection:
+            assert connection.execute("SELECT 1 FROM decisions UNION ALL SELECT 1 FROM tips").fetchall() == []
+        service(ore(1, request_id="a"))
+        service.restart()
+        assert service.tonnes() == {"pile": 1_800, "mill": 100}
+        assert "retention" in str(refusal_of(service, move(1, time=minute(4))))
+
+
+def test_the_balance_is_carried_into_a_new_file_when_the_ledger_is_moved_away(service):
+    service(ore(1))
+    for file in service.path.parent.glob("ledger.sqlite*"):
+        file.rename(file.with_name(f"old-{file.name}"))
+    service.tidy()
+    service(ore(1))
+    service.restart()
+    assert service.tonnes() == {"pile": 2_000}
+
+
+def test_a_plan_from_the_inventory_is_the_plan_from_its_stocks_and_avoids_what_is_closed(service):
+    service(pb.ReportSurveyRequest(period=2, stocks=[stock("pile", 5_000), stock("mill", 400)]))
+    booked = service(pb.PlanReclaimRequest(from_inventory=True))
+    given = service(pb.PlanReclaimRequest(period=2, stocks=service.inventory().stocks))
+    assert booked.moves == given.moves
+    assert booked.moves[0].tonnes == pytest.approx(600, abs=50)
+    assert not service(pb.PlanReclaimRequest(from_inventory=True, closed=["Mill"])).moves
+    service(move(250))
+    assert service(pb.PlanReclaimRequest(from_inventory=True)).moves[0].tonnes == pytest.approx(350, abs=50)
