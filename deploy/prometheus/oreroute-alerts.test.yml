@@ -425,6 +425,18 @@ tests:
         eval_time: 1h
         exp_alerts: []
 
+  - name: OrerouteMistippedLoads stays quiet once a tip is corrected
+    interval: 1m
+    input_series:
+      - series: oreroute_mistipped_loads_total{job="oreroute",instance="a",told="mill",tipped="dump"}
+        values: 0+0x20 1+0x10 2+0x10 3+0x80
+      - series: oreroute_retracted_mistips_total{job="oreroute",instance="a",told="mill",tipped="dump"}
+        values: 0+0x45 1+0x80
+    alert_rule_test:
+      - alertname: OrerouteMistippedLoads
+        eval_time: 1h
+        exp_alerts: []
+
   - name: OrerouteCertificateExpiring fires
     interval: 1m
     input_series:
@@ -446,5 +458,157 @@ tests:
         values: 2000000+0x120
     alert_rule_test:
       - alertname: OrerouteCertificateExpiring
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteNotSteering fires
+    interval: 1m
+    input_series:
+      - series: oreroute_steering{job="oreroute",instance="a"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteNotSteering
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The service should steer, but the trained table has answered for five minutes.
+              runbook_url: docs/runbook.md#oreroutenotsteering
+
+  - name: OrerouteNotSteering stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_steering{job="oreroute",instance="a"}
+        values: 1+0x57 0+0x2 1+0x60
+    alert_rule_test:
+      - alertname: OrerouteNotSteering
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteOverflow fires
+    interval: 1m
+    input_series:
+      - series: oreroute_overflowing_loads_total{job="oreroute",instance="a"}
+        values: 0+0x45 1+0x75
+    alert_rule_test:
+      - alertname: OrerouteOverflow
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, job: oreroute, instance: a }
+            exp_annotations:
+              summary: Loads had no room at any destination, and were sent past a capacity.
+              runbook_url: docs/runbook.md#orerouteoverflow
+
+  - name: OrerouteOverflow stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_overflowing_loads_total{job="oreroute",instance="a"}
+        values: 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteOverflow
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteOverdrawnStockpile fires
+    interval: 1m
+    input_series:
+      - series: oreroute_inventory_overdrawn_tonnes{job="oreroute",instance="a",location="pile"}
+        values: 500+0x120
+    alert_rule_test:
+      - alertname: OrerouteOverdrawnStockpile
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a, location: pile }
+            exp_annotations:
+              summary: More was reclaimed from pile than the inventory held.
+              runbook_url: docs/runbook.md#orerouteoverdrawnstockpile
+
+  - name: OrerouteOverdrawnStockpile stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_inventory_overdrawn_tonnes{job="oreroute",instance="a",location="pile"}
+        values: 40+0x120
+    alert_rule_test:
+      - alertname: OrerouteOverdrawnStockpile
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteBookIsOff fires
+    interval: 1m
+    input_series:
+      - series: oreroute_inventory_survey_difference_tonnes{job="oreroute",instance="a",location="pile"}
+        values: -30000+0x120
+      - series: oreroute_inventory_tonnes{job="oreroute",instance="a",location="pile"}
+        values: 100000+0x120
+      - series: oreroute_inventory_survey_timestamp_seconds{job="oreroute",instance="a",location="pile"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteBookIsOff
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a, location: pile }
+            exp_annotations:
+              summary: The last survey of pile was far from the inventory.
+              runbook_url: docs/runbook.md#oreroutebookisoff
+
+  - name: OrerouteBookIsOff stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_inventory_survey_difference_tonnes{job="oreroute",instance="a",location="pile"}
+        values: 5000+0x120
+      - series: oreroute_inventory_tonnes{job="oreroute",instance="a",location="pile"}
+        values: 100000+0x120
+      - series: oreroute_inventory_survey_timestamp_seconds{job="oreroute",instance="a",location="pile"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteBookIsOff
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteBlocksReloadFailed fires
+    interval: 1m
+    input_series:
+      - series: oreroute_blocks_reload_failing{job="oreroute",instance="a"}
+        values: 1+0x120
+    alert_rule_test:
+      - alertname: OrerouteBlocksReloadFailed
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The block file on disk cannot be read. The old one serves, but a restart would fail.
+              runbook_url: docs/runbook.md#orerouteblocksreloadfailed
+
+  - name: OrerouteBlocksReloadFailed stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_blocks_reload_failing{job="oreroute",instance="a"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteBlocksReloadFailed
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteCalendarEnding fires
+    interval: 1m
+    input_series:
+      - series: oreroute_calendar_end_timestamp_seconds{job="oreroute",instance="a"}
+        values: 1000000+0x120
+    alert_rule_test:
+      - alertname: OrerouteCalendarEnding
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a }
+            exp_annotations:
+              summary: The policy's calendar ends within 14 days.
+              runbook_url: docs/runbook.md#oreroutecalendarending
+
+  - name: OrerouteCalendarEnding stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_calendar_end_timestamp_seconds{job="oreroute",instance="a"}
+        values: 2000000+0x120
+    alert_rule_test:
+      - alertname: OrerouteCalendarEnding
         eval_time: 1h
         exp_alerts: []

@@ -124,7 +124,10 @@ groups:
           runbook_url: docs/runbook.md#orerouteunusualblocks
 
       - alert: OrerouteMistippedLoads
-        expr: sum by (told, tipped) (increase(oreroute_mistipped_loads_total{job="oreroute"}[1h])) > 2.5
+        expr: |
+          sum by (told, tipped) (increase(oreroute_mistipped_loads_total{job="oreroute"}[1h])) > 2.5
+            unless sum by (told, tipped) (increase(oreroute_mistipped_loads_total{job="oreroute"}[1h]))
+              - sum by (told, tipped) (increase(oreroute_retracted_mistips_total{job="oreroute"}[1h])) <= 2.5
         for: 1m
         labels: { severity: warning }
         annotations:
@@ -138,3 +141,54 @@ groups:
         annotations:
           summary: The service's certificate ends within 14 days.
           runbook_url: docs/runbook.md#oreroutecertificateexpiring
+
+      - alert: OrerouteNotSteering
+        expr: oreroute_steering{job="oreroute"} == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The service should steer, but the trained table has answered for five minutes.
+          runbook_url: docs/runbook.md#oreroutenotsteering
+
+      - alert: OrerouteOverflow
+        expr: increase(oreroute_overflowing_loads_total{job="oreroute"}[30m]) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: Loads had no room at any destination, and were sent past a capacity.
+          runbook_url: docs/runbook.md#orerouteoverflow
+
+      - alert: OrerouteOverdrawnStockpile
+        expr: oreroute_inventory_overdrawn_tonnes{job="oreroute"} > 100
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: More was reclaimed from {{ $labels.location }} than the inventory held.
+          runbook_url: docs/runbook.md#orerouteoverdrawnstockpile
+
+      - alert: OrerouteBookIsOff
+        expr: |
+          abs(oreroute_inventory_survey_difference_tonnes{job="oreroute"})
+            > 1000 + 0.2 * oreroute_inventory_tonnes{job="oreroute"}
+            and time() - oreroute_inventory_survey_timestamp_seconds{job="oreroute"} < 12 * 3600
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The last survey of {{ $labels.location }} was far from the inventory.
+          runbook_url: docs/runbook.md#oreroutebookisoff
+
+      - alert: OrerouteBlocksReloadFailed
+        expr: oreroute_blocks_reload_failing{job="oreroute"} == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: The block file on disk cannot be read. The old one serves, but a restart would fail.
+          runbook_url: docs/runbook.md#orerouteblocksreloadfailed
+
+      - alert: OrerouteCalendarEnding
+        expr: oreroute_calendar_end_timestamp_seconds{job="oreroute"} - time() < 14 * 86400
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The policy's calendar ends within 14 days.
+          runbook_url: docs/runbook.md#oreroutecalendarending

@@ -1,4 +1,4 @@
-// Route a load, report its tip and open a stream, from policy.proto alone.
+// Route a load, report its tip, read the inventory and open a stream, from policy.proto alone.
 // Usage: node client.js [HOST:PORT]. OREROUTE_TOKEN holds the token, if the service wants one.
 import { randomUUID } from "node:crypto";
 import { fileURLToPath } from "node:url";
@@ -34,11 +34,26 @@ try {
   const policy = await call("getPolicy", {});
   console.log(`policy ${policy.name}, version ${policy.version}`);
 
+  // Without a calendar, a survey that gives only the period moves the inventory on to it.
+  await call("reportSurvey", { requestId: randomUUID(), period: 2 });
+
   const answer = await call("assign", block());
   console.log(`${answer.material} goes to ${answer.destination}, recorded ${answer.recorded}`);
 
   const tip = await call("reportTip", { requestId: answer.requestId, destination: answer.destination });
   console.log(`tipped at ${tip.told}, mistipped ${tip.mistipped}`);
+
+  const inventory = await call("getInventory", {});
+  const { values } = inventory.stocks.find((stock) => stock.location === answer.destination);
+  console.log(`${answer.destination} now has ${values.tonnes} t. Steering ${inventory.steering}: ${inventory.reason}`);
+
+  const { decisions } = await call("listDecisions", { blockId: "B-1042", pageSize: 1 });
+  console.log(`the ledger's latest load of B-1042 weighs ${decisions[0].tonnes} t`);
+
+  // Only asking. With serve --blocks, a blockId would do in place of the values.
+  const asked = await call("assign", block({ dryRun: true }));
+  for (const [name, worth] of Object.entries(asked.worth)) console.log(`  worth ${worth.toFixed(2)} a tonne at ${name}`);
+  for (const warning of asked.warnings) console.log(`warning: ${warning}`);
 
   const stream = client.assignStream(metadata, within(5));
   stream.write({ block: block({ closed: [answer.destination] }) });

@@ -50,13 +50,16 @@ class Face:
 class PolicyDispatcher(BaseDispatcher):
     name = "oreroute"
 
-    def __init__(self, address: str, blocks: list[dict[str, str]], period: int) -> None:
+    def __init__(self, address: str, blocks: list[dict[str, str]], period: int, by_id: bool) -> None:
         super().__init__()
         self._stub = services.PolicyServiceStub(grpc.insecure_channel(address))
         token = os.environ.get("OREROUTE_TOKEN")
         self._metadata = [("authorization", f"Bearer {token}")] if token else []
         self.policy = self._call("GetPolicy", pb.GetPolicyRequest())
         self._mine, self._period = self.policy.materials[0].mine, period
+        self._by_id = by_id
+        if self.inventory().period != period:
+            self._call("ReportSurvey", pb.ReportSurveyRequest(request_id=str(uuid.uuid4()), period=period))
         self.dumps = list(dict.fromkeys(to for one in self.policy.materials for to in one.destinations))
         ground = cycle(blocks)
         self._faces = [Face(ground) for _ in range(SHOVELS)]
@@ -64,7 +67,10 @@ class PolicyDispatcher(BaseDispatcher):
         self._hauling: dict[str, tuple[Any, float]] = {}  # by truck: its answer and its load
         self.loads: Counter[str] = Counter()
         self.tonnes: Counter[str] = Counter()
-        self.diverted = 0
+        self.diverted = self.steered = 0
+
+    def inventory(self) -> Any:
+        return self._call("GetInventory", pb.GetInventoryRequest())
 
     def give_init_order(self, truck: Truck, mine: Mine) -> int:
         return next(self._shovels)
@@ -79,7 +85,7 @@ class PolicyDispatcher(BaseDispatcher):
             period=self._period,
             load_tonnes=truck.truck_load,
         )
-        for wanted in self.policy.inputs:
+        for wanted in () if self._by_id else self.policy.inputs:
             if wanted.mine == self._mine and wanted.name in block:
                 if wanted.label:
                     request.labels[wanted.name] = block[wanted.name]
@@ -95,6 +101,7 @@ class PolicyDispatcher(BaseDispatcher):
             request.supersedes, request.request_id = answer.request_id, str(uuid.uuid4())
             answer = self._call("Assign", request)
             self.diverted += 1
+        self.steered += answer.steered
         self._hauling[truck.name] = answer, truck.truck_load
         return self.dumps.index(answer.destination)
 
@@ -138,6 +145,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--address", default="127.0.0.1:50051")
     parser.add_argument("--blocks", type=Path, default=Path(__file__).with_name("blocks.csv"))
+    parser.add_argument("--by-id", action="store_true", help="send no values: the service has --blocks")
     parser.add_argument("--period", type=int, default=2)
     parser.add_argument("--minutes", type=int, default=480)
     options = parser.parse_args()
@@ -146,7 +154,7 @@ def main() -> None:
     with options.blocks.open(newline="", encoding="utf-8-sig") as stream:
         blocks = list(csv.DictReader(stream))
     try:
-        dispatcher = PolicyDispatcher(options.address, blocks, options.period)
+        dispatcher = PolicyDispatcher(options.address, blocks, options.period, options.by_id)
         # The simulator writes its logs and frames where it stands, and chatters.
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -155,13 +163,15 @@ def main() -> None:
         ):
             mine = lay_out(dispatcher)
             mine.start(options.minutes)
+        held = {stock.location: stock.values["tonnes"] for stock in dispatcher.inventory().stocks}
     except grpc.RpcError as error:
         sys.exit(f"The service at {options.address} gave {error}")
-    print(f"{'destination':<16}{'loads':>6}{'tonnes':>10}")
+    print(f"{'destination':<16}{'loads':>6}{'tonnes':>10}{'inventory':>11}")
     for name in dispatcher.dumps:
-        print(f"{name:<16}{dispatcher.loads[name]:>6}{dispatcher.tonnes[name]:>10.0f}")
+        print(f"{name:<16}{dispatcher.loads[name]:>6}{dispatcher.tonnes[name]:>10.0f}{held[name]:>11.0f}")
     tipped = sum(dumper.dumper_tons for dump in mine.dump_sites for dumper in dump.dumper_list)
     print(f"The simulator tipped {tipped:.0f} t. {dispatcher.diverted} loads were diverted from a queue.")
+    print(f"{dispatcher.steered} loads were steered.")
 
 
 if __name__ == "__main__":

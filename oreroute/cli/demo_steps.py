@@ -120,7 +120,7 @@ def _what_next(folder: Path) -> None:
     for arguments, purpose in (
         (f"check {model}", "see how the blocks were read"),
         (f"compare {model}", "set the policy against the best cut-off"),
-        (f"serve {policy}", "answer dispatch, until Ctrl-C"),
+        (f"serve {policy} --steer", "answer dispatch from the live stocks, until Ctrl-C"),
         ("init YOUR-BLOCKS.csv", "start a model from your own export"),
     ):
         say(f"  {command} {arguments}  # {purpose}")

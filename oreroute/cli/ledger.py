@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from oreroute.cli.options import AsJson
-from oreroute.cli.reading_report import print_remarks
 from supply_chain.errors import InputError
 
 ledger = typer.Typer(
@@ -38,6 +37,7 @@ def export(
 
     Example: oreroute ledger export oreroute-ledger.sqlite --out loads.csv --summary totals.csv
     """
+    from oreroute.cli.reading_report import print_remarks
     from policy_service.ledger.export import export_ledger
     from supply_chain.tables.writing import write_table
 

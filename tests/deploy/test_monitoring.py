@@ -4,6 +4,7 @@ import shutil
 import socket
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlencode
@@ -14,6 +15,7 @@ import yaml
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.refusal import Refusal
+from policy_service.v1.policy_pb2 import ReportSurveyRequest, Stock
 from tests.policy_service.paper_policy import ore
 from tests.policy_service.probing import eventually, fetch, need
 from tests.stores import filled, record_run, variants
@@ -23,6 +25,9 @@ SETTINGS = CHECKOUT / "deploy/prometheus"
 RULES = yaml.safe_load((SETTINGS / "oreroute-alerts.yml").read_text())["groups"][0]["rules"]
 ALERTS = [rule for rule in RULES if "alert" in rule]
 PANELS = json.loads((CHECKOUT / "deploy/grafana/dispatch.json").read_text("utf-8"))["panels"]
+QUERIES = {one["expr"] for panel in PANELS for one in panel.get("targets", ())}
+SELECTORS = {one for rule in RULES for one in re.findall(r"[\w:]+\{[^}]*\}", rule["expr"])}
+OF_STEERING = re.compile("oreroute_(steering|overflowing|inventory_survey|inventory_capacity)")
 
 
 def test_promtool_fires_each_alert_and_keeps_it_quiet_short_of_that():
@@ -42,12 +47,11 @@ def test_each_alert_points_to_its_own_section_of_the_runbook():
         assert f"\n## {rule['alert']}\n" in (CHECKOUT / page).read_text("utf-8")
 
 
-@pytest.fixture
-def watched(tmp_path):
+@contextmanager
+def watched(tmp_path, source, *options):
     """The real service behind a token, and a Prometheus with the shipped settings, only quicker."""
     need("prometheus")
-    store, settings = filled(tmp_path, variants(1)), shutil.copytree(SETTINGS, tmp_path / "settings")
-    record_run(store, "published")
+    settings = shutil.copytree(SETTINGS, tmp_path / "settings")
     (settings / "oreroute-token").write_text("secret\n")
     (settings / "prometheus.yml").write_text(
         (SETTINGS / "prometheus.yml").read_text().replace("15s", "200ms")
@@ -71,7 +75,7 @@ def watched(tmp_path):
         found = json.loads(body)["data"]["result"] if status == 200 else []
         return [(one["metric"], float(one["value"][1])) for one in found if one["value"][1] != "NaN"]
 
-    with serving(store.folder, "--token-file", settings / "oreroute-token") as service:
+    with serving(source, *options, "--token-file", settings / "oreroute-token") as service:
         (settings / "oreroute-targets.yml").write_text(f'- targets: ["{service.http}"]')
         with subprocess.Popen(command) as process:
             try:
@@ -81,8 +85,33 @@ def watched(tmp_path):
                 process.kill()
 
 
-def test_prometheus_feeds_every_panel_and_rule_from_the_real_service(watched):
-    service, query = watched
+@pytest.fixture
+def on_a_store(tmp_path):
+    record_run(store := filled(tmp_path, variants(1)), "published")
+    with watched(tmp_path, store.folder) as both:
+        yield both
+
+
+def test_prometheus_feeds_the_panels_and_rules_of_steering_and_surveys(tmp_path):
+    with watched(tmp_path, CHECKOUT / "tests/compatibility/format-2/gold.policy", "--steer") as (
+        service,
+        query,
+    ):
+        with Client(service.grpc, token="secret", timeout=30) as client:
+            client.report_survey(
+                ReportSurveyRequest(stocks=[Stock(location="mill", values={"tonnes": 2_000, "au": 2})])
+            )
+        eventually(
+            lambda: query("oreroute_steering == 1") and query("oreroute_inventory_survey_timestamp_seconds"),
+            180,
+        )
+        assert [one for one in QUERIES | SELECTORS if OF_STEERING.search(one) and not query(one)] == []
+        assert query('oreroute_inventory_capacity_used_ratio{location="mill"}')[0][1] == 0.8
+        assert query(next(rule["expr"] for rule in ALERTS if rule["alert"] == "OrerouteBookIsOff"))
+
+
+def test_prometheus_feeds_every_other_panel_and_rule_from_the_real_service(on_a_store):
+    service, query = on_a_store
     with Client(service.grpc, token="secret", timeout=30) as client:
         for _ in range(3):
             told = client.assign(ore(cu=2.0, load_tonnes=200))
@@ -103,7 +132,9 @@ def test_prometheus_feeds_every_panel_and_rule_from_the_real_service(watched):
 
     by_title = {panel["title"]: of(panel) for panel in PANELS if panel["type"] != "row"}
     eventually(lambda: query("sum(oreroute_decisions_total) == 6"))
-    assert [one for queries in by_title.values() for one in queries if not query(one)] == []
+    assert [
+        one for queries in by_title.values() for one in queries if not (query(one) or OF_STEERING.search(one))
+    ] == []
     assert next(iter(by_title)) == "Tonnes by destination"
     assert query(by_title["$grade by destination"][0]) == [
         ({"destination": told.destination}, pytest.approx(2.0))
@@ -114,9 +145,8 @@ def test_prometheus_feeds_every_panel_and_rule_from_the_real_service(watched):
     )
 
     # promtool's series are made up, so each selector of the rules must also match the service's own.
-    selectors = {one for rule in RULES for one in re.findall(r"[\w:]+\{[^}]*\}", rule["expr"])}
     eventually(lambda: query("instance_le:oreroute_assign_seconds:rate10m"))
-    assert [one for one in selectors if not query(one)] == [
+    assert [one for one in SELECTORS if not (query(one) or OF_STEERING.search(one))] == [
         'oreroute_certificate_expiry_timestamp_seconds{job="oreroute"}'  # only with TLS
     ]
     assert query(next(rule["expr"] for rule in ALERTS if rule["alert"] == "OrerouteErrors"))

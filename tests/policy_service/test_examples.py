@@ -12,7 +12,7 @@ import pytest
 from policy_service.child import serving
 from policy_service.ledger.export import export_ledger
 from tests.mines import small_policy
-from tests.policy_service.probing import need
+from tests.policy_service.probing import eventually, metric, need
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -36,6 +36,8 @@ def test_the_node_client_needs_only_the_proto(tmp_path):
         )
     first = re.search(r"ore goes to (\w+), recorded true\ntipped at \1, mistipped false", printed)[1]
     assert re.search(rf"with {first} closed it goes to (\w+)", printed)[1] != first
+    assert "weighs 92 t" in printed and f"a tonne at {first}" in printed
+    assert float(re.search(rf"{first} now has ([\d.]+) t", printed)[1]) >= 92
     assert "refused with INVALID_ARGUMENT: values.ni is missing" in printed
 
 
@@ -49,12 +51,14 @@ def test_the_ledger_holds_what_the_simulator_tipped(tmp_path):
         blocks := tmp_path / "face.csv"
     )
     environment = {"SIMULATOR_VENV": str(tmp_path / "venv")} | os.environ
-    with serving(small_policy(tmp_path), "--ledger", ledger) as service:
-        options = ["--address", service.grpc, "--blocks", blocks, "--minutes", "120"]
+    with serving(small_policy(tmp_path), "--ledger", ledger, "--steer", "--blocks", blocks) as service:
+        eventually(lambda: metric(service, "oreroute_steering"), 180)
+        options = ["--address", service.grpc, "--blocks", blocks, "--by-id", "--minutes", "120"]
         printed = output_of("sh", example / "run.sh", *options, env=environment)
     tonnes, diverted = map(int, re.search(r"tipped (\d+) t\. (\d+) loads", printed).groups())
     exported = export_ledger(ledger)
     assert exported.summary()["tipped_tonnes"].sum() == pytest.approx(tonnes, abs=1)
     assert tonnes > 2_000
+    assert exported.decisions["steered"].all()
     assert exported.decisions["superseded_by"].count() == diverted > 0
     assert not exported.decisions["mistipped"].any()
