@@ -148,7 +148,9 @@ class Client:
             timeout: Seconds for all tries. None takes the client's.
         """
         with self._unanswered.naming() as named:
-            return self._call(self._stub.ReportMove, named(move), timeout)
+            response = self._call(self._stub.ReportMove, named(move), timeout)
+            named.is_unsure = not response.recorded
+        return response
 
     def report_survey(
         self, survey: pb.ReportSurveyRequest, *, timeout: float | None = None
@@ -160,7 +162,9 @@ class Client:
             timeout: Seconds for all tries. None takes the client's.
         """
         with self._unanswered.naming() as named:
-            return self._call(self._stub.ReportSurvey, named(survey), timeout)
+            response = self._call(self._stub.ReportSurvey, named(survey), timeout)
+            named.is_unsure = not response.recorded
+        return response
 
     def get_inventory(self, *, timeout: float | None = None) -> pb.GetInventoryResponse:
         """Say what lies where, and whether the service is steering.

@@ -10,7 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from policy_service.refusal import invalid
 
 SECOND = 1_000_000
-_SKEW = 60 * SECOND  # by which a caller's clock may be ahead, and still be believed
+_SKEW = 60 * SECOND  # by which a caller's clock may be ahead without a warning
 _EARLIEST = 946_684_800  # the year 2000. A time before it is an unset clock, or in other units
 
 
@@ -43,9 +43,9 @@ def happened_at(given: Timestamp, heard: int, warnings: list[str]) -> int:
         )
     happened = micros(given)
     if happened <= heard + _SKEW:
-        return happened
+        return min(happened, heard)
     warnings.append(
-        f"time is {(happened - heard) // SECOND:,} s ahead of the service's clock, so it is taken as now. "
+        f"time is {(happened - heard) // SECOND:,} s ahead of the service's clock. "
         "Check the sender's clock and time zone."
     )
     return heard

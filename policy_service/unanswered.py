@@ -42,6 +42,8 @@ class Unanswered:
             if not (isinstance(error, Refusal) and error.code in _SETTLED):
                 self._keep(naming.open.copy())
             raise
+        if naming.is_unsure:
+            self._keep(naming.open)
 
     def id_for(self, digest: bytes) -> str:
         with self._lock:
@@ -62,6 +64,7 @@ class Unanswered:
 class Naming:
     def __init__(self, unanswered: Unanswered) -> None:
         self._unanswered = unanswered
+        self.is_unsure = False  # though the call has ended well, as when a report is not recorded
         self.open: dict[
             str, bytes
         ] = {}  # the digest of each question that it has named, until that is answered

@@ -19,6 +19,7 @@ from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import LARGEST
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.router import Placing, Router
 
@@ -57,7 +58,6 @@ class Decider:
         self._grades = [fold_case(grade) for grade in model.grades]
         self._amounts = [(fold_case(name), model.quantities.index(name)) for name in model.amounts]
         self._absent = [math.nan] * len(self._grades)
-        self._usual_grades = [usual[1 : 1 + len(self._grades)] for usual in self._table.usual]
         self._pack, self._whole_loads = Load.packing(len(model.quantities)).pack, WholeLoads()
 
     def decide(self, request: AssignRequest, request_id: str, question: bytes, heard: int) -> Decision:
@@ -88,10 +88,14 @@ class Decider:
             elif block_id:
                 warnings += self._whole_loads.warnings((mine.name, block_id, period), request_id)
 
-        per_tonne: list[Any] = list(map(block.get, self._grades, self._usual_grades[choice.cluster]))
+        usual = self._table.usual[choice.cluster]
+        per_tonne: list[Any] = list(map(block.get, self._grades, usual[1:]))
         for name, at in self._amounts:
-            known = whole and name in block
-            per_tonne.append(float(block[name]) / whole if known else self._table.usual[choice.cluster][at])
+            per_tonne.append(float(block[name]) / whole if whole and name in block else usual[at])
+            if not abs(per_tonne[-1]) < LARGEST:
+                raise invalid(
+                    "values.tonnes", f"is {whole:g}, too little to hold its {name}. Give the whole block's."
+                )
         own = own_fields(distance, unusual, request_id)
         if warnings:
             own += encoded_warnings(*warnings)
@@ -136,8 +140,8 @@ class Decider:
                 mine.router.place(block, period)
                 return None, self._place(mine, block, period)
         message = (
-            f"block_id {request.block_id!r} is not in the block file of mine {mine.name}. Check the id, have grade "
-            "control add the block, or send its values."
+            f"block_id {request.block_id!r} is not in the block file of mine {mine.name}, or lacks a value there. "
+            "Check the id, have grade control add the block, or send its values."
         )
         raise Refusal(StatusCode.NOT_FOUND, message, "block_id")
 

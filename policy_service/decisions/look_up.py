@@ -1,5 +1,7 @@
 """Grade control's blocks by id, for the values that a request leaves out."""
 
+from itertools import compress
+
 import numpy as np
 import polars as pl
 
@@ -8,15 +10,26 @@ from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.blocks.reading import BlockSource, read_for_look_up
 from supply_chain.expressions.over_columns import Labels
 from supply_chain.expressions.tree import code
-from supply_chain.model.model import Model
+from supply_chain.policy.policy import Policy
+
+
+def id_key(block_id: str) -> str:
+    """Ids compare as text, but some programs write the whole number 101 as 101.0."""
+    text = block_id.strip()
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 class BlockIndex:
     """One mine's. Raises DataError or ModelError."""
 
-    def __init__(self, model: Model, mine: str, source: BlockSource) -> None:
-        blocks = read_for_look_up(model, mine, source)
-        self._rows = dict(zip(blocks.block_id.cast(pl.String), range(len(blocks)), strict=True))
+    def __init__(self, policy: Policy, mine: str, source: BlockSource) -> None:
+        scheduled: list[str] = []
+        if policy.steering:
+            entries = policy.steering.entries
+            scheduled = list(compress(entries.ids(), entries.mine == list(policy.model.mines).index(mine)))
+        blocks = read_for_look_up(policy.model, mine, source, scheduled)
+        ids = blocks.block_id.cast(pl.String).fill_null("")
+        self._rows = dict(zip(map(id_key, ids), range(len(blocks)), strict=True))
         columns = {name: column for name, column in blocks.columns.items() if name != "block_id"}
         self._labels = {name: one for name, one in columns.items() if isinstance(one, Labels)}
         self._numbers = {name: one for name, one in columns.items() if isinstance(one, np.ndarray)}
@@ -26,7 +39,7 @@ class BlockIndex:
 
     def complete(self, block: Block, block_id: str) -> AssignRequest | None:
         """Add what the block lacks, and give that as a request's values and labels. None if the id is unknown."""
-        row = self._rows.get(block_id.strip())
+        row = self._rows.get(id_key(block_id))
         if row is None:
             return None
         found = AssignRequest()

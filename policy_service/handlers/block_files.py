@@ -29,7 +29,7 @@ class BlockFiles:
         self._read = self._mark(decider)
         model = decider.policy.model
         return {
-            mine: BlockIndex(model, mine, files)
+            mine: BlockIndex(decider.policy, mine, files)
             for mine, files in block_overrides(model, self._specs).items()
         }
 

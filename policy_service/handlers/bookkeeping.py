@@ -24,6 +24,7 @@ from policy_service.ledger.ledger import Ledger
 from policy_service.ledger.listing import list_decisions
 from policy_service.ledger.sqlite import FAULTS, SqliteLedger
 from policy_service.limits import Allowance
+from policy_service.logs import log
 from policy_service.moments import Moment, stamp
 from policy_service.refusal import Refusal
 from policy_service.steering.pilot import DISK_HUNG, STEERING, Pilot
@@ -31,7 +32,7 @@ from policy_service.v1 import policy_pb2 as pb
 from supply_chain.expressions.tree import fold_case
 
 _NOT_ASKED = "The service was started without --steer."
-_BEHIND = "The ledger cannot be written, so the latest loads and reports are missing from this."
+_BEHIND = "The ledger is failing, so the latest loads and reports are missing from this."
 _SETTLE_SECONDS = (
     1.0  # that a report waits for the re-plan that it causes, so that the next load follows that
 )
@@ -49,6 +50,8 @@ class Bookkeeping:
             self.keeper.tidy(at_once=True)
         except FAULTS as error:
             database.fail(error)
+        except Exception:  # trucks must be answered, even with no inventory
+            log.exception("The inventory cannot be worked out from the ledger.")
         self.pilot = Pilot(self.keeper) if steers else None
         self.desk = Desk(self.keeper, self.pilot)
         self.ledger = Ledger(database, self.desk)

@@ -50,8 +50,17 @@ class Desk:
         """Dry runs, each as if it were the only one."""
         if not (pilot := self._pilot):
             return decisions
-        pilot.prepare()
-        return [pilot.steer(one, pilot.reason(), is_placed=True)[0] for one in decisions]
+        tried = []
+        for decision in decisions:
+            earlier = None if self._keeper.database.failing else decision.supersedes
+            trucks = self._trucks({earlier}) if earlier else {}
+            pilot.prepare()
+            if earlier:
+                decision, _ = self._in_place_of(decision, earlier, trucks, {})
+            tried.append(pilot.steer(decision, pilot.reason(), is_placed=True)[0])
+            if earlier:
+                pilot.forget_the_room()
+        return tried
 
     def follow_up(self) -> bool:
         if self._pilot is None or self._keeper.database.is_closed:

@@ -4,10 +4,9 @@ from typing import Any
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.inputs import check_weight
-from policy_service.inventory.book import Book
+from policy_service.handlers.reports import Standing
 from policy_service.inventory.content import UNIT, to_values, tonnes_of
 from policy_service.limits import check_text
-from policy_service.moments import Moment
 from policy_service.refusal import invalid
 from policy_service.v1.policy_pb2 import ReportMoveRequest, ReportMoveResponse
 from supply_chain.errors import listing
@@ -15,7 +14,7 @@ from supply_chain.expressions.tree import fold_case
 
 
 def judge_move(
-    decider: Decider, request: ReportMoveRequest, book: Book, moment: Moment, response: ReportMoveResponse
+    decider: Decider, request: ReportMoveRequest, standing: Standing, response: ReportMoveResponse
 ) -> dict[str, Any]:
     for field in ("source", "destination"):
         check_text(field, [getattr(request, field)])
@@ -28,7 +27,7 @@ def judge_move(
             "destination", f"is {destination}, but {source} {sends}. If it went there, survey both."
         )
     effect = {"source": fold_case(source), "destination": fold_case(destination), "tonnes": tonnes}
-    balance, terms = book.before(moment)
+    balance, terms = standing.inventory
     response.arrival_period = balance.period + model.locations[source].lag
     if fold_case(source) not in terms.stockpiles:
         response.warnings.append(
@@ -36,6 +35,8 @@ def judge_move(
             "Only reclaim needs reporting."
         )
         return effect
+    if response.arrival_period > model.periods:
+        response.warnings.append(f"It arrives after the last period, {model.periods}, so no plan counts it.")
     if not (request.tonnes or request.supersedes):
         response.warnings.append(
             "tonnes is 0, so nothing is moved. Give the tonnes, with supersedes to correct this."

@@ -1,14 +1,16 @@
 """ReportMove and ReportSurvey: each becomes one mark in the ledger, however often it is sent."""
 
+import json
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from grpc import StatusCode
 
 from policy_service.handlers.request_ids import new_request_id
-from policy_service.inventory.book import Book, write_mark
+from policy_service.inventory.book import Book, Inventory, write_mark
 from policy_service.inventory.keeper import Keeper
+from policy_service.inventory.marks import Mark
 from policy_service.ledger.ledger import Ledger
 from policy_service.limits import check_text
 from policy_service.moments import Moment, happened_at, shown, stamp
@@ -17,11 +19,22 @@ from policy_service.v1 import policy_pb2 as pb
 
 Request = pb.ReportMoveRequest | pb.ReportSurveyRequest
 Response = TypeVar("Response", pb.ReportMoveResponse, pb.ReportSurveyResponse)
-# Given the book and the report's moment, it fills in the response, and gives the mark's effect. It may raise Refusal.
-Judge = Callable[[Book, Moment, Response], dict[str, Any]]
+
+
+class Standing(NamedTuple):
+    """What a report is judged against."""
+
+    book: Book
+    moment: Moment
+    inventory: Inventory  # just before it, and without the report that it corrects
+    corrected: Mark | None
+
+
+# It fills in the response, and gives the mark's effect. It may raise Refusal.
+Judge = Callable[[Standing, Response], dict[str, Any]]
 
 _UNRECORDED = (
-    "The ledger cannot be written, so this report is not counted. Send it again, with the same request_id."
+    "The ledger cannot be written, so this report may not count. Send it again, with the same request_id."
 )
 
 
@@ -50,7 +63,8 @@ def _record(
             raise Refusal(StatusCode.ALREADY_EXISTS, message, "request_id")
         return type(response).FromString(answer)
 
-    voids, happened = _standing(keeper, kind, request.supersedes) if request.supersedes else (None, heard)
+    voided = _in_force(keeper, kind, request.supersedes) if request.supersedes else None
+    happened = voided.moment.happened if voided else heard
     if request.HasField("time"):
         warnings: list[str] = []
         happened = happened_at(request.time, heard, warnings)
@@ -62,28 +76,35 @@ def _record(
         )
         raise Refusal(StatusCode.FAILED_PRECONDITION, message, "time")
     # A correction takes the very place of what it corrects, unless it says that the time was wrong too.
-    moment = Moment(happened, voids[1].heard if voids and voids[1].happened == happened else heard)
-    effect = judge(book, moment, response)
+    moment = voided.moment if voided and voided.moment.happened == happened else Moment(happened, heard)
+    effect = judge(Standing(book, moment, book.before(moment, voided), voided), response)
     response.recorded = True
-    row = (voids and voids[0], response.request_id, request.SerializeToString(), response.SerializeToString())
+    row = (
+        voided and voided.row,
+        response.request_id,
+        request.SerializeToString(),
+        response.SerializeToString(),
+    )
     write_mark(database, moment, kind, effect, row)
     keeper.book()
     return response
 
 
-def _standing(keeper: Keeper, kind: str, request_id: str) -> tuple[tuple[int, Moment], int]:
-    """The mark that stands for a report, after any corrections, and when it happened."""
-    execute, found = keeper.database.execute, None
-    rows = execute(
-        "SELECT id, happened, heard FROM marks WHERE request_id = ? AND kind = ?", [request_id, kind]
-    ).fetchall()
+def _in_force(keeper: Keeper, kind: str, request_id: str) -> Mark:
+    """The mark that stands for a report, after any corrections."""
+    execute, found, query = (
+        keeper.database.execute,
+        None,
+        "SELECT id, happened, heard, effect FROM marks WHERE",
+    )
+    rows = execute(f"{query} request_id = ? AND kind = ?", [request_id, kind]).fetchall()
     while rows:
         found = rows[0]
-        rows = execute("SELECT id, happened, heard FROM marks WHERE voids = ?", [found[0]]).fetchall()
+        rows = execute(f"{query} voids = ?", [found[0]]).fetchall()
     if found is None:
         message = f"supersedes names {request_id!r}, which is no {kind} in the ledger. Send that one first."
         raise Refusal(StatusCode.NOT_FOUND, message, "supersedes")
-    return (found[0], Moment(*found[1:])), found[1]
+    return Mark(found[0], Moment(found[1], found[2]), kind, json.loads(found[3]))
 
 
 def _content(request: Request) -> Request:

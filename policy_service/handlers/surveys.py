@@ -5,10 +5,10 @@ from typing import Any
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.holdings import holdings_of, survey_of
 from policy_service.decisions.slips import survey_warnings
-from policy_service.inventory.book import Book
+from policy_service.handlers.reports import Standing
 from policy_service.inventory.content import from_array, to_values
 from policy_service.inventory.description import held
-from policy_service.inventory.marks import TURN, Mark
+from policy_service.inventory.marks import SURVEY, Mark
 from policy_service.moments import Moment
 from policy_service.refusal import invalid
 from policy_service.v1.policy_pb2 import ReportSurveyRequest, ReportSurveyResponse
@@ -19,13 +19,18 @@ _FAR_OFF = 100  # times the book. A weightometer is off by some per cent, and ki
 
 
 def judge_survey(
-    decider: Decider, request: ReportSurveyRequest, book: Book, moment: Moment, response: ReportSurveyResponse
+    decider: Decider, request: ReportSurveyRequest, standing: Standing, response: ReportSurveyResponse
 ) -> dict[str, Any]:
     if not (request.HasField("period") or request.stocks or request.arrivals or request.supersedes):
         raise invalid("stocks", "is empty, and there is no period or arrival either. Give what was surveyed.")
-    inventory, model = book.before(moment), decider.policy.model
+    book, moment, inventory, corrected = standing
     turn = _period(decider, request, moment, inventory.balance.period, response)
-    inventory = book.after(inventory, Mark(0, moment, TURN, {"period": turn}))
+    if corrected and not request.HasField(
+        "period"
+    ):  # a correction of the stocks does not take the period back
+        turn = corrected.effect["period"]
+    only_the_turn = Mark(0, moment, SURVEY, _effect(decider, 1, []) | {"period": turn})
+    inventory, model = book.after(inventory, only_the_turn), decider.policy.model
     response.period = inventory.balance.period
     holdings = holdings_of(decider, request, response.period)
     effect = _effect(decider, response.period, holdings)

@@ -10,11 +10,13 @@ from policy_service.decisions.slips import weight_warnings
 from policy_service.inventory.keeper import Keeper
 from policy_service.ledger.history import History
 from policy_service.ledger.ledger import Ledger
-from policy_service.ledger.sqlite import FAULTS
+from policy_service.ledger.sqlite import FAULTS, SqliteLedger
 from policy_service.limits import check_text
-from policy_service.moments import Moment, happened_at, stamp
+from policy_service.moments import SECOND, Moment, happened_at, micros, stamp
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignResponse, ReportTipRequest, ReportTipResponse
+
+_LAST_MOMENT = 250_000_000_000 * SECOND  # in the year 9892: an export can still write it
 
 
 async def report_tip(
@@ -26,13 +28,16 @@ async def report_tip(
         raise invalid("request_id", "is missing. Give that of the answer that the truck was given.")
     check_weight("load_tonnes", request.load_tonnes)
     heard, warnings = stamp(), list[str]()
-    moment = Moment(happened_at(request.time, heard, warnings) if request.HasField("time") else heard, heard)
-    response = await ledger.ask(partial(_record, keeper, decider, request, moment), ReportTipResponse())
+    if request.HasField("time"):
+        happened_at(
+            request.time, heard, warnings
+        )  # only to check it: a tip's time does no more than order the tips
+    response = await ledger.ask(partial(_record, keeper, decider, request, heard), ReportTipResponse())
     response.warnings.extend(warnings)
     return response
 
 
-def _record(keeper: Keeper, decider: Decider, request: ReportTipRequest, moment: Moment) -> ReportTipResponse:
+def _record(keeper: Keeper, decider: Decider, request: ReportTipRequest, heard: int) -> ReportTipResponse:
     database, request_id = keeper.database, request.request_id
     kept = database.find([request_id]).get(request_id)
     if kept is None and database.failing:
@@ -49,8 +54,8 @@ def _record(keeper: Keeper, decider: Decider, request: ReportTipRequest, moment:
         raise Refusal(StatusCode.NOT_FOUND, message, "request_id")
     tonnes = request.load_tonnes if request.HasField("load_tonnes") else None
     try:
-        if not _is_repeat(keeper, request, tipped, tonnes, moment):
-            database.add_tip(request_id, moment, tipped, tonnes)
+        if (happened := _unless_repeated(database, request, tipped, tonnes, heard)) is not None:
+            database.add_tip(request_id, Moment(happened, heard), tipped, tonnes)
         book = keeper.book()
         answer = book.history.trucks([request_id], book.ends)[request_id].answer
     except FAULTS as error:
@@ -61,15 +66,21 @@ def _record(keeper: Keeper, decider: Decider, request: ReportTipRequest, moment:
     return ReportTipResponse(told=told, mistipped=told != tipped, recorded=True, warnings=warnings)
 
 
-def _is_repeat(
-    keeper: Keeper, request: ReportTipRequest, tipped: str, tonnes: float | None, moment: Moment
-) -> bool:
-    """With a time, of any earlier report. Without one, only of the latest: it may be a correction back."""
-    history = History(keeper.database.execute)
-    if request.HasField("time") and moment.happened != moment.heard:
+def _unless_repeated(
+    database: SqliteLedger, request: ReportTipRequest, tipped: str, tonnes: float | None, heard: int
+) -> int | None:
+    """When it happened. One with no time is the latest, so it repeats only the latest: it may be a correction back."""
+    if request.HasField("time"):
         query = "SELECT 1 FROM tips WHERE request_id = ? AND happened = ? AND destination = ? AND load_tonnes IS ?"
-        return bool(
-            keeper.database.execute(query, [request.request_id, moment.happened, tipped, tonnes]).fetchall()
+        happened = min(micros(request.time), _LAST_MOMENT)
+        return (
+            None
+            if database.execute(query, [request.request_id, happened, tipped, tonnes]).fetchall()
+            else happened
         )
+    history = History(database.execute)
     truck = history.trucks([request.request_id], history.ends()).get(request.request_id)
-    return bool(truck and truck.tip and truck.destination == tipped and tonnes in (None, truck.tipped_tonnes))
+    if truck is None or truck.tip is None:
+        return heard
+    is_same = truck.destination == tipped and tonnes in (None, truck.tipped_tonnes)
+    return None if is_same else max(heard, truck.tip.happened)

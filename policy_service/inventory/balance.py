@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Balance:
 
     terms: int = 0  # the mark that holds those in force
     period: int = 1
+    began: int = 0  # when the period did
     opening: dict[str, Content] = field(default_factory=dict)  # of stockpiles, as surveys have corrected it
     # By period of arrival, from this one on. What a plant passes on is added only as its period closes.
     incoming: dict[int, dict[str, Content]] = field(default_factory=dict)
@@ -39,7 +41,7 @@ class Balance:
     def copy(self) -> "Balance":
         mappings = {name: dict(one) for name, one in vars(self).items() if isinstance(one, dict)}
         mappings["incoming"] = {period: dict(own) for period, own in self.incoming.items()}
-        return Balance(self.terms, self.period, **mappings)
+        return Balance(self.terms, self.period, self.began, **mappings)
 
     def to_json(self) -> str:
         return json.dumps(vars(self))
@@ -101,14 +103,28 @@ class Balance:
         self.surveyed[location] = [when, tonnes_of(off)]
         self.overdrawn.pop(location, None)
 
-    def turn_to(self, terms: Terms, period: int) -> None:
+    def turn_to(self, terms: Terms, period: int, when: int) -> None:
         """Close each period before it. Going back opens none again: it only corrects the number."""
         period = min(period, terms.model.periods)
         while self.period < period:
-            self._close(terms)
-        if period < self.period:
-            self.incoming = {at - self.period + period: own for at, own in self.incoming.items()}
-            self.period = period
+            self.close(terms, when)
+        self.renumber(period)
+
+    def close(self, terms: Terms, when: int) -> None:
+        for name in terms.stockpiles:
+            self.cover(terms, name)
+        self.incoming = self._passing_on(terms)
+        for name, content in self.incoming.pop(self.period).items():
+            _add(self.used, name, content)
+            if name in self.opening:
+                _add(self.opening, name, content)
+        for name, content in self.sent.items():
+            self.opening[name] = plus(self.opening.get(name, NOTHING), content, -1)
+        self.period, self.began, self.sent, self.mined = self.period + 1, when, {}, {}
+
+    def renumber(self, period: int) -> None:
+        self.incoming = {at - self.period + period: own for at, own in self.incoming.items()}
+        self.period = period
 
     def survey(self, model: Model) -> Survey:
         """For the planners. What the model has no place or period for is left out."""
@@ -129,24 +145,24 @@ class Balance:
     def _passing_on(self, terms: Terms) -> dict[int, dict[str, Content]]:
         """`incoming`, once the plants have passed on this period's feed."""
         incoming = {period: dict(self.incoming.get(period, {})) for period in (self.period, *self.incoming)}
+
+        def taken(location: str, period: int) -> tuple[Content, Content]:
+            """Of its capacity in that period, and of its life capacity."""
+            ever = [
+                self.used.get(location, NOTHING),
+                *(own.get(location, NOTHING) for own in incoming.values()),
+            ]
+            now = plus(self.opening.get(location, NOTHING), incoming.get(period, {}).get(location, NOTHING))
+            return now, reduce(plus, ever)
+
         for name, location in terms.locations.items():
             held = incoming[self.period].get(name, NOTHING)
             if location.destinations and not location.stockpile and tonnes_of(held) > 0:
-                for destination, period, content in terms.passed_on(name, held, self.period, self.shares):
+                for destination, period, content in terms.passed_on(
+                    name, held, self.period, self.shares, taken
+                ):
                     _add(incoming.setdefault(period, {}), destination, content)
         return incoming
-
-    def _close(self, terms: Terms) -> None:
-        for name in terms.stockpiles:
-            self.cover(terms, name)
-        self.incoming = self._passing_on(terms)
-        for name, content in self.incoming.pop(self.period).items():
-            _add(self.used, name, content)
-            if name in self.opening:
-                _add(self.opening, name, content)
-        for name, content in self.sent.items():
-            self.opening[name] = plus(self.opening.get(name, NOTHING), content, -1)
-        self.period, self.sent, self.mined = self.period + 1, {}, {}
 
 
 def _add(contents: dict[str, Content], location: str, content: Content) -> None:

@@ -75,9 +75,15 @@ class Book:
     def now(self) -> Inventory:
         return self._with_terms(self._timeline.now())
 
-    def before(self, moment: Moment) -> Inventory:
+    def before(self, moment: Moment, without: Mark | None) -> Inventory:
         self._timeline.cut(moment, self._loads_between)
-        return self._with_terms(self._timeline.before(moment))
+        if without is None:
+            return self._with_terms(self._timeline.before(moment))
+        self._timeline.put(without.moment, None)
+        try:
+            return self._with_terms(self._timeline.before(moment))
+        finally:
+            self._timeline.put(without.moment, without)
 
     def after(self, inventory: Inventory, mark: Mark) -> Inventory:
         """What a mark would do."""

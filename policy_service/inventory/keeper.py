@@ -1,10 +1,12 @@
 """Keep the book open and current, with a mark for each policy that serves and each period that the calendar begins."""
 
 import json
+import math
 import time
 from collections.abc import Callable
 
 from policy_service.decisions.decider import Decider
+from policy_service.decisions.inputs import Clock
 from policy_service.inventory.book import Book, Change, Inventory, write_mark
 from policy_service.inventory.marks import BEGINNING, MOVE, POLICY, SURVEY, TURN
 from policy_service.inventory.terms import terms_of
@@ -20,20 +22,20 @@ class Keeper:
 
     Attributes:
         latest: The inventory as it was last worked out. None until the ledger has been read.
+        is_sound: Whether the last reading of the ledger came to its end.
         listeners: Each is told of every change but those that opening a book reads.
     """
 
     def __init__(self, database: SqliteLedger, decider: Decider, retention_days: float) -> None:
         self.database, self.decider = database, decider
         self.latest: Inventory | None = None
+        self.is_sound = False
         self.listeners: list[Callable[[Change], None]] = []
         self._pruning = Pruning(database, retention_days)
         self._book: Book | None = None
         self._opening = 0  # of the ledger's file, which the book belongs to
         self._marked: Decider | None = None  # the one whose terms are in force
-        self._edges: list[
-            tuple[int, int]
-        ] = []  # the calendar's turns that have no mark: when, and to which period
+        self._next_turn = math.inf  # when the calendar next begins a period
         self._next_save = 0.0
         self.follow(decider)
 
@@ -44,9 +46,7 @@ class Keeper:
 
     @property
     def is_behind_the_clock(self) -> bool:
-        return self._marked is not self.decider or bool(
-            self._edges and self._edges[0][0] <= time.time_ns() // 1_000
-        )
+        return self._marked is not self.decider or self._next_turn <= time.time_ns() // 1_000
 
     def book(self) -> Book:
         """With every row of the ledger read."""
@@ -57,7 +57,7 @@ class Keeper:
         self._catch_up(book, self._tell)
         self._book = book
         if self.is_behind_the_clock and not self.database.failing:
-            self._mark_the_time()
+            self._mark_the_time(book.now())
             return self.book()
         return book
 
@@ -72,8 +72,12 @@ class Keeper:
                 self._book = None
 
     def _catch_up(self, book: Book, tell: Callable[[Change], None]) -> None:
-        book.catch_up(tell)
-        self.latest = book.now()
+        try:
+            book.catch_up(tell)
+            self.latest, self.is_sound = book.now(), True
+        except BaseException:
+            self.is_sound = False
+            raise
 
     def _tell(self, change: Change) -> None:
         for listener in self.listeners:
@@ -99,7 +103,7 @@ class Keeper:
             database, BEGINNING, POLICY, effect | ({"carried": carried.balance.to_json()} if carried else {})
         )
         if carried:
-            write_mark(database, Moment(now := stamp(), now), TURN, {"period": carried.balance.period})
+            write_mark(database, Moment(now := stamp(), now), TURN, {"period": None})
             database.execute("INSERT INTO book VALUES (?)", [json.dumps({"pruned_until": now})])
 
     def _is_unused(self) -> bool:
@@ -114,20 +118,25 @@ class Keeper:
         query = "SELECT json_extract(effect, '$.version') FROM marks WHERE kind = ? ORDER BY id DESC LIMIT 1"
         return next((version for (version,) in self.database.execute(query, [POLICY]).fetchall()), None)
 
-    def _mark_the_time(self) -> None:
+    def _mark_the_time(self, inventory: Inventory) -> None:
         decider, database, now = self.decider, self.database, stamp()
-        if self._marked is not decider:
-            if self._version_in_force() != decider.policy.version:
-                effect = terms_of(decider.policy) | {"period": decider.clock.at(now)}
-                write_mark(database, Moment(now, now), POLICY, effect)
-            query = "SELECT max(happened) FROM marks WHERE kind IN (?, ?)"
-            ((since,),) = database.execute(query, [POLICY, TURN]).fetchall()
-            starts = enumerate(decider.clock.edges[:-1], 1)
-            self._edges, self._marked = [(edge, period) for period, edge in starts if edge > since], decider
         with database.transaction():
-            for edge, period in self._edges:
-                if (
-                    edge <= now
-                ):  # heard at 0, so that it comes before all else that happened at the same moment
-                    write_mark(database, Moment(edge, 0), TURN, {"period": period})
-        self._edges = [one for one in self._edges if one[0] > now]
+            if self._version_in_force() != decider.policy.version:
+                self._mark_turns(
+                    Clock(inventory.terms.model), now
+                )  # any that passed while the service was down
+                period = decider.clock.at(now)
+                calendar = {"period": period, "began": period and decider.clock.edges[period - 1]}
+                write_mark(database, Moment(now, now), POLICY, terms_of(decider.policy) | calendar)
+            self._mark_turns(decider.clock, now)
+        self._marked = decider
+        self._next_turn = next((edge for edge in decider.clock.edges[:-1] if edge > now), math.inf)
+
+    def _mark_turns(self, clock: Clock, now: int) -> None:
+        query = "SELECT max(happened) FROM marks WHERE kind IN (?, ?)"
+        ((since,),) = self.database.execute(query, [POLICY, TURN]).fetchall()
+        for period, edge in enumerate(clock.edges[:-1], 1):
+            if (
+                since < edge <= now
+            ):  # heard at 0, so that it comes before all else that happened at the same moment
+                write_mark(self.database, Moment(edge, 0), TURN, {"period": period})

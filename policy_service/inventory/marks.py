@@ -1,12 +1,11 @@
 """Marks: all that changes the inventory, but for loads. Each has a kind, and an effect in JSON.
 
-| kind   | its effect holds                                                                                    |
-|--------|-----------------------------------------------------------------------------------------------------|
-| policy | the terms of a policy that began to serve; the calendar's `period`; in a new file, what is `carried` |
-| turn   | the `period` that the calendar began                                                                |
-| plan   | the `shares` that a reclaim plan gave the plants                                                    |
-| move   | the `source`, `destination` and `tonnes`                                                            |
-| survey | its `period`, and by location: `stocks`, `arrivals` by period, and `used`                            |
+- policy: the terms of a policy that began to serve, and its calendar's `period` with when that `began`. In a new file
+  it may hold a balance that is `carried` from the old one.
+- turn: the `period` that the calendar began.
+- plan: the `shares` that a reclaim plan gave the plants.
+- move: the `source`, `destination` and `tonnes`.
+- survey: its `period`, and by location the `stocks`, the `arrivals` by period, and what is `used`.
 """
 
 from collections.abc import Callable
@@ -34,28 +33,30 @@ def applied(before: Balance, mark: Mark, terms_in: Callable[[int], Terms]) -> Ba
     effect = mark.effect
     balance = Balance.from_json(effect["carried"]) if "carried" in effect else before.copy()
     if mark.kind == POLICY:
-        _adopt(
-            balance,
-            terms_in(before.terms) if before.terms else None,
-            terms_in(mark.row),
-            effect.get("period"),
-        )
+        _adopt(balance, terms_in(before.terms) if before.terms else None, terms_in(mark.row), effect)
         balance.terms = mark.row
-    terms = terms_in(balance.terms)
-    balance.turn_to(terms, effect.get("period") or balance.period)
-    if mark.kind == PLAN:
+    terms, when = terms_in(balance.terms), mark.moment.happened
+    if mark.kind == TURN and effect["period"]:
+        balance.close(terms, when)
+        balance.renumber(min(effect["period"], terms.model.periods))
+    elif mark.kind == PLAN:
         balance.shares |= effect["shares"]
     elif mark.kind == MOVE and effect["source"] in terms.stockpiles:
         balance.move(terms, effect["source"], effect["destination"], effect["tonnes"])
     elif mark.kind == SURVEY:
-        _survey(balance, terms, effect, mark.moment.happened)
+        balance.turn_to(terms, effect["period"] or balance.period, when)
+        _survey(balance, terms, effect, when)
     return balance
 
 
-def _adopt(balance: Balance, old: Terms | None, new: Terms, period: int | None) -> None:
-    """A stockpile that is new takes its opening stock, and a grade that is new its usual value."""
-    if old and period:
-        balance.turn_to(old, period)
+def _adopt(balance: Balance, old: Terms | None, new: Terms, effect: dict[str, Any]) -> None:
+    """A stockpile that is new takes its opening stock, and a grade that is new its usual value.
+
+    A calendar that only numbers today's period otherwise closes none.
+    """
+    if old and effect.get("period") and effect["began"] > balance.began:
+        balance.close(old, effect["began"])
+    balance.renumber(effect.get("period") or min(balance.period, new.model.periods))
     added = set(map(fold_case, new.model.grades)) - set(map(fold_case, old.model.grades)) if old else set()
     for contents in (balance.opening, balance.sent, *balance.incoming.values()):
         for name in contents.keys() & new.usual.keys():

@@ -4,7 +4,7 @@ The ledger keeps the terms of every policy that served, so that the past is alwa
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from supply_chain.policy.policy import Policy
 from supply_chain.policy.usual import usual_by_location
 
 Shares = Mapping[str, Mapping[str, float]]  # by `sender`, and then by folded destination
+# Given a location and a period: what is taken of its capacity then, and of its life capacity.
+Taken = Callable[[str, int], tuple[Content, Content]]
 
 
 def sender(source: str, output: str) -> str:
@@ -75,9 +77,12 @@ class Terms:
         return known
 
     def passed_on(
-        self, location: str, held: Content, period: int, planned: Shares
+        self, location: str, held: Content, period: int, planned: Shares, taken: Taken
     ) -> Iterator[tuple[str, int, Content]]:
-        """What a plant makes of a period's feed: each destination, the period of arrival, and what arrives."""
+        """What a plant makes of a period's feed: each destination, the period of arrival, and what arrives.
+
+        It follows the plan's shares, or else the usual ones. What would pass a capacity goes to the others with room.
+        """
         own = self.locations[location]
         for output, one in own.senders.items():
             is_open = self.model.candidates(one.to, own.lag)[:, period - 1]
@@ -88,9 +93,22 @@ class Terms:
             for shares in (planned.get(key, {}), usual, dict.fromkeys(to, 1.0)):
                 if sum(weights := [round(shares.get(name, 0.0) * UNIT) for name in to]):
                     break
+            if len(to) > 1:
+                room = [self._fitting(name, period + own.lag, made, taken) for name in to]
+                weights = _within([weight * UNIT // sum(weights) for weight in weights], room)
             for name, weight in zip(to, weights, strict=True):
                 if weight:
                     yield name, period + own.lag, part_of(made, weight, sum(weights))
+
+    def _fitting(self, location: str, period: int, content: Content, taken: Taken) -> int:
+        """The part of it, in UNITs, for which there is room."""
+        own, part = self.locations[location], UNIT
+        for walls, used in zip((own.capacity, own.life_capacity), taken(location, period), strict=True):
+            for name, size in walls.items():
+                if (amount := content.get(fold_case(name), 0)) > 0:
+                    most = round(float(self.model.series(size)[period - 1]) * UNIT)
+                    part = min(part, max(most - used.get(fold_case(name), 0), 0) * UNIT // amount)
+        return part
 
     def _made(self, location: str, output: str, held: Content, period: int) -> Content:
         model = self.model
@@ -108,3 +126,13 @@ class Terms:
         return from_array(
             model, np.clip(np.nan_to_num([made["tonnes"], *grades, *amounts]), -LARGEST, LARGEST)
         )
+
+
+def _within(shares: list[int], room: list[int]) -> list[int]:
+    """Move each share's excess over its room to the others, largest first, as far as they have room."""
+    shares, largest_first = list(shares), sorted(range(len(shares)), key=lambda at: -shares[at])
+    for source in largest_first:
+        for target in largest_first:
+            moved = max(min(shares[source] - room[source], room[target] - shares[target]), 0)
+            shares[source], shares[target] = shares[source] - moved, shares[target] + moved
+    return shares

@@ -12,6 +12,7 @@ from policy_service.logs import event
 from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse, Error
 from supply_chain.expressions.tree import code, fold_case
+from supply_chain.model.model import EMPTY_TONNES
 
 UNKNOWN_CLUSTER = -1
 
@@ -65,7 +66,9 @@ def _decisions(old: Iterable[Any], names: dict[str, dict[str, list[str]]]) -> It
         numbers, known = numbers_of(asked), latest[told.material]
         whole = numbers.get("tonnes", 0.0)
         known |= {name: numbers[name] for name in grades if name in numbers}
-        known |= {name: numbers[name] / whole for name in amounts if whole and name in numbers}
+        known |= {
+            name: numbers[name] / whole for name in amounts if whole >= EMPTY_TONNES and name in numbers
+        }
         per_tonne = [known.get(name, 0.0) for name in grades + amounts]
         load_tonnes = asked.load_tonnes if asked.HasField("load_tonnes") else math.nan
         load = Load.packing(1 + len(per_tonne)).pack(load_tonnes, whole, UNKNOWN_CLUSTER, *per_tonne)

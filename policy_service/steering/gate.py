@@ -15,17 +15,21 @@ _FIRST = np.zeros(1, int)
 class Gate:
     """Made anew whenever the inventory has been worked out again. Contents are [quantity].
 
-    The walls that stand where a load is tipped need no kernel, so they hold from the service's first answer.
-    `follows` says that the kernels are loaded, so that the walls further down the chain can hold too.
+    Only the walls that are further down the chain than where a load is tipped need a kernel.
     """
 
-    def __init__(self, program: Program, survey: Survey, follows: bool) -> None:
-        self.period = survey.period
+    def __init__(self, program: Program, survey: Survey) -> None:
         self._indices = {name: index for index, name in enumerate(program.model.locations)}
         most = most_at_the_tip(program, survey).tolist()
         self._free = [{at: room for at, room in enumerate(own) if room < math.inf} for own in most]
-        self._followed: list[bool] = (followed_locations(program.model) & follows).tolist()
+        self._followed: list[bool] = followed_locations(program.model).tolist()
         self._room = Room(program, survey) if any(self._followed) else None
+
+    def warm_up(self) -> None:
+        """Load the kernels, if the model needs them."""
+        if self._room:
+            self._room.take(0, nothing := np.zeros(self._room.arrived.shape[1]))
+            self._room.admit(np.zeros((1, 1), int), _FIRST, nothing[None])
 
     def take(self, location: str, content: Sequence[float]) -> bool:
         """Admit it, if it fits. A location that the model lacks has no wall."""

@@ -14,15 +14,17 @@ from policy_service.inventory.content import UNIT
 from policy_service.inventory.keeper import Keeper
 from policy_service.ledger.sqlite import FAULTS
 from policy_service.ledger.trucks import Truck
+from policy_service.moments import shown
 from policy_service.steering.gate import Gate
 from policy_service.steering.replanning import LivePlan, Replanning
 from policy_service.steering.tally import Dug, Tally
 from supply_chain.chain.program import lower
 from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Survey
 
 STEERING = "The destinations are re-planned from the inventory."
 DISK_HUNG = "The ledger's disk does not answer, so the inventory cannot be trusted."
-_DISK_FAILING = "The ledger cannot be written, so the inventory cannot be trusted. See the service's log."
+_DISK_FAILING = "The ledger is failing, so the inventory cannot be trusted. See the service's log."
 _LOADS_LOST = "The ledger lost some loads, so the inventory cannot be trusted. Send a survey of the stocks."
 _FORMAT_1 = "The policy is of format 1, which cannot steer. Retrain it."
 _LOADING = "The kernels are loading. Steering begins by itself."
@@ -53,17 +55,20 @@ class Pilot:
         self._policy, self._program = self._decider.policy, lower(self._decider.policy.model)
         self._tally: Tally | None = None
         self._gate: Gate | None = None
-        self._gate_is_warm = False
+        self._period = self._began = 0  # the inventory's, as the gate was made
         self._is_due = True  # whatever has been dug since
         self._dug_since = 0.0  # tonnes, since the last re-plan began
         keeper.listeners.append(self._note)
+        Gate(
+            self._program, Survey.opening(self._policy.model)
+        ).warm_up()  # the walls must hold from the first answer
 
     def reason(self) -> str:
         """STEERING, or why it is not."""
         keeper, replanning, plan = self._keeper, self.replanning, self.replanning.plan
         if keeper.decider.policy.steering is None:
             return _FORMAT_1
-        if keeper.database.failing or keeper.database.backlog or keeper.latest is None:
+        if keeper.database.failing or keeper.database.backlog or keeper.latest is None or not keeper.is_sound:
             return _DISK_FAILING
         if keeper.database.lost > self.lost_loads:
             return _LOADS_LOST
@@ -93,34 +98,28 @@ class Pilot:
         keeper = self._keeper
         if self._gate and (keeper.database.failing or keeper.database.backlog):
             return
-        if self._gate is None or keeper.is_behind_the_clock or self._gate_is_warm != self.replanning.is_warm:
+        if self._gate is None or keeper.is_behind_the_clock:
             try:
                 keeper.book()
             except FAULTS as error:
                 keeper.database.fail(error)
             self._follow_policy()
             if keeper.latest:
-                survey, self._gate_is_warm = (
-                    keeper.latest.balance.survey(self._policy.model),
-                    self.replanning.is_warm,
-                )
-                self._gate = Gate(self._program, survey, self._gate_is_warm)
+                survey = keeper.latest.balance.survey(self._policy.model)
+                self._gate = Gate(self._program, survey)
+                self._period, self._began = survey.period, keeper.latest.balance.began
 
     def steer(
         self, decision: Decision, reason: str, is_placed: bool = False
     ) -> tuple[Decision, Admitted | None]:
         """`reason` is what `reason` gave after `prepare`. `is_placed` says that its truck has already tipped."""
         choice, gate, plan = decision.choice, self._gate, self.replanning.plan
-        if gate is None or choice.period != gate.period:
-            other = (
-                f"It is about period {choice.period}, so it is left out of the inventory, which is in period "
-            )
-            why = reason if gate is None else f"{other}{gate.period}. A survey or the calendar moves that on."
-            return decision.routed(decision.routing, not_steered(why)), None
+        if gate is None or (left_out := self._left_out(decision)):
+            return decision.routed(decision.routing, not_steered(left_out if gate else reason)), None
         if (
             reason != STEERING
             or plan is None
-            or (plan.policy.version, plan.period) != (choice.policy.version, gate.period)
+            or (plan.policy.version, plan.period) != (choice.policy.version, self._period)
         ):
             plan = None
         content, full, taken = self._content(decision), list[str](), None
@@ -181,11 +180,25 @@ class Pilot:
             tally.recount()
         if tally.is_whole:
             self._is_due, self._dug_since = False, 0.0
-            replanning.start(self._policy, self._program, balance.survey(self._policy.model), tally.dug())
+            replanning.start(self._policy, balance.survey(self._policy.model), tally.dug())
 
     @property
     def is_counting(self) -> bool:
         return self._tally is not None and not self._tally.is_whole
+
+    def _left_out(self, decision: Decision) -> str:
+        """Why the inventory will not count it, or ""."""
+        if decision.choice.period != self._period:
+            return (
+                f"It is about period {decision.choice.period}, so it is left out of the inventory, which is in period "
+                f"{self._period}. A survey or the calendar moves that on."
+            )
+        if decision.happened < self._began:
+            return (
+                f"Its time is before period {self._period} began, at {shown(self._began)}, so it is left out of the "
+                "inventory. Check the sender's clock."
+            )
+        return ""
 
     def _follow_policy(self) -> None:
         if (decider := self._keeper.decider).policy.version != self._policy.version:

@@ -10,9 +10,7 @@ import numpy as np
 from policy_service.decisions.decision import Choice, Routing
 from policy_service.logs import event
 from policy_service.steering.tally import Dug
-from supply_chain.chain.program import Program
 from supply_chain.inventory.survey import Survey
-from supply_chain.planning.room import Room, followed_locations
 from supply_chain.planning.steering import Course, Steering
 from supply_chain.policy.policy import Policy
 
@@ -78,20 +76,18 @@ class Replanning:
     def is_stuck(self) -> bool:
         return self.is_busy and time.monotonic() - self._began > LONGEST_SECONDS
 
-    def start(self, policy: Policy, program: Program, survey: Survey, dug: Dug) -> None:
+    def start(self, policy: Policy, survey: Survey, dug: Dug) -> None:
         self._began = time.monotonic()
-        self._running = self._thread.submit(self._replan, policy, program, survey, dug)
+        self._running = self._thread.submit(self._replan, policy, survey, dug)
 
-    def _replan(self, policy: Policy, program: Program, survey: Survey, dug: Dug) -> None:
+    def _replan(self, policy: Policy, survey: Survey, dug: Dug) -> None:
         try:
-            is_new = self._steering is None or self._steering[0] is not policy
-            steering = Steering(policy) if self._steering is None or is_new else self._steering[1]
-            self._steering = policy, steering
+            if self._steering is None or self._steering[0] is not policy:
+                self._steering = policy, Steering(policy)
+            steering = self._steering[1]
             course = steering.replan(survey, dug.tell(steering.undug(survey.period)))
             if (np.isfinite(course.worth).sum(axis=1) != (course.ranking >= 0).sum(axis=1)).any():
                 raise ArithmeticError("a worth is not finite, so a stock or a grade is far too large")
-            if is_new and followed_locations(policy.model).any():
-                _load_the_kernels_of(Room(program, survey))
         except Exception as error:  # whatever it is, the table still answers
             if not self.failure:
                 event("replan_failed", f"A re-plan failed, so the table answers: {error!r}", logging.ERROR)
@@ -103,9 +99,3 @@ class Replanning:
             event("replan_recovered", "Re-plans succeed again.")
         self.done, self.seconds = self.done + 1, self.seconds + time.monotonic() - self._began
         self.plan, self.is_warm, self.failure = LivePlan(policy, survey.period, course), True, ""
-
-
-def _load_the_kernels_of(room: Room) -> None:
-    nothing = np.zeros(room.arrived.shape[1])
-    room.take(0, nothing)
-    room.admit(np.zeros((1, 1), int), np.zeros(1, int), nothing[None])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policy_service.decisions.decider import Decider
+from policy_service.decisions.look_up import id_key
 from policy_service.inventory.book import Book, Change
 from policy_service.ledger.migration import UNKNOWN_CLUSTER
 from policy_service.ledger.trucks import Truck
@@ -43,7 +44,7 @@ class Tally:
         self._mine_of = [
             mines.index(mine) for mine, _, one in decider.materials for _ in range(len(one.clusters))
         ]
-        keys = zip(entries.mine[own].tolist(), entries.ids()[own], strict=True)
+        keys = zip(entries.mine[own].tolist(), map(id_key, entries.ids()[own]), strict=True)
         self._rows = {key: row for row, key in enumerate(keys)}
         self._whole = ratio(
             entries.tonnes[own], entries.fraction[own]
@@ -85,7 +86,7 @@ class Tally:
             if (cluster := placed.get(answer.request_id, answer.load.cluster)) == UNKNOWN_CLUSTER:
                 continue
             tonnes = sign * truck.tonnes
-            row = self._rows.get((self._mine_of[cluster], (answer.block_id or "").strip()))
+            row = self._rows.get((self._mine_of[cluster], id_key(answer.block_id or "")))
             if row is None or not (whole := answer.load.block_tonnes or self._whole[row]):
                 row = self._blocks + cluster
             else:

@@ -145,7 +145,7 @@ def _whole(text: str) -> int | _Huge:
 
 
 def _fields(document: _Object, kind: Descriptor, path: str) -> list[tuple[FieldDescriptor, Any]]:
-    """Those that are not null."""
+    """Those that are neither null nor empty text."""
     found: dict[FieldDescriptor, Any] = {}
     for name, value in document:
         field = (
@@ -159,7 +159,7 @@ def _fields(document: _Object, kind: Descriptor, path: str) -> list[tuple[FieldD
         if field in found:
             raise _twice(path + field.name)
         found[field] = value
-    return [(field, value) for field, value in found.items() if value is not None]
+    return [(field, value) for field, value in found.items() if value not in (None, "")]
 
 
 def _message(document: Any, kind: Descriptor, path: str) -> dict[str, Any]:
@@ -191,8 +191,6 @@ def _single(value: Any, field: FieldDescriptor, path: str) -> Any:
         return _text(value, path)
     if field.message_type and field.message_type is not Timestamp.DESCRIPTOR:
         return _message(value, field.message_type, f"{path}.")
-    if value == "":
-        return None
     if field.message_type:
         with suppress(ValueError, OverflowError):
             if isinstance(value, str):

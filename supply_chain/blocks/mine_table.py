@@ -1,6 +1,6 @@
 """Load the columns that the model reads from a mine's files, and join them into one table."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -28,6 +28,8 @@ class MineFiles:
     schedule: list[Layer]
     # Whether blocks are only to be placed. Then what training alone needs may be absent.
     placing: bool = False
+    # If they are to be looked up: the ids that are scheduled. Any other block with a missing value is left out.
+    looked_up: Collection[str] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

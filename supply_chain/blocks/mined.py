@@ -1,6 +1,6 @@
 """From a mine's joined table to its mined blocks: who is mined, and whether their values can be true."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -31,6 +31,8 @@ def mined_blocks(
     mined = _mined(files, table, mine, keep)
     for name in needs:
         values.of(name)
+    if files.looked_up is not None:
+        mined = _without_gaps(values, needs, mined, files.looked_up)
     faults = list(_missing(values, needs, mined))
     faults += _out_of_range(model, values, needs, mined)
     whole = np.broadcast_to(1.0, len(mined))  # takes no memory
@@ -46,7 +48,7 @@ def mined_blocks(
     columns = {name: _chosen(values.of(name).column, rows, needs[name]) for name in needs if name in shown}
     period = numbers(values.of("period").column)[rows].astype(np.int32)
     material = materials_of(model, mine, columns, period)
-    if material.min() < 0:
+    if files.looked_up is None and material.min() < 0:
         unmatched = np.zeros(len(mined), bool)
         unmatched[rows] = material < 0
         raise DataError(_no_material(model, mine, values, unmatched))
@@ -65,6 +67,17 @@ def mined_blocks(
         coordinates=(axes[0], axes[1], axes[2]) if axes and np.isfinite(sum(map(np.sum, axes))) else None,
         sequence=numbers(values.of("sequence").column)[rows] if ordered else None,
     )
+
+
+def _without_gaps(values: Values, needs: dict[str, bool], mined: Flags, scheduled: Collection[str]) -> Flags:
+    """A block model holds air and unestimated blocks too. If no block would be left, their gaps are the fault."""
+    gaps = [flags for name in needs for flags in values.of(name).gaps.values()]
+    if not gaps:
+        return mined
+    is_scheduled = values.table.ids.cast(str).is_in(list(scheduled)).fill_null(False).to_numpy()
+    unreadable = np.any([np.zeros_like(mined), *values.unreadable.values()], axis=0)
+    kept: Flags = mined & (is_scheduled | unreadable | ~np.any(gaps, axis=0))
+    return kept if kept.any() else mined
 
 
 def _chosen(column: Column, rows: Ints | slice, numeric: bool) -> Column:

@@ -1,6 +1,6 @@
 """Read a model's mines: the one way in for check, train, evaluate and assign."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -108,10 +108,13 @@ def read_for_assignment(
     return reading
 
 
-def read_for_look_up(model: Model, mine: str, source: BlockSource) -> Blocks:
-    """One value of each block, scheduled or not: what places it, and whichever quantities its file gives."""
+def read_for_look_up(model: Model, mine: str, source: BlockSource, scheduled: Collection[str] = ()) -> Blocks:
+    """One value of each block, scheduled or not: what places it, and whichever quantities its file gives.
+
+    A block with a missing value is left out, unless its id is among the `scheduled`. A material may be -1.
+    """
     sources = MineSources(model, mine, source)
-    files = MineFiles(sources.blocks(), [], placing=True, notes=sources.notes)
+    files = MineFiles(sources.blocks(), [], placing=True, looked_up=scheduled, notes=sources.notes)
     files.blocks += sources.companions(files.layers, model.inputs_of(mine))
     definitions = Definitions(model, mine, files.holds)
     definitions.formulas["period"] = Expression("1", Number(1.0))

@@ -1,5 +1,8 @@
 """`serve --blocks`."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import polars as pl
 import pytest
 from grpc import StatusCode
@@ -11,10 +14,11 @@ from policy_service.ledger.export import export_ledger
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.errors import DataError
 from supply_chain.model.loading import parse_model
+from supply_chain.policy.file import load_policy
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import eventually, metric, refusal_of
 
-MODEL = paper_policy().model
+POLICY = paper_policy()
 
 
 def by_id(block_id, **fields):
@@ -52,10 +56,10 @@ def test_blocks_are_looked_up_and_their_file_is_followed(tmp_path, policy):
 
 def test_the_models_columns_and_fills_apply(tmp_path):
     settings = 'columns = { tonnes = "volume * 2.5", block_id = "bid" }\nfill.au = 0.7\n[mines.south]'
-    model = parse_model(MODEL.text.replace("[mines.south]", settings))
+    model = parse_model(POLICY.model.text.replace("[mines.south]", settings))
     table = pl.DataFrame({"bid": [41.0], "volume": 400, "cu": 2, "au": -99, "rock": "O"})
     table.write_parquet(file := tmp_path / "blocks.parquet")
-    BlockIndex(model, "north", file).complete(block := {}, "41")
+    BlockIndex(replace(POLICY, model=model), "north", file).complete(block := {}, "41")
     assert block == {"tonnes": 1_000, "cu": 2, "au": 0.7, "rock": "o"}
 
 
@@ -63,4 +67,14 @@ def test_the_models_columns_and_fills_apply(tmp_path):
 def test_a_block_must_have_one_value(column, words):
     table = pl.DataFrame({"block_id": [1, 1], "rock": "O", "cu": [1, 2], "au": 1} | column)
     with pytest.raises(DataError, match=words):
-        BlockIndex(MODEL, "north", table)
+        BlockIndex(POLICY, "north", table)
+
+
+def test_an_unestimated_block_is_left_out_unless_it_is_scheduled(tmp_path):
+    gold = load_policy(Path(__file__).parents[2] / "compatibility/format-2/gold.policy")
+    (file := tmp_path / "blocks.csv").write_text("block_id,tonnes,au\n1.0,100,2\n9000.0,100,-99\n")
+    index = BlockIndex(gold, "pit", file)
+    assert (index.complete({}, "1").values["au"], index.complete({}, "9000")) == (2, None)
+    file.write_text("block_id,tonnes,au\n1,100,2\n2,100,-99\n")
+    with pytest.raises(DataError, match="line 3"):
+        BlockIndex(gold, "pit", file)

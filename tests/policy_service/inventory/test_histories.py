@@ -77,6 +77,8 @@ class Dispatch:
             fields["supersedes"] = self.random.choice(same_kind)
             old = self.reports.pop(fields["supersedes"])
             own["minute"] = self.random.choice([own["minute"], old["minute"]])
+            if "period" in own:
+                own["period"] = own["period"] or old["period"]
         self.reports[name] = own
         assert self.send(kind(request_id=name, time=minute(own["minute"]), **fields)).recorded
 

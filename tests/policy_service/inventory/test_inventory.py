@@ -4,7 +4,7 @@ import re
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from grpc import StatusCode
@@ -163,3 +163,28 @@ def test_a_plan_from_the_inventory_is_the_plan_from_its_stocks_and_avoids_what_i
     assert not service(pb.PlanReclaimRequest(from_inventory=True, closed=["Mill"])).moves
     service(move(250))
     assert service(pb.PlanReclaimRequest(from_inventory=True)).moves[0].tonnes == pytest.approx(350, abs=50)
+
+
+def test_a_clock_that_is_a_little_ahead_hides_no_load(service):
+    soon = datetime.now(UTC) + timedelta(seconds=30)
+    assert not service(pb.ReportSurveyRequest(stocks=[stock("mill", 0)], time=soon)).warnings
+    service(ore())
+    assert service.tonnes() == {"mill": 1_000}
+
+
+def test_a_correction_is_judged_without_what_it_corrects_and_keeps_its_period(service):
+    service(pb.ReportSurveyRequest(request_id="kg", period=2, stocks=[stock("pile", 1e6)], time=minute(1)))
+    service(ore(period=2))
+    corrected = service(pb.ReportSurveyRequest(supersedes="kg", stocks=[stock("pile", 1e3)], time=minute(2)))
+    assert (corrected.period, corrected.differences[0].tonnes) == (2, 1_000)
+    service(move(900, request_id="m", time=minute(3)))
+    assert not service(move(800, supersedes="m", time=minute(4))).warnings
+    assert service.tonnes() == {"pile": 200, "mill": 1_800}
+
+
+def test_a_new_calendar_closes_the_period_only_if_it_begins_another(tmp_path):
+    with in_process(paper_policy(), tmp_path) as service:
+        service(ore(period=None))
+        for days, period, tonnes in ((30, 1, {"mill": 1_000}), (0, 2, {"mill": 1_000}), (40, 1, {})):
+            service.reload(paper_policy(start=STARTED + timedelta(days=days)))
+            assert (service.inventory().period, service.tonnes()) == (period, tonnes)

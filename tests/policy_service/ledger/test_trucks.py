@@ -26,6 +26,19 @@ def service(tmp_path):
 
 
 CASES = {
+    "a tip resent by a clock that is hours ahead": (
+        [
+            ask("a"),
+            *(tip("a", to, time=minute(2_000 + at)) for at, to in ((0, "dump"), (1, "mill"), (0, "dump"))),
+        ],
+        "mill",
+        90,
+    ),
+    "a correction with no time, of such a tip": (
+        [ask("a"), tip("a", "dump", time=minute(2_000)), tip("a")],
+        "mill",
+        90,
+    ),
     "a correction of the destination alone": ([ask("a"), tip("a"), tip("a", "pile", None)], "pile", 90),
     "a chain of three": ([ask("a"), tip("a"), ask("b", "a"), ask("c", "b"), tip("c")], "mill", 90),
     "two supersede one": ([ask("a"), ask("b", "a"), ask("c", "a", closed=["mill"])], "pile", 92),

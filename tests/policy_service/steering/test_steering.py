@@ -17,10 +17,10 @@ from policy_service.steering import replanning
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
 from supply_chain.planning.steering import Steering
-from tests.policy_service.in_process import in_process
+from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.mine_life import MineLife, over_grpc
 from tests.policy_service.paper_policy import ore, paper_policy
-from tests.policy_service.probing import eventually, fetch, metric
+from tests.policy_service.probing import eventually, fetch, metric, refusal_of
 from tests.policy_service.probing import oreroute as command
 from tests.walled_mines import GOLD, PERIODS, QUICK, gold_blocks, gold_mine, random_mine
 
@@ -135,6 +135,8 @@ def fits(service, *earlier, **fields):
 def test_room_is_freed_by_a_mis_tip_and_by_superseding_and_not_taken_by_repeats_or_dry_runs(full_mill):
     service = full_mill
     assert not fits(service, dry_run=True)
+    assert fits(service, supersedes="0", dry_run=True)
+    assert not fits(service, dry_run=True)
     assert fits(service, supersedes="0")
     service(pb.ReportTipRequest(request_id="1", destination="dump"))
     assert fits(service, dry_run=True)
@@ -162,6 +164,8 @@ def test_a_question_about_another_period_is_the_tables_and_is_left_out(full_mill
     answer = full_mill(rich(period=2))
     assert (answer.destination, answer.steered, full_mill.tonnes()) == ("mill", False, {"mill": 2_500})
     assert "left out of the inventory" in answer.warnings[0]
+    full_mill(pb.ReportSurveyRequest(period=2))
+    assert "before period 2 began" in full_mill(rich(period=2, time=minute(0))).warnings[0]
 
 
 def assert_falls_back(service, words):
@@ -216,3 +220,36 @@ def test_a_policy_of_format_1_answers_from_its_table_and_says_to_retrain(tmp_pat
     with in_process(paper_policy(start=None), tmp_path, steer=True) as service:
         assert "Retrain" in service(ore()).warnings[0]
         assert service.tonnes() == {"mill": 1_000}
+
+
+def test_with_no_plan_and_from_the_first_answer_tailings_fill_one_dam_and_then_the_other(
+    tmp_path, monkeypatch
+):
+    dams = """
+    locations.dam.life_capacity.tonnes = 1_000
+    locations.far_dam.life_capacity.tonnes = 500
+    """
+    text = GOLD.replace("capacity.tonnes = 2_500", 'to = ["dam", "far_dam"]').replace(
+        "periods =", 'amounts = ["hours"]\nperiods ='
+    )
+    model = gold_mine(
+        tmp_path, text.replace("mines.pit.blocks", 'mines.pit.columns.hours = "1"\nmines.pit.blocks') + dams
+    )
+    policy = oreroute.train(model, settings=QUICK).policy
+    monkeypatch.setattr(Steering, "replan", lambda *_: 1 / 0)
+    with in_process(policy, tmp_path, steer=True) as service:
+        for period, count in ((1, 6), (2, 12)):
+            answers = service.batch([rich(period=period, closed=["leach", "dump"])] * count)
+            if period == 1:
+                service(pb.ReportSurveyRequest(period=2))
+                assert (
+                    refusal_of(service, rich(values={"tonnes": 1e-300, "au": 1, "hours": 1})).field
+                    == "values.tonnes"
+                )
+        assert [bool(one.full) for one in answers] == [False] * 9 + [True] * 3
+        for late in answers[9:]:
+            service(pb.ReportTipRequest(request_id=late.request_id, destination="dump"))
+        service(pb.ReportSurveyRequest(period=3))
+        assert [service.stocks()[name]["used_tonnes"] for name in ("dam", "far_dam")] == pytest.approx(
+            [1_000, 500]
+        )
