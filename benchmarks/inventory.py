@@ -94,8 +94,8 @@ def restart(cases: Cases, seeds: range) -> None:
         with closing(sqlite3.connect(ledger)) as connection, connection:
             connection.execute(
                 "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i + 1 < ?) "
-                "INSERT INTO decisions SELECT NULL, printf('copy-%09d', i), at, question, answer, happened - ? + i, "
-                "block_id, supersedes, load, found FROM n, (SELECT * FROM decisions WHERE id = 1)",
+                "INSERT INTO decisions SELECT NULL, printf('copy-%09d', i), at, question, answer, told, "
+                "happened - ? + i, block_id, supersedes, load, found FROM n, (SELECT * FROM decisions WHERE id = 1)",
                 [LOADS, LOADS],
             )
         seconds, before = [], None

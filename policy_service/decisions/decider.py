@@ -60,9 +60,15 @@ class Decider:
         self._absent = [math.nan] * len(self._grades)
         self._pack, self._whole_loads = Load.packing(len(model.quantities)).pack, WholeLoads()
 
-    def decide(self, request: AssignRequest, request_id: str, question: bytes, heard: int) -> Decision:
-        """By the trained table. `question` is the request, encoded. Raises Refusal."""
-        mine, warnings = self._mine(request), list[str]()
+    def decide(
+        self, request: AssignRequest, request_id: str, question: bytes, heard: int, notice: bytes = b""
+    ) -> Decision:
+        """By the trained table. Raises Refusal.
+
+        `question` is the request, encoded. `notice` is encoded warnings, which stand unless it is routed again.
+        """
+        mine = self._mine(request)
+        warnings: list[str] = []
         block, block_id, supersedes = mine.reader.read(request), request.block_id, request.supersedes
         closed = self.closed(request.closed) if request.closed else _NONE
         if supersedes == request_id:
@@ -104,16 +110,19 @@ class Decider:
             request_id,
             heard / SECOND,
             question,
-            choice.encoded + routing.encoded + own,
+            choice.encoded + routing.encoded + own + notice,
+            routing.told,
             happened,
             block_id or None,
             supersedes or None,
             self._pack(load_tonnes, whole, choice.cluster, *per_tonne),
             found,
-            choice,
             routing,
+            choice,
             own,
+            not request.request_id,
             tonnes,
+            per_tonne,
             (distance, unusual, *grades),
         )
 

@@ -1,8 +1,10 @@
 """One answer on its way to the ledger."""
 
+import json
 import struct
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from policy_service.v1.policy_pb2 import AssignResponse
@@ -22,7 +24,8 @@ MEASURES = (
     "unusual",
 )
 Measures = tuple[float, ...]
-STORED = 9  # a decision's first fields, which are the ledger's columns
+_CACHED_TEXTS = 1_024  # one for each destination, period and policy that is being read
+STORED = 10  # a decision's first fields, which are the ledger's columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,24 @@ class Choice:
     figures: Measures  # the material, its own cluster and the period
 
 
+class Told(NamedTuple):
+    """What the inventory needs of an answer. The ledger keeps it as text, by which a query can group the loads."""
+
+    policy_version: str
+    period: int
+    destination: str
+
+    def to_text(self) -> str:
+        return json.dumps(self)
+
+
+@lru_cache(_CACHED_TEXTS)
+def told_in(text: str) -> Told:
+    return Told(*json.loads(text))
+
+
 class Routing(NamedTuple):
+    told: str
     encoded: bytes  # the fields of an AssignResponse that say where to go, and why
     destination: int  # an index into the model's locations
     fallback: bool  # whether a better destination was closed
@@ -65,7 +85,8 @@ class Routing(NamedTuple):
             steered=steered,
         )
         index = list(choice.policy.model.locations).index(destination)
-        return cls(answer.SerializeToString(), index, ranked[0] != taking[0])
+        told = Told(choice.policy.version, choice.period, destination).to_text()
+        return cls(told, answer.SerializeToString(), index, ranked[0] != taking[0])
 
 
 class Load(NamedTuple):
@@ -94,21 +115,24 @@ class Decision(NamedTuple):
     at: float  # when the service heard the question, in Unix seconds
     question: bytes  # an AssignRequest
     answer: bytes  # an AssignResponse that lacks only `recorded`
+    told: str  # see Told
     happened: int  # in microseconds
     block_id: str | None
     supersedes: str | None
     load: bytes
     found: bytes | None  # an AssignRequest with the values and labels that were looked up
-    choice: Choice
     routing: Routing
+    choice: Choice
     own: bytes  # the fields of the answer that differ from block to block
+    is_new: bool  # the service made its request_id up, so it is no repeat
     tonnes: float
+    per_tonne: list[float]  # as in `load`
     figures: Measures  # the distance, whether it is unusual, and each grade
 
     def measures(self) -> Measures:
         return (
             *self.choice.figures,
-            *self.routing[1:],
+            *self.routing[2:],
             self.supersedes is not None,
             self.tonnes,
             *self.figures,
@@ -116,6 +140,8 @@ class Decision(NamedTuple):
 
     def routed(self, routing: Routing, warnings: bytes = b"") -> "Decision":
         """`warnings` are encoded, and go in this answer alone: a later routing drops them."""
-        return self._replace(
-            routing=routing, answer=self.choice.encoded + routing.encoded + self.own + warnings
+        answer = self.choice.encoded + routing.encoded + self.own + warnings
+        # As `_replace` would, in a third of the time.
+        return Decision._make(
+            (*self[:3], answer, routing.told, *self[5:STORED], routing, *self[STORED + 1 :])
         )

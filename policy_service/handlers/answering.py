@@ -25,13 +25,14 @@ from supply_chain.expressions.tree import fold_case
 Answer = bytes | Refusal  # an encoded AssignResponse, or why there is none
 
 _LONGEST_REFUSAL_KEPT = 8_192  # bytes of its question
-_UNREVIEWED = not_steered(DISK_HUNG)
 
 
 class Answering:
     def __init__(self, ledger: Ledger | None, steering: Desk | None, metrics: Metrics) -> None:
         """`steering` is the desk, if the service steers."""
         self._ledger, self._steering, self._metrics = ledger, steering, metrics
+        # The review replaces this warning, unless the disk hangs first.
+        self._notice = not_steered(DISK_HUNG) if steering else b""
 
     async def answer(
         self, decider: Decider, requests: Sequence[AssignRequest], misread: Mapping[int, Misreading]
@@ -46,13 +47,13 @@ class Answering:
                 if index in misread and (refusal := misread[index].refusal):
                     raise refusal
                 check_size(request, len(question))
-                decision = decider.decide(request, request.request_id or new_request_id(), question, heard)
+                decision = decider.decide(
+                    request, request.request_id or new_request_id(), question, heard, self._notice
+                )
             except Refusal as refusal:
                 blanks = misread[index].blanks if index in misread else {}
                 apart[index] = blanks.get(fold_case(refusal.field), refusal).with_traceback(None)
                 continue
-            if self._steering:  # the review replaces this warning, unless the disk hangs first
-                decision = decision._replace(answer=decision.answer + _UNREVIEWED)
             if request.dry_run:
                 dry[index] = decision
             else:

@@ -28,7 +28,7 @@ class Desk:
         if not (pilot or earlier):
             return decisions
         trucks = self._trucks(earlier) if earlier else {}
-        repeats = set(self._keeper.database.find([one.request_id for one in decisions]))
+        repeats = set(self._keeper.database.find([one.request_id for one in decisions if not one.is_new]))
         if pilot:
             pilot.prepare()
         reason, reviewed = pilot.reason() if pilot else "", []

@@ -9,12 +9,14 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from policy_service.inventory.balance import Balance
 from policy_service.inventory.content import UNIT
 from policy_service.inventory.marks import Mark, applied
 from policy_service.inventory.terms import Terms
 from policy_service.inventory.timeline import Counted, Timeline
-from policy_service.ledger.history import Ends, History
+from policy_service.ledger.history import Ends, History, Lot
 from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import Moment
@@ -30,7 +32,8 @@ class Change(NamedTuple):
     """What some new rows did."""
 
     before: list[Truck]  # the trucks that they bear on
-    after: list[Truck]
+    after: list[Truck]  # as they now are, with the new ones but those in `lots`
+    lots: list[Lot]
     has_marks: bool
 
 
@@ -98,15 +101,15 @@ class Book:
             )
             if has_marks := ends.marks > self.ends.marks:
                 self._read_marks(ends.marks)
-            before, after = self.history.changes(self.ends, ends)
+            before, after, lots = self.history.changes(self.ends, ends, self._timeline.last_start.happened)
+            self._timeline.count_at_the_end([(self._summed(one), len(one.loads)) for one in lots])
             self._timeline.count(map(self.counted, before), -1)
             self._timeline.count(map(self.counted, after), 1)
-            for truck in after:
-                period, row = truck.answer.told.period, truck.answer.row
-                if row < self.first_rows.get(period, row + 1):
-                    self.first_rows[period] = row
+            firsts = [(one.answer.told, one.answer.row) for one in after] + [one[:2] for one in lots]
+            for told, row in firsts:
+                self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
             self.ends = ends
-            tell(Change(before, after, has_marks))
+            tell(Change(before, after, lots, has_marks))
 
     def counted(self, truck: Truck) -> Counted:
         answer, tonnes = truck.answer, round(truck.tonnes * UNIT)
@@ -133,6 +136,13 @@ class Book:
         self._saved = self._state()
         self._timeline.saved()
         return True
+
+    def _summed(self, lot: Lot) -> Counted:
+        """To the last digit what `counted` gives for its trucks one by one, since a tip takes one out that way."""
+        tonnes, names = np.rint(lot.tonnes * UNIT), (*self._quantities(lot.told.policy_version), "tonnes")
+        columns = [*np.rint(tonnes * lot.loads[:, 3 : 2 + len(names)].T).tolist(), tonnes.tolist()]
+        content = {name: sum(map(int, column)) for name, column in zip(names, columns, strict=True)}
+        return Counted(lot.latest, lot.told.period, _folded(lot.told.destination), content)
 
     def _state(self) -> str:
         return json.dumps(

@@ -55,16 +55,20 @@ class Timeline:
         if not self._spans:
             self._spans.append(_Span(BEGINNING))
 
+    @property
+    def last_start(self) -> Moment:
+        return self._spans[-1].start
+
     def count(self, loads: Iterable[Counted], sign: int) -> None:
         for load in loads:
-            index = self._index(load.moment)
-            span, key = self._spans[index], load[1:3]
-            span.loads[key] = plus(span.loads.get(key, NOTHING), load.content, sign)
-            span.count += sign
-            span.latest = max(span.latest, load.moment)
-            self._changed(index, index + 1)
-            if span.count >= LOADS_IN_A_SPAN:
-                self._begin_span(index, Moment(span.latest.happened, span.latest.heard + 1))
+            self._add(index := self._index(load.moment), load, sign, sign)
+            self._end_if_long(index)
+
+    def count_at_the_end(self, sums: Iterable[tuple[Counted, int]]) -> None:
+        """Each is the sum of that many loads, all later than `last_start`."""
+        for load, count in sums:
+            self._add(len(self._spans) - 1, load, 1, count)
+        self._end_if_long(len(self._spans) - 1)
 
     def cut(self, moment: Moment, loads_between: Callable[[Moment, Moment], list[Counted]]) -> None:
         """Have a span start at this moment. `loads_between` gives those counted, from one moment to another."""
@@ -113,6 +117,16 @@ class Timeline:
             return len(self._spans) - 1
         self._reach_back(moment)
         return bisect_right(self._spans, moment, key=_START) - 1
+
+    def _add(self, index: int, load: Counted, sign: int, count: int) -> None:
+        span, key = self._spans[index], (load.period, load.location)
+        span.loads[key] = plus(span.loads.get(key, NOTHING), load.content, sign)
+        span.count, span.latest = span.count + count, max(span.latest, load.moment)
+        self._changed(index, index + 1)
+
+    def _end_if_long(self, index: int) -> None:
+        if (span := self._spans[index]).count >= LOADS_IN_A_SPAN:
+            self._begin_span(index, Moment(span.latest.happened, span.latest.heard + 1))
 
     def _begin_span(self, after: int, start: Moment) -> None:
         if after + 1 == len(self._spans) or start < self._spans[after + 1].start:

@@ -5,16 +5,19 @@ import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from policy_service.decisions.decision import Load
+import numpy as np
+
+from policy_service.decisions.decision import Load, Told, told_in
 from policy_service.ledger.trucks import Answer, Tip, Truck, trucks_of
 from policy_service.moments import SECOND, Moment
-from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
+from policy_service.v1.policy_pb2 import AssignRequest
+from supply_chain.arrays import Floats
 
 Execute = Callable[[str, Sequence[Any]], sqlite3.Cursor]
 
 _IN_ONE_STATEMENT = 1_000
 _HEARD = f"CAST(round(at * {SECOND}) AS INTEGER)"
-_ANSWER = f"happened, {_HEARD}, id, request_id, supersedes, block_id, hex(answer), hex(load)"
+_ANSWER = f"happened, {_HEARD}, id, request_id, supersedes, block_id, told, hex(load)"
 _TIP = "happened, id, request_id, destination, quote(load_tonnes)"  # JSON would keep only 15 digits
 _IS_TIED = """supersedes IS NOT NULL
     OR EXISTS (SELECT 1 FROM tips WHERE request_id = d.request_id)
@@ -32,6 +35,26 @@ class Ends(NamedTuple):
     marks: int = 0
 
 
+class Lot(NamedTuple):
+    """Trucks that were told the same, and are each one answer and no more. They are added up together, for speed."""
+
+    told: Told
+    first_row: int
+    latest: Moment  # none is later
+    block_ids: list[str | None]
+    loads: Floats  # [truck, field of Load], with `per_tonne` spread
+
+    @property
+    def tonnes(self) -> Floats:
+        return np.where(np.isnan(self.loads[:, 0]), self.loads[:, 1], self.loads[:, 0])
+
+
+class Changes(NamedTuple):
+    before: list[Truck]  # the trucks that some rows bear on, as they were
+    after: list[Truck]  # and as they now are, with the new ones but those in `lots`
+    lots: list[Lot]
+
+
 class History:
     def __init__(self, execute: Execute) -> None:
         self._execute = execute
@@ -44,9 +67,18 @@ class History:
     def ends(self) -> Ends:
         return Ends(**dict(self.rows("name, seq", "sqlite_sequence")))
 
-    def changes(self, before: Ends, after: Ends) -> tuple[list[Truck], list[Truck]]:
-        """The trucks that the rows between bear on: as they were, and as they now are."""
-        alone, tied = self._answers("id > ? AND id <= ?", [before.decisions, after.decisions])
+    def changes(self, before: Ends, after: Ends, since: int) -> Changes:
+        """What the rows between did. Only trucks that happened after `since` are put in lots."""
+        rows, lots, alone, tied = (
+            [before.decisions, after.decisions, since],
+            list[Lot](),
+            list[Truck](),
+            list[str](),
+        )
+        if new := after.decisions - before.decisions:
+            lots = self._lots(rows)
+            if sum(len(one.loads) for one in lots) < new:
+                alone, tied = self._answers(f"id > ? AND id <= ? AND (+happened <= ? OR {_IS_TIED})", rows)
         for table in ("tips", "refused_links"):
             if (start := getattr(before, table)) < (end := getattr(after, table)):
                 tied += [
@@ -54,7 +86,7 @@ class History:
                     for (name,) in self.rows("request_id", f"{table} WHERE id > ? AND id <= ?", [start, end])
                 ]
         parts = self._parts(tied, after)
-        return _trucks(parts, before), alone + _trucks(parts, after)
+        return Changes(_trucks(parts, before), alone + _trucks(parts, after), lots)
 
     def trucks(self, request_ids: Iterable[str], ends: Ends) -> dict[str, Truck]:
         """By each id that is theirs: of an answer, or one that their answers supersede."""
@@ -86,6 +118,24 @@ class History:
         """With what was looked up for them."""
         rows = self._among("request_id, hex(question) || hex(found)", "decisions", "request_id", request_ids)
         return {name: AssignRequest.FromString(bytes.fromhex(question)) for name, question in rows}
+
+    def _lots(self, rows: Sequence[int]) -> list[Lot]:
+        grouped = f"""(
+            SELECT told, min(id) first, max(happened) happened, max(at) at, json_group_array(block_id) blocks,
+                group_concat(hex(load), '') loads
+            FROM decisions d WHERE id > ? AND id <= ? AND +happened > ? AND NOT ({_IS_TIED}) GROUP BY told
+        )"""
+        found = self.rows(f"told, first, happened, {_HEARD}, json(blocks), loads", grouped, rows)
+        return [
+            Lot(
+                told_in(told),
+                first,
+                Moment(*latest),
+                blocks,
+                np.frombuffer(bytes.fromhex(loads), "<f8").reshape(len(blocks), -1),
+            )
+            for told, first, *latest, blocks, loads in found
+        ]
 
     def _answers(self, where: str, parameters: Sequence[Any]) -> tuple[list[Truck], list[str]]:
         """The trucks that are one answer and no more, and the ids of the other answers."""
@@ -138,5 +188,5 @@ def _trucks(parts: _Parts, ends: Ends) -> list[Truck]:
 
 
 def _answer(row: list[Any]) -> Answer:
-    told, load = AssignResponse.FromString(bytes.fromhex(row[6])), Load.unpack(bytes.fromhex(row[7]))
+    told, load = told_in(row[6]), Load.unpack(bytes.fromhex(row[7]))
     return Answer(Moment(row[0], row[1]), row[2], row[3], row[4], row[5], told, load)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from policy_service.decisions.decision import Load
+from policy_service.decisions.decision import Load, Told
 from policy_service.logs import event
 from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse, Error
@@ -33,7 +33,7 @@ def copy_schema_1(connection: sqlite3.Connection) -> None:
     names = {version: json.loads(text) for version, text in connection.execute("SELECT * FROM policies")}
     old = connection.execute("SELECT id, request_id, at, question, answer FROM old_decisions ORDER BY id")
     connection.executemany(
-        "INSERT INTO decisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", _decisions(old, names)
+        "INSERT INTO decisions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", _decisions(old, names)
     )
     connection.execute(f"INSERT INTO tips SELECT *, CAST(at * {SECOND} AS INTEGER) FROM old_tips")
     for at, question, answer in connection.execute(
@@ -72,4 +72,5 @@ def _decisions(old: Iterable[Any], names: dict[str, dict[str, list[str]]]) -> It
         per_tonne = [known.get(name, 0.0) for name in grades + amounts]
         load_tonnes = asked.load_tonnes if asked.HasField("load_tonnes") else math.nan
         load = Load.packing(1 + len(per_tonne)).pack(load_tonnes, whole, UNKNOWN_CLUSTER, *per_tonne)
-        yield (*row, int(row[2] * SECOND), asked.block_id or None, asked.supersedes or None, load)
+        text = Told(told.policy_version, told.period, told.destination).to_text()
+        yield (*row, text, int(row[2] * SECOND), asked.block_id or None, asked.supersedes or None, load)

@@ -23,6 +23,7 @@ _TABLES = (
         at REAL NOT NULL,
         question BLOB NOT NULL,  -- AssignRequest
         answer BLOB NOT NULL,    -- AssignResponse
+        told TEXT NOT NULL,      -- see decisions.decision.Told
         happened INTEGER NOT NULL,
         block_id TEXT,
         supersedes TEXT,

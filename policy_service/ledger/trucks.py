@@ -10,9 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from policy_service.decisions.decision import Load
+from policy_service.decisions.decision import Load, Told
 from policy_service.moments import Moment
-from policy_service.v1.policy_pb2 import AssignResponse
 
 
 class Answer(NamedTuple):
@@ -21,7 +20,7 @@ class Answer(NamedTuple):
     request_id: str
     supersedes: str | None
     block_id: str | None
-    told: AssignResponse
+    told: Told
     load: Load
 
 

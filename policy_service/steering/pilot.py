@@ -7,7 +7,7 @@ against all that was written before it, so no two callers can take the same room
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from policy_service.decisions.decision import Decision, Load, Routing
+from policy_service.decisions.decision import Decision, Routing
 from policy_service.decisions.wire import encoded_warnings
 from policy_service.inventory.book import Book, Change
 from policy_service.inventory.content import UNIT
@@ -122,19 +122,20 @@ class Pilot:
             or (plan.policy.version, plan.period) != (choice.policy.version, self._period)
         ):
             plan = None
-        content, full, taken = self._content(decision), list[str](), None
+        content, taken = self._content(decision), None
+        full: tuple[str, ...] = ()
         for name in plan.ranked(choice.cluster) if plan else choice.ranked:
             if name not in choice.closed:
                 if gate.take(name, content):
                     taken = name
                     break
-                full.append(name)
+                full += (name,)
         warnings = b"" if plan else not_steered(_COUNTING if reason == STEERING else reason)
         if taken is None:
             gate.force(taken := full[0], content)
             warnings += _OVERFLOW
             self.overflows += not is_placed
-        steered = decision.routed(_routing(decision, plan, tuple(full)), warnings)
+        steered = decision.routed(_routing(decision, plan, full), warnings)
         if is_placed:
             self.release(Admitted(taken, content))
             return steered, None
@@ -165,7 +166,7 @@ class Pilot:
         """Start a re-plan if one is due."""
         keeper, replanning, plan = self._keeper, self.replanning, self.replanning.plan
         self._follow_policy()
-        self._is_due |= plan is None or self._dug_since >= plan.course.tonnes
+        self._is_due |= plan is None or self.is_counting or self._dug_since >= plan.course.tonnes
         if (
             self._policy.steering is None
             or keeper.database.failing
@@ -201,7 +202,7 @@ class Pilot:
         return ""
 
     def _follow_policy(self) -> None:
-        if (decider := self._keeper.decider).policy.version != self._policy.version:
+        if (decider := self._keeper.decider) is not self._decider:
             self._decider, self._policy, self._program = decider, decider.policy, lower(decider.policy.model)
             self._tally, self._gate, self._is_due = None, None, True
 
@@ -219,13 +220,13 @@ class Pilot:
                 )
 
     def _content(self, decision: Decision) -> list[float]:
-        tonnes, model = decision.tonnes, decision.choice.policy.model
-        content = [tonnes, *(tonnes * one for one in Load.unpack(decision.load).per_tonne)]
-        if model.quantities == self._policy.model.quantities:
+        tonnes = decision.tonnes
+        content = [tonnes, *[tonnes * one for one in decision.per_tonne]]
+        if decision.choice.policy is self._policy:
             return content
         by_name = dict(
-            zip(map(fold_case, model.quantities), content, strict=True)
-        )  # decided just before a reload
+            zip(map(fold_case, decision.choice.policy.model.quantities), content, strict=True)
+        )  # as after a reload
         return [by_name.get(fold_case(name), 0.0) for name in self._policy.model.quantities]
 
 

@@ -69,10 +69,24 @@ class Tally:
         self._read, self.is_whole = last, last == self.book.ends.decisions
 
     def note(self, change: Change) -> None:
+        lots = [one for one in change.lots if one.told.period == self.period]
+        version = self.decider.policy.version
+        if any(one.told.policy_version != version or one.loads[:, 2].min() < 0 for one in lots):
+            self.is_whole = False  # they must be placed again, which a recount does
+        if self.is_whole:
+            self._read = self.book.ends.decisions
+            for lot in lots:
+                self._count(
+                    zip(
+                        lot.loads[:, 2].astype(int).tolist(),
+                        lot.block_ids,
+                        lot.tonnes.tolist(),
+                        lot.loads[:, 1].tolist(),
+                        strict=True,
+                    )
+                )
         for trucks, sign in ((change.before, -1), (change.after, 1)):
-            self._add(
-                trucks if self.is_whole else (one for one in trucks if one.answer.row <= self._read), sign
-            )
+            self._add((one for one in trucks if one.answer.row <= self._read), sign)
 
     def dug(self) -> Dug:
         cluster, entry, *sums = self._dug
@@ -80,20 +94,38 @@ class Tally:
 
     def _add(self, trucks: Iterable[Truck], sign: int) -> None:
         own = [one for one in trucks if one.answer.told.period == self.period]
-        dug, placed = self._dug, self._placed_again(own)
-        for truck in own:
-            answer = truck.answer
-            if (cluster := placed.get(answer.request_id, answer.load.cluster)) == UNKNOWN_CLUSTER:
-                continue
-            tonnes = sign * truck.tonnes
-            row = self._rows.get((self._mine_of[cluster], id_key(answer.block_id or "")))
-            if row is None or not (whole := answer.load.block_tonnes or self._whole[row]):
-                row = self._blocks + cluster
-            else:
-                dug.cluster[row] = cluster
-                dug.fraction[row] += tonnes / whole
-            dug.tonnes[row] += tonnes
-            dug.found[cluster] += tonnes
+        placed = self._placed_again(own)
+        self._count(
+            (
+                placed.get(one.answer.request_id, one.answer.load.cluster),
+                one.answer.block_id,
+                sign * one.tonnes,
+                one.answer.load.block_tonnes,
+            )
+            for one in own
+        )
+
+    def _count(self, loads: Iterable[tuple[int, str | None, float, float]]) -> None:
+        """Each is a cluster, a block's id, the load's tonnes and the whole block's."""
+        rows = []
+        for cluster, block_id, tonnes, block_tonnes in loads:
+            if cluster != UNKNOWN_CLUSTER:
+                row = self._rows.get((self._mine_of[cluster], id_key(block_id or "")))
+                whole = 0.0 if row is None else block_tonnes or self._whole[row]
+                rows.append(
+                    (row, cluster, tonnes, tonnes / whole)
+                    if whole
+                    else (self._blocks + cluster, cluster, tonnes, 0.0)
+                )
+        if rows:
+            dug, (at, clusters, weights, fractions) = self._dug, map(np.array, zip(*rows, strict=True))
+            dug.cluster[at] = clusters
+            for total, where, amounts in (
+                (dug.fraction, at, fractions),
+                (dug.tonnes, at, weights),
+                (dug.found, clusters, weights),
+            ):
+                np.add.at(total, where, amounts)
 
     def _placed_again(self, trucks: list[Truck]) -> dict[str, int]:
         """By request_id, the cluster of each load that another policy answered."""

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 from grpc import StatusCode
 
@@ -188,3 +189,11 @@ def test_a_new_calendar_closes_the_period_only_if_it_begins_another(tmp_path):
         for days, period, tonnes in ((30, 1, {"mill": 1_000}), (0, 2, {"mill": 1_000}), (40, 1, {})):
             service.reload(paper_policy(start=STARTED + timedelta(days=days)))
             assert (service.inventory().period, service.tonnes()) == (period, tonnes)
+
+
+def test_loads_that_are_added_up_together_come_out_exactly_one_by_one(service):
+    random = np.random.default_rng(0)
+    loads = [ore(random.uniform(0.8, 1.4), load_tonnes=random.uniform(80, 300)) for _ in range(50)]
+    for answer in service.batch(loads):
+        service(pb.ReportTipRequest(request_id=answer.request_id, destination="dump"))
+    assert set(service.books.keeper.latest.balance.received["pile"].values()) == {0}

@@ -34,7 +34,7 @@ def decision(name):
 
 
 def entry(name, answer=b""):
-    return (name, time.time(), b"", answer, stamp(), None, None, b"", None)
+    return (name, time.time(), b"", answer, "", stamp(), None, None, b"", None)
 
 
 def on_disk(path, table="decisions"):
