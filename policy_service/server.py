@@ -28,8 +28,8 @@ from supply_chain.errors import InputError
 from supply_chain.store.store import Store
 
 GRACE_SECONDS = 10.0  # for the calls in flight when it stops
-# Loading a policy or the planner runs Python on another thread. Assign must not wait 5 ms for each turn.
-_SWITCH_SECONDS = 0.0005
+# The ledger, re-plans and reloads run Python on other threads. Neither they nor Assign may wait 5 ms for each turn.
+_SWITCH_SECONDS = 0.0001
 _OBJECTS_PER_COLLECTION = 10_000  # a batch makes thousands of short-lived tuples, and no cycles
 _DRAIN_POLL_SECONDS = 0.01  # so that stopping ends soon after the last call
 _CLOSE_SECONDS = 1.0  # for answers already made to leave

@@ -14,6 +14,7 @@ from policy_service.decisions.wire import ASSIGNMENT, RESULTS, heading
 from policy_service.handlers.answering import Answer, Answering
 from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.call import Call, Misreading
+from policy_service.handlers.gathering import Gathering
 from policy_service.handlers.planning import Planning
 from policy_service.limits import MAX_BATCHED_BLOCKS, MAX_TEXT, Allowance, Limits, check_count
 from policy_service.metrics.inventory import InventoryMetrics, SteeringMetrics
@@ -33,6 +34,9 @@ class Service:
         self.metrics, self.planning = Metrics(decider, ledger), Planning(steers=steering is not None)
         self._books, self._limits, self._tips = books, limits, TipMetrics(self.metrics.registry)
         self._answering = Answering(ledger, steering, self.metrics)
+        self._gathering = Gathering(
+            lambda requests, misread: self._answering.answer(self.decider, requests, misread)
+        )
         self._batched = Allowance(max(MAX_BATCHED_BLOCKS, limits.batch), "blocks in batches in flight")
         if books:
             books.keeper.listeners.append(self._tips.note)
@@ -54,7 +58,7 @@ class Service:
             await self._books.refresh()
 
     async def assign(self, request: pb.AssignRequest, call: Call) -> bytes:
-        (answer,) = await self._answering.answer(self.decider, (request,), call.misread)
+        answer = await self._gathering.add(request, call.misread.get(0))
         if isinstance(answer, Refusal):
             raise answer
         return answer

@@ -1,8 +1,4 @@
-"""The ledger as the event loop sees it: work is gathered into groups, and a thread commits one at a time.
-
-A lone call is committed at once. When calls overlap, a group stays open while they keep coming, because
-a commit costs as much as several calls do.
-"""
+"""The ledger as the event loop sees it: a thread commits one group of work at a time, while the next gathers."""
 
 import asyncio
 import logging
@@ -21,8 +17,6 @@ from policy_service.refusal import Refusal
 
 PATIENCE = 2.0  # seconds that an answer waits for a disk that neither writes nor fails
 MAX_WAITING = 100_000  # rows behind such a disk
-_LULL = 0.001  # seconds without a new call, which close a group
-_FULL = 16  # rows, which close it too
 
 Outcomes = list[Kept | bool]
 Settle = Callable[[list[Decision], Outcomes], Any]
@@ -77,7 +71,7 @@ class Ledger:
         self._gathering = _Group()
         self._writing: _Group | None = None
         self._since = 0.0
-        self._due = self._crowded = False
+        self._due = False
         self._telling = threading.Lock()  # so that what is written is what was told, even if the disk hangs
         self._groups: SimpleQueue[_Group] = SimpleQueue()
         threading.Thread(target=self._commit_groups, name="ledger", daemon=True).start()
@@ -161,13 +155,9 @@ class Ledger:
     def _wake(self) -> None:
         if self._writing is None and not self._due:
             self._due = True
-            self._loop.call_soon(self._hand_over, 0)
+            self._loop.call_soon(self._hand_over)
 
-    def _hand_over(self, seen: int) -> None:
-        if self._crowded and seen < len(self._gathering) < _FULL:
-            self._loop.call_later(_LULL, self._hand_over, len(self._gathering))
-            return
-        self._crowded = len(self._gathering.callers) > 1
+    def _hand_over(self) -> None:
         self._writing, self._gathering = self._gathering, _Group()
         self._since, self._due = time.monotonic(), False
         self._groups.put(self._writing)
@@ -206,7 +196,6 @@ class Ledger:
         if self.stalled:
             event("ledger_recovered", "The ledger's disk answers again.")
         self._writing, self.stalled = None, False
-        self._crowded |= bool(self._gathering.callers)
         if self._gathering:
             self._wake()
         answer(*arguments)

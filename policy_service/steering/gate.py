@@ -13,7 +13,7 @@ _FIRST = np.zeros(1, int)
 
 
 class Gate:
-    """Made anew whenever the inventory has been worked out again. Contents are [quantity].
+    """Made anew whenever the inventory changes by more than the loads admitted here. Contents are [quantity].
 
     Only the walls that are further down the chain than where a load is tipped need a kernel.
     """

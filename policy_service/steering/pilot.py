@@ -4,6 +4,7 @@ It works on the ledger's thread, just before the answers are written. There one 
 against all that was written before it, so no two callers can take the same room.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -55,6 +56,8 @@ class Pilot:
         self._policy, self._program = self._decider.policy, lower(self._decider.policy.model)
         self._tally: Tally | None = None
         self._gate: Gate | None = None
+        # By period and destination: the loads that the gate has admitted, and the book has not read yet.
+        self._unread: Counter[tuple[int, str]] = Counter()
         self._period = self._began = 0  # the inventory's, as the gate was made
         self._is_due = True  # whatever has been dug since
         self._dug_since = 0.0  # tonnes, since the last re-plan began
@@ -106,7 +109,7 @@ class Pilot:
             self._follow_policy()
             if keeper.latest:
                 survey = keeper.latest.balance.survey(self._policy.model)
-                self._gate = Gate(self._program, survey)
+                self._gate, self._unread = Gate(self._program, survey), Counter()
                 self._period, self._began = survey.period, keeper.latest.balance.began
 
     def steer(
@@ -140,6 +143,7 @@ class Pilot:
             self.release(Admitted(taken, content))
             return steered, None
         self._dug_since += decision.tonnes
+        self._unread[self._period, taken] += 1
         return steered, Admitted(taken, content)
 
     def release(self, load: Admitted) -> None:
@@ -207,7 +211,12 @@ class Pilot:
             self._tally, self._gate, self._is_due = None, None, True
 
     def _note(self, change: Change) -> None:
-        self.forget_the_room()
+        for lot in change.lots:
+            self._unread[lot.told.period, lot.told.destination] -= len(lot.loads)
+        if (
+            change.has_marks or change.after or min(self._unread.values(), default=0) < 0
+        ):  # it is news to the gate
+            self.forget_the_room()
         if self._tally:
             self._tally.note(change)
         self._is_due |= change.has_marks
