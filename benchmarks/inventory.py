@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import polars as pl
@@ -90,13 +91,13 @@ def restart(cases: Cases, seeds: range) -> None:
     with tempfile.TemporaryDirectory() as folder:
         options = (write_paper_policy(Path(folder), start=None), "--ledger", ledger := Path(folder, "ledger"))
         with serving(*options) as service, Client(service.grpc) as client:
-            client.assign(ore(1, load_tonnes=90))
+            client.assign(ore(1, load_tonnes=90, time=datetime.now(UTC) - timedelta(days=1)))
         with closing(sqlite3.connect(ledger)) as connection, connection:
             connection.execute(
                 "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i + 1 < ?) "
                 "INSERT INTO decisions SELECT NULL, printf('copy-%09d', i), at, question, answer, told, "
-                "happened - ? + i, block_id, supersedes, load, found FROM n, (SELECT * FROM decisions WHERE id = 1)",
-                [LOADS, LOADS],
+                "happened + i, block_id, supersedes, load, found FROM n, (SELECT * FROM decisions WHERE id = 1)",
+                [LOADS],
             )
         seconds, before = [], None
         for _ in range(len(seeds) + 1):
