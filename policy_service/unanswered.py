@@ -65,9 +65,8 @@ class Naming:
     def __init__(self, unanswered: Unanswered) -> None:
         self._unanswered = unanswered
         self.is_unsure = False  # though the call has ended well, as when a report is not recorded
-        self.open: dict[
-            str, bytes
-        ] = {}  # the digest of each question that it has named, until that is answered
+        # The digest of each question that it has named, until that is answered.
+        self.open: dict[str, bytes] = {}
 
     def __call__(self, question: Question) -> Question:
         """The id is fixed before the first try, so that every try is the same question."""

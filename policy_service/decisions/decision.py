@@ -25,6 +25,7 @@ MEASURES = (
 )
 Measures = tuple[float, ...]
 _CACHED_TEXTS = 1_024  # one for each destination, period and policy that is being read
+UNKNOWN_CLUSTER = -1  # of a load that was migrated from schema 1
 STORED = 10  # a decision's first fields, which are the ledger's columns
 
 
@@ -95,9 +96,8 @@ class Load(NamedTuple):
     load_tonnes: float  # NaN if the request gave none
     block_tonnes: float  # 0 if that is not known
     cluster: int  # numbered through all mines and materials of the answer's policy
-    per_tonne: tuple[
-        float, ...
-    ]  # each grade and amount of that policy. Its cluster's, where the block gave none
+    # Each grade and amount of that policy. Its cluster's, where the block gave none.
+    per_tonne: tuple[float, ...]
 
     @staticmethod
     def packing(quantities: int) -> struct.Struct:
@@ -141,7 +141,7 @@ class Decision(NamedTuple):
     def routed(self, routing: Routing, warnings: bytes = b"") -> "Decision":
         """`warnings` are encoded, and go in this answer alone: a later routing drops them."""
         answer = self.choice.encoded + routing.encoded + self.own + warnings
-        # As `_replace` would, in a third of the time.
+        # As `_replace` would, without its search by name: every steered answer comes through here.
         return Decision._make(
             (*self[:3], answer, routing.told, *self[5:STORED], routing, *self[STORED + 1 :])
         )

@@ -47,9 +47,8 @@ class Clock:
     def __init__(self, model: Model) -> None:
         self._periods = model.periods
         edges = model.calendar.edges(model.periods) if model.calendar else []
-        self.edges = [
-            round(at.timestamp() * SECOND) for at in edges
-        ]  # each period's start, and the last's end
+        # Each period's start, and the last one's end.
+        self.edges = [round(at.timestamp() * SECOND) for at in edges]
         # A short calendar would otherwise warn from its start.
         self._ending = (
             max(self.edges[-1] - _NOTICE, (self.edges[0] + self.edges[-1]) // 2) if edges else math.inf
@@ -72,9 +71,8 @@ class Clock:
         if given is not None:
             if not 1 <= given <= self._periods:
                 raise invalid("period", f"is {given}. Use 1 to {self._periods}.")
-            if (
-                current and abs(given - current) > 1
-            ):  # the periods beside it are asked about at a shift's change
+            # The periods beside it are asked about at a shift's change.
+            if current and abs(given - current) > 1:
                 warnings.append(
                     f"period is {given}, but the calendar is in period {current}. Leave period out to use that."
                 )
@@ -88,6 +86,15 @@ class Clock:
             f"{shown(self.edges[-1])}. Send the period, or serve a policy whose calendar covers today."
         )
         raise Refusal(StatusCode.FAILED_PRECONDITION, message, "period")
+
+
+def numbers_of(asked: AssignRequest) -> dict[str, float]:
+    """By folded name. A number may have been sent as a label."""
+    numbers = {fold_case(name): code(text) for name, text in asked.labels.items()}
+    given = {
+        name: value for name, value in numbers.items() if isinstance(value, float) and math.isfinite(value)
+    }
+    return given | {fold_case(name): value for name, value in asked.values.items()}
 
 
 def check_size(request: AssignRequest, size: int) -> None:

@@ -11,7 +11,7 @@ from policy_service.decisions.inputs import check_size
 from policy_service.decisions.wire import RECORDED
 from policy_service.handlers.call import Misreading
 from policy_service.handlers.desk import Desk
-from policy_service.handlers.request_ids import new_request_id
+from policy_service.handlers.request_ids import new_request_id, without_id
 from policy_service.ledger.ledger import Ledger, Outcomes
 from policy_service.ledger.sqlite import Kept
 from policy_service.limits import MAX_TEXT
@@ -133,9 +133,6 @@ class Answering:
 
 def _content(request: AssignRequest) -> AssignRequest:
     """What was asked, whatever order a client's maps and lists came in."""
-    content = AssignRequest()
-    content.CopyFrom(request)
-    content.DiscardUnknownFields()
-    content.ClearField("request_id")
+    content = without_id(request)
     content.closed[:] = sorted(set(request.closed))
     return content

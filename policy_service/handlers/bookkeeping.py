@@ -33,9 +33,8 @@ from supply_chain.expressions.tree import fold_case
 
 _NOT_ASKED = "The service was started without --steer."
 _BEHIND = "The ledger is failing, so the latest loads and reports are missing from this."
-_SETTLE_SECONDS = (
-    1.0  # that a report waits for the re-plan that it causes, so that the next load follows that
-)
+# How long a report waits for the re-plan that it causes, so that the next load follows that.
+_SETTLE_SECONDS = 1.0
 _SETTLE_POLL_SECONDS = 0.002  # about one re-plan
 _FRESH_SECONDS = 0.5  # that a scrape waits for the latest loads, before it takes the inventory as it was
 _MOST_LISTINGS = 8  # each holds a thread and a page of rows
@@ -75,8 +74,8 @@ class Bookkeeping:
             inventory = self.keeper.book().now()
             return Stocktaking(inventory, self.pilot.dug() if self.pilot else None, [])
 
-        taken, database = await self.ledger.ask(take, None), self.keeper.database
-        if taken and not (database.failing or database.backlog):
+        taken = await self.ledger.ask(take, None)
+        if taken and not self.keeper.database.is_behind:
             return taken
         if self.keeper.latest is None:
             raise Refusal(StatusCode.UNAVAILABLE, "The ledger cannot be read yet. See the service's log.")

@@ -10,9 +10,8 @@ class Misreading(NamedTuple):
     """What was wrong with one block's JSON."""
 
     refusal: Refusal | None
-    blanks: Mapping[
-        str, Refusal
-    ]  # by folded field: the refusal for a value that was left blank, should it be needed
+    # By folded field: the refusal for a value that was left blank, should it be needed.
+    blanks: Mapping[str, Refusal]
 
 
 class Call(NamedTuple):

@@ -10,9 +10,8 @@ from policy_service.ledger.sqlite import FAULTS
 from policy_service.ledger.trucks import Truck
 from policy_service.steering.pilot import Admitted, Pilot
 
-MOST_ANSWERS = (
-    100  # about one truck. More can only be a misuse of `supersedes`, which would make all loads one
-)
+# About one truck. More can only be a misuse of `supersedes`, which would make all loads one.
+MOST_ANSWERS = 100
 _TOO_MANY = encoded_warnings(
     f"supersedes names a truck that has had {MOST_ANSWERS} answers, so this counts as a load of its own. "
     "Give supersedes only to replace the answer for the same load."

@@ -13,9 +13,8 @@ from policy_service.handlers.call import Misreading
 from policy_service.v1.policy_pb2 import AssignRequest
 
 _LULL = 0.001  # seconds without a new call, which close a batch
-_FULL = (
-    16  # calls, which close it too. With more, the callers all wait for one commit, and the processor idles
-)
+# Calls, which close it too. With more, the callers all wait for one commit, and the processor idles.
+_FULL = 16
 
 Answerer = Callable[[Sequence[AssignRequest], Mapping[int, Misreading]], Coroutine[Any, Any, list[Answer]]]
 

@@ -27,9 +27,8 @@ from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.undug import Undug
 from supply_chain.policy.policy import Policy
 
-_ALL_BUT_DUG = (
-    0.02  # of a period's tonnes: so little left is the error of densities and weighings, and not ore
-)
+# Of a period's tonnes: so little left is the error of densities and weighings, and not ore.
+_ALL_BUT_DUG = 0.02
 
 
 class Stocktaking(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from grpc import StatusCode
 
-from policy_service.handlers.request_ids import new_request_id
+from policy_service.handlers.request_ids import new_request_id, without_id
 from policy_service.inventory.book import Book, Inventory, write_mark
 from policy_service.inventory.keeper import Keeper
 from policy_service.inventory.marks import Mark
@@ -55,7 +55,7 @@ def _record(
     database, book = keeper.database, keeper.book()
     query = "SELECT kind, question, answer FROM marks WHERE request_id = ?"
     for first_kind, question, answer in database.execute(query, [response.request_id]).fetchall():
-        if first_kind != kind or _content(type(request).FromString(question)) != _content(request):
+        if first_kind != kind or without_id(type(request).FromString(question)) != without_id(request):
             message = (
                 f"request_id {request.request_id!r} was used for a different report. Give each report its own id; "
                 "to correct one, name the old id in supersedes."
@@ -105,10 +105,3 @@ def _in_force(keeper: Keeper, kind: str, request_id: str) -> Mark:
         message = f"supersedes names {request_id!r}, which is no {kind} in the ledger. Send that one first."
         raise Refusal(StatusCode.NOT_FOUND, message, "supersedes")
     return Mark(found[0], Moment(found[1], found[2]), kind, json.loads(found[3]))
-
-
-def _content(request: Request) -> Request:
-    content = type(request).FromString(request.SerializeToString())
-    content.DiscardUnknownFields()
-    content.ClearField("request_id")
-    return content

@@ -25,9 +25,8 @@ def judge_survey(
         raise invalid("stocks", "is empty, and there is no period or arrival either. Give what was surveyed.")
     book, moment, inventory, corrected = standing
     turn = _period(decider, request, moment, inventory.balance.period, response)
-    if corrected and not request.HasField(
-        "period"
-    ):  # a correction of the stocks does not take the period back
+    # A correction of the stocks does not take the period back.
+    if corrected and not request.HasField("period"):
         turn = corrected.effect["period"]
     only_the_turn = Mark(0, moment, SURVEY, _effect(decider, 1, []) | {"period": turn})
     inventory, model = book.after(inventory, only_the_turn), decider.policy.model

@@ -29,9 +29,8 @@ async def report_tip(
     check_weight("load_tonnes", request.load_tonnes)
     heard, warnings = stamp(), list[str]()
     if request.HasField("time"):
-        happened_at(
-            request.time, heard, warnings
-        )  # only to check it: a tip's time does no more than order the tips
+        # Only to check it: a tip's time does no more than order the tips.
+        happened_at(request.time, heard, warnings)
     response = await ledger.ask(partial(_record, keeper, decider, request, heard), ReportTipResponse())
     response.warnings.extend(warnings)
     return response

@@ -31,12 +31,10 @@ class Balance:
     used: dict[str, Content] = field(default_factory=dict)  # all that arrived in earlier periods
     mined: dict[str, int] = field(default_factory=dict)  # tonnes from the mines, this period
     shares: dict[str, Mapping[str, float]] = field(default_factory=dict)  # the plants', by the latest plan
-    overdrawn: dict[str, int] = field(
-        default_factory=dict
-    )  # tonnes moved that a stockpile lacked, since its survey
-    surveyed: dict[str, list[int]] = field(
-        default_factory=dict
-    )  # when last, and the tonnes found over the book
+    # Tonnes moved that a stockpile lacked, since its survey.
+    overdrawn: dict[str, int] = field(default_factory=dict)
+    # When each was last surveyed, and the tonnes found over the book.
+    surveyed: dict[str, list[int]] = field(default_factory=dict)
 
     def copy(self) -> "Balance":
         mappings = {name: dict(one) for name, one in vars(self).items() if isinstance(one, dict)}

@@ -122,9 +122,8 @@ class Keeper:
         decider, database, now = self.decider, self.database, stamp()
         with database.transaction():
             if self._version_in_force() != decider.policy.version:
-                self._mark_turns(
-                    Clock(inventory.terms.model), now
-                )  # any that passed while the service was down
+                # Any that passed while the service was down.
+                self._mark_turns(Clock(inventory.terms.model), now)
                 period = decider.clock.at(now)
                 calendar = {"period": period, "began": period and decider.clock.edges[period - 1]}
                 write_mark(database, Moment(now, now), POLICY, terms_of(decider.policy) | calendar)
@@ -136,7 +135,6 @@ class Keeper:
         query = "SELECT max(happened) FROM marks WHERE kind IN (?, ?)"
         ((since,),) = self.database.execute(query, [POLICY, TURN]).fetchall()
         for period, edge in enumerate(clock.edges[:-1], 1):
-            if (
-                since < edge <= now
-            ):  # heard at 0, so that it comes before all else that happened at the same moment
+            if since < edge <= now:
+                # Heard at 0, so that it comes before all else that happened at the same moment.
                 write_mark(self.database, Moment(edge, 0), TURN, {"period": period})

@@ -68,9 +68,8 @@ def _adopt(balance: Balance, old: Terms | None, new: Terms, effect: dict[str, An
 
 
 def _survey(balance: Balance, terms: Terms, effect: dict[str, Any], when: int) -> None:
-    for (
-        name
-    ) in terms.locations:  # upstream first, since what a plant holds adds to the stockpile that it feeds
+    # Upstream first, since what a plant holds adds to the stockpile that it feeds.
+    for name in terms.locations:
         lots = {int(period): content for period, content in effect["arrivals"].get(name, {}).items()}
         now, stock = lots.pop(balance.period, None), effect["stocks"].get(name)
         if name in effect["arrivals"]:

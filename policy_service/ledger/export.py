@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
+from policy_service.decisions.inputs import numbers_of
 from policy_service.ledger.history import History
-from policy_service.ledger.migration import numbers_of
 from policy_service.ledger.schema import reading
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import SECOND

@@ -85,12 +85,12 @@ class History:
                     name
                     for (name,) in self.rows("request_id", f"{table} WHERE id > ? AND id <= ?", [start, end])
                 ]
-        parts = self._parts(tied, after)
+        parts = self._parts(tied)
         return Changes(_trucks(parts, before), alone + _trucks(parts, after), lots)
 
     def trucks(self, request_ids: Iterable[str], ends: Ends) -> dict[str, Truck]:
         """By each id that is theirs: of an answer, or one that their answers supersede."""
-        found = _trucks(parts := self._parts(request_ids, ends), ends)
+        found = _trucks(parts := self._parts(request_ids), ends)
         trucks = {one.supersedes: truck for truck in found for one in truck.answers if one.supersedes}
         trucks |= {one.request_id: truck for truck in found for one in truck.answers}
         for _, refused, earlier in sorted(parts.refused):
@@ -101,18 +101,12 @@ class History:
     def trucks_in_rows(self, after: int, last: int, ends: Ends) -> list[Truck]:
         """Those whose standing answer is among these rows of the decisions."""
         alone, tied = self._answers("id > ? AND id <= ?", [after, last])
-        return alone + [
-            one for one in _trucks(self._parts(tied, ends), ends) if after < one.answer.row <= last
-        ]
+        return alone + [one for one in _trucks(self._parts(tied), ends) if after < one.answer.row <= last]
 
     def trucks_between(self, first: Moment, last: Moment, ends: Ends) -> list[Truck]:
         where = "happened BETWEEN ? AND ? AND +id <= ?"
         alone, tied = self._answers(where, [first.happened, last.happened, ends.decisions])
-        return [
-            one
-            for one in alone + _trucks(self._parts(tied, ends), ends)
-            if first <= one.answer.moment <= last
-        ]
+        return [one for one in alone + _trucks(self._parts(tied), ends) if first <= one.answer.moment <= last]
 
     def questions(self, request_ids: Iterable[str]) -> dict[str, AssignRequest]:
         """With what was looked up for them."""
@@ -148,13 +142,13 @@ class History:
                 alone.append(Truck(answer, answer.load.load_tonnes))
         return alone, tied
 
-    def _parts(self, request_ids: Iterable[str], ends: Ends) -> "_Parts":
+    def _parts(self, request_ids: Iterable[str]) -> "_Parts":
         """All the rows that `supersedes` joins to these ids."""
         parts, seen = _Parts([], [], []), set(request_ids)
         fresh = set(seen)
         while fresh:
             answers = [_answer(row) for row in self._among(_ANSWER, "decisions", "request_id", fresh)]
-            parts.answers.extend(one for one in answers if one.row <= ends.decisions)
+            parts.answers.extend(answers)
             links = list(self._among("id, request_id, supersedes", "refused_links", "request_id", fresh))
             parts.refused.extend(links)
             joined = {one.supersedes for one in answers if one.supersedes} | {row[2] for row in links}

@@ -7,14 +7,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from policy_service.decisions.decision import Load, Told
+from policy_service.decisions.decision import UNKNOWN_CLUSTER, Load, Told
+from policy_service.decisions.inputs import numbers_of
 from policy_service.logs import event
 from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse, Error
-from supply_chain.expressions.tree import code, fold_case
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import EMPTY_TONNES
-
-UNKNOWN_CLUSTER = -1
 
 
 def set_schema_1_aside(connection: sqlite3.Connection) -> None:
@@ -45,15 +44,6 @@ def copy_schema_1(connection: sqlite3.Connection) -> None:
             connection.execute("INSERT OR IGNORE INTO refused_links VALUES (NULL, ?, ?, ?)", row)
     for table in ("decisions", "tips"):
         connection.execute(f"DROP TABLE old_{table}")
-
-
-def numbers_of(asked: AssignRequest) -> dict[str, float]:
-    """By folded name. A number may have been sent as a label."""
-    numbers = {fold_case(name): code(text) for name, text in asked.labels.items()}
-    given = {
-        name: value for name, value in numbers.items() if isinstance(value, float) and math.isfinite(value)
-    }
-    return given | {fold_case(name): value for name, value in asked.values.items()}
 
 
 def _decisions(old: Iterable[Any], names: dict[str, dict[str, list[str]]]) -> Iterator[tuple[Any, ...]]:

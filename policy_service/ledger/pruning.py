@@ -27,7 +27,7 @@ class Pruning:
         """The inventory must have saved all up to `ends`. Gives when the latest load dropped happened, or 0."""
         cutoff, execute = time.time() - self._retention, self._database.execute
         oldest = f"(SELECT * FROM decisions WHERE id <= ? ORDER BY id LIMIT {_PRUNED}) WHERE at < ?"
-        old = dict(self._history.rows("request_id, happened", oldest, [ends.decisions, cutoff]))
+        old = [name for (name,) in self._history.rows("request_id", oldest, [ends.decisions, cutoff])]
         # A truck's answers go together, or a later report would be judged by half of its history.
         trucks = {one.answer.row: one for one in self._history.trucks(old, ends).values()}
         spent = [

@@ -59,6 +59,11 @@ class SqliteLedger:
                 ) from None
             self.fail(error)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether writes fail, or decisions still wait in memory."""
+        return self.failing or bool(self.backlog)
+
     def note_policy(self, version: str, names: str) -> None:
         """Any thread may call it."""
         self._policies = self._policies | {version: names}
@@ -150,7 +155,7 @@ class SqliteLedger:
             self._connection = None
 
     def _record(self, entries: Sequence[Entry]) -> Sequence[Kept | bool]:
-        if not (self.failing or self.backlog):
+        if not self.is_behind:
             # Nearly every request_id is new, so let the unique index do the looking.
             try:
                 self._write_policies()

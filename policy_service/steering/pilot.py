@@ -62,16 +62,15 @@ class Pilot:
         self._is_due = True  # whatever has been dug since
         self._dug_since = 0.0  # tonnes, since the last re-plan began
         keeper.listeners.append(self._note)
-        Gate(
-            self._program, Survey.opening(self._policy.model)
-        ).warm_up()  # the walls must hold from the first answer
+        # The walls must hold from the first answer.
+        Gate(self._program, Survey.opening(self._policy.model)).warm_up()
 
     def reason(self) -> str:
         """STEERING, or why it is not."""
         keeper, replanning, plan = self._keeper, self.replanning, self.replanning.plan
         if keeper.decider.policy.steering is None:
             return _FORMAT_1
-        if keeper.database.failing or keeper.database.backlog or keeper.latest is None or not keeper.is_sound:
+        if keeper.database.is_behind or keeper.latest is None or not keeper.is_sound:
             return _DISK_FAILING
         if keeper.database.lost > self.lost_loads:
             return _LOADS_LOST
@@ -99,7 +98,7 @@ class Pilot:
     def prepare(self) -> None:
         """Before a group's first `steer`. While the ledger fails, the gate goes on with its own count."""
         keeper = self._keeper
-        if self._gate and (keeper.database.failing or keeper.database.backlog):
+        if self._gate and keeper.database.is_behind:
             return
         if self._gate is None or keeper.is_behind_the_clock:
             try:
@@ -163,7 +162,7 @@ class Pilot:
 
     def forget_the_room(self) -> None:
         """Work it out again from the ledger before the next answer."""
-        if not (self._keeper.database.failing or self._keeper.database.backlog):
+        if not self._keeper.database.is_behind:
             self._gate = None
 
     def follow_up(self) -> None:
@@ -213,9 +212,8 @@ class Pilot:
     def _note(self, change: Change) -> None:
         for lot in change.lots:
             self._unread[lot.told.period, lot.told.destination] -= len(lot.loads)
-        if (
-            change.has_marks or change.after or min(self._unread.values(), default=0) < 0
-        ):  # it is news to the gate
+        is_news = change.has_marks or change.after or min(self._unread.values(), default=0) < 0
+        if is_news:  # to the gate
             self.forget_the_room()
         if self._tally:
             self._tally.note(change)
@@ -233,9 +231,8 @@ class Pilot:
         content = [tonnes, *[tonnes * one for one in decision.per_tonne]]
         if decision.choice.policy is self._policy:
             return content
-        by_name = dict(
-            zip(map(fold_case, decision.choice.policy.model.quantities), content, strict=True)
-        )  # as after a reload
+        names = map(fold_case, decision.choice.policy.model.quantities)  # it was decided before a reload
+        by_name = dict(zip(names, content, strict=True))
         return [by_name.get(fold_case(name), 0.0) for name in self._policy.model.quantities]
 
 

@@ -14,9 +14,8 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.planning.steering import Course, Steering
 from supply_chain.policy.policy import Policy
 
-RETRY_SECONDS = (
-    2.0  # after a failure: soon enough to resume by itself, and slow enough to leave the answers a core
-)
+# After a failure: soon enough to resume by itself, and slow enough to leave the answers a core.
+RETRY_SECONDS = 2.0
 LONGEST_SECONDS = 30.0  # of a re-plan, which takes milliseconds. Past this the last one is too old to follow
 _CACHED_ROUTINGS = 8_192  # for one re-plan: bounded, since callers choose what is closed
 

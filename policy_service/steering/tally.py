@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from policy_service.decisions.decider import Decider
+from policy_service.decisions.decision import UNKNOWN_CLUSTER
 from policy_service.decisions.look_up import id_key
 from policy_service.inventory.book import Book, Change
-from policy_service.ledger.migration import UNKNOWN_CLUSTER
 from policy_service.ledger.trucks import Truck
 from policy_service.refusal import Refusal
 from supply_chain.arrays import Floats, Ints, ratio
@@ -46,9 +46,8 @@ class Tally:
         ]
         keys = zip(entries.mine[own].tolist(), map(id_key, entries.ids()[own]), strict=True)
         self._rows = {key: row for row, key in enumerate(keys)}
-        self._whole = ratio(
-            entries.tonnes[own], entries.fraction[own]
-        )  # for a request that gave no block's tonnes
+        # For a request that gave no block's tonnes.
+        self._whole = ratio(entries.tonnes[own], entries.fraction[own])
         self._blocks, clusters = own.stop - own.start, len(self._mine_of)
         self._dug = Dug(
             np.r_[np.zeros(self._blocks, int), np.arange(clusters)],
@@ -57,9 +56,8 @@ class Tally:
             np.zeros(self._blocks + clusters),
             np.zeros(clusters),
         )
-        self._read = (
-            book.first_rows.get(period, book.ends.decisions + 1) - 1
-        )  # the last row of the decisions counted
+        # The last row of the decisions that has been counted.
+        self._read = book.first_rows.get(period, book.ends.decisions + 1) - 1
         self.is_whole = False
 
     def recount(self) -> None:
