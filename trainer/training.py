@@ -34,6 +34,7 @@ from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
 from trainer.problem.totals import block_totals
+from trainer.search.regime_search import with_regime
 from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
 from trainer.warm_up import warm_up, warm_up_walls
@@ -121,7 +122,7 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
     if problem.program.walls:
         warm_up_walls()
     monitor.start(settings.time_limit)
-    problem = with_priced_walls(problem)
+    problem = with_regime(with_priced_walls(problem), monitor)
     reclustered = bool(mines) and settings.method == "swarm" and not job.start
     if reclustered:
         mines, problem = project_clusters(mines, problem, settings, monitor)

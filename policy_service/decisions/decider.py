@@ -39,6 +39,11 @@ class Decider:
         model = policy.model
         self.policy, self.clock, self._table = policy, Clock(model), Table(policy)
         self.locations = Names("destination", model.locations)
+        self.sources = (
+            Names("location or supply", [*model.locations, *model.supplies])
+            if model.supplies
+            else self.locations
+        )
         self.materials = self._table.materials
         self.blocks: Mapping[str, BlockIndex] = {}  # by mine; the reloader replaces it
         owners = [name for name, _, _ in self.materials]

@@ -46,7 +46,7 @@ class Clock:
 
     def __init__(self, model: Model) -> None:
         self._periods = model.periods
-        edges = model.calendar.edges(model.periods) if model.calendar else []
+        edges = model.edges
         # Each period's start, and the last one's end.
         self.edges = [round(at.timestamp() * SECOND) for at in edges]
         # A short calendar would otherwise warn from its start.

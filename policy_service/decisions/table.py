@@ -26,7 +26,7 @@ class Table:
             for material, trained in zip(mine.materials, policy.materials[name], strict=True)
         ]
         self.first_clusters = [0, *accumulate(len(trained.clusters) for _, _, trained in self.materials)]
-        self.usual: list[list[float]] = usual_by_cluster(policy).tolist()  # [cluster, quantity], a tonne
+        self.usual: list[list[float]] = usual_by_cluster(policy).tolist()  # [cluster, tally], a tonne
         self.choose = lru_cache(_CACHED_CHOICES)(self._find)
 
     def _find(self, index: int, cluster: int, period: int, closed: frozenset[str]) -> tuple[Choice, Routing]:

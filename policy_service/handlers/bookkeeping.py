@@ -122,8 +122,8 @@ class Bookkeeping:
         )
         shares: dict[str, dict[str, float]] = {}
         for move in plan.moves:
-            source = decider.policy.model.locations[move.source]
-            if not source.stockpile and len(source.senders[move.output].to) > 1:
+            source = decider.policy.model.locations.get(move.source)
+            if source and not source.stockpile and len(source.senders[move.output].to) > 1:
                 shares.setdefault(sender(move.source, move.output), {})[fold_case(move.destination)] = (
                     move.share
                 )

@@ -95,7 +95,7 @@ class Planning:
         policy = decider.policy
         check_count("closed", request.closed)
         check_text("closed", request.closed)
-        closed = decider.closed(request.closed)
+        closed = frozenset(decider.sources.find("closed", name) for name in request.closed)
         survey, unmined, delivered, warnings = (
             _booked(policy, request, stock) if stock else _given(decider, request)
         )

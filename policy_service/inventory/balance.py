@@ -7,7 +7,16 @@ from functools import reduce
 
 import numpy as np
 
-from policy_service.inventory.content import NOTHING, UNIT, Content, part_of, plus, to_array, tonnes_of
+from policy_service.inventory.content import (
+    NOTHING,
+    UNIT,
+    Content,
+    from_array,
+    part_of,
+    plus,
+    to_array,
+    tonnes_of,
+)
 from policy_service.inventory.terms import Terms
 from supply_chain.arrays import Floats
 from supply_chain.expressions.tree import fold_case
@@ -30,6 +39,7 @@ class Balance:
     sent: dict[str, Content] = field(default_factory=dict)  # from stockpiles, this period
     used: dict[str, Content] = field(default_factory=dict)  # all that arrived in earlier periods
     mined: dict[str, int] = field(default_factory=dict)  # tonnes from the mines, this period
+    bought: dict[str, int] = field(default_factory=dict)  # tonnes by folded supply, this period
     shares: dict[str, Mapping[str, float]] = field(default_factory=dict)  # the plants', by the latest plan
     # Tonnes moved that a stockpile lacked, since its survey.
     overdrawn: dict[str, int] = field(default_factory=dict)
@@ -82,6 +92,14 @@ class Balance:
         self.arrive(destination, self.period + terms.locations[source].lag, moved)
         return moved
 
+    def buy(self, terms: Terms, supply: str, destination: str, tonnes: int) -> Content:
+        """Gives what was bought."""
+        model, name = terms.model, terms.supplies[supply]
+        content = part_of(from_array(model, model.tonne_of(name)), tonnes, UNIT)
+        self.bought[supply] = self.bought.get(supply, 0) + tonnes
+        self.arrive(destination, self.period + model.supplies[name].lag, content)
+        return content
+
     def cover(self, terms: Terms, stockpile: str, tonnes: int = 0) -> None:
         """Make up what it lacks of these tonnes, at its own grades or else the usual ones, and note that."""
         held = self.holding(terms, stockpile)
@@ -118,7 +136,8 @@ class Balance:
                 _add(self.opening, name, content)
         for name, content in self.sent.items():
             self.opening[name] = plus(self.opening.get(name, NOTHING), content, -1)
-        self.period, self.began, self.sent, self.mined = self.period + 1, when, {}, {}
+        self.period, self.began = self.period + 1, when
+        self.sent, self.mined, self.bought = {}, {}, {}
 
     def renumber(self, period: int) -> None:
         self.incoming = {at - self.period + period: own for at, own in self.incoming.items()}
@@ -138,7 +157,10 @@ class Balance:
             if period <= model.periods:
                 incoming[..., period - 1] = table(own)
         period = min(self.period, model.periods)
-        return Survey(period, opening - sent, incoming, table(self.used), sent if sent.any() else None)
+        bought = np.array([self.bought.get(fold_case(name), 0) / UNIT for name in model.supplies])
+        return Survey(
+            period, opening - sent, incoming, table(self.used), sent if sent.any() else None, bought
+        )
 
     def _passing_on(self, terms: Terms) -> dict[int, dict[str, Content]]:
         """`incoming`, once the plants have passed on this period's feed."""

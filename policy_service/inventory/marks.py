@@ -4,7 +4,7 @@
   it may hold a balance that is `carried` from the old one.
 - turn: the `period` that the calendar began.
 - plan: the `shares` that a reclaim plan gave the plants.
-- move: the `source`, `destination` and `tonnes`.
+- move: the `source`, which is a stockpile or a supply, the `destination` and `tonnes`.
 - survey: its `period`, and by location the `stocks`, the `arrivals` by period, and what is `used`.
 """
 
@@ -43,6 +43,8 @@ def applied(before: Balance, mark: Mark, terms_in: Callable[[int], Terms]) -> Ba
         balance.shares |= effect["shares"]
     elif mark.kind == MOVE and effect["source"] in terms.stockpiles:
         balance.move(terms, effect["source"], effect["destination"], effect["tonnes"])
+    elif mark.kind == MOVE and effect["source"] in terms.supplies:
+        balance.buy(terms, effect["source"], effect["destination"], effect["tonnes"])
     elif mark.kind == SURVEY:
         balance.turn_to(terms, effect["period"] or balance.period, when)
         _survey(balance, terms, effect, when)

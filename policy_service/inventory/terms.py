@@ -11,7 +11,7 @@ import numpy as np
 
 from policy_service.inventory.content import NOTHING, UNIT, Content, from_array, part_of, to_values
 from supply_chain.chain.constraints import counted_periods, properties_in_order
-from supply_chain.chain.program import routes_of
+from supply_chain.chain.routes import routes_of
 from supply_chain.expressions.over_block import formula
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import LARGEST, Survey
@@ -33,7 +33,7 @@ def terms_of(policy: Policy) -> dict[str, Any]:
     """As JSON holds them."""
     model, shares = policy.model, dict[str, dict[str, list[float]]]()
     for route, usual in zip(routes_of(model), policy.forecast.shares.tolist(), strict=True):
-        if not model.locations[route.source].stockpile:
+        if not (route.bought or model.locations[route.source].stockpile):
             shares.setdefault(sender(route.source, route.output), {})[fold_case(route.destination)] = usual
     grades = zip(model.locations, usual_by_location(policy), strict=True)
     return {
@@ -53,6 +53,7 @@ class Terms:
         self._usual_shares: Mapping[str, Mapping[str, list[float]]] = kept["shares"]
         self.spelt = {fold_case(name): name for name in model.upstream_first()}
         self.locations = {key: model.locations[name] for key, name in self.spelt.items()}
+        self.supplies = {fold_case(name): name for name in model.supplies}
         self.stockpiles = {key for key, one in self.locations.items() if one.stockpile}
         # The locations that get something in the very period in which a plant makes it.
         self.fed_at_once = {
@@ -72,7 +73,7 @@ class Terms:
         known = {name: float(series[period - 1]) for name, series in self._known.items()}
         known |= {fold_case(name): value for name, value in to_values(self.model, held).items()}
         properties = {fold_case(name): one for name, one in self.locations[location].properties.items()}
-        for name, _ in properties_in_order(self.model, self.spelt[location]):
+        for name, _ in properties_in_order(self.locations[location]):
             known[name] = float(formula(properties[name].root)(known))
         return known
 

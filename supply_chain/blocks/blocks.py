@@ -1,11 +1,12 @@
 """A mine's mined blocks, as everything past the readers sees them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
 from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.rules import values_of
 from supply_chain.expressions.over_columns import Column, numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
@@ -22,7 +23,7 @@ class Blocks:
     period: Ints  # [row], from 1
     fraction: Floats  # [row], the part of the block that the row stands for
     material: Ints  # [row], an index into the mine's materials
-    # By folded name, of the whole block: tonnes, the grades, the amounts and `Model.inputs_of(mine)`.
+    # By folded name, of the whole block: `Model.needed_of(mine)`.
     columns: Mapping[str, Column]
     coordinates: tuple[Floats, Floats, Floats] | None = None  # [row] each: east, north, up
     sequence: Floats | None = None  # [row]: the order of digging within a period; None: the rows' own
@@ -34,3 +35,12 @@ class Blocks:
         """[row]: how much of a quantity the row brings. For a grade that is grade x tonnes."""
         mined = numbers(self.columns[fold_case(quantity)]) * self.fraction
         return mined * numbers(self.columns["tonnes"]) if quantity in model.grades else mined
+
+    def tally(self, model: Model) -> Iterator[Floats]:
+        """[row] each: its content of each quantity, and then its money at each of `Model.block_costs`."""
+        for quantity in model.quantities:
+            yield self.content(model, quantity)
+        own = {cost for one in model.mines[self.mine].materials for cost in model.block_costs_of(one)}
+        for cost in model.block_costs:
+            per_tonne = values_of(model, cost, self.columns, self.period) if cost in own else 0.0
+            yield per_tonne * self.content(model, "tonnes")

@@ -15,7 +15,8 @@ _DEEPEST = 50  # columns defined through each other: well short of Python's recu
 def sought_by(model: Model, mine: str) -> Sought:
     settings = model.mines[mine]
     rules = [one for material in settings.materials for one in (material.when, *model.features_of(material))]
-    formulas = [one for one in (*settings.columns.values(), settings.keep, *rules) if one]
+    costs = [one for material in settings.materials for one in model.block_costs_of(material)]
+    formulas = [one for one in (*settings.columns.values(), settings.keep, *rules, *costs) if one]
     names = {*map(fold_case, model.quantities), *KEYS, "period", "fraction"}
     names |= {name for one in formulas for name in one.names}
     words = [node.value for one in formulas for node in walk(one.root) if isinstance(node, Text)]
@@ -33,6 +34,16 @@ class Definitions:
 
     def formula_of(self, name: str) -> Expression:
         return self.formulas.get(name) or Expression(name, Name(name))
+
+    @property
+    def period_column(self) -> str | None:
+        """The files' column that gives the period as it stands, and so may hold labels or dates."""
+        root = self.formula_of("period").root
+        return root.name if isinstance(root, Name) and self.scope_of(root.name, "period") == "file" else None
+
+    @property
+    def names_periods(self) -> bool:
+        return bool(self.model.calendar and self.period_column)
 
     def scope_of(self, name: str, within: str) -> Literal["model", "file"]:
         """Whose name it is, in the formula for `within`."""
@@ -65,7 +76,7 @@ class Definitions:
             return
         self.used.add(name)
         formula = self.formula_of(name)
-        numbers = formula.number_names(numeric)
+        numbers = formula.number_names(numeric and not (name == "period" and self.names_periods))
         for inner in formula.names:
             if self.scope_of(inner, name) == "file":
                 yield inner, inner in numbers

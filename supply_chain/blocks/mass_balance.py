@@ -15,6 +15,7 @@ from supply_chain.model.model import EMPTY_TONNES, Model
 
 _SLACK = 1.001  # outputs may pass the feed by what rounded constants add
 _MOST_ROWS = 200_000  # a sample of this size shows a wrong formula, and keeps the check quick
+_A_PURCHASE = 1_000.0  # tonnes: any would do where outputs are in proportion to the feed
 
 
 def balance_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]:
@@ -35,6 +36,10 @@ def likely_outputs(
             mined = _mined(model, blocks, index)
             for name in material.to:
                 feeds[name] += mined
+    for name, supply in model.supplies.items():
+        for destination in supply.to:  # a plant that the mines feed gets little of it
+            if not feeds[destination].any():
+                feeds[destination] += model.tonne_of(name)[:, None] * _A_PURCHASE
     for name in model.upstream_first():
         location, feed = model.locations[name], feeds[name]
         opening = {fold_case(quantity): value for quantity, value in location.opening.items()}

@@ -8,6 +8,7 @@ from supply_chain.arrays import Flags, Floats, Ints, all_whole, extremes
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, MineTable
+from supply_chain.blocks.periods import accepted
 from supply_chain.blocks.rules import materials_of
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
@@ -44,7 +45,7 @@ def mined_blocks(
     files.notes += (f"Mine {mine}: {note}" for note in values.fills_in(mined))
 
     rows: Ints | slice = slice(None) if mined.all() else np.flatnonzero(mined)
-    shown = {*map(fold_case, model.quantities), *model.inputs_of(mine)} & set(needs)
+    shown = set(model.needed_of(mine)) & set(needs)
     columns = {name: _chosen(values.of(name).column, rows, needs[name]) for name in needs if name in shown}
     period = numbers(values.of("period").column)[rows].astype(np.int32)
     material = materials_of(model, mine, columns, period)
@@ -125,10 +126,7 @@ def _missing(values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[s
     for name, unreadable in values.unreadable.items():
         if (flags := unreadable & mined).any():
             where, value = values.cell_at(name, int(flags.argmax()))
-            yield (
-                f"{where}: {value} is not a number{more(int(flags.sum()))}. Correct it. If it means no "
-                f"value, list it under missing, and set a fill."
-            )
+            yield f"{where}: {value} is not a number{more(int(flags.sum()))}. {values.cure_for_text(name, value)}"
     gaps = {column: (name, flags) for name in needs for column, flags in values.of(name).gaps.items()}
     for column, (name, gap) in gaps.items():
         if (flags := gap & mined).any():
@@ -166,22 +164,18 @@ def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: F
             flags &= ~told
         if flags.any():
             cure = _cure(name, float(column[flags.argmax()]), low, high, units.get(name))
+            if counted:
+                cure = f"Periods are whole numbers from 1 to {model.periods}{accepted(model)}. {cure}"
             yield f"{values.told(name, flags)}. {cure}"
 
 
 def _cure(name: str, value: float, low: float, high: float, unit: str | None) -> str:
     if name == "period":
         if value == 0:
-            cure = (
-                'If they count from 0, set columns.period = "period + 1"; if 0 means not mined, keep = '
-                '"period > 0".'
-            )
-        else:
-            cure = (
-                "Correct it, change periods, convert it with columns.period, or leave such blocks out with "
-                "keep."
-            )
-        return f"Periods are whole numbers from 1 to {high}. {cure}"
+            return 'If they count from 0, set columns.period = "period + 1"; if 0 means not mined, keep = "period > 0".'
+        return (
+            "Correct it, change periods, convert it with columns.period, or leave such blocks out with keep."
+        )
     if name == "fraction":
         return 'A fraction lies from 0 to 1. If it is in per cent, set columns.fraction = "fraction / 100".'
     if not abs(value) < HUGE:

@@ -15,7 +15,7 @@ def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str
     """By name, whether it must be a number; and the test that rows must pass."""
     model, mine = definitions.model, definitions.mine
     keep = model.mines[mine].keep
-    needs = _with_keep(dict.fromkeys(map(fold_case, model.quantities), True) | model.inputs_of(mine), keep)
+    needs = _with_keep(model.needed_of(mine), keep)
     if "fraction" in definitions.formulas or any(layer.holds("fraction") for layer in files.schedule):
         needs["fraction"] = True
     if "sequence" in definitions.formulas:

@@ -13,7 +13,7 @@ from supply_chain.blocks.needs import needs_to_look_up, needs_to_place, needs_to
 from supply_chain.blocks.sources import BlockSource, MineSources
 from supply_chain.blocks.warnings import block_warnings, label_warnings
 from supply_chain.errors import DataError, InputError, listing, suggestion
-from supply_chain.expressions.tree import Expression, Number, fold_case
+from supply_chain.expressions.tree import Expression, Number
 from supply_chain.model.dead_ends import check_dead_ends
 from supply_chain.model.model import Model
 
@@ -60,7 +60,7 @@ def read_mines(model: Model, blocks: Mapping[str, BlockSource] | None = None) ->
     for mine in model.mines:
         sources = MineSources(model, mine, given.get(mine))
         files = MineFiles(sources.blocks(), sources.schedule(), notes=sources.notes)
-        wanted = dict.fromkeys([*map(fold_case, model.quantities), *model.inputs_of(mine), "period"], True)
+        wanted = dict.fromkeys([*model.needed_of(mine), "period"], True)
         files.blocks += sources.companions(files.layers, wanted)
         definitions = Definitions(model, mine, files.holds)
         needs, keep = needs_to_train(files, definitions)

@@ -30,8 +30,13 @@ def features_of(
     chosen = {name: columns[name][rows] for one in features for name in one.names if name in columns}
     table = np.empty((len(rows), len(features)))
     for index, feature in enumerate(features):
-        table[:, index] = numbers(evaluate(feature.root, _scope(model, feature, chosen, period[rows])))
+        table[:, index] = values_of(model, feature, chosen, period[rows])
     return table
+
+
+def values_of(model: Model, expression: Expression, columns: Mapping[str, Column], period: Ints) -> Floats:
+    """[row], or a single number if it reads no column."""
+    return numbers(evaluate(expression.root, _scope(model, expression, columns, period)))
 
 
 def _scope(

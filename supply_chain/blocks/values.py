@@ -9,7 +9,8 @@ from supply_chain.arrays import Flags, Ints
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.keys import Keyed
 from supply_chain.blocks.layer import Layer
-from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, numbers, spread
+from supply_chain.blocks.periods import accepted, is_date, period_numbers
+from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, labels, numbers, spread
 from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.tables.columns import labels_of, more
 
@@ -60,12 +61,39 @@ class Values:
         if name in definitions.parameters:
             series = np.array(definitions.parameters[name])
             return Value(series[self._period_indices()] if series.ndim else series)
+        if name == "period" and definitions.names_periods and (column := definitions.period_column):
+            return self._fill(name, self._periods_in(column))
         formula = definitions.formula_of(name)
         inner = {
             one: self._cell(one) if definitions.scope_of(one, name) == "file" else self.of(one)
             for one in formula.names
         }
         return self._fill(name, self._combined(formula, inner))
+
+    def _periods_in(self, name: str) -> Value:
+        cell, model = self._cell(name), self._definitions.model
+        if not (
+            isinstance(cell.column, Labels)
+            or model.labels
+            or np.nanmax(cell.column, initial=0) > model.periods
+        ):
+            return cell
+        column = labels(cell.column)
+        periods = period_numbers(model, column.words, self._holders[name][0].source)[column.indices]
+        odd = np.isnan(periods) if cell.missing is None else np.isnan(periods) & ~cell.missing
+        if odd.any():
+            self.unreadable[name] = odd
+        return Value(periods, cell.gaps)
+
+    def cure_for_text(self, name: str, cell: str) -> str:
+        """For one of the files' columns, which holds that text where a number belongs."""
+        model = self._definitions.model
+        if name != self._definitions.period_column:
+            return "Correct it. If it means no value, list it under missing, and set a fill."
+        if not model.edges and is_date(cell.strip("'")):
+            return "To give periods as dates, add a [calendar] with start and days, or starts and end."
+        others = accepted(model) or ", or one of the labels that you list in [calendar]"
+        return f"A period is a number from 1 to {model.periods}{others}. If it means not mined, list it under missing."
 
     def _period_indices(self) -> Ints:
         period = np.nan_to_num(numbers(self.of("period").column))

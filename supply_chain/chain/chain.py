@@ -37,6 +37,7 @@ class Chain:
             first_constant=program.first_constant,
             arrivals=np.zeros((program.first_share, columns)),
             beyond=np.zeros((program.first_share, max((route.lag for route in program.routes), default=1))),
+            traces=np.ones(len(program.routes)),
             values=values,
             adjoints=np.zeros_like(values),
         )
@@ -53,7 +54,8 @@ class Chain:
         self.npv, self.penalty = self.registers[program.npv], self.registers[program.npv + 1]
 
         self.load(survey)
-        self.set_shares(self.open)
+        buys = np.array([route.bought and not route.keeps for route in program.routes], bool)
+        self.set_shares(~buys[:, None, None] * self.open)
 
     def load(self, survey: Survey) -> None:
         """Start again from a survey of the window's first period. All other arrivals are dropped."""
@@ -66,20 +68,37 @@ class Chain:
         for key, register in self.program.lives.items():
             self.registers[register, 0] = survey.used[key] - survey.stock[key]
         self.arrivals[:] = self.surveyed
-        if survey.sent is not None:
-            self._allow_for(survey.sent)
+        self._allow_for(survey)
 
-    def _allow_for(self, sent: Floats) -> None:
-        """What a stockpile has given out counts against this period's limits on what it holds and sends."""
+    def _allow_for(self, survey: Survey) -> None:
+        """What has been bought or given out this period counts in its formulas, and against its limits."""
+        model = self.program.model
+        bought = np.zeros(len(model.supplies)) if survey.bought is None else survey.bought
+        gone = dict(zip(model.supplies, bought, strict=True))
+        for name, tonnes in gone.items():
+            left = max(model.on_offer(name)[self.window.start] - tonnes, 0.0)
+            self.registers[self.program.contents[name, ""], 0] = left * model.tonne_of(name)[:, None]
+        if survey.sent is not None:
+            gone |= zip(model.locations, survey.sent[:, 0], strict=True)
+            self._lower_bounds(survey.sent)
+        for name, register in self.program.gone.items():
+            self.registers[register, 0] = gone.get(name, 0.0)
+
+    def _lower_bounds(self, sent: Floats) -> None:
+        """Of what each stockpile holds before anything leaves."""
         model = self.program.model
         indices = {
             fold_case(name): at for at, name in enumerate(model.quantities) if name not in model.grades
         }
-        indices["sent"] = 0
         by_location = dict(zip(model.locations, sent, strict=True))
         for limit, rows in zip(self.program.limits, self.program.limit_rows, strict=True):
             at = indices.get(fold_case(limit.name))
-            if at is not None and not limit.over_life and (gone := by_location[limit.location][at]):
+            if (
+                at is not None
+                and limit.location in by_location
+                and not limit.over_life
+                and (gone := by_location[limit.location][at])
+            ):
                 self.registers[rows[BOUND], 0] = max(limit.bound[self.window.start] - gone, 0.0)
 
     def set_shares(self, weights: Floats) -> None:
@@ -89,6 +108,10 @@ class Chain:
         for first, stop in self.program.senders:
             own = np.where(weights[first:stop].any(axis=0), weights[first:stop], self.open[first:stop])
             self.shares[first:stop] = own / np.maximum(own.sum(axis=0), np.finfo(float).tiny)
+
+    def offered(self) -> Floats:
+        """[route, period, lane]: the tonnes that each share is of, once the chain has run."""
+        return self.registers[self.program.sources]
 
     def price_the_rest(self, prices: Floats) -> None:
         """Value what outlasts the window at `prices`: [location, quantity, period] over all periods."""

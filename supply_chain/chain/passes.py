@@ -24,9 +24,9 @@ def forward(tape: Tape, empty: float, trace: float) -> None:
         operation, out, a = line[0], values[line[1]], values[line[2]]
         if operation == op.SEND:
             share, shift = values[line[3]], min(line[4] * tape.lanes, columns)
-            later = out[shift:]
+            later, least = out[shift:], trace * tape.traces[line[3] - len(tape.arrivals)]
             for i in range(columns - shift):
-                later[i] += a[i] * (share[i] + trace)
+                later[i] += a[i] * (share[i] + least)
             periods = columns // tape.lanes
             for period in range(max(periods - line[4], 0), periods):
                 price = tape.beyond[line[1], period + line[4] - periods]
@@ -91,7 +91,9 @@ def _rarer(operation: int, a: float, b: float, c: float) -> float:
     if operation == op.POWER:
         power = math.pow(a, b)
         return power if math.isfinite(power) else 0.0
-    holds = a < b if operation == op.LESS else a <= b if operation == op.AT_MOST else a == b
+    if operation == op.EQUAL:
+        return 1.0 if a == b else 0.0
+    holds = c > 0.0 if c != 0.0 else a < b if operation == op.LESS else a <= b
     return 1.0 if holds else 0.0
 
 
@@ -160,6 +162,7 @@ def backward(tape: Tape, empty: float, trace: float) -> None:
 @inner_loop
 def _send_back(tape: Tape, number: int, trace: float) -> None:
     line, lanes, columns = tape.code[number], tape.lanes, tape.values.shape[1]
+    trace *= tape.traces[line[3] - len(tape.arrivals)]
     sent, share = tape.values[line[2]], tape.values[line[3]]
     to_sent, to_share = tape.adjoints[line[2]], tape.adjoints[line[3]]
     periods, shift = columns // lanes, min(line[4] * lanes, columns)

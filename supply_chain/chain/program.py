@@ -4,8 +4,9 @@ The registers run: what each location holds (location x quantity), each route's 
 penalty, what expressions need, and last the constants.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +14,26 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
-from supply_chain.chain.constraints import Limit, counted_periods, properties_in_order, targets_of, walls_of
+from supply_chain.chain.constraints import (
+    Limit,
+    site_targets_of,
+    targets_of,
+    walls_of,
+)
+from supply_chain.chain.lowering import Lowering
+from supply_chain.chain.routes import Route, routes_of
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
 
-class Route(NamedTuple):
-    """What a stockpile keeps is a route too: to itself, a period later. So every sender's shares sum to 1."""
+class Switches(NamedTuple):
+    """The tests in the formulas, at which a value may jump. Each is [switch], and all but `group` are registers."""
 
-    source: str
-    output: str
-    destination: str
-    lag: int
-
-    @property
-    def keeps(self) -> bool:
-        return self.source == self.destination
+    outcome: Ints  # 1 or 0
+    gap: Ints  # by how much the test holds; below 0 where it fails
+    side: Ints  # a constant, which forces the outcome: to 1 if it is above 0, and to 0 if it is below
+    group: Ints  # the same for switches that test the same quantities, of which one move holds only one
+    holds: Ints  # [switch, 5]: rows as a limit's, for the limit "gap x side is at least the bound"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,12 @@ class Program:
     openings: dict[str, int]  # the register of each stockpile's opening tonnes
     # By (location, quantity) index, for each life capacity: the register of what its sum starts from.
     lives: dict[tuple[int, int], int]
+    gone: dict[
+        str, int
+    ]  # the register of what a stockpile or supply gave out before the window, if that is read
+    switches: Switches
+    # [switch, period]: the side on which the search holds each switch, 1 or -1, or else 0. No result depends on it.
+    regime: Floats
     code: Ints
     points: Floats
     limit_rows: Ints
@@ -54,6 +65,11 @@ class Program:
     @property
     def npv(self) -> int:
         return self.first_share + len(self.routes)
+
+    @cached_property
+    def sources(self) -> Ints:
+        """[route]: the register of its sender's tonnes."""
+        return np.array([self.contents[route.source, route.output][0] for route in self.routes], int)
 
     @property
     def targets(self) -> list[Limit]:
@@ -75,6 +91,9 @@ class Program:
         walls = [wall._replace(unit_penalty=own) for wall, own in zip(self.walls, prices, strict=True)]
         return replace(self, constants=constants, limits=self.targets + walls)
 
+    def with_regime(self, regime: Floats | None) -> "Program":
+        return self if regime is None else replace(self, regime=regime)
+
     def without(self, closed: Collection[str], period: int) -> "Program":
         """With nothing sent in `period` to these locations, nor to those that could only pass it on to them.
 
@@ -91,6 +110,9 @@ class Program:
                     is_open[shut, period - 1] = False
                 elif shut:
                     closed.add(name)
+        for at, route in enumerate(self.routes):
+            if route.bought and not route.keeps and closed & {route.source, route.destination}:
+                is_open[at, period - 1] = False
         return replace(self, open=is_open)
 
 
@@ -103,20 +125,25 @@ def lower(model: Model) -> Program:
         if not route.keeps:
             is_open[number] = model.candidates([route.destination], route.lag)[0]
     targets = [limit for name in model.locations for limit in targets_of(model, name)]
+    targets += site_targets_of(model)
     limits = targets + [wall for name in model.locations for wall in walls_of(model, name)]
-    lowering = _Lowering(model, routes)
+    lowering = Lowering(model, routes)
+    for name in model.supplies:
+        lowering.add_supply(name)
     for name in model.upstream_first():
         lowering.add(name)
+    lowering.add_site()
     assembler = lowering.assembler
     rows = []
     for limit in limits:
         quantity = (lowering.summed if limit.over_life else lowering.named)[
             limit.location, fold_case(limit.name)
         ]
-        tonnes = lowering.held(limit.location)[0]
+        tonnes = lowering.tonnes_at(limit.places)
         rows.append(
             (quantity, tonnes, *map(assembler.own_constant, (limit.bound, limit.unit_penalty)), limit.kind)
         )
+    switches = _switches(assembler)
     return Program(
         model=model,
         routes=routes,
@@ -127,9 +154,12 @@ def lower(model: Model) -> Program:
         limits=limits,
         first_wall=len(targets),
         named=lowering.named,
-        contents=lowering.contents,
+        contents={key: list(map(assembler.placed, own)) for key, own in lowering.contents.items()},
         openings=lowering.openings,
         lives=lowering.lives,
+        gone={name: assembler.placed(register) for name, register in lowering.gone.items()},
+        switches=switches,
+        regime=np.zeros((len(switches.gap), model.periods)),
         code=np.array(assembler.lines(), int).reshape(-1, 5),
         points=np.array(assembler.points, float).reshape(-1, 2).T.copy(),
         limit_rows=np.array([[assembler.placed(part) for part in row] for row in rows], int).reshape(-1, 5),
@@ -139,109 +169,22 @@ def lower(model: Model) -> Program:
     )
 
 
-def routes_of(model: Model) -> Iterator[Route]:
-    for name, location in model.locations.items():
-        for output, sender in location.senders.items():
-            yield from (Route(name, output, destination, location.lag) for destination in sender.to)
-        if location.stockpile:
-            yield Route(name, "", name, 1)
-
-
-class _Lowering:
-    """Adds one location at a time, upstream first, so that all it receives is there when it is read."""
-
-    def __init__(self, model: Model, routes: list[Route]) -> None:
-        self._model = model
-        self._indices = {name: index for index, name in enumerate(model.locations)}
-        self.first_share = len(model.locations) * len(model.quantities)
-        self._shares = {route: self.first_share + number for number, route in enumerate(routes)}
-        self._npv = self.first_share + len(routes)
-        self.assembler = Assembler(model.known_everywhere(), self._npv + 2)
-        self.named: dict[tuple[str, str], int] = {}
-        self.contents: dict[tuple[str, str], list[int]] = {}
-        self.openings: dict[str, int] = {}
-        self.lives: dict[tuple[int, int], int] = {}
-        self.summed: dict[tuple[str, str], int] = {}  # like `named`, for what has a life capacity
-
-    def held(self, name: str) -> list[int]:
-        width = len(self._model.quantities)
-        return list(range(self._indices[name] * width, (self._indices[name] + 1) * width))
-
-    def add(self, name: str) -> None:
-        model, assembler, location = self._model, self.assembler, self._model.locations[name]
-
-        def lookup(key: str) -> int:
-            if (name, key) not in self.named:
-                self.named[name, key] = self._measure(name, key)
-            return self.named[name, key]
-
-        for key in map(fold_case, location.life_capacity):  # now, while `held` is only what has arrived
-            self._sum_over_life(name, key)
-        formulas = [*location.properties.values(), *filter(None, [location.value])]
-        limited = list(map(fold_case, [*location.targets, *location.capacity]))
-        if location.stockpile:
-            reads = {read for formula in formulas for read in formula.names} | set(limited)
-            if "received" in reads:  # taken now, before the stock kept from earlier periods is added
-                self.openings[name] = assembler.fresh()
-                self.named[name, "received"] = assembler.apply(
-                    op.SUBTRACT, self.held(name)[0], self.openings[name]
-                )
-            self._send(Route(name, "", name, 1), self.held(name))
-        properties = {fold_case(key): formula for key, formula in location.properties.items()}
-        for key, _ in properties_in_order(model, name):
-            # Adding 0 moves a constant into a register that has an adjoint.
-            register = assembler.expression(properties[key].root, lookup)
-            self.named[name, key] = (
-                assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
+def _switches(assembler: Assembler) -> Switches:
+    """It adds the last instructions, after which the registers have their final numbers."""
+    own, rows, groups = assembler.switches, [], dict[frozenset[int], int]()
+    for one in own:
+        held, tonnes = assembler.apply(op.MULTIPLY, one.gap, one.side), assembler.blends.get(one.gap)
+        bound, price = assembler.own_constant(0.0), assembler.own_constant(0.0)
+        rows.append(
+            (
+                held,
+                held if tonnes is None else tonnes,
+                bound,
+                price,
+                op.ALWAYS if tonnes is None else op.ON_BLEND,
             )
-        for key in limited:
-            lookup(key)
-        if location.value:
-            worth = assembler.constant(model.discounts(location.discount) * counted_periods(model, name))
-            assembler.emit(op.EARN, self._npv, assembler.expression(location.value.root, lookup), worth)
-        for output, sender in location.senders.items():
-            content = self.held(name)
-            if output:
-                made = location.outputs[output].formulas.items()
-                content = self._product(
-                    name, {fold_case(key): assembler.expression(one.root, lookup) for key, one in made}
-                )
-            self.contents[name, output] = content
-            for destination in sender.to:
-                route = Route(name, output, destination, location.lag)
-                self._send(route, content)
-                if cost := sender.route_cost.get(destination):
-                    tonnes = assembler.apply(op.MULTIPLY, content[0], self._shares[route])
-                    assembler.emit(op.EARN, self._npv, tonnes, assembler.constant(-cost * model.discounts()))
-
-    def _sum_over_life(self, name: str, key: str) -> None:
-        assembler, quantity = self.assembler, list(map(fold_case, self._model.quantities)).index(key)
-        start = self.lives[self._indices[name], quantity] = assembler.fresh()
-        arrived = assembler.apply(op.ADD, self.held(name)[quantity], start)
-        self.summed[name, key] = assembler.apply(op.ACCUMULATE, arrived)
-
-    def _measure(self, name: str, key: str) -> int:
-        held, quantities = self.held(name), [fold_case(quantity) for quantity in self._model.quantities]
-        if key == "closing":
-            return self.assembler.apply(op.MULTIPLY, held[0], self._shares[Route(name, "", name, 1)])
-        if key == "sent":
-            return self.assembler.apply(op.SUBTRACT, held[0], self._measure(name, "closing"))
-        index = quantities.index(key)
-        is_grade = self._model.quantities[index] in self._model.grades
-        return self.assembler.apply(op.GRADE, held[index], held[0]) if is_grade else held[index]
-
-    def _product(self, name: str, made: dict[str, int]) -> list[int]:
-        """An output's registers by quantity. A closed location makes nothing, whatever its formulas say."""
-        assembler, is_open = self.assembler, counted_periods(self._model, name)
-        gate = assembler.constant(is_open.astype(float))
-        content = [assembler.apply(op.MULTIPLY, made["tonnes"], gate)]
-        for key in map(fold_case, self._model.grades):
-            grade = made[key] if key in made else self._measure(name, key)
-            content.append(assembler.apply(op.MULTIPLY, content[0], grade))
-        for key in map(fold_case, self._model.amounts):
-            content.append(assembler.apply(op.MULTIPLY, made.get(key, assembler.constant(0.0)), gate))
-        return content
-
-    def _send(self, route: Route, content: list[int]) -> None:
-        for arriving, leaving in zip(self.held(route.destination), content, strict=True):
-            self.assembler.emit(op.SEND, arriving, leaving, self._shares[route], route.lag)
+        )
+    outcome, gap, side = np.array([list(map(assembler.placed, one)) for one in own], int).reshape(-1, 3).T
+    group = np.array([groups.setdefault(assembler.roots(one.gap), len(groups)) for one in own], int)
+    holds = np.array([list(map(assembler.placed, row)) for row in rows], int).reshape(-1, 5)
+    return Switches(outcome, gap, side, group, holds)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from supply_chain.arrays import Floats, Ints
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MINIMUM, MAXIMUM, EXP, LOG, SQRT = range(10)
-LESS, AT_MOST, EQUAL = 10, 11, 12
+LESS, AT_MOST = 10, 11  # a against b, unless c forces the outcome: see `Switches`
+EQUAL = 12
 WHERE = 13  # b where a is not 0, else c
 CURVE = 14  # at a, through the points numbered from b up to c
 GRADE = 15  # a / b, or 0 where the tonnes b count as empty
@@ -36,5 +37,6 @@ class Tape(NamedTuple):
     first_constant: int  # from here on, registers need no adjoint
     arrivals: Floats  # [held register, column]: what the first registers start from
     beyond: Floats  # [held register, lag]: the price of what arrives after the window
+    traces: Floats  # [route]: the part of the search's trace that goes down each
     values: Floats  # [register, column]
     adjoints: Floats  # [register, column]: the objective's slope in each

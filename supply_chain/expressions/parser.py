@@ -26,6 +26,7 @@ MAX_DEPTH = 200
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+      | (?P<dotted>(?:[^\W\d]\w*|`[^`]+`)\.(?:[^\W\d]\w*|`[^`]+`))
       | (?P<word>(?:[^\W\d]|\{sim\})(?:\w|\{sim\})*)
       | (?P<column>`[^`]+`)
       | (?P<text>'[^']*'|"[^"]*")
@@ -228,7 +229,7 @@ class _Parser:
             return Text(token.text[1:-1])
         if token.kind == "word" and self._take("("):
             return self._call(token)
-        return Name(fold_case(token.text.strip("`")))
+        return Name(fold_case(token.text.replace("`", "")))
 
     def _call(self, token: _Token) -> Node:
         function = fold_case(token.text)

@@ -35,6 +35,7 @@ class Survey:
     # [location, quantity]: what stockpiles have given out so far in the period, if it has begun. `stock` is then
     # less by as much, and is below 0 where they gave out of this period's `incoming`.
     sent: Floats | None = None
+    bought: Floats | None = None  # [supply]: the tonnes so far in the period, which `incoming` holds
 
     @classmethod
     def opening(cls, model: Model, period: int = 1) -> "Survey":

@@ -30,6 +30,8 @@ def check_dead_ends(model: Model, last_periods: Mapping[str, int]) -> set[str]:
     for mine, last in last_periods.items():
         for index, material in enumerate(model.mines[mine].materials):
             send(np.arange(model.periods) < last, material.to, 0, ("mines", mine, "materials", index))
+    for supply in model.supplies.values():
+        send(np.ones(model.periods, bool), supply.to, supply.lag, None)
     for name in model.upstream_first():
         location = model.locations[name]
         if location.stockpile:

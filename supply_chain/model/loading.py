@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from supply_chain.errors import ModelError, suggestion
 from supply_chain.files.decoding import is_binary, to_utf8
-from supply_chain.model.checks import faults_in
+from supply_chain.model.checks.whole import faults_in
 from supply_chain.model.faults import Fault, Key, refusal
 from supply_chain.model.model import Model
 
@@ -25,7 +25,6 @@ _WORDING = {
     "float_type": "should be a number, without quotes",
     "bool_type": "should be true or false, without quotes",
     "datetime_type": "should be a date-time without quotes, such as 2027-01-01T06:00:00-03:00",
-    "timezone_aware": "needs its offset from UTC, as in 2027-01-01T06:00:00-03:00",
 }
 
 

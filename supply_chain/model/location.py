@@ -58,7 +58,7 @@ class Output(Section):
     __pydantic_extra__: dict[str, Formula]
 
     to: list[str] = Field(default_factory=list)
-    route_cost: dict[str, float] = Field(default_factory=dict)
+    route_cost: dict[str, Formula] = Field(default_factory=dict)
 
     @property
     def formulas(self) -> dict[str, Formula]:
@@ -71,7 +71,7 @@ class Location(Section):
     opening: dict[str, float] = Field(default_factory=dict)
     to: list[str] = Field(default_factory=list)
     lag: Annotated[int, Field(ge=0, le=10_000)] = 0
-    route_cost: dict[str, float] = Field(default_factory=dict)
+    route_cost: dict[str, Formula] = Field(default_factory=dict)
     properties: dict[str, Formula] = Field(default_factory=dict)
     outputs: dict[str, Output] = Field(default_factory=dict)
     value: Formula | None = None

@@ -48,7 +48,7 @@ class Material(Section):
     features: list[Formula] | None = None
     clusters: Annotated[int, Field(ge=1, le=MAX_CLUSTERS)] = 50
     scale: Literal["mean", "std"] = "mean"
-    route_cost: dict[str, float] = Field(default_factory=dict)
+    route_cost: dict[str, Formula] = Field(default_factory=dict)
 
 
 class Mine(Section):

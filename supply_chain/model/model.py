@@ -1,6 +1,9 @@
 """The top level of a model file, and what follows from it directly."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Iterable
+from datetime import datetime, timedelta
 from functools import cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -10,15 +13,19 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from supply_chain.arrays import Flags, Floats
+from supply_chain.expressions.over_columns import evaluate, numbers
 from supply_chain.expressions.tree import Expression, Name, fold_case
 from supply_chain.model.calendar import Calendar
 from supply_chain.model.fields import Rate, Section, Series, unit_range
-from supply_chain.model.location import Location
+from supply_chain.model.location import STOCKPILE_FLOWS, Location
 from supply_chain.model.mine import Material, Mine
+from supply_chain.model.site import Site
+from supply_chain.model.supply import UNLIMITED, Supply
 
 MAX_PERIODS = 2_000
 MAX_LOCATIONS = 500
 EMPTY_TONNES = 1e-6
+_YEAR = timedelta(days=365.25)
 
 
 class Model(Section):
@@ -28,23 +35,29 @@ class Model(Section):
         name: What reports call it.
         periods: How many the schedule has. Users count them from 1, and arrays from 0.
         discount: The rate per period. Period t's money is divided by (1 + discount) ** t.
+        discount_per_year: The yearly rate, if it is given in place of `discount`, which is then 0.
         grades: Each grade's unit, by name. Grades mix as means weighted by tonnes.
         amounts: The names of the quantities that add up, such as hours of milling.
         parameters: Numbers that formulas may use, by name: one for all periods, or one for each.
         calendar: When the periods fall, so that the service knows the current one. None if not given.
         mines: Each mine's files and materials, by name.
         locations: Each dump, stockpile and plant, by name.
+        supplies: What may be bought from outside, by name.
+        site: The properties, value and targets that span locations.
     """
 
     name: str = ""
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] = 0
     discount: Rate = 0.0
+    discount_per_year: Rate | None = None
     grades: dict[str, str] = Field(default_factory=dict)
     amounts: list[str] = Field(default_factory=list)
     parameters: dict[str, Series] = Field(default_factory=dict)
     calendar: Calendar | None = None
     mines: dict[str, Mine] = Field(default_factory=dict)
     locations: dict[str, Location] = Field(default_factory=dict)
+    supplies: dict[str, Supply] = Field(default_factory=dict)
+    site: Site = Site()
 
     _text: str = PrivateAttr("")
     _path: Path = PrivateAttr(Path("model.toml"))
@@ -68,6 +81,42 @@ class Model(Section):
         """The quantity axis of every array. There a grade is held as grade x tonnes, which adds up."""
         return ("tonnes", *self.grades, *self.amounts)
 
+    @cached_property
+    def block_costs(self) -> tuple[Expression, ...]:
+        """The materials' distinct route costs that read a block's own values."""
+        materials = [material for mine in self.mines.values() for material in mine.materials]
+        return tuple(dict.fromkeys(cost for one in materials for cost in self.block_costs_of(one)))
+
+    @cached_property
+    def site_names(self) -> dict[str, tuple[str, str]]:
+        """By each folded name that the site may read, such as `mill.tonnes`: whose it is, and its own name."""
+        pairs = [(name, "tonnes") for name in self.supplies]
+        for name, location in self.locations.items():
+            flows = STOCKPILE_FLOWS if location.stockpile else ()
+            pairs += [(name, own) for own in (*self.quantities, *flows, *location.properties)]
+        return {f"{fold_case(name)}.{fold_case(own)}": (name, fold_case(own)) for name, own in pairs}
+
+    @cached_property
+    def edges(self) -> list[datetime]:
+        """When each period starts, and then when the last one ends. Empty if the periods have no dates."""
+        return self.calendar.edges(self.periods) if self.calendar else []
+
+    @property
+    def labels(self) -> list[str]:
+        """The periods' names. Empty if they have none."""
+        return (self.calendar and self.calendar.labels) or []
+
+    @property
+    def has_whole_parameters(self) -> bool:
+        """Whether each list has a number for every period. Only a model that is being checked may not."""
+        lists = [one for one in self.parameters.values() if isinstance(one, list)]
+        return all(len(one) == self.periods for one in lists)
+
+    def period_at(self, moment: datetime) -> int | None:
+        """None outside the calendar. A period holds its start and not its end."""
+        period = bisect_right(self.edges, moment)
+        return period if 1 <= period <= self.periods else None
+
     def range_of(self, name: str) -> tuple[float, float]:
         """What a block's value may be, by folded name."""
         for grade, unit in self.grades.items():
@@ -82,31 +131,64 @@ class Model(Section):
         }
         return {**series, "period": np.arange(1.0, self.periods + 1)}
 
-    def series(self, bound: float | str) -> Floats:
-        """[period]: a number, or the parameter that it names."""
-        if isinstance(bound, str):
-            return self.known_everywhere()[fold_case(bound)]
-        return np.full(self.periods, bound, float)
+    def series(self, given: float | str | Expression) -> Floats:
+        """[period]: a number, the parameter that it names, or an expression over the parameters."""
+        if isinstance(given, str):
+            return self.known_everywhere()[fold_case(given)]
+        if isinstance(given, Expression):
+            return np.full(self.periods, numbers(evaluate(given.root, self.known_everywhere())), float)
+        return np.full(self.periods, given, float)
+
+    def reads_blocks(self, cost: Expression) -> bool:
+        return not set(cost.names) <= {"period", *map(fold_case, self.parameters)}
+
+    def block_costs_of(self, material: Material) -> list[Expression]:
+        return list(dict.fromkeys(filter(self.reads_blocks, material.route_cost.values())))
 
     def features_of(self, material: Material) -> list[Expression]:
         """What its blocks are clustered on. Without a choice of destination, nothing."""
         if len(material.to) < 2:
             return []
         if material.features is None:
-            return [Expression(grade, Name(fold_case(grade))) for grade in self.grades]
+            costs = [one for one in self.block_costs_of(material) if not set(one.names) <= self._graded]
+            return [*(Expression(grade, Name(fold_case(grade))) for grade in self.grades), *costs]
         return material.features
 
     def inputs_of(self, mine: str) -> dict[str, bool]:
         """What a mine's rules and features read of a block, by folded name; true if it must be a number."""
+        materials = self.mines[mine].materials
+        return self._read_by(one for own in materials for one in (own.when, *self.features_of(own)) if one)
+
+    def needed_of(self, mine: str) -> dict[str, bool]:
+        """The same, with its quantities and what its route costs read: all that it takes to value a block."""
+        costs = self._read_by(one for own in self.mines[mine].materials for one in self.block_costs_of(own))
+        needed = dict.fromkeys(map(fold_case, self.quantities), True) | self.inputs_of(mine)
+        return needed | {name: numeric or needed.get(name, False) for name, numeric in costs.items()}
+
+    def _read_by(self, expressions: Iterable[Expression]) -> dict[str, bool]:
         quantities, given = set(map(fold_case, self.quantities)), self.known_everywhere()
         inputs: dict[str, bool] = {}
-        for material in self.mines[mine].materials:
-            for expression in filter(None, [material.when, *self.features_of(material)]):
-                numeric = expression.number_names() | quantities
-                for name in expression.names:
-                    if name not in given:
-                        inputs[name] = inputs.get(name, False) or name in numeric
+        for expression in expressions:
+            numeric = expression.number_names() | quantities
+            for name in expression.names:
+                if name not in given:
+                    inputs[name] = inputs.get(name, False) or name in numeric
         return inputs
+
+    @property
+    def _graded(self) -> set[str]:
+        """The names that say nothing of a block beyond its grades."""
+        return {"period", *map(fold_case, [*self.grades, *self.parameters])}
+
+    def tonne_of(self, supply: str) -> Floats:
+        """[quantity]: what one tonne of a supply holds."""
+        values = {fold_case(name): value for name, value in self.supplies[supply].values.items()}
+        return np.array([1.0, *(values.get(fold_case(name), 0.0) for name in self.quantities[1:])])
+
+    def on_offer(self, supply: str) -> Floats:
+        """[period]: the most tonnes of a supply that can be bought."""
+        most = self.supplies[supply].max
+        return self.series(UNLIMITED if most is None else most)
 
     def candidates(self, to: list[str], lag: int = 0) -> Flags:
         """[destination, period]: whether it is open when what is sent in that period arrives."""
@@ -122,5 +204,8 @@ class Model(Section):
         return list(TopologicalSorter(sends).static_order())[::-1]
 
     def discounts(self, rate: float | None = None) -> Floats:
-        """[period]: what money is multiplied by, at `rate` or else the model's own."""
+        """[period]: what money is multiplied by, at `rate` a period or else the model's own."""
+        if rate is None and self.discount_per_year is not None:
+            years = np.array([(end - self.edges[0]) / _YEAR for end in self.edges[1:]])
+            return np.asarray((1.0 + self.discount_per_year) ** -years)
         return (1.0 + (self.discount if rate is None else rate)) ** -np.arange(1.0, self.periods + 1)

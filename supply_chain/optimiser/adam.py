@@ -15,7 +15,7 @@ from supply_chain.kernels.compiling import inner_loop
 _MOMENTUM = 0.8  # beta 1
 _MEMORY = 0.98  # beta 2
 _TINY = 1e-100  # keeps the running means clear of denormal numbers, which are slow
-_LEAST_SHARE = 1e-12  # below this a share is 0
+_LEAST_SHARE = 1e-12  # of its reach: below this a share is 0
 
 
 class Moments(NamedTuple):
@@ -32,6 +32,9 @@ class Moments(NamedTuple):
         groups = np.array([[0, rows]]) if groups is None else groups
         return cls(groups, *(np.zeros((count, columns)) for count in (rows, len(groups), 2)))
 
+    def forget(self) -> None:
+        self.slope[:], self.square[:] = 0.0, 0.0
+
 
 def free_step(slopes: Floats, moments: Moments, rate: float, taken: int) -> Floats:
     """The step for variables with no constraint. In each column it is about `rate` long."""
@@ -42,18 +45,19 @@ def free_step(slopes: Floats, moments: Moments, rate: float, taken: int) -> Floa
 
 @inner_loop
 def step_on_simplex(
-    shares: Floats, slopes: Floats, is_open: Floats, moments: Moments, rate: float, taken: int
+    shares: Floats, slopes: Floats, reach: Floats, moments: Moments, rate: float, taken: int
 ) -> None:
     """Move shares that are never negative and sum to 1 in each group. `slopes` is overwritten.
 
     Each row moves by its advantage over the present mix, and the shares are then scaled back to a sum
     of 1. Unlike a projection, that is uphill however differently the columns' steps are scaled.
+    `reach` is the unit in which each share moves: 0 for one that is closed, and at most 1.
     """
     size, total = moments.scratch[0], moments.scratch[1]
     rate = _corrected(rate, taken)
     for group in range(len(moments.groups)):
         first, stop = moments.groups[group, 0], moments.groups[group, 1]
-        to_advantages(shares[first:stop], slopes[first:stop], is_open[first:stop], total)
+        to_advantages(shares[first:stop], slopes[first:stop], reach[first:stop], total)
         for row in range(first, stop):
             share, slope = shares[row], slopes[row]
             for i in range(len(total)):
@@ -61,10 +65,10 @@ def step_on_simplex(
         _update(slopes, moments, group, rate, size)
         total[:] = 0.0
         for row in range(first, stop):
-            share, allowed, mean = shares[row], is_open[row], moments.slope[row]
+            share, unit, mean = shares[row], reach[row], moments.slope[row]
             for i in range(len(total)):
-                moved = share[i] + size[i] * mean[i]
-                share[i] = moved * allowed[i] if moved > _LEAST_SHARE else 0.0
+                moved = share[i] + size[i] * mean[i] * unit[i]
+                share[i] = moved if (moved > _LEAST_SHARE * unit[i]) & (unit[i] > 0.0) else 0.0
                 total[i] += share[i]
         for i in range(len(total)):
             total[i] = 1.0 / total[i] if total[i] > 0.0 else 0.0
@@ -75,17 +79,17 @@ def step_on_simplex(
 
 
 @inner_loop
-def to_advantages(shares: Floats, slopes: Floats, is_open: Floats, scratch: Floats) -> None:
-    """Take from each slope its column's mean, weighted by the shares. A closed row gets 0."""
+def to_advantages(shares: Floats, slopes: Floats, reach: Floats, scratch: Floats) -> None:
+    """Take from each slope its column's mean, weighted by the shares, and give it for a unit of its reach."""
     scratch[:] = 0.0
     for row in range(len(shares)):
         share, slope = shares[row], slopes[row]
         for i in range(len(scratch)):
             scratch[i] += share[i] * slope[i]
     for row in range(len(shares)):
-        slope, allowed = slopes[row], is_open[row]
+        slope, unit = slopes[row], reach[row]
         for i in range(len(scratch)):
-            slope[i] = (slope[i] - scratch[i]) * allowed[i]
+            slope[i] = (slope[i] - scratch[i]) * unit[i]
 
 
 @inner_loop

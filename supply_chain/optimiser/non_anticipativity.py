@@ -31,7 +31,7 @@ class Regression(NamedTuple):
         piles = [
             (program.contents[route.source, ""][0], program.first_share + number)
             for number, route in enumerate(program.routes)
-            if route.keeps
+            if route.keeps and not route.bought
         ]
         periods, lanes = chain.npv.shape
         return cls(

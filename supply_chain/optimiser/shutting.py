@@ -21,9 +21,12 @@ def shut_routes(chain: Chain, missed: Flags) -> bool:
     A sender with no other way out has its own feed shut in turn.
     """
     program, periods = chain.program, len(chain.npv)
-    wanted = {name: np.zeros(chain.npv.shape, bool) for name in program.model.locations}
+    wanted = {
+        name: np.zeros(chain.npv.shape, bool) for name in (*program.model.locations, *program.model.supplies)
+    }
     for limit, flags in zip(program.limits, missed, strict=True):
-        wanted[limit.location] |= flags
+        for name in limit.places:
+            wanted[name] |= flags
     siblings = {route: slice(first, stop) for first, stop in program.senders for route in range(first, stop)}
     before = chain.open.sum()
     for name in reversed(program.model.upstream_first()):

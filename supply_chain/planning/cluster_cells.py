@@ -6,6 +6,7 @@ import numpy as np
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.kernels.compiling import inner_loop
+from supply_chain.model.route_costs import route_rates
 from supply_chain.optimiser.cells import Cells
 from supply_chain.policy.policy import Policy
 
@@ -15,18 +16,23 @@ class ClusterOptions(NamedTuple):
 
     mine: Ints  # [cluster]
     location: Ints  # [option, cluster]: its material's `to`, and then -1
-    route_cost: Floats  # [option, cluster]
+    material: Ints  # [cluster], numbered likewise
+    rates: Floats  # [material, option, tally, period]: see `route_rates`
 
     @classmethod
     def of(cls, policy: Policy, options: int) -> "ClusterOptions":
-        locations, rows = list(policy.model.locations), []
+        locations, rows, rates = list(policy.model.locations), [], list[Floats]()
         for index, (name, mine) in enumerate(policy.model.mines.items()):
             for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-                spare = options - len(material.to)
-                to = [locations.index(one) for one in material.to] + [-1] * spare
-                costs = [material.route_cost.get(one, 0.0) for one in material.to] + [0.0] * spare
-                rows += [(index, to, costs)] * len(trained.clusters)
-        return cls._make(np.array(column).T.copy() for column in zip(*rows, strict=True))
+                to = [locations.index(one) for one in material.to] + [-1] * (options - len(material.to))
+                rows += [(index, to, len(rates))] * len(trained.clusters)
+                rates.append(route_rates(policy.model, material, options))
+        mines, location, materials = (np.array(column).T.copy() for column in zip(*rows, strict=True))
+        return cls(mines, location, materials, np.array(rates))
+
+    def route_costs(self, tally: Floats, period: int) -> Floats:
+        """[option, cluster], discounted, given [cluster, tally] and a period from 0."""
+        return np.asarray(np.einsum("cok,ck->oc", self.rates[self.material, ..., period], tally, order="C"))
 
     def by_location(self, parts: Floats, locations: int) -> Floats:
         """[option, cluster] as [location, cluster]."""
@@ -39,7 +45,7 @@ class Filling(NamedTuple):
     per_tonne: Floats  # [cluster, quantity, future]
     mixing: Floats  # [future, lane]
     trace: Floats  # [cluster, quantity]: every cell holds at least this, so that it has a worth
-    cost_per_tonne: Floats  # [option, cell]
+    cost_per_tonne: Floats  # [option, cluster]
 
 
 def mixing(futures: int, most_lanes: int, spread: float) -> Floats:

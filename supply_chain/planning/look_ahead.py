@@ -11,8 +11,12 @@ from supply_chain.policy.forecast import Forecast
 
 
 def priced_program(model: Model, forecast: Forecast) -> Program:
-    """With the prices that training gave the walls."""
-    return lower(model).with_wall_prices(forecast.walls.wall_prices if forecast.walls else 0.0)
+    """With the prices that training gave the walls, and its regime."""
+    return (
+        lower(model)
+        .with_regime(forecast.regime)
+        .with_wall_prices(forecast.walls.wall_prices if forecast.walls else 0.0)
+    )
 
 
 def looking_ahead(program: Program, forecast: Forecast, survey: Survey, lanes: int, periods: int) -> Chain:
@@ -34,6 +38,10 @@ def lags(program: Program) -> tuple[dict[str, int], dict[str, int]]:
     model = program.model
     choices = {route for first, stop in program.senders for route in range(first, stop)}
     soonest, latest = dict.fromkeys(model.locations, model.periods), dict.fromkeys(model.locations, 0)
+    for route in program.routes:
+        if route.bought and not route.keeps:
+            soonest[route.destination] = min(soonest[route.destination], route.lag)
+            latest[route.destination] = max(latest[route.destination], route.lag)
     for name in model.upstream_first():
         for number, route in enumerate(program.routes):
             if route.source == name:

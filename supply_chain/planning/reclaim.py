@@ -19,6 +19,7 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
 from supply_chain.model.model import EMPTY_TONNES, Model
 from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.regime import choose_regime
 from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
 from supply_chain.planning.commitment import Commitment, committed_periods
@@ -38,6 +39,7 @@ _LATER_ATTEMPT = Schedule(
 # A wall that the mines feed is priced at what a block loses by being turned away. Today's reclaim has no such
 # way out, so its price is raised until nothing is worth paying it for.
 _FIRMER_TODAY = 20.0
+_CLEARANCE = 2e-3  # in spreads, beside the margin: a switch that is missed by a hair loses its whole jump
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,7 @@ class ReclaimParameters:
     look_ahead: int = 12  # periods past the chain's lags: enough to build up a stockpile and run it down
     steps: int = 200  # of the optimiser in each attempt: enough to land within a limit's margin
     futures: int = 12  # of the forecast's: enough to hedge a one-in-ten shortfall
+    regimes: int = 8  # other holds on today's switches that are tried: all, for a plant or two
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Move:
     source: str
     output: str
     destination: str
-    share: float
+    share: float  # 0 for a purchase
     tonnes: float
     arrival: int  # the period
     values: dict[str, float]  # tonnes, grades and amounts
@@ -133,10 +136,13 @@ class ReclaimPlanner:
             )
         # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
         tried = [self._judge(chain, commitment)] if self.forecast.arrivals.shape[-1] == 1 else []
-        optimiser = Optimiser(chain, self.forecast.scales, shared_periods=1)
+        optimiser = Optimiser(chain, self.forecast.scales, shared_periods=1, clearance=_CLEARANCE)
         is_late = None if deadline is None else lambda: time.monotonic() > deadline
         for attempt, steps in enumerate(self._attempts):
-            if not optimiser.run(steps, stop=is_late):
+            is_ready = optimiser.run(steps, stop=is_late)
+            if attempt == 0 and is_ready:
+                choose_regime(optimiser, steps, self._parameters.regimes, today_only=True, stop=is_late)
+            if not is_ready:
                 raise TimeoutError("The deadline passed before the plan was ready.")
             tried.append(self._judge(chain, commitment))
             missed = tried[-1][2]
@@ -159,7 +165,7 @@ class ReclaimPlanner:
         penalties = costs(chain)
         for row, limit in zip(penalties, self.program.limits, strict=True):
             if limit.kind != ALWAYS:
-                row[self._soonest[limit.location] + 1 :] = 0.0
+                row[max(self._soonest[name] for name in limit.places) + 1 :] = 0.0
         missed = np.asarray(avoidable(chain, penalties).all(axis=-1, keepdims=True))
         return float(chain.npv.sum() - penalties.sum()), chain.shares.copy(), missed
 
@@ -169,7 +175,15 @@ class ReclaimPlanner:
             content = chain.registers[self.program.contents[route.source, route.output], 0, 0] * share
             if not route.keeps and content[0] > 0:
                 values = readings(self.program.model, content)
-                moves.append(Move(*route[:3], share, values["tonnes"], period + route.lag, values))
+                moves.append(
+                    Move(
+                        *route[:3],
+                        0.0 if route.bought else share,
+                        values["tonnes"],
+                        period + route.lag,
+                        values,
+                    )
+                )
         return moves
 
     def _feeds(self, chain: Chain, period: int) -> list[Feed]:

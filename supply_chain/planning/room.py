@@ -49,9 +49,10 @@ class Room:
     def admit(self, ranking: Ints, group: Ints, content: Floats) -> Ints:
         """[load]: the location that takes each load, in turn. With no room anywhere, its first choice does.
 
-        `ranking` is [group, rank]: locations, best first, and then -1. `content` is [load, quantity].
+        `ranking` is [group, rank]: locations, best first, and then -1. `content` is [load, tally].
         """
         taken = np.empty(len(group), np.int16)
+        content = np.ascontiguousarray(content[:, : self.arrived.shape[1]])
         _admit(self._repair, self._space, ranking, group, content, taken)
         return taken
 

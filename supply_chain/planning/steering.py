@@ -15,6 +15,7 @@ from supply_chain.errors import PolicyError
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE, Optimiser
 from supply_chain.optimiser.cells import Cells
+from supply_chain.optimiser.regime import choose_regime
 from supply_chain.planning.cluster_cells import ClusterOptions, Filling, fill, mixing, rank
 from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
@@ -73,7 +74,7 @@ class Steering:
         self._is_open = model.candidates(list(model.locations))
         self._walled = np.isin(list(model.locations), [wall.location for wall in self._program.walls])
         whole = data.content.sum(axis=(0, 3))
-        self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, quantity], a tonne
+        self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, tally], a tonne
         self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
         self._first = parameters.first.steps(parameters.first_steps)
         self._later = parameters.later.steps(parameters.later_steps)
@@ -94,6 +95,9 @@ class Steering:
         fill(period.filling, rest, period.cells.content, period.cells.cost)
         self._load(period, survey, undug.found + rest.sum(axis=1) / rest.shape[1])
         optimiser.run(steps)
+        if len(optimiser.holds.regime) and (steps is self._first or _has_lost_a_hold(optimiser)):
+            choose_regime(optimiser, self._first, self._parameters.regimes, today_only=True)
+            optimiser.run(self._later)  # for the prices under the regime that was chosen
         course = Course(
             np.empty(self._options.location.T.shape, int), np.empty(self._options.location.T.shape), stride
         )
@@ -127,31 +131,38 @@ class Steering:
         free = np.arange(now, chain.window.stop)[: self._free_periods]
         period, location = np.repeat(free, len(options.mine)), np.tile(options.location, len(free))
         trace = TRACE * max(undug.scheduled_tonnes, 1.0) * self._usual
-        content = np.concatenate(list(data.content[free] @ self._mixing + trace[..., None]))
-        cost_per_tonne = np.tile(options.route_cost, len(free)) * self._program.model.discounts()[period]
+        tallies, quantities = data.content[free] @ self._mixing + trace[..., None], chain.arrivals.shape[1]
         cells = Cells(
-            content=content,
+            content=np.concatenate(list(tallies[:, :, :quantities])),
             period=period - now,
             location=np.maximum(location, 0),
             is_open=(self._is_open[location, period] & (location >= 0)).astype(float),
-            cost=cost_per_tonne * content[:, 0].mean(axis=1),
+            cost=np.hstack(
+                [options.route_costs(own.mean(axis=-1), at) for own, at in zip(tallies, free, strict=True)]
+            ),
         )
-        optimiser = Optimiser(chain, data.forecast.scales, cells)
+        optimiser = Optimiser(chain, data.forecast.scales, cells, clearance=self._parameters.clearance)
         split = (np.hstack(list(data.split[free])) + TRACE) * cells.is_open
         optimiser.split[:] = ratio(split, split.sum(axis=0))
         # A future that has none of a cluster may yet be given some, which is then like the other futures'.
         pooled = ratio(data.content[now].sum(axis=-1), undug.whole.sum(axis=-1, keepdims=True), self._usual)
-        per_tonne = ratio(data.content[now], undug.whole[:, None], pooled[..., None])
+        per_tonne = ratio(data.content[now], undug.whole[:, None], pooled[..., None])[:, :quantities].copy()
+        trace = trace[:, :quantities].copy()
         locations, is_open = len(self._is_open), cells.is_open[:, : len(options.mine)]
         everywhere = options.by_location(np.ones(options.location.shape), locations) @ trace / len(trace)
         return _Period(
             number=survey.period,
             optimiser=optimiser,
             cells=cells,
-            filling=Filling(per_tonne, self._mixing, trace, cost_per_tonne),
+            filling=Filling(per_tonne, self._mixing, trace, options.route_costs(pooled, now)),
             plan=options.by_location(data.split[now], locations),
             trace=everywhere[..., None, None],
             has_captives=bool(
                 (is_open.sum(axis=0) == 1) @ (is_open * self._walled[options.location]).any(axis=0)
             ),
         )
+
+
+def _has_lost_a_hold(optimiser: Optimiser) -> bool:
+    """Whether one of today's is broken in most futures, as when a load has been tipped at a plant held idle."""
+    return bool((optimiser.holds.broken()[:, 0].mean(axis=-1) > 0.5).any())

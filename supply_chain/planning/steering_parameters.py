@@ -31,6 +31,8 @@ class SteeringParameters:
     later_steps: int = 20  # in each later one, which only follows a small change
     first: Schedule = field(default=_FIRST)
     later: Schedule = field(default=_LATER)
+    regimes: int = 8  # other holds on today's switches that are tried: all, for a plant or two
+    clearance: float = 0.02  # in spreads, beside the margin: a switch that is missed loses its whole jump
     # Between re-plans, this part of what is left is dug. The other three quarters can then mend its misses.
     stride: float = 0.25
     # Of the period's tonnes: a cluster that should be split goes each way in turn.

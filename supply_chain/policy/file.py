@@ -163,10 +163,18 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
         def group(names: tuple[str, ...]) -> list[NDArray[Any]]:
             return [array(f"{folder}/{name}") for name in names]
 
+        def has(name: str) -> bool:
+            return f"{folder}/{name}.npy" in manifest.checksums
+
         arrivals, prices, shares = group(("arrivals", "prices", "shares"))
-        has_walls = f"{folder}/wall_prices.npy" in manifest.checksums
-        walls = WallForecast(*group(WallForecast._fields)) if has_walls else None
-        return Forecast(arrivals, prices, shares, ConstraintScales(*group(ConstraintScales._fields)), walls)
+        walls = WallForecast(*group(WallForecast._fields)) if has("wall_prices") else None
+        names = [
+            one for one in ConstraintScales._fields if one not in ConstraintScales._field_defaults or has(one)
+        ]
+        scales = ConstraintScales(**{name: array(f"{folder}/{name}") for name in names})
+        return Forecast(
+            arrivals, prices, shares, scales, walls, array(f"{folder}/regime") if has("regime") else None
+        )
 
     model = parse_model(manifest.model, Path(manifest.model_path))
     materials = {

@@ -23,6 +23,9 @@ class Forecast:
     shares: Floats  # [route, period]: the usual shares, from which planning starts
     scales: ConstraintScales
     walls: WallForecast | None = None  # None if the model has no capacity
+    regime: Floats | None = (
+        None  # [switch, period]: the trained plan's. None if there are no scales for switches
+    )
 
     def arrays(self) -> dict[str, Floats]:
         """By their names in a policy file, in the order in which its version hashes them."""
@@ -30,6 +33,7 @@ class Forecast:
             "arrivals": self.arrivals,
             "prices": self.prices,
             "shares": self.shares,
-            **self.scales._asdict(),
+            **self.scales.arrays(),
             **(self.walls._asdict() if self.walls else {}),
+            **({} if self.regime is None else {"regime": self.regime}),
         }

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from supply_chain.chain.program import Program, lower
+from supply_chain.model.route_costs import tally_width
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.router import Router
@@ -55,8 +56,11 @@ def _check_forecast(program: Program, forecast: Forecast) -> None:
     _check_array("arrivals", forecast.arrivals, (*shape, max(forecast.arrivals.shape[-1], 1)))
     _check_array("prices", forecast.prices, shape)
     _check_array("shares", forecast.shares, (len(program.routes), model.periods))
-    for name, array in forecast.scales._asdict().items():
-        _check_array(name, array, (len(program.limits),))
+    shapes = {"route_tonnes": (len(program.routes),), "switches": (len(program.regime), 4)}
+    for name, array in forecast.scales.arrays().items():
+        _check_array(name, array, shapes.get(name, (len(program.limits),)))
+    if forecast.regime is not None:
+        _check_array("regime", forecast.regime, program.regime.shape)
     if bool(forecast.walls) != bool(program.walls):
         raise ValueError("its capacities do not fit the model")
     for name, array in forecast.walls._asdict().items() if forecast.walls else ():
@@ -68,7 +72,7 @@ def _check_steering(program: Program, policy: Policy, steering: SteeringData) ->
     clusters = sum(len(one.clusters) for mine in policy.materials.values() for one in mine)
     options = max(len(one.to) for mine in model.mines.values() for one in mine.materials)
     count, futures = len(entries.period), max(steering.content.shape[-1], 1)
-    _check_array("content", steering.content, (model.periods, clusters, len(model.quantities), futures))
+    _check_array("content", steering.content, (model.periods, clusters, tally_width(model), futures))
     _check_array("split", steering.split, (model.periods, options, clusters))
     _check_array("wall_worth", steering.wall_worth, (len(program.walls), model.periods))
     _check_array("the schedule's clusters", entries.cluster, (count, futures), np.signedinteger)

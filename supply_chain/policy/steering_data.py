@@ -41,7 +41,7 @@ class Entries:
 @dataclass(frozen=True)
 class SteeringData:
     entries: Entries
-    content: Floats  # [period, cluster, quantity, future]: what the schedule brings
+    content: Floats  # [period, cluster, tally, future]: what the schedule brings
     # A plan for a mine that steers. It is bolder than the table, since steering will absorb most surprises.
     split: Floats  # [period, option, cluster]: the part of each cluster that goes to each of its `to`
     forecast: Forecast

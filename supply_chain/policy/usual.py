@@ -15,7 +15,7 @@ def usual_by_location(policy: Policy) -> Floats:
 
 
 def usual_by_cluster(policy: Policy) -> Floats:
-    """[cluster, quantity], a tonne, with the clusters numbered through all mines and materials.
+    """[cluster, tally], a tonne, with the clusters numbered through all mines and materials.
 
     A policy of format 1 knows only the grades that it clusters on. The others are their destination's.
     """
@@ -32,4 +32,4 @@ def usual_by_cluster(policy: Policy) -> Floats:
     if policy.steering is None:
         return np.concatenate(rows)
     whole = policy.steering.content.sum(axis=(0, 3))
-    return ratio(whole, whole[:, :1], np.concatenate(rows))
+    return ratio(whole, whole[:, :1], np.pad(np.concatenate(rows), [(0, 0), (0, len(model.block_costs))]))

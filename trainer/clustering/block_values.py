@@ -28,7 +28,7 @@ class BlockValues:
         blocks, material = mine.blocks, model.mines[mine.blocks.mine].materials[index]
         rows = np.random.default_rng(0).permutation(np.flatnonzero(blocks.material == index))[:_MOST_ROWS]
         period = blocks.period[rows].astype(int) - 1
-        content = np.stack([blocks.content(model, name)[rows] for name in model.quantities], axis=1)
+        content = np.stack([one[rows] for one in blocks.tally(model)], axis=1)
         worth = marginal_worth(model, material, content, period, prices)
         is_open = model.candidates(material.to).T[period]
         worth = np.where(is_open, worth, np.where(is_open, worth, np.inf).min(axis=1, keepdims=True))

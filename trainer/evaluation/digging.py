@@ -12,6 +12,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.inventory.survey import Survey
+from supply_chain.model.route_costs import tally_width
 from supply_chain.planning.room import Room
 from supply_chain.planning.steering import Steering
 from trainer.evaluation.loads import Loads, Pit, dug_together
@@ -48,7 +49,7 @@ class Dug:
 
 class _Campaign(NamedTuple):
     shares: Floats  # [route, period]
-    sent: Floats  # [period, material, location, quantity], with the materials of all mines
+    sent: Floats  # [period, material, location, tally], with the materials of all mines
     diverted: Floats  # [location, period]
     destinations: list[tuple[Ints, Ints]]  # by mine
 
@@ -75,7 +76,7 @@ def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
     steering = digging.steering(lane) if digging.steering else None
     shares = np.zeros((len(problem.program.routes), problem.periods))
     materials = sum(len(mine.materials) for mine in model.mines.values())
-    sent = np.zeros((problem.periods, materials, *survey.stock.shape))
+    sent = np.zeros((problem.periods, materials, len(model.locations), tally_width(model)))
     diverted, record = np.zeros((len(model.locations), problem.periods)), []
     for ahead in range(problem.periods):
         loads, room = (
@@ -92,7 +93,7 @@ def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
         np.add.at(sent[ahead], (material[loads.cell], taken), loads.content)
         diverted[:, ahead] = np.bincount(first, loads.content[:, 0] * (first != taken), len(diverted))
         record.append((loads.mine, loads.row, taken))
-        arrived = sent[ahead].sum(axis=0)
+        arrived = sent[ahead].sum(axis=0)[:, : len(model.quantities)]
         survey = survey.receiving(arrived)
         # Where loads were steered says nothing of the ground to come.
         chain = reclaimer(lane, survey, None if steering else arrived[:, 0])
@@ -128,7 +129,7 @@ def _materials(problem: Problem) -> Ints:
 
 
 def _realised(problem: Problem, sent: Floats) -> tuple[Problem, Ints]:
-    """A problem of what was sent, [period, material, location, quantity, lane], and its only [cell] choice."""
+    """A problem of what was sent, [period, material, location, tally, lane], and its only [cell] choice."""
     model, totals, choices, done = problem.program.model, [], [], 0
     locations, periods = list(model.locations), np.arange(problem.survey.period, model.periods + 1)
     for own in problem.totals:

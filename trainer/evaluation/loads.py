@@ -22,7 +22,7 @@ class Loads(NamedTuple):
     cell: Ints  # of the problem
     entry: Ints  # of the policy's schedule, or -1
     fraction: Floats
-    content: Floats  # [load, quantity]
+    content: Floats  # [load, tally]
 
     def only(self, which: slice | Ints) -> "Loads":
         return Loads._make(column[which] for column in self)
@@ -45,7 +45,7 @@ class Pit(NamedTuple):
         row = (
             np.argsort(run, kind="stable") if blocks.sequence is None else np.lexsort((blocks.sequence, run))
         )
-        content = np.stack([blocks.content(model, name)[row] for name in model.quantities], axis=1)
+        content = np.stack([one[row] for one in blocks.tally(model)], axis=1)
         entry = _entries_of(entries, mine, blocks)[row] if entries else np.full(len(row), -1)
         loads = Loads(np.full(len(row), mine), row, cell[row], entry, blocks.fraction[row], content)
         return cls._of(problem, mine, loads, run[row])

@@ -129,8 +129,7 @@ class Outcome:
     def npv(self) -> Floats:
         """[period, scenario], discounted, with the mines' route costs taken off."""
         cells, npv = self.problem.cells, self.chain.npv.copy()
-        per_tonne = np.take_along_axis(self.problem.cost_per_tonne, self.solution.choice[None], axis=0)
-        np.subtract.at(npv, cells.period, per_tonne.T * cells.content[:, 0])
+        np.subtract.at(npv, cells.period, self.problem.route_costs(self.solution.choice))
         return np.asarray(npv)
 
     @cached_property
@@ -194,13 +193,13 @@ class Outcome:
     def plan_table(self) -> pl.DataFrame:
         """A row for each share above zero: scenario, period, source, output, destination, share and tonnes.
 
-        What a stockpile does not send, it keeps.
+        What a stockpile does not send, it keeps. A purchase has its supply as the source, and no share.
         """
         chain, program = self.chain, self.problem.program
         sends = np.array([not route.keeps for route in program.routes], bool)
         lane, period, route = np.nonzero((chain.shares > 0).T & sends)
         shares = chain.shares[route, period, lane]
-        sources = np.array([program.contents[one.source, one.output][0] for one in program.routes], int)
+        bought = pl.Series([one.bought for one in program.routes], dtype=pl.Boolean).gather(route)
         names = {
             column: pl.Series(
                 [getattr(one, column) or None for one in program.routes], dtype=pl.String
@@ -212,8 +211,8 @@ class Outcome:
                 "scenario": pl.Series(self.scenarios).gather(lane),
                 "period": period + self.problem.survey.period,
                 **names,
-                "share": shares,
-                "tonnes": shares * chain.registers[sources[route], period, lane],
+                "share": pl.Series(shares).set(bought, None),
+                "tonnes": shares * chain.offered()[route, period, lane],
             }
         )
 

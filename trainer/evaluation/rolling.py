@@ -51,7 +51,7 @@ def next_survey(survey: Survey, chain: Chain) -> Survey:
     indices = {name: index for index, name in enumerate(program.model.locations)}
     incoming, stock = survey.incoming.copy(), np.zeros_like(survey.stock)
     for route, share in zip(program.routes, chain.shares[:, 0, 0].tolist(), strict=True):
-        if share > 0:
+        if share > 0 and not (route.keeps and route.bought):
             content = share * chain.registers[program.contents[route.source, route.output], 0, 0]
             if route.keeps:
                 stock[indices[route.source]] = content

@@ -6,7 +6,7 @@ import numpy as np
 
 from supply_chain.arrays import Flags, Floats, ratio
 from supply_chain.chain.chain import Chain
-from supply_chain.chain.program import Route
+from supply_chain.chain.routes import Route
 from supply_chain.chain.tape import QUANTITY
 from supply_chain.chain.walls import excess
 from supply_chain.expressions.tree import fold_case

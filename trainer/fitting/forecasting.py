@@ -39,6 +39,7 @@ def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats) -> For
         walls=WallForecast(program.wall_prices, from_period_one(use, first, axis=1))
         if program.walls
         else None,
+        regime=program.regime if len(program.regime) else None,
     )
 
 

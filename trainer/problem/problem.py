@@ -10,8 +10,11 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
 from supply_chain.inventory.survey import Survey
+from supply_chain.model.route_costs import route_rates
 from supply_chain.optimiser.ascent import TRACE
 from supply_chain.optimiser.cells import Cells, Delivery, redeliver
+from supply_chain.optimiser.reach import thin_shares
+from trainer.problem.route_tonnes import route_tonnes
 from trainer.problem.scenarios import combine
 from trainer.problem.totals import Totals
 
@@ -67,43 +70,56 @@ class Problem:
         return [np.flatnonzero(totals.period >= self.survey.period) for totals in self.totals]
 
     @cached_property
-    def cost_per_tonne(self) -> Floats:
-        """[option, cell], discounted."""
-        model = self.program.model
-        tables = []
-        for totals, cells in zip(self.totals, self.planned, strict=True):
-            materials = model.mines[totals.mine].materials
-            costs = self._by_option([[one.route_cost.get(name, 0.0) for name in one.to] for one in materials])
-            tables.append(costs[:, totals.material[cells]] * model.discounts()[totals.period[cells] - 1])
-        return np.concatenate(tables, axis=1)
-
-    @cached_property
     def cells(self) -> Cells:
         model = self.program.model
-        indices = {name: index + 1 for index, name in enumerate(model.locations)}
-        content, period, location = [], [], []
+        indices = {name: index for index, name in enumerate(model.locations)}
+        content, period, location, cost = [], [], [], []
         for mine, (totals, cells) in enumerate(zip(self.totals, self.planned, strict=True)):
-            to = self._by_option(
-                [[indices[name] for name in one.to] for one in model.mines[totals.mine].materials]
-            )
-            lanes = slice(None) if totals.by_scenario else self.scenarios[:, mine]
-            content.append(totals.content[cells][:, :, lanes])
+            to = [[indices[name] for name in one.to] for one in model.mines[totals.mine].materials]
+            padded = np.array([own + [-1] * (self._options - len(own)) for own in to]).T
+            tally = self._tally(mine)
+            content.append(tally[:, : len(model.quantities)])
             period.append(totals.period[cells].astype(int))
-            location.append(to[:, totals.material[cells]].astype(int) - 1)
-        all_content, periods, locations = np.concatenate(content), np.concatenate(period), np.hstack(location)
+            location.append(padded[:, totals.material[cells]])
+            cost.append(np.einsum("cok,ck->oc", self._rates(mine), tally.mean(axis=-1)))
+        periods, locations = np.concatenate(period), np.hstack(location)
         is_open = model.candidates(list(model.locations))[locations, periods - 1] & (locations >= 0)
         return Cells(
-            content=np.ascontiguousarray(all_content),
+            content=np.ascontiguousarray(np.concatenate(content)),
             period=periods - self.survey.period,
             location=np.ascontiguousarray(np.maximum(locations, 0)),
             is_open=np.ascontiguousarray(is_open, float),
-            cost=np.ascontiguousarray(self.cost_per_tonne * all_content[:, 0].mean(axis=1)),
+            cost=np.ascontiguousarray(np.hstack(cost)),
         )
 
-    def _by_option(self, by_material: list[list[float]]) -> Floats:
-        """[option, material], padded with 0 to the longest `to` of any mine."""
-        most = max(len(one.to) for mine in self.program.model.mines.values() for one in mine.materials)
-        return np.array([row + [0.0] * (most - len(row)) for row in by_material]).T
+    def route_costs(self, choice: Ints) -> Floats:
+        """[cell, lane], discounted."""
+        choices = np.split(choice, np.cumsum([len(cells) for cells in self.planned])[:-1])
+        return np.concatenate(
+            [
+                np.einsum("ck,ckl->cl", self._rates(mine)[np.arange(len(own)), own], self._tally(mine))
+                for mine, own in enumerate(choices)
+            ]
+        )
+
+    def _tally(self, mine: int) -> Floats:
+        """[cell, tally, lane], of one mine's planned cells."""
+        totals = self.totals[mine]
+        lanes = slice(None) if totals.by_scenario else self.scenarios[:, mine]
+        return totals.content[self.planned[mine]][:, :, lanes]
+
+    def _rates(self, mine: int) -> Floats:
+        """[cell, option, tally], likewise."""
+        model, totals, cells = self.program.model, self.totals[mine], self.planned[mine]
+        rates = np.array(
+            [route_rates(model, one, self._options) for one in model.mines[totals.mine].materials]
+        )
+        return rates[totals.material[cells], :, :, totals.period[cells] - 1]
+
+    @cached_property
+    def _options(self) -> int:
+        """The longest `to` of any material."""
+        return max(len(one.to) for mine in self.program.model.mines.values() for one in mine.materials)
 
     @cached_property
     def undecided(self) -> Ints:
@@ -120,6 +136,20 @@ class Problem:
         if split is not None:
             redeliver(Delivery.of(self.cells), np.ascontiguousarray(split), chain.tape.arrivals)
         return chain
+
+    def shared_out(self, weights: Floats, split: Floats | None = None) -> Chain:
+        """A new chain that has run, with shares in proportion to `weights` and to what each route can use."""
+        chain = self.chain(split)
+        chain.set_shares(weights)
+        thin_shares(chain, self.route_tonnes)
+        return chain
+
+    @cached_property
+    def route_tonnes(self) -> Floats:
+        """[route]: about the most that is worth sending in a period."""
+        cells = self.cells
+        periods = len(np.unique(cells.period[cells.content[:, 0].any(axis=-1)])) or 1
+        return route_tonnes(self.program, self.survey, cells.content.mean(axis=-1).sum(axis=0) / periods)
 
     def traced(self, split: Floats | None = None) -> Chain:
         """A chain for following slopes: wherever cells may go there is a trace of them, in every period."""

@@ -18,7 +18,7 @@ class Totals:
     simulations: tuple[str, ...]
     material: Ints  # [cell]
     period: Ints  # [cell], from 1
-    content: Floats  # [cell, quantity, simulation]
+    content: Floats  # [cell, tally, simulation]: see `route_costs.py`
     by_cluster: bool  # if so, the cells run by material, then cluster, then over every period
     by_scenario: bool = False  # if so, the last axis of `content` is a problem's scenarios
 
@@ -36,7 +36,7 @@ def cells_of(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence[int])
 def cluster_totals(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence[int]) -> Totals:
     cells, simulations = sum(counts) * model.periods, len(blocks.simulations)
     bins = cells_of(model, blocks, cluster, counts) * simulations + blocks.simulation
-    sums = [np.bincount(bins, blocks.content(model, name), cells * simulations) for name in model.quantities]
+    sums = [np.bincount(bins, one, cells * simulations) for one in blocks.tally(model)]
     return Totals(
         mine=blocks.mine,
         simulations=blocks.simulations,
@@ -49,5 +49,5 @@ def cluster_totals(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence
 
 def block_totals(model: Model, blocks: Blocks) -> Totals:
     """A cell for each block of a single simulation."""
-    content = np.stack([blocks.content(model, name) for name in model.quantities], axis=1)
+    content = np.stack(list(blocks.tally(model)), axis=1)
     return Totals(blocks.mine, blocks.simulations, blocks.material, blocks.period, content[:, :, None], False)

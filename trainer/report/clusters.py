@@ -139,5 +139,5 @@ class _View:
         rows = [int(row) for row in ticks if 0 <= row < len(picture) and row == int(row)]
         axes.set_yticks(rows, [number(values[rising[row]]) for row in rows])
         axes.grid(False)
-        period_axis(axes, self._first, last)
+        period_axis(axes, self._model, self._first)
         return inline(axes, f"Destination of each cluster of {self._material.name}, by period")

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from supply_chain.model.model import Model
+from trainer.report.wording import shortened
 
 INK, BLUE, RED, GREY = "#1c2733", "#0072b2", "#d55e00", "#c9ced4"
 # Okabe and Ito's set for colour-blind readers, with two dark ones of Paul Tol's. Pink is near grey.
@@ -61,9 +62,14 @@ def chart(width: float, height: float, across: str, up: str) -> Axes:
     return axes
 
 
-def period_axis(axes: Axes, first: int, last: int) -> None:
-    axes.set_xlim(first - 0.5, last + 0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+def period_axis(axes: Axes, model: Model, first: int) -> None:
+    labels = dict(enumerate(model.labels, 1))
+    if labels:
+        axes.xaxis.set_major_formatter(lambda period, _: shortened(labels.get(round(period), "")))
+    axes.set_xlim(first - 0.5, model.periods + 0.5)
+    axes.xaxis.set_major_locator(
+        MaxNLocator(4 if labels else 8, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+    )
 
 
 def inline(axes: Axes, description: str) -> Markup:

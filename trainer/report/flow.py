@@ -66,9 +66,9 @@ def flows_of(outcome: Outcome, colours: dict[str, str]) -> list[Flow]:
             sums = np.bincount(sent_to[own], mined[own] * (totals.material[cells] == number), len(names))
             for name, amount in zip(names, sums.tolist(), strict=True):
                 tonnes[source, nodes[name]] += amount
-    for route, shares in zip(problem.program.routes, chain.shares, strict=True):
+    nodes |= {name: Node(f"{name} (bought)", 0) for name in model.supplies}
+    for route, shares, held in zip(problem.program.routes, chain.shares, chain.offered(), strict=True):
         if not route.keeps:
-            held = chain.registers[problem.program.contents[route.source, route.output][0]]
             tonnes[nodes[route.source], nodes[route.destination]] += float((shares * held).sum(axis=0).mean())
     least = max(EMPTY_TONNES, _LEAST_FLOW * max(tonnes.values()))
     flows = [Flow(*ends, amount) for ends, amount in tonnes.items() if amount > least]

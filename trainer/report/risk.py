@@ -34,7 +34,7 @@ class Profile:
 
 
 def profiles_of(outcome: Outcome) -> list[Profile]:
-    """One for each target, each capacity and each stockpile's tonnes. The plants come before the stockpiles."""
+    """One for each target, capacity, supply and stockpile's tonnes. The stockpiles come last."""
     chain, program = outcome.chain, outcome.problem.program
     found: dict[tuple[str, str], Profile] = {}
     for limit, counts, miss in zip(program.targets, counted(chain), outcome.figures.targets, strict=False):
@@ -58,7 +58,13 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
     for index, (name, location) in enumerate(program.model.locations.items()):
         if location.stockpile:
             found.setdefault((name, "tonnes"), Profile(name, "tonnes", chain.held[index, 0]))
-    return sorted(found.values(), key=lambda one: program.model.locations[one.location].stockpile)
+    for name in program.model.supplies:
+        buys = [route.source == name and not route.keeps for route in program.routes]
+        found[name, ""] = Profile(
+            f"{name} (bought)", "tonnes", (chain.shares * chain.offered())[buys].sum(axis=0)
+        )
+    piles = {name for name, location in program.model.locations.items() if location.stockpile}
+    return sorted(found.values(), key=lambda one: one.location in piles)
 
 
 def columns_for(charts: int) -> int:
@@ -114,5 +120,5 @@ def _band(outcome: Outcome, profile: Profile, label: str, lines: int, size: tupl
     bottom, top = axes.get_ylim()
     room = max(0.05 * max(abs(bottom), abs(top)) - (top - bottom), 0.0) / 2
     axes.set_ylim(bottom - room, top + room)
-    period_axis(axes, first, last)
+    period_axis(axes, outcome.problem.program.model, first)
     return inline(axes, f"{profile.location}: {profile.name} by period")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from supply_chain.chain.program import lower
 from supply_chain.errors import listing
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression
 from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
 
@@ -20,7 +20,7 @@ def misfit(policy: Policy, model: Model) -> str | None:
                 return f"{part} changed ({'; '.join(told) or 'their order'})"
             return f"{part} changed"
     for mine in model.mines:
-        given = {*model.inputs_of(mine), *map(fold_case, model.quantities)}
+        given = set(model.needed_of(mine))
         if unread := sorted(set(policy.model.inputs_of(mine)) - given):
             return f"mine {mine} no longer gives {listing(unread)}, which the policy reads"
     return None
@@ -43,7 +43,7 @@ def keeps_clusters(policy: Policy, model: Model, clusters: object) -> bool:
 def _layout(model: Model) -> Iterator[tuple[str, object]]:
     """All that decides which answers are possible, the coarsest first."""
     yield "the number of periods", model.periods
-    yield "the calendar", model.calendar and tuple(model.calendar.edges(model.periods))
+    yield "the calendar", tuple(model.edges)
     yield "the grades", [f"{name} in {unit}" for name, unit in model.grades.items()]
     yield "the amounts", model.amounts
     yield "the mines", list(model.mines)
@@ -57,6 +57,9 @@ def _layout(model: Model) -> Iterator[tuple[str, object]]:
         yield f"the open periods of {name}", tuple(location.open.flags(model.periods))
         yield f"whether {name} is a stockpile", location.stockpile
         yield f"the lag of {name}", location.lag
+    yield "the supplies", list(model.supplies)
+    for name, supply in model.supplies.items():
+        yield f"the lag of {name}", supply.lag
     routes = lower(model).routes
     yield "the routes", [f"{one.source} {one.output}".strip() + f" to {one.destination}" for one in routes]
 

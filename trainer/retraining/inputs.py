@@ -87,12 +87,12 @@ def _period(model: Model, given: int | None, warnings: list[str]) -> int:
         if not 1 <= given <= model.periods:
             raise InputError(f"--from-period {given} is no period of the model. Give 1 to {model.periods}.")
         return given
-    if model.calendar is None:
+    if not model.edges:
         warnings.append("The model has no calendar and --from-period is absent, so this plans from period 1.")
         return 1
-    now, end = datetime.now(UTC), model.calendar.edges(model.periods)[-1]
+    now, end = datetime.now(UTC), model.edges[-1]
     if now >= end:
         raise InputError(
             f"The calendar of {model.path} ended on {end:%Y-%m-%d}. Extend it, or give --from-period."
         )
-    return model.calendar.period_at(now, model.periods) or 1  # before it starts, all is still to come
+    return model.period_at(now) or 1  # before it starts, all is still to come

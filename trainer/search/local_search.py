@@ -119,8 +119,8 @@ def _improve_copies(search: Search, point: Point, copies: int, random: np.random
     """With no destinations to choose, spare lanes can each try other shares, ever farther from the point's."""
     problem = search.problem
     wide = replace(problem, scenarios=np.tile(problem.scenarios, (copies, 1)))
-    chain, reach = wide.chain(), np.repeat(np.linspace(0, 1, copies), problem.lanes)
-    chain.set_shares(random.exponential(size=chain.shares.shape) ** 3)
+    reach = np.repeat(np.linspace(0, 1, copies), problem.lanes)
+    chain = wide.shared_out(random.exponential(size=(*point.shares.shape[:2], wide.lanes)) ** 3, point.split)
     shares = (1 - reach) * np.tile(point.shares, copies) + reach * chain.shares
     found = _ascend_and_round(
         replace(search, problem=wide), Point(point.split, shares), _IMPROVING.copies_polish

@@ -16,6 +16,7 @@ from supply_chain.chain.chain import run_exactly
 from supply_chain.chain.tape import Tape
 from supply_chain.kernels.compiling import inner_loop, kernel
 from supply_chain.optimiser.cells import Cells, deliver
+from supply_chain.optimiser.reach import reach_of
 from trainer.monitor import RunMonitor
 from trainer.parallel.threads import thread_count
 from trainer.problem.problem import Problem, Solution
@@ -61,7 +62,9 @@ class Scorer:
             self.chain.open.reshape(-1, self.chain.npv.size),
         )
         options = np.ascontiguousarray(np.argsort(-is_open, axis=1, kind="stable"))
-        ceiling = np.concatenate([routes_open.ravel(), is_open.sum(axis=1) - 1e-9])
+        # A vast pile or a supply is searched only as far as its destinations could use it.
+        reach = reach_of(problem.shared_out(np.zeros(1)), problem.route_tonnes).reshape(routes_open.shape)
+        ceiling = np.concatenate([(routes_open * reach).ravel(), is_open.sum(axis=1) - 1e-9])
         self.coding = Coding(movable, options, problem.program.senders, routes_open, ceiling)
 
     def __call__(self, position: Floats) -> float:

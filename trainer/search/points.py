@@ -19,16 +19,25 @@ class Point(NamedTuple):
     @classmethod
     def choosing(cls, problem: Problem, choice: Ints) -> "Point":
         """With even shares."""
-        return cls(problem.split_of(choice), problem.chain().shares)
+        return cls.evenly(problem, problem.split_of(choice))
+
+    @classmethod
+    def evenly(cls, problem: Problem, split: Floats | None = None) -> "Point":
+        """With even shares, and by default an even split."""
+        split = split_by(np.ones(1), problem.cells.is_open) if split is None else split
+        return cls(split, problem.shared_out(np.ones(1), split).shares)
 
     @classmethod
     def anywhere(cls, problem: Problem, random: np.random.Generator) -> "Point":
         """Random, but alike in all periods and lanes, since good plans change slowly."""
-        is_open, chain = problem.cells.is_open, problem.chain()
+        is_open = problem.cells.is_open
         run = problem.periods if problem.by_cluster else 1
         leanings = np.repeat(random.exponential(size=is_open[:, ::run].shape), run, axis=1)
-        chain.set_shares(random.exponential(size=(len(chain.shares), 1, 1)) ** 2)
-        return cls(split_by(leanings, is_open), chain.shares)
+        weights, split = (
+            random.exponential(size=(len(problem.program.routes), 1, 1)) ** 2,
+            split_by(leanings, is_open),
+        )
+        return cls(split, problem.shared_out(weights, split).shares)
 
     @classmethod
     def from_position(cls, problem: Problem, position: Floats) -> "Point":

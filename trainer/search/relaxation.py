@@ -12,6 +12,7 @@ from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem
 from trainer.search.points import Point
 
+CLEARANCE = 0.02  # in spreads, from a held switch's edge: about what rounding the split moves it by
 _OVERHEAD = 10_000  # of one ascent and its polish, in `Problem.work`
 
 
@@ -48,7 +49,7 @@ def ascend_from(
     chain = problem.traced()
     chain.set_shares(start.shares)
     smoothing = ascent.smoothing if problem.by_cluster else 0.0
-    optimiser = Optimiser(chain, scales, problem.cells, smoothing=smoothing)
+    optimiser = Optimiser(chain, scales, problem.cells, smoothing=smoothing, clearance=CLEARANCE)
     optimiser.split[:] = start.split
     steps = ascent.schedule(problem) if len(problem.undecided) else ascent.schedule(problem, split_rate=0)
     optimiser.run(steps, stop=lambda: monitor.over)

@@ -12,7 +12,7 @@ from supply_chain.optimiser.schedule import Schedule, StepSettings
 from trainer.problem.problem import Problem
 from trainer.search.points import Point
 
-_APPROACH = Schedule(
+APPROACH = Schedule(
     StepSettings(share_rate=0.08, split_rate=0.12, penalty_factor=1),
     StepSettings(share_rate=0.005, split_rate=0.005, penalty_factor=4),
 )
@@ -34,8 +34,8 @@ def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps
     chain.set_shares(start.shares)
     optimiser = Optimiser(chain, scales, problem.cells)
     optimiser.split[:] = start.split
-    optimiser.run(_APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
-    steady = Schedule(_APPROACH.last, _APPROACH.last).steps(
+    optimiser.run(APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
+    steady = Schedule(APPROACH.last, APPROACH.last).steps(
         _STEPS_PER_SAMPLE, non_anticipativity=problem.non_anticipativity
     )
     prices, worth, multipliers = (

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from supply_chain.chain.tape import ALWAYS, QUANTITY, TONNES
+from supply_chain.arrays import Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.tape import ALWAYS, KIND, QUANTITY, TONNES
 from supply_chain.model.model import EMPTY_TONNES
 from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.problem.problem import Problem
@@ -18,6 +20,9 @@ class ScalingParameters:
     least_spread: float = 0.01  # of a quantity's mean, for one that no plan changes
     wall_spread: float = 0.5  # of a wall, at the most
     narrowest_corner: float = 0.1  # of its spread: a cheap limit's corner is smoothed over no less
+    idle_gap: float = (
+        0.01  # in spreads: a switch whose edge is so near to nothing tests whether anything is sent
+    )
 
 
 _SCALING = ScalingParameters()
@@ -26,18 +31,19 @@ _SCALING = ScalingParameters()
 def measure_scales(problem: Problem) -> ConstraintScales:
     """At a penalty factor of 1, missing a limit by its spread costs about as much as a period earns."""
     program, random = problem.program, np.random.default_rng(0)
-    money, quantities, tonnes = [], [], []
+    switches, money, quantities, tonnes, gaps = program.switches, [], [], [], []
     for _ in range(
         int(np.clip(_SCALING.columns // (problem.periods * problem.lanes), 2, _SCALING.most_plans))
     ):
-        chain = problem.chain(
-            split_by(random.exponential(size=problem.cells.cost.shape), problem.cells.is_open)
+        split = split_by(random.exponential(size=problem.cells.cost.shape), problem.cells.is_open)
+        chain = problem.shared_out(
+            random.exponential(size=(len(program.routes), problem.periods, problem.lanes)), split
         )
-        chain.set_shares(random.exponential(size=chain.shares.shape))
-        chain.run()
-        money.append(chain.npv.copy())
         quantities.append(chain.registers[program.limit_rows[:, QUANTITY]])
         tonnes.append(chain.registers[program.limit_rows[:, TONNES]])
+        gaps.append(chain.registers[np.stack([switches.gap, switches.holds[:, TONNES]])])
+        hauled = np.bincount(problem.cells.period, (split * problem.cells.cost).sum(axis=0), problem.periods)
+        money.append(_without_jumps(chain) - hauled[:, None])
     spreads, usual, unit_penalties = (np.ones(len(program.limits)) for _ in range(3))
     for index, limit in enumerate(program.limits):
         held = np.array([plan[index] for plan in tonnes])
@@ -51,4 +57,43 @@ def measure_scales(problem: Problem) -> ConstraintScales:
         unit_penalties[index] = limit.unit_penalty.max() or 1.0
     worth = np.sqrt(np.mean(np.square(money))) or np.min(unit_penalties * spreads, initial=np.inf)
     stiffness = np.minimum(worth / spreads**2, unit_penalties / (_SCALING.narrowest_corner * spreads))
-    return ConstraintScales(stiffness, spreads, usual)
+    return ConstraintScales(
+        stiffness, spreads, usual, problem.route_tonnes, _switch_scales(problem, np.array(gaps), worth)
+    )
+
+
+def _without_jumps(chain: Chain) -> Floats:
+    """[period, lane] of npv, with each switch on the side where that is smaller: a jump may be as vast as a penalty."""
+    least = chain.npv.copy()
+    for side in chain.program.switches.side:
+        found = {}
+        for forced in (1.0, -1.0):
+            chain.registers[side] = forced
+            chain.run()
+            found[forced] = chain.npv.copy()
+        chain.registers[side] = smaller = min(found, key=lambda one: np.square(found[one]).sum())
+        least = found[smaller] if found[smaller].any() else least
+    return np.asarray(least)
+
+
+def _switch_scales(problem: Problem, gaps: Floats, worth: float) -> Floats:
+    """[switch, 4], given [plan, 2, switch, period, lane] of each one's gap, and the tonnes of a blend's."""
+    switches, scales = problem.program.switches, []
+    at_rest = problem.chain()
+    at_rest.set_shares(np.array([route.keeps for route in problem.program.routes], float)[:, None, None])
+    at_rest.run()
+    for index, row in enumerate(switches.holds):
+        gap, tonnes = gaps[:, 0, index], gaps[:, 1, index]
+        on_blend = row[KIND] != ALWAYS and (tonnes >= EMPTY_TONNES).any()
+        gap, usual = (
+            (gap[tonnes >= EMPTY_TONNES], tonnes[tonnes >= EMPTY_TONNES].mean()) if on_blend else (gap, 1.0)
+        )
+        spread = max(gap.std(), _SCALING.least_spread * np.abs(gap).mean()) or 1.0
+        near, side = _SCALING.idle_gap * spread, -np.sign(gap.mean())
+        idle = (
+            not on_blend
+            and np.abs(at_rest.registers[switches.gap[index]]).max() <= near
+            and (side * gap <= near).all()
+        )
+        scales.append([(worth if np.isfinite(worth) else 1.0) / spread**2, spread, usual, side * idle])
+    return np.array(scales, float).reshape(-1, 4)

@@ -38,8 +38,7 @@ def with_priced_walls(problem: Problem) -> Problem:
         return problem
     mean = toward_the_mean(problem, 0.0)
     even = split_by(np.ones_like(mean.cells.cost), mean.cells.is_open)
-    chain = mean.chain(even)
-    chain.run()
+    chain = mean.shared_out(np.ones(1), even)
     timing = np.array([_timing(problem, wall) for wall in program.walls])
     at_stake = (np.abs(chain.npv).sum() + chain.penalty.sum() + np.abs(mean.cells.cost * even).sum()) or 1.0
     used = chain.registers[program.limit_rows[program.first_wall :, QUANTITY]].max(axis=(1, 2))

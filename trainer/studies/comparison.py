@@ -146,7 +146,7 @@ def compare(
         iterations=settings.iterations,
     )
     runs: dict[str, Callable[[], Any]] = {
-        "cut_off": partial(best_cut_off, study, settings.seed, outcome.problem.program.wall_prices),
+        "cut_off": partial(best_cut_off, study, settings.seed, outcome.problem.program),
         "paper": partial(train_and_score, model, study.seen, study.unseen, published),
         "estimate": partial(train_and_score, model, estimate, study.unseen, settings),
     }

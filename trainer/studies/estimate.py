@@ -22,11 +22,11 @@ def mean_of(model: Model, blocks: Blocks) -> Blocks:
     if len(blocks.simulations) == 1:
         return blocks
     first, block = _same_blocks(blocks)
-    grades, inputs = set(map(fold_case, model.grades)), model.inputs_of(blocks.mine)
-    quantities, tonnes = set(map(fold_case, model.quantities)), blocks.content(model, "tonnes")
+    grades, inputs = set(map(fold_case, model.grades)), model.needed_of(blocks.mine)
+    tonnes = blocks.content(model, "tonnes")
     columns: dict[str, Column] = {}
     for name, column in blocks.columns.items():
-        if name in quantities or inputs.get(name):
+        if inputs.get(name):
             columns[name] = _mean(block, numbers(column), tonnes if name in grades else blocks.fraction)
         else:
             columns[name] = column[

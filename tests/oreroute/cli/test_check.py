@@ -19,7 +19,6 @@ def check(*arguments):
 UNREAD_FORMS = {
     "micromine-origin-row",
     "percent-signs",
-    "periods-as-dates",
     "schedule-on-coordinates",
     "side-summary-as-header-csv",
     "subtotal-rows",

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from supply_chain.arrays import Floats
-from supply_chain.chain.program import lower
+from supply_chain.chain.program import Program, lower
 from supply_chain.expressions.tree import Expression
 from trainer.fitting.regularisation import USUAL
 from trainer.search.polish import priced
@@ -36,10 +35,10 @@ class CutOffParameters:
 _CUT_OFF = CutOffParameters()
 
 
-def best_cut_off(study: Study, seed: int, wall_prices: Floats | float = 0.0) -> tuple[Strategy, pl.DataFrame]:
-    """Its result on the unseen simulations, and its thresholds. `wall_prices` is [wall, period], for the search."""
+def best_cut_off(study: Study, seed: int, program: Program | None = None) -> tuple[Strategy, pl.DataFrame]:
+    """Its result on the unseen simulations, and its thresholds. `program` lends its walls' prices and its regime."""
     started, model = time.perf_counter(), study.model
-    fitter = Fitter(lower(model).with_wall_prices(wall_prices), study.seen, seed)
+    fitter = Fitter(program or lower(model), study.seen, seed)
     uncertain = any(len(blocks.simulations) > 1 for blocks in study.seen.values())
     if uncertain:
         screened = _best_measures(fitter, _LIGHT, _CUT_OFF.screening_steps)
@@ -83,7 +82,7 @@ def _values(fitter: Fitter, cut_off: CutOff) -> Mapping[Key, Expression]:
     model, values = fitter.program.model, {}
     prices = priced(cut_off.problem, cut_off.scales, cut_off.solution).prices.mean(axis=-1)
     for key, measure in cut_off.measures.items():
-        content = fitter.ladder(key, measure).content.sum(axis=(1, 3))
+        content = fitter.ladder(key, measure).content.sum(axis=(1, 3))[:, : len(model.quantities)]
         values[key] = value_measure(model, materials_in(model)[key], np.nan_to_num(prices), content)
     return values
 

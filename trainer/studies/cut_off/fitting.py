@@ -151,13 +151,10 @@ class Fitter:
     def _ordered(self, search: ThresholdSearch, guard: Guard) -> dict[Key, Bands]:
         """Let each bin go anywhere, and then line the destinations up by the bins that they drew."""
         problem, model = search.problem, self.program.model
-        even = problem.cells.is_open / np.maximum(problem.cells.is_open.sum(axis=0), 1.0)
         ascent = AscentSettings(
             _FREE_STEPS, smoothing=max(guard.smoothing, _FREE_SMOOTHING * model.periods), pull=guard.pull
         )
-        split, _ = ascend_from(
-            problem, search.scales, Point(even, problem.chain().shares), ascent, RunMonitor()
-        )
+        split, _ = ascend_from(problem, search.scales, Point.evenly(problem), ascent, RunMonitor())
         tonnes, bands = split * problem.cells.content[:, 0].mean(axis=1), {}
         for key in search.cells:
             to = materials_in(model)[key].to

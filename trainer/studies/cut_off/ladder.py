@@ -19,7 +19,7 @@ class Ladder:
 
     measure: Expression
     edges: Floats  # [BINS - 1]: quantiles of the measure
-    content: Floats  # [bin, period, quantity, simulation]
+    content: Floats  # [bin, period, tally, simulation]
 
     @classmethod
     def of(cls, model: Model, blocks: Blocks, material: int, measure: Expression) -> "Ladder":
@@ -29,7 +29,7 @@ class Ladder:
         shape = (BINS, model.periods, len(blocks.simulations))
         indices = (np.searchsorted(edges, values, "right"), blocks.period[rows] - 1, blocks.simulation[rows])
         cell, size = np.ravel_multi_index(indices, shape), int(np.prod(shape))
-        sums = [np.bincount(cell, blocks.content(model, name)[rows], size) for name in model.quantities]
+        sums = [np.bincount(cell, one[rows], size) for one in blocks.tally(model)]
         return cls(measure, edges, np.stack([one.reshape(shape) for one in sums], axis=2))
 
     def thresholds(self, model: Model, blocks: Blocks, material: int, positions: Floats) -> Floats:

@@ -49,6 +49,9 @@ def value_measure(model: Model, material: Material, prices: Floats, content: Flo
         for name, factor in zip(model.quantities[1:], price[1:], strict=True)
         if factor
     ]
+    cost = material.route_cost.get(material.to[int(swings.argmax())])
+    if cost and model.reads_blocks(cost) and not set(cost.names) & set(model.known_everywhere()):
+        terms.append(f"-({cost.text})")
     return parse(" ".join([f"{price[0]:.4g}", *(f"{term[0]} {term[1:]}" for term in terms)]))
 
 

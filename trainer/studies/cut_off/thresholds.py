@@ -16,7 +16,8 @@ from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.optimiser.smoothing import period_weights, smooth
 from trainer.problem.problem import Problem
-from trainer.search.relaxation import AscentSettings
+from trainer.search.points import Point
+from trainer.search.relaxation import CLEARANCE, AscentSettings
 from trainer.studies.cut_off.ladder import BINS
 from trainer.studies.cut_off.rule import Key
 
@@ -91,7 +92,8 @@ class ThresholdSearch:
         rates = np.geomspace(*_THRESHOLDS.rate, ascent.steps)
         reaches = np.geomspace(*_THRESHOLDS.reach, ascent.steps)
         weights = period_weights(problem.periods, ascent.smoothing)
-        optimiser = Optimiser(problem.traced(), self.scales, problem.cells)
+        optimiser = Optimiser(problem.traced(), self.scales, problem.cells, clearance=CLEARANCE)
+        optimiser.chain.shares[:] = Point.evenly(problem).shares
         optimiser.split[:] = problem.split_of(np.zeros(len(problem.cells.period), int))
         for key, one in bands.items():
             one.write(self.of_material(optimiser.split, key))

@@ -1,0 +1,86 @@
+"""Periods that a file gives by their labels, or as dates."""
+
+import re
+from bisect import bisect_right
+from contextlib import suppress
+from datetime import date, datetime, time
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.errors import DataError, listing
+from supply_chain.expressions.tree import code
+from supply_chain.model.model import Model
+
+_CLOCK = r"(?:[ T](\d{1,2}):(\d\d)(?::(\d\d))?(?: ?([AP]M))?)?"
+_YEAR_LAST = re.compile(rf"(\d{{1,2}})([-/.])(\d{{1,2}})\2(\d{{4}}){_CLOCK}", re.IGNORECASE)
+# The forms, beside ISO's, that can be read in one way only. A month stands for its first day.
+_FORMS = ("%Y/%m/%d", "%Y.%m.%d", "%Y/%m/%d %H:%M", "%Y/%m/%d %H:%M:%S", "%Y-%m", "%d-%b-%Y", "%d-%b-%y")
+_FORMS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y", "%B %Y", "%b-%Y")
+_MONTHS = 12
+
+
+def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:
+    """[word]: its period, or NaN if it names none. A date outside the calendar gives 0, or one past the last.
+
+    A label comes before a number. Raises DataError if the dates' day and month cannot be told apart.
+    """
+    by_label = {code(label): number for number, label in enumerate(model.labels, 1)}
+    readings = []
+    for day_first in _orders(words):
+        found = [by_label.get(code(word)) or _period_of(model, word, day_first) for word in words]
+        readings.append(np.array(found, float))
+    if not np.array_equal(readings[0], readings[-1], equal_nan=True):
+        word = words[int(np.nanargmax(np.abs(readings[0] - readings[-1])))]
+        raise DataError(
+            f"{source}: the date {word!r} can be read with the day first or the month first, and no other date "
+            "tells which. Save the dates with the year first, as in 2027-03-09."
+        )
+    return readings[0]
+
+
+def accepted(model: Model) -> str:
+    """What else than a number a period may be, as the end of a sentence."""
+    labels = f", or one of the calendar's labels ({listing(model.labels, most=3)})" if model.labels else ""
+    if not model.edges:
+        return labels
+    return (
+        f"{labels}, or a date within the calendar ({model.edges[0]:%Y-%m-%d} to {model.edges[-1]:%Y-%m-%d})"
+    )
+
+
+def is_date(word: str) -> bool:
+    return any(_moment(word, day_first) for day_first in (True, False))
+
+
+def _orders(words: tuple[str, ...]) -> list[bool]:
+    """Whether the day comes first, in each way that the column's dates allow. Only Europe writes full stops."""
+    found = [one for word in words if (one := _YEAR_LAST.fullmatch(word))]
+    if not found or any(one[2] == "." or int(one[1]) > _MONTHS for one in found):
+        return [True]
+    return [False] if any(int(one[3]) > _MONTHS for one in found) else [True, False]
+
+
+def _period_of(model: Model, word: str, day_first: bool) -> float:
+    if model.calendar and model.edges and (moment := _moment(word, day_first)):
+        if moment.tzinfo or moment.time() != time():
+            return bisect_right(model.edges, model.calendar.local(moment))
+        # A whole day, which a spreadsheet writes as its midnight, goes with its noon: periods begin with a shift.
+        noon, late = (model.calendar.local(datetime.combine(moment, one)) for one in (time(12), time.max))
+        return bisect_right(model.edges, noon) or int(late >= model.edges[0])
+    return number if isinstance(number := code(word), float) else np.nan
+
+
+def _moment(word: str, day_first: bool) -> datetime | None:
+    with suppress(ValueError):
+        if found := _YEAR_LAST.fullmatch(word):
+            day, month = (found[1], found[3]) if day_first else (found[3], found[1])
+            hour, minute, second = (int(part or 0) for part in found.group(5, 6, 7))
+            if found[8]:
+                hour = hour % 12 + 12 * (found[8].upper() == "PM")
+            return datetime.combine(date(int(found[4]), int(month), int(day)), time(hour, minute, second))
+        return datetime.fromisoformat(word)
+    for form in (*_FORMS, *_FORMS_IN_WORDS):
+        with suppress(ValueError):
+            return datetime.strptime(word, form)
+    return None

@@ -1,0 +1,1 @@
+"""What must hold between the parts of a model. Each check yields all the faults that it finds."""
