@@ -95,7 +95,7 @@ def finish(search: Search, solution: Solution) -> Solution:
     solution = _exchanged(search, solution, trials, random)
     steps = int(np.clip(affordable, *_FINISHING.polish_steps))
     polished = polish(problem, search.scales, solution.choice, solution.shares, steps, _FINISHING.polish_rate)
-    return sequential_lp(problem, polished, search.monitor)
+    return sequential_lp(problem, search.scales, polished, search.monitor)
 
 
 def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:

@@ -1,81 +1,151 @@
-"""Land a small problem's shares exactly on their corner, by sequential linear programming in a trust region."""
+"""Finish one scenario's plan with an exact solver, which lands on the corners that an ascent only comes near.
+
+Sequential linear programming, in a trust region, finds the best plan nearby in which cells may be split. It splits
+only a few. Those are then made whole a period at a time, by a small mixed-integer program over the cells at the
+margin (relax and fix), and the shares are landed once more.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linprog
 
-from supply_chain.arrays import Floats
-from supply_chain.chain.chain import Chain
-from supply_chain.chain.misses import counted
-from supply_chain.chain.tape import BOUND, QUANTITY, UNIT_PENALTY
+from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
+from trainer.search.linear_step import best_step, count_free_shares
+from trainer.search.linearisation import Lineariser
+from trainer.search.points import Point
+from trainer.search.polish import priced
 
 
 @dataclass(frozen=True)
 class SequentialLpParameters:
-    most_shares: int = 400  # each takes a lane for its slopes, and a column of a dense program
-    most_rounds: int = 80  # the radius has usually collapsed well before
-    difference: float = 1e-7  # for finite differences: about the root of the rounding error
-    first_radius: float = 0.01  # a polish ends about this near its corner
-    largest_radius: float = 0.2  # beyond it a blend is far from linear
-    least_radius: float = 1e-10  # a step within it gains only rounding error
+    most_shares: int = 400  # the program is dense in them
+    most_rows: int = 1_000  # of limits and switches over the periods: each takes a pass of the adjoint
+    split_cells: int = 1_200  # that a linear program may move: those that care least where they go
+    whole_cells: int = (
+        64  # likewise in each period's mixed-integer program: all of a material's usual clusters
+    )
+    most_rounds: int = 60  # the radius has usually collapsed well before
+    most_split_rounds: int = 25  # these are dearer, and rounding undoes their last digits
+    first_radius: float = 0.05  # a polish ends within this of its corner
+    least_radius: float = 1e-9  # a step within it gains only rounding error
+    least_gain: float = 1e-10  # of the objective, for the shares
+    least_split_gain: float = 1e-6  # likewise, while cells are split
+    worth_rounding: float = 5e-5  # of the objective: a split plan that leads by less is not made whole
+    roundings: int = 3  # of one period: each starts from the last, and so mends what curvature made it miss
+    firmness: float = 100.0  # see `Lineariser`
+    whole_firmness: float = 1e5  # a whole cell may pass a limit by a hair, which only its true price forbids
 
 
 _SLP = SequentialLpParameters()
+_NO_CELLS = np.zeros(0, int)
 
 
-def sequential_lp(problem: Problem, solution: Solution, monitor: RunMonitor) -> Solution:
-    """Never worse. Problems with several scenarios or many shares are left as they are."""
-    is_open, sender = problem.chain().open[:, :, 0], np.full(len(problem.program.routes), -1)
-    for number, (first, stop) in enumerate(problem.program.senders):
-        sender[first:stop] = number
-    route, period = np.nonzero((is_open > 0) & (sender[:, None] >= 0))
-    if problem.lanes > 1 or not 0 < len(route) <= _SLP.most_shares:
+def sequential_lp(
+    problem: Problem,
+    scales: ConstraintScales,
+    solution: Solution,
+    monitor: RunMonitor,
+    moves_cells: bool = True,
+) -> Solution:
+    """Never worse, with the walls taken as firm. A problem of several scenarios or many shares is left as it is."""
+    rows = (len(problem.program.limits) + len(problem.program.regime)) * problem.periods
+    if problem.lanes > 1 or count_free_shares(problem) > _SLP.most_shares or rows > _SLP.most_rows:
         return solution
-    group = sender[route] * problem.periods + period
-    together = (np.unique(group)[:, None] == group).astype(float)  # [sender and period, share]
-    # Lane 0 holds the solution, and each other lane raises one share.
-    wide = replace(problem, scenarios=np.repeat(problem.scenarios, len(route) + 1, axis=0))
-    chain, radius = wide.chain(wide.split_of(solution.choice)), _SLP.first_radius
-    for _ in range(_SLP.most_rounds):
-        if radius < _SLP.least_radius or monitor.over:
-            break
-        chain.shares[:] = solution.shares
-        chain.shares[route, period, np.arange(1, len(route) + 1)] += _SLP.difference
-        shares, now = solution.shares.copy(), solution.shares[route, period, 0]
-        moved = np.maximum(now + radius * _best_step(chain, together, now, radius), 0.0)
-        shares[route, period, 0] = moved / (together.T @ (together @ moved))
-        trial = problem.solution(solution.choice, shares)
-        if trial.objective > solution.objective + 1e-12 * abs(solution.objective):
-            solution, radius = trial, min(2 * radius, _SLP.largest_radius)
-        else:
-            radius /= 4
-    return solution
-
-
-def _best_step(chain: Chain, together: Floats, shares: Floats, radius: float) -> Floats:
-    """[share], in radii: the best step if all were linear. Each limit's miss is a priced slack."""
-    chain.run()
-    rows, senses = chain.program.limit_rows, chain.tape.senses
-    miss = senses[:, 0, None, None] * (chain.registers[rows[:, QUANTITY]] - chain.registers[rows[:, BOUND]])
-    price, applies = chain.registers[rows[:, UNIT_PENALTY]], counted(chain)[:, :, :1]
-    cornered = applies[:, :, 0] & (senses[:, 1, None] == 1)
-    curved = price * np.maximum(miss, 0.0) ** senses[:, 1, None, None] * (applies & ~cornered[:, :, None])
-    money = chain.npv.sum(axis=0) - curved.sum(axis=(0, 1))
-    cost = price[cornered] * miss[cornered]  # [limit and period, lane]; below 0 where it is met
-    gains, slopes = (money[1:] - money[0]) / _SLP.difference, (cost[:, 1:] - cost[:, :1]) / _SLP.difference
-    if not (np.isfinite(gains).all() and np.isfinite(slopes).all()):
-        return np.zeros_like(shares)
-    near = cost[:, 0] + radius * np.abs(slopes).sum(axis=1) > 0
-    slacks, unit = int(near.sum()), np.abs(gains).max() or 1.0
-    result = linprog(
-        np.concatenate([-gains / unit, np.ones(slacks)]),
-        A_ub=np.hstack([slopes[near] / unit, -np.eye(slacks)]),
-        b_ub=-cost[near, 0] / (radius * unit),
-        A_eq=np.hstack([together, np.zeros((len(together), slacks))]),
-        b_eq=np.zeros(len(together)),
-        bounds=[*((max(-share / radius, -1.0), 1.0) for share in shares), *[(0.0, None)] * slacks],
+    solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
+    start = Point.at(problem, solution)
+    found = [start, solver.landed(start)]
+    if moves_cells and len(problem.undecided) and not monitor.over:
+        prices = priced(problem, scales, solution).prices[..., 0].transpose(2, 0, 1)
+        relaxed, prices = solver.relaxed(found[-1], prices)
+        merit = solver.near.merit(relaxed)
+        if merit - solver.near.merit(found[-1]) > _SLP.worth_rounding * abs(merit):
+            found.append(solver.landed(solver.rounded(relaxed, prices)))
+    walls = slice(problem.program.first_wall, None)
+    firm = (
+        _SLP.whole_firmness
+        * (scales.stiffness * scales.spreads)[walls, None]
+        * (problem.program.wall_prices > 0)
     )
-    return np.asarray(result.x[: len(shares)]) if result.success else np.zeros_like(shares)
+    judge = replace(problem, program=problem.program.with_wall_prices(firm))
+    plans = [(one.split.argmax(axis=0), one.shares) for one in found]
+    return problem.solution(*max(plans, key=lambda plan: judge.solution(*plan).objective))
+
+
+@dataclass(frozen=True)
+class _Solver:
+    near: Lineariser
+    monitor: RunMonitor
+
+    def landed(self, point: Point) -> Point:
+        """With the best shares nearby."""
+        return self._climbed(point, None, _SLP.most_rounds, _SLP.least_gain)[0]
+
+    def relaxed(self, point: Point, prices: Floats) -> tuple[Point, Floats]:
+        """`prices` is [period, location, quantity], and so is the second result."""
+        point, found = self._climbed(point, prices, _SLP.most_split_rounds, _SLP.least_split_gain)
+        return point, prices if found is None else found
+
+    def rounded(self, point: Point, prices: Floats) -> Point:
+        problem, exact = self.near.problem, replace(self.near, firmness=_SLP.whole_firmness)
+        for period in range(problem.periods):
+            cells = self._marginal(point, prices, _SLP.whole_cells, period)
+            if (point.split[:, cells].max(axis=0, initial=0.0) == 1).all():
+                continue
+            tried, merit = [], exact.merit(point)
+            for _ in range(0 if self.monitor.over else _SLP.roundings):
+                if not (step := best_step(problem, exact.at(point), point, cells, 1.0, whole=True)):
+                    break
+                expected, point = merit + step.gain, step.point
+                tried.append((merit := exact.merit(point), point))
+                if merit > expected - _SLP.worth_rounding * abs(expected):
+                    break
+            point = max(tried, key=lambda one: one[0])[1] if tried else point
+        return Point(problem.split_of(point.split.argmax(axis=0)), point.shares)
+
+    def _climbed(
+        self, point: Point, prices: Floats | None, rounds: int, least: float
+    ) -> tuple[Point, Floats | None]:
+        """Without `prices`, only the shares move."""
+        problem, radius, merit, linear = self.near.problem, _SLP.first_radius, self.near.merit(point), None
+        for _ in range(rounds):
+            if radius < _SLP.least_radius or self.monitor.over:
+                break
+            linear = linear or self.near.at(point)
+            cells = (
+                _NO_CELLS
+                if prices is None
+                else self._marginal(point, prices, _SLP.split_cells // problem.periods)
+            )
+            if not (step := best_step(problem, linear, point, cells, radius)):
+                break
+            prices = None if prices is None else step.prices
+            if step.gain <= least * abs(merit):
+                break
+            reached = self.near.merit(step.point)
+            # The usual rule: widen where the step gained most of what it promised, and narrow where it gained little.
+            part = (reached - merit) / step.gain
+            radius = min(radius * (4.0 if part > 0.75 else 1.0 if part > 0.25 else 0.25), 1.0)
+            if part > 0:
+                point, merit, linear = step.point, reached, None
+        return point, prices
+
+    def _marginal(self, point: Point, prices: Floats, most: int, period: int | None = None) -> Ints:
+        """Of each period or of one, the cells that are split, and those that lose least a tonne by going elsewhere."""
+        problem = self.near.problem
+        cells, own = problem.cells, problem.undecided
+        own = own if period is None else own[cells.period[own] == period]
+        content, split = cells.content[own, :, 0], point.split[:, own]
+        worth = (prices[cells.period[own], cells.location[:, own]] * content).sum(axis=-1) - cells.cost[
+            :, own
+        ]
+        elsewhere = np.where((cells.is_open[:, own] > 0) & (split < 1), worth, -np.inf).max(axis=0)
+        regret = np.where(
+            split.max(axis=0) < 1, -np.inf, ratio((worth * split).sum(axis=0) - elsewhere, content[:, 0])
+        )
+        order = np.lexsort((regret, cells.period[own]))
+        periods = cells.period[own][order]
+        rank = np.arange(len(own)) - np.searchsorted(periods, periods)
+        return np.asarray(own[order][(rank < max(most, 1)) | np.isneginf(regret[order])])
