@@ -76,7 +76,7 @@ def _parts(search: Search) -> dict[str, float]:
     problem, seed = search.problem, search.settings.seed
     start = Point.anywhere(problem, np.random.default_rng(seed))
     split, shares = ascend_from(problem, search.scales, start, search.ascent, search.monitor)
-    flown = swarm(search, initial_solution(search))
+    flown = swarm(search, initial_solution(search)).best
     randoms = np.random.default_rng(seed).spawn(len(search.monitor.history))
     restarts = on_threads(lambda random: improve(search, None, random).objective, randoms, None)
     return {

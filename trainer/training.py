@@ -8,6 +8,9 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
+from supply_chain.arrays import Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import lower
 from supply_chain.errors import InputError
@@ -17,6 +20,7 @@ from supply_chain.policy.assignments import assign_clustered
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.provenance import Provenance
 from trainer.clustering.k_means import cluster_mine
+from trainer.clustering.plain_cut_off import at_least_a_cut_off
 from trainer.clustering.projection import project_clusters
 from trainer.clustering.reclustering import Clustering, recluster
 from trainer.evaluation.following import table_of_blocks, within_walls
@@ -25,7 +29,7 @@ from trainer.evaluation.scoring import Trial, choice_of, table_of
 from trainer.evaluation.statistics import Mean
 from trainer.evaluation.steering_gain import steering_gain
 from trainer.fitting.cross_validation import CrossValidation
-from trainer.fitting.fit import fit
+from trainer.fitting.fit import Fit, fit
 from trainer.fitting.forecasting import from_period_one
 from trainer.fitting.policy_building import make_policy
 from trainer.fitting.steering_plan import steered_plan, steering_data_of
@@ -33,8 +37,9 @@ from trainer.monitor import Progress, RunMonitor
 from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
-from trainer.problem.totals import block_totals
+from trainer.problem.totals import Totals, block_totals
 from trainer.search.regime_search import with_regime
+from trainer.search.route_use import with_route_use
 from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
 from trainer.warm_up import warm_up, warm_up_walls
@@ -101,71 +106,119 @@ class Training:
 
 
 def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None = None) -> Training:
-    model, settings, monitor = job.model, settings or Settings(), monitor or RunMonitor()
-    blocks, survey = [job.blocks[mine] for mine in model.mines], job.survey or Survey.opening(model)
-    started, mines = time.perf_counter(), []
+    settings, monitor = settings or Settings(), monitor or RunMonitor()
     if settings.clusters == "blocks":
-        _check_single(blocks)
-        totals = [block_totals(model, one) for one in blocks]
-    else:
-        for done, one in enumerate(blocks):
-            monitor.progress("Clustering", done, len(blocks))
-            if job.start:
-                clusters = [material.clusters for material in job.start.materials[one.mine]]
-            else:
-                clusters = cluster_mine(model, one, settings.seed, settings.clusters)
-            mines.append(ClusteredMine.of(model, one, clusters))
-        totals = [mine.totals for mine in mines]
-    problem = Problem.of(lower(model), survey, totals, settings.seed)
+        return _by_blocks(job, settings, monitor)
+    started, model, mines = time.perf_counter(), job.model, list[ClusteredMine]()
+    for done, name in enumerate(model.mines):
+        monitor.progress("Clustering", done, len(model.mines))
+        if job.start:
+            clusters = [material.clusters for material in job.start.materials[name]]
+        else:
+            clusters = cluster_mine(model, job.blocks[name], settings.seed, settings.clusters)
+        mines.append(ClusteredMine.of(model, job.blocks[name], clusters))
     clustering_seconds = time.perf_counter() - started
+    best = _searched(job, mines, settings, monitor)
+    problem, found, solver_seconds = best.problem, best.fit, monitor.seconds
+    monitor.progress("Planning for steering", 0, None)
+    plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
+    provenance = Provenance(
+        trained_at=datetime.now(UTC),
+        release=version("oreroute"),
+        settings=asdict(replace(settings, caution=found.caution, threads=None)),
+        inputs=_hashes(job),
+        simulations=fitted_on(model, job.blocks, job.start),
+        first_period=problem.survey.period,
+    )
+    policy = make_policy(best.mines, problem, found.solution, found.forecast, provenance)
+    policy = replace(policy, steering=steering_data_of(best.mines, plan, found.forecast))
+    table = table_of(
+        policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in best.mines]
+    )
+    outcome = replace(
+        within_walls(table, found.solution, found.forecast, settings.threads),
+        seconds=clustering_seconds + solver_seconds,
+        wall_worth=from_period_one(plan.wall_worth, problem.survey.period, axis=1),
+    )
+    figures = {name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")}
+    if found.cross_validation:
+        figures["cross_validated"] = found.cross_validation.objective
+    policy = replace(policy, provenance=provenance.model_copy(update={"figures": figures}))
+    notes = _notes(found, monitor, solver_seconds)
+    return Training(
+        policy, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, notes
+    )
+
+
+def _posed(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
+    """With prices on its walls, and a regime. The monitor's clock starts once the kernels are ready."""
+    problem = Problem.of(lower(job.model), job.survey or Survey.opening(job.model), totals, settings.seed)
     warm_up(settings.method)
     if problem.program.walls:
         warm_up_walls()
     monitor.start(settings.time_limit)
-    problem = with_regime(with_priced_walls(problem), monitor)
-    reclustered = bool(mines) and settings.method == "swarm" and not job.start
-    if reclustered:
-        mines, problem = project_clusters(mines, problem, settings, monitor)
-    found = fit(problem, settings, monitor, choice_of(job.start, survey.period) if job.start else None)
-    if reclustered:
-        best = recluster(Clustering(mines, problem, found), settings, monitor)
-        mines, problem, found = list(best.mines), best.problem, best.fit
-    if monitor.over:
-        cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
-        found = replace(found, notes=[*found.notes, f"The search was {cause}; this is its best so far."])
-    solver_seconds, policy, wall_worth = monitor.seconds, None, None
-    if mines or problem.program.walls:
-        monitor.progress("Planning for steering" if mines else "Pricing the capacities", 0, None)
+    return with_regime(with_route_use(with_priced_walls(problem)), monitor)
+
+
+def _searched(job: Job, mines: list[ClusteredMine], settings: Settings, monitor: RunMonitor) -> Clustering:
+    problem = _posed(job, [mine.totals for mine in mines], settings, monitor)
+    if job.start or settings.method != "swarm":
+        start = choice_of(job.start, problem.survey.period) if job.start else None
+        return Clustering(mines, problem, fit(problem, settings, monitor, start))
+    projected, problem = project_clusters(mines, problem, settings, monitor)
+    if any(new is not old for new, old in zip(projected, mines, strict=True)):
+        problem = with_regime(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
+    best = recluster(Clustering(projected, problem, fit(problem, settings, monitor)), settings, monitor)
+    return at_least_a_cut_off(best, monitor)
+
+
+def _by_blocks(job: Job, settings: Settings, monitor: RunMonitor) -> Training:
+    """Single blocks can do whatever clusters can, so the clusters' answer is a start, and a floor."""
+    blocks, rival = [job.blocks[mine] for mine in job.model.mines], None
+    _check_single(blocks)
+    materials = [one for mine in job.model.mines.values() for one in mine.materials]
+    if settings.method == "swarm" and any(len(one.to) > 1 for one in materials):
+        limit = settings.time_limit and settings.time_limit / 2
+        rival = train(job, replace(settings, clusters=None, time_limit=limit), monitor)
+        settings = replace(settings, time_limit=limit)
+    problem = _posed(job, [block_totals(job.model, one) for one in blocks], settings, monitor)
+    found = fit(problem, settings, monitor, rivals=[_choice_in(problem, rival.outcome)] if rival else [])
+    solver_seconds, wall_worth = monitor.seconds, None
+    notes = _notes(found, monitor, solver_seconds)
+    if problem.program.walls:
+        monitor.progress("Pricing the capacities", 0, None)
         plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
-        wall_worth = from_period_one(plan.wall_worth, survey.period, axis=1)
-    if mines:
-        provenance = Provenance(
-            trained_at=datetime.now(UTC),
-            release=version("oreroute"),
-            settings=asdict(replace(settings, caution=found.caution, threads=None)),
-            inputs=_hashes(job),
-            simulations=fitted_on(model, job.blocks, job.start),
-            first_period=survey.period,
-        )
-        policy = make_policy(mines, problem, found.solution, found.forecast, provenance)
-        policy = replace(policy, steering=steering_data_of(mines, plan, found.forecast))
-        table = table_of(
-            policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in mines]
-        )
-    else:
-        table = table_of_blocks(problem, found.solution.choice, found.forecast, blocks)
+        wall_worth = from_period_one(plan.wall_worth, problem.survey.period, axis=1)
+    table = table_of_blocks(problem, found.solution.choice, found.forecast, blocks)
     outcome = within_walls(table, found.solution, found.forecast, settings.threads)
-    outcome = replace(outcome, seconds=clustering_seconds + solver_seconds, wall_worth=wall_worth)
-    if policy:
-        figures = {
-            name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")
-        }
-        if found.cross_validation:
-            figures["cross_validated"] = found.cross_validation.objective
-        policy = replace(policy, provenance=policy.provenance.model_copy(update={"figures": figures}))
+    if rival and _standing(rival.outcome) > _standing(outcome):
+        own = [replace(one, cluster=np.arange(len(one.blocks))) for one in rival.outcome.assignments]
+        outcome = replace(rival.outcome, assignments=own)
+    solver_seconds += rival.solver_seconds if rival else 0.0
+    outcome = replace(outcome, seconds=solver_seconds, wall_worth=wall_worth)
     return Training(
-        policy, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, found.notes
+        None, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, notes
     )
+
+
+def _choice_in(problem: Problem, outcome: Outcome) -> Ints:
+    """[cell] of a problem of single blocks: where the outcome sent each."""
+    sent = np.concatenate(
+        [one.destination[cells] for one, cells in zip(outcome.assignments, problem.planned, strict=True)]
+    )
+    return np.asarray(((problem.cells.location == sent) * problem.cells.is_open).argmax(axis=0))
+
+
+def _standing(outcome: Outcome) -> tuple[bool, float]:
+    """What overflows is counted as if it had fitted, so it must not win by that."""
+    return not outcome.figures.overflow, outcome.figures.objective
+
+
+def _notes(found: Fit, monitor: RunMonitor, solver_seconds: float) -> list[str]:
+    if not (monitor.interrupted.is_set() or solver_seconds >= monitor.limit):
+        return found.notes
+    cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
+    return [*found.notes, f"The search was {cause}; this is its best so far."]
 
 
 def _check_single(blocks: Sequence[Blocks]) -> None:

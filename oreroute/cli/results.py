@@ -46,6 +46,8 @@ def print_figures(figures: Figures) -> None:
         )
     if figures.targets:
         say(f"  {len(figures.targets) - len(missed)} of {len(figures.targets)} limits are always met.")
+    for name, tonnes in figures.bought.items():
+        say(f"  {tonnes:,.0f} t of {name} are bought.")
     if figures.walls and not figures.overflow:
         binding = sum(wall.binds > 0 for wall in figures.walls)
         say(f"  No capacity is passed, and {binding} of {len(figures.walls)} are sometimes full.")

@@ -61,6 +61,9 @@ class Program:
     constants: Floats  # [constant, period]
     first_share: int
     first_constant: int
+    route_use: Floats | None = (
+        None  # [route]: the most tonnes that a good plan sends in a period, if that is known
+    )
 
     @property
     def npv(self) -> int:

@@ -115,7 +115,7 @@ class Optimiser:
         holds.set(regime)
         self.hold_multipliers[:] = np.repeat(holds.idle * holds.prices, self.chain.tape.lanes, axis=1)
         self._must_empty = bool(holds.idle.any())
-        self._rest()
+        self.rest()
 
     def run(self, steps: Steps, stop: Callable[[], bool] | None = None) -> bool:
         """Take the steps, and tell whether all were taken before `stop` said so.
@@ -170,9 +170,10 @@ class Optimiser:
             steps = _EMPTYING.copy()
             steps["split_rate"] *= moves_split
             self._take(steps)
-            self._rest()
+            self.rest()
 
-    def _rest(self) -> None:
+    def rest(self) -> None:
+        """Have Adam start again, as if no step had been taken."""
         self._taken = 0
         self._shares.moments.forget()
         self._split.moments.forget()

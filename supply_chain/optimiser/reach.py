@@ -27,7 +27,14 @@ def thin_shares(chain: Chain, route_tonnes: Floats) -> None:
     for _ in range(_ROUNDS):
         if ((reach := reach_of(chain, route_tonnes)) == 1).all():
             return
-        chain.set_shares(weights * reach)
+        thinned = weights * reach
+        for first, stop in chain.program.senders:  # what is not sent goes where there is most use for it
+            own = reach[first:stop] * chain.open[first:stop]
+            widest = (own == own.max(axis=0)) * chain.open[first:stop]
+            thinned[first:stop] += ratio(widest, widest.sum(axis=0)) * (weights - thinned)[first:stop].sum(
+                axis=0
+            )
+        chain.set_shares(thinned)
         chain.run()
 
 

@@ -25,6 +25,8 @@ class RegimeParameters:
     )
     empty: float = 1e-6  # of its usual tonnes: a location with less holds only the search's trace
     least_gain: float = 1e-5  # of the money at stake: a longer ascent alone gains about so much
+    crossing: float = 0.2  # of a trial's steps: enough to reach the other side of a switch
+    close_call: float = 0.08  # of the money at stake: about the most by which an ascent underrates a regime
     stride: int = 12  # periods: a flip's effect is looked for so far ahead
     most_paired: int = 6  # switches. With more, pairs of them are too many to flip
     campaigns: tuple[int, ...] = (2, 3, 4, 6)  # the lengths of the campaigns that are tried whole
@@ -54,34 +56,42 @@ class _Plan(NamedTuple):
     merit: Floats  # [period]
 
 
-def choose_regime(
-    optimiser: Optimiser,
-    steps: Steps,
-    trials: int,
-    today_only: bool = False,
-    stop: Callable[[], bool] | None = None,
-) -> None:
-    """The optimiser has run. It is left at the best plan found, under that plan's regime.
+@dataclass(frozen=True)
+class Effort:
+    """How widely to search."""
 
-    Each of up to `trials` moves takes `steps`. With `today_only`, each changes the window's first period.
-    """
+    steps: Steps  # of each trial
+    trials: int
+    today_only: bool = False  # whether every move must change the window's first period
+    stop: Callable[[], bool] | None = None
+    # Gives the optimiser's [period] merit more exactly than `merit_of`, for a close call.
+    referee: Callable[[Optimiser], Floats] | None = None
+
+
+def choose_regime(optimiser: Optimiser, effort: Effort) -> None:
+    """The optimiser has run. It is left at the best plan found, under that plan's regime."""
     if not len(optimiser.holds.regime):
         return
-    best, changes = _settled(optimiser)
-    tried = {_key(best.regime)}
+    trials, today_only = effort.trials, effort.today_only
+    crossing = round(_REGIME.crossing * len(effort.steps))
+    best, changes = _settled(optimiser, (effort.referee or merit_of)(optimiser))
+    tried = set[bytes]()
 
     def attempt(regime: Floats) -> Floats | None:
         """Its [period] merit, or None if it is not tried."""
         nonlocal best, changes, trials
-        if trials <= 0 or _key(regime) in tried:
+        if trials <= 0 or _key(regime) in tried or np.array_equal(regime, best.regime):
             return None
         tried.add(_key(regime))
         _restore(optimiser, best, regime)
-        trials = trials - 1 if optimiser.run(steps, stop) else -1
-        merit = merit_of(optimiser)
-        if trials >= 0 and merit.sum() > best.merit.sum() + _REGIME.least_gain * np.abs(best.merit).sum():
-            best, changes = _settled(optimiser)
-            tried.add(_key(best.regime))
+        optimiser.run(effort.steps[:crossing])
+        optimiser.rest()  # the steep slopes of the crossing would shorten Adam's steps for long afterwards
+        trials = trials - 1 if optimiser.run(effort.steps[crossing:], effort.stop) else -1
+        merit, stake = merit_of(optimiser), np.abs(best.merit).sum()
+        if effort.referee and merit.sum() > best.merit.sum() - _REGIME.close_call * stake:
+            merit = effort.referee(optimiser)
+        if trials >= 0 and merit.sum() > best.merit.sum() + _REGIME.least_gain * stake:
+            best, changes = _settled(optimiser, merit)
         return merit
 
     start = best
@@ -122,9 +132,10 @@ def merit_of(optimiser: Optimiser) -> Floats:
         registers[rows[:, TONNES]] > _REGIME.empty * holds.scales.usual_tonnes[:count, None, None]
     )
     # Only the search keeps clear of a switch's edge, so what that costs is given back.
-    spare = np.clip(
-        cleared, 0.0, registers[holds.switches.holds[:, BOUND]]
-    ) * optimiser.hold_multipliers.reshape(shape)
+    clear = (
+        registers[holds.switches.holds[:, BOUND]] + _REGIME.wobble * holds.scales.spreads[count:, None, None]
+    )
+    spare = np.clip(cleared, 0.0, clear) * optimiser.hold_multipliers.reshape(shape)
     hauled = np.bincount(cells.period, (optimiser.split * cells.cost).sum(axis=0), len(chain.npv))
     merit = (chain.npv - (cost * counts).sum(axis=0) + spare.sum(axis=0)).mean(axis=1) - hauled
     return np.asarray(np.nan_to_num(merit, nan=-np.finfo(float).max / len(merit)))
@@ -137,10 +148,10 @@ def _restore(optimiser: Optimiser, plan: _Plan, regime: Floats) -> None:
     optimiser.hold(regime)
 
 
-def _settled(optimiser: Optimiser) -> tuple[_Plan, list[_Change]]:
+def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_Change]]:
     """The optimiser's plan, with a hold on each switch that is on its better side; and the ways to change that."""
     chain, holds = optimiser.chain, optimiser.holds
-    merit, kept, group = merit_of(optimiser), holds.kept(), holds.switches.group
+    kept, group = holds.kept(), holds.switches.group
     with holds.forced(kept):
         chain.run()
     now = np.where(chain.registers[holds.switches.outcome].mean(axis=-1) > 0.5, 1.0, -1.0)

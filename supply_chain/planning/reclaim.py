@@ -19,7 +19,7 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
 from supply_chain.model.model import EMPTY_TONNES, Model
 from supply_chain.optimiser.ascent import Optimiser
-from supply_chain.optimiser.regime import choose_regime
+from supply_chain.optimiser.regime import Effort, choose_regime
 from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
 from supply_chain.planning.commitment import Commitment, committed_periods
@@ -141,7 +141,9 @@ class ReclaimPlanner:
         for attempt, steps in enumerate(self._attempts):
             is_ready = optimiser.run(steps, stop=is_late)
             if attempt == 0 and is_ready:
-                choose_regime(optimiser, steps, self._parameters.regimes, today_only=True, stop=is_late)
+                choose_regime(
+                    optimiser, Effort(steps, self._parameters.regimes, today_only=True, stop=is_late)
+                )
             if not is_ready:
                 raise TimeoutError("The deadline passed before the plan was ready.")
             tried.append(self._judge(chain, commitment))

@@ -1,18 +1,20 @@
-"""Keep room for the clusters that have no other destination.
-
-A plan fills a plant with what it expects of them and tops it up with others, so any more of them would overflow.
-"""
+"""Room that a re-plan keeps free: for the clusters that have no other destination, and for the period's reclaim."""
 
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
+from supply_chain.chain.chain import Chain
+from supply_chain.chain.tape import BOUND
+from supply_chain.expressions.tree import fold_case
 
 _CUSHION = 1.1  # times the most that any future has left: unseen ground passes the few futures now and then
+_MOST_LEFT = 0.02  # of a plant that takes only a small part of what is dug
 
 
 def keep_room(ranking: Ints, left: Floats, most: Floats, part: float) -> None:
     """Rank a location last, for the clusters that have a choice, where they would take what the others may need.
 
+    A plan fills a plant with what it expects of those and tops it up with others, so any more would overflow.
     `ranking` is a course's, and is changed. `left` is [cluster, quantity, future]: what is still to be dug, of
     which `part` will be before the next re-plan. `most` is [location, quantity]: the room that there is.
     """
@@ -25,3 +27,27 @@ def keep_room(ranking: Ints, left: Floats, most: Floats, part: float) -> None:
             for row in np.flatnonzero(~captive & (ranking == location).any(axis=1)):
                 own = ranking[row, ranking[row] >= 0]
                 ranking[row, : len(own)] = [*own[own != location], location]
+
+
+def leave_for_topping_up(chain: Chain, tonnes: float) -> None:
+    """Aim so far under today's tonnage targets, at each plant that a stockpile or a supply can top up at once.
+
+    The period's last loads miss any aim by a little. Reclaim can add what is short, but cannot take back what is over.
+    """
+    program = chain.program
+    piles = {name for name, one in program.model.locations.items() if one.stockpile}
+    topped = {
+        route.destination
+        for route, is_open in zip(program.routes, chain.open[:, 0, 0], strict=True)
+        if is_open and not route.lag and (route.bought or route.source in piles)
+    }
+    for name in topped - piles:
+        bounds = {
+            limit.side: chain.registers[rows[BOUND], 0]
+            for limit, rows in zip(program.targets, program.limit_rows, strict=False)
+            if limit.location == name and fold_case(limit.name) == "tonnes"
+        }
+        if "max" in bounds:
+            aim = np.maximum(bounds["max"] - tonnes, (1 - _MOST_LEFT) * bounds["max"])
+            for bound in bounds.values():
+                np.minimum(bound, aim, out=bound)

@@ -15,11 +15,11 @@ from supply_chain.errors import PolicyError
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE, Optimiser
 from supply_chain.optimiser.cells import Cells
-from supply_chain.optimiser.regime import choose_regime
+from supply_chain.optimiser.regime import Effort, choose_regime
 from supply_chain.planning.cluster_cells import ClusterOptions, Filling, fill, mixing, rank
 from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
-from supply_chain.planning.reserve import keep_room
+from supply_chain.planning.reserve import keep_room, leave_for_topping_up
 from supply_chain.planning.room import most_at_the_tip
 from supply_chain.planning.steering_parameters import SteeringParameters
 from supply_chain.planning.surprise import condition
@@ -77,7 +77,10 @@ class Steering:
         self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, tally], a tonne
         self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
         self._first = parameters.first.steps(parameters.first_steps)
-        self._later = parameters.later.steps(parameters.later_steps)
+        size = (len(self._program.code) * self._periods + data.content[0, ..., 0].size) * self._mixing.shape[
+            1
+        ]
+        self._later = parameters.later.steps(parameters.later_steps_for(size))
         self._period: _Period | None = None
 
     def undug(self, period: int) -> Undug:
@@ -96,7 +99,7 @@ class Steering:
         self._load(period, survey, undug.found + rest.sum(axis=1) / rest.shape[1])
         optimiser.run(steps)
         if len(optimiser.holds.regime) and (steps is self._first or _has_lost_a_hold(optimiser)):
-            choose_regime(optimiser, self._first, self._parameters.regimes, today_only=True)
+            choose_regime(optimiser, Effort(self._first, self._parameters.regimes, today_only=True))
             optimiser.run(self._later)  # for the prices under the regime that was chosen
         course = Course(
             np.empty(self._options.location.T.shape, int), np.empty(self._options.location.T.shape), stride
@@ -128,6 +131,7 @@ class Steering:
     def _open(self, survey: Survey, undug: Undug) -> _Period:
         data, options, now = self._data, self._options, survey.period - 1
         chain = looking_ahead(self._program, data.forecast, survey, self._mixing.shape[1], self._periods)
+        leave_for_topping_up(chain, self._parameters.topping_up * undug.scheduled_tonnes)
         free = np.arange(now, chain.window.stop)[: self._free_periods]
         period, location = np.repeat(free, len(options.mine)), np.tile(options.location, len(free))
         trace = TRACE * max(undug.scheduled_tonnes, 1.0) * self._usual

@@ -21,6 +21,7 @@ from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
 from trainer.search.local_search import Search, improve
 from trainer.search.relaxation import AscentSettings
+from trainer.search.relaxed_plan import rough_merit
 from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
 
@@ -30,6 +31,7 @@ class ProjectionParameters:
     least_part: float = 0.05  # of what is at stake: a direction with less is not worth its centroids
     pricing_steps: int = 150  # the initial solution's prices are too rough to show the plane
     shortest_limit: float = 40  # times the initial solution's; a shorter time limit is better spent searching
+    most_loss: float = 0.02  # of a relaxed plan's merit: less is the luck that more features can fit
     rows_per_feature: int = 5  # in a period, for its slopes to mean something
 
 
@@ -57,7 +59,12 @@ def project_clusters(
                 )
         same = all(new is old for new, old in zip(clusters, mine.clusters, strict=True))
         projected.append(mine if same else ClusteredMine.of(model, mine.blocks, clusters))
-    return projected, replace(problem, totals=[mine.totals for mine in projected])
+    flatter = replace(problem, totals=[mine.totals for mine in projected])
+    if all(new is old for new, old in zip(projected, mines, strict=True)):
+        return mines, problem
+    # Prices see one plan. A blend with several limits needs as many ways to correct it, which a plane may lack.
+    before, after = (rough_merit(one, search.scales) for one in (problem, flatter))
+    return (projected, flatter) if after > before - _PROJECTION.most_loss * abs(before) else (mines, problem)
 
 
 def better_clusters(values: BlockValues, old: Clusters, seed: int) -> Clusters:

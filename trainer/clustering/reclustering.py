@@ -25,6 +25,7 @@ class ReclusteringParameters:
     work: float = BUDGET / 4  # a round gains far less than the first search did
     most_rounds: int = 8  # by then the steps have shrunk to little
     after_a_gain: float = 0.8  # what the next round's steps are multiplied by
+    most_losses: int = 3  # in a row: the steps are then too short to gain anything but luck
     after_a_loss: float = 0.4  # likewise: the prices did not hold that far
 
 
@@ -46,8 +47,9 @@ def recluster(best: Clustering, settings: Settings, monitor: RunMonitor) -> Clus
     settings = replace(settings, caution=first.caution, particles=None, iterations=None)
     affordable = _RECLUSTERING.work / AscentSettings().work(problem)
     rounds = int(np.clip(affordable, 1, _RECLUSTERING.most_rounds)) if len(problem.undecided) else 0
+    losses = 0
     for done in range(rounds):
-        if monitor.over:
+        if monitor.over or losses == _RECLUSTERING.most_losses:
             break
         monitor.progress("Re-clustering", done, rounds)
         mines, start = _renewed(best, step_scale, settings.threads)
@@ -57,9 +59,9 @@ def recluster(best: Clustering, settings: Settings, monitor: RunMonitor) -> Clus
             best = Clustering(
                 mines, trial, replace(found, cross_validation=first.cross_validation, notes=first.notes)
             )
-            step_scale *= _RECLUSTERING.after_a_gain
+            step_scale, losses = step_scale * _RECLUSTERING.after_a_gain, 0
         else:
-            step_scale *= _RECLUSTERING.after_a_loss
+            step_scale, losses = step_scale * _RECLUSTERING.after_a_loss, losses + 1
         monitor.reached(best.fit.searched)
     return best
 

@@ -11,13 +11,15 @@ import polars as pl
 from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.misses import costs, counted, misses
-from supply_chain.errors import ModelError, listing
+from supply_chain.errors import ModelError, listing, money
+from supply_chain.model.supply import UNLIMITED
 from supply_chain.policy.assignments import Assignments, assignments_table
 from trainer.evaluation.wall_use import WallUse, overflow, wall_use
 from trainer.problem.problem import Problem, Solution
 
 # A miss within this part of its bound is paid for, but not counted: no plan meets min = max to the gram.
 TOLERANCE = 1e-3
+_BOUNDLESS = 100  # times all that the mines dig: no plant that they feed buys so much in a period
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Figures:
         overflow: By location, the tonnes that passed a capacity because nothing had room. Empty if none did.
         walls: For each capacity: location, quantity, kind, the part of the periods in which it `binds`, and
             the `worth` of one more unit.
+        bought: By supply, the tonnes over all periods.
+        boundless: By supply with no max, the most tonnes in a period, where that is beyond all reason.
     """
 
     objective: float
@@ -61,21 +65,36 @@ class Figures:
     steered: bool = False
     overflow: dict[str, float] = field(default_factory=dict)
     walls: list[WallUse] = field(default_factory=list)
+    bought: dict[str, float] = field(default_factory=dict)
+    boundless: dict[str, float] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
-        """What the user must be told: that a capacity was passed."""
-        if not self.overflow:
-            return []
-        places = listing([f"{tonnes:,.0f} t at {name}" for name, tonnes in self.overflow.items()])
-        return [
-            f"Some material had no room anywhere, so the mean overflow is {places}. The figures count it as if "
-            "it had fitted. Raise the capacity, or give that material another destination, such as a dump."
-        ]
+        """What the user must be told: that a capacity was passed, or that the result is suspect."""
+        found = []
+        if self.overflow:
+            places = listing([f"{tonnes:,.0f} t at {name}" for name, tonnes in self.overflow.items()])
+            found.append(
+                f"Some material had no room anywhere, so the mean overflow is {places}. The figures count it as if "
+                "it had fitted. Raise the capacity, or give that material another destination, such as a dump."
+            )
+        if self.penalty > abs(self.npv) and any(miss.missed for miss in self.targets):
+            worst = max(self.targets, key=lambda miss: miss.penalty)
+            found.append(
+                f"The penalties, {money(self.penalty)}, dwarf the npv, {money(self.npv)}, so the plan says little of "
+                f"what pays. Most is for the {worst.limit} of {worst.location} {worst.target}. Check that this "
+                "target can be met, and its units; then set its penalty to what a miss really costs."
+            )
+        found += (
+            f"{tonnes:,.0f} t of {name} are bought in one period, over {_BOUNDLESS} times what the mines dig, so "
+            f"buying it seems to pay without limit. Give supplies.{name}.max, or a capacity to where it goes."
+            for name, tonnes in self.boundless.items()
+        )
+        return found
 
     def as_dict(self) -> dict[str, Any]:
         """The same as plain values, ready for JSON."""
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "boundless"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,6 +177,8 @@ class Outcome:
                 )
             )
         spilt = zip(chain.program.model.locations, overflow(chain).mean(axis=1).tolist(), strict=True)
+        model, bought = chain.program.model, purchases(chain)
+        too_much = _BOUNDLESS * self.problem.cells.content[:, 0].mean(axis=-1).sum()
         return Figures(
             objective=npv - penalty,
             npv=npv,
@@ -169,6 +190,12 @@ class Outcome:
             steered=self.steered,
             overflow={name: tonnes for name, tonnes in spilt if tonnes > 0},
             walls=wall_use(chain, self.diverted, self.wall_worth),
+            bought={name: float(tonnes.sum(axis=0).mean()) for name, tonnes in bought.items()},
+            boundless={
+                name: float(tonnes.max())
+                for name, tonnes in bought.items()
+                if model.supplies[name].max is None and tonnes.max() > min(too_much, UNLIMITED / 2)
+            },
         )
 
     def assignments_table(self) -> pl.DataFrame:
@@ -215,6 +242,15 @@ class Outcome:
                 "tonnes": shares * chain.offered()[route, period, lane],
             }
         )
+
+
+def purchases(chain: Chain) -> dict[str, Floats]:
+    """By supply, the [period, lane] tonnes of a chain that has run."""
+    program, tonnes = chain.program, chain.shares * chain.offered()
+    return {
+        name: tonnes[[route.source == name and not route.keeps for route in program.routes]].sum(axis=0)
+        for name in program.model.supplies
+    }
 
 
 def check_finite(objectives: Floats) -> None:

@@ -1,10 +1,12 @@
 """Run the chosen search on a problem."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from supply_chain.arrays import Ints
+from supply_chain.errors import money
 from supply_chain.policy.forecast import Forecast
 from trainer.evaluation.following import hindsight
 from trainer.evaluation.outcome import check_finite
@@ -17,10 +19,12 @@ from trainer.search.local_search import Search, finish, initial_solution
 from trainer.search.paper import paper
 from trainer.search.relaxation import AscentSettings
 from trainer.search.scaling import measure_scales
-from trainer.search.swarm import swarm
+from trainer.search.swarm import Flight, swarm
 from trainer.settings import Settings
 
 _WARM = AscentSettings(steps=150, step_scale=0.5)  # a warm start has half as far to go
+_WIDE = 0.1  # of the objective. On a blend, restarts usually end within a few per cent
+_FEWEST_LANDINGS = 2
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,17 @@ class Fit:
     notes: list[str] = field(default_factory=list)
 
 
-def fit(problem: Problem, settings: Settings, monitor: RunMonitor, start: Ints | None = None) -> Fit:
-    """`start` is [cell]: the destinations of an earlier policy, to be improved rather than sought afresh."""
+def fit(
+    problem: Problem,
+    settings: Settings,
+    monitor: RunMonitor,
+    start: Ints | None = None,
+    rivals: Sequence[Ints] = (),
+) -> Fit:
+    """`start` is [cell]: the destinations of an earlier policy, to be improved rather than sought afresh.
+
+    Each of `rivals` is one more place for a particle to begin.
+    """
     scales = measure_scales(problem)
     if settings.method == "paper":
         solution = paper(problem, settings, monitor)
@@ -50,13 +63,29 @@ def fit(problem: Problem, settings: Settings, monitor: RunMonitor, start: Ints |
     search = replace(plain, problem=searched, ascent=ascent)
     if first is None or caution > 0:
         first = initial_solution(search, start if first is None else first.choice)
-    found = swarm(search, first, starts)
+    flight = swarm(search, first, [*starts, *rivals])
+    found = flight.best
     if caution == 0:  # single moves fit the luck of the simulations, which caution is there to prevent
         found = finish(search, found)
+    notes += _disagreement(flight)
     forecast = forecast_of(searched, scales, found, rough=monitor.over)
     solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
     monitor.reached(found.objective)
     return Fit(solution, forecast, found.objective, caution, validation, notes)
+
+
+def _disagreement(flight: Flight) -> list[str]:
+    """A best that most starts fall far short of may itself be far from the optimum."""
+    if len(flight.landings) < _FEWEST_LANDINGS:
+        return []
+    best, usual = flight.best.objective, float(np.median(flight.landings))
+    if best - usual <= _WIDE * max(abs(best), abs(usual)):
+        return []
+    return [
+        f"The search's restarts disagree widely: the best reached {money(best)}, and half of them under "
+        f"{money(usual)}. A better plan may exist. Try other seeds or more particles, and lower any penalty that is "
+        "far above what a miss really costs."
+    ]
 
 
 def first_answer(search: Search, start: Ints | None = None) -> Solution:

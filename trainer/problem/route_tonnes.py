@@ -10,6 +10,8 @@ from supply_chain.inventory.survey import Survey
 
 _GENEROUS = 2.0  # times what a destination takes, so that a pile of ordinary size steps in plain shares
 _LEAST_DOSE = 0.01  # of a feed, for an additive that brings a grade which the mines lack
+_HEADROOM = 2.0  # times what a plan for the mean ground sends, since single scenarios need more
+_LEAST_USE = 0.03  # of the first guess, for a route which that plan leaves unused
 
 
 def route_tonnes(program: Program, survey: Survey, mined: Floats) -> Floats:
@@ -21,7 +23,10 @@ def route_tonnes(program: Program, survey: Survey, mined: Floats) -> Floats:
         content = model.tonne_of(route.source) if route.bought else stocks[route.source]
         dose = _dose(content, mined, len(model.grades)) if blends and content[0] > 0 else 1.0
         found.append(0.0 if route.keeps else _GENEROUS * dose * _intake(program, route.destination, mined[0]))
-    return np.array(found)
+    likely = np.array(found)
+    if program.route_use is None:
+        return likely
+    return np.clip(_HEADROOM * program.route_use, _LEAST_USE * likely, likely)
 
 
 def _intake(program: Program, location: str, mined: float) -> float:

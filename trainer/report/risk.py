@@ -11,7 +11,7 @@ from supply_chain.chain.misses import counted
 from supply_chain.chain.tape import QUANTITY
 from supply_chain.chain.walls import excess
 from supply_chain.expressions.tree import fold_case
-from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.outcome import Outcome, purchases
 from trainer.report.drawing import BLUE, RED, chart, inline, period_axis
 from trainer.report.wording import Money, percent, shortened, tonnage_scale, unit_of, with_unit
 from trainer.report.worth import PERCENTILES
@@ -58,11 +58,8 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
     for index, (name, location) in enumerate(program.model.locations.items()):
         if location.stockpile:
             found.setdefault((name, "tonnes"), Profile(name, "tonnes", chain.held[index, 0]))
-    for name in program.model.supplies:
-        buys = [route.source == name and not route.keeps for route in program.routes]
-        found[name, ""] = Profile(
-            f"{name} (bought)", "tonnes", (chain.shares * chain.offered())[buys].sum(axis=0)
-        )
+    for name, tonnes in purchases(chain).items():
+        found[name, ""] = Profile(f"{name} (bought)", "tonnes", tonnes)
     piles = {name for name, location in program.model.locations.items() if location.stockpile}
     return sorted(found.values(), key=lambda one: one.location in piles)
 

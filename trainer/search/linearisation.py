@@ -62,23 +62,26 @@ class Lineariser:
 
     def merit(self, point: Point) -> float:
         """The objective at those prices, with the regime's outcomes, and a price on each hold that is broken."""
+        return float(self.merit_by_period(point).sum())
+
+    def merit_by_period(self, point: Point) -> Floats:
         chain, holds = self._run(point)
         gaps = chain.registers[holds.switches.holds[:, op.QUANTITY], :, 0]
         has_feed = chain.registers[holds.switches.holds[:, op.TONNES], :, 0] >= EMPTY_TONNES
         applies = has_feed | (holds.switches.holds[:, op.KIND, None] == op.ALWAYS)
-        broken = (self._hold_prices(holds) * np.maximum(-gaps, 0.0) * applies).sum()
-        return float(
-            (chain.npv - chain.penalty).sum() - (point.split * self.problem.cells.cost).sum() - broken
-        )
+        broken = (self._hold_prices(holds) * np.maximum(-gaps, 0.0) * applies).sum(axis=0)
+        cells = self.problem.cells
+        hauled = np.bincount(cells.period, (point.split * cells.cost).sum(axis=0), len(broken))
+        return np.asarray((chain.npv - chain.penalty)[:, 0] - hauled - broken)
 
     def at(self, point: Point) -> Linear:
         exact, holds = self._run(point)
         chain = self.problem.traced(point.split)
         chain.shares[:] = point.shares
         thin_traces(chain, self.scales.route_tonnes)
-        tape = chain.tape
-        with Holds(chain, self.scales).forced():
-            forward(tape, NEARLY_NOTHING, TRACE)
+        # This chain is never run again, so its switches stay forced.
+        chain.registers[holds.switches.side], tape = holds.regime[..., None], chain.tape
+        forward(tape, NEARLY_NOTHING, TRACE)
         arrivals, shares = [], []
 
         def note() -> None:

@@ -8,6 +8,7 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
+from trainer.search.diving import dive
 from trainer.search.moves import exchange, swap
 from trainer.search.points import Point
 from trainer.search.polish import polish, priced
@@ -24,6 +25,7 @@ class ImprovingParameters:
     cold_step_scale: float = 2.0  # so few steps must be long to get anywhere from a random point
     warm_step_scale: float = 0.4  # and short to keep what is good in a given one
     cheap_work: float = BUDGET / 100  # an ascent of less can afford a polish of twice its steps
+    worth_diving: float = 0.1  # of the money: a dive takes three ascents, and an ordinary blend loses less
     exchange_effort: float = 0.3  # of the ascent's work, spent on exchanges after it
     exchanges_per_cell: int = 50  # more would mostly repeat trials
     pricing_steps: int = 100  # exchanges need only a rough order of the marginal cells
@@ -100,9 +102,24 @@ def finish(search: Search, solution: Solution) -> Solution:
 
 def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:
     """The polish takes `care` times the ascent's steps."""
-    split, shares = ascend_from(search.problem, search.scales, point, search.ascent, search.monitor)
-    steps = care * search.ascent.steps
-    return polish(search.problem, search.scales, split.argmax(axis=0), shares, steps)
+    problem, scales, steps = search.problem, search.scales, care * search.ascent.steps
+    relaxed = ascend_from(problem, scales, point, search.ascent, search.monitor)
+    rounded = polish(problem, scales, relaxed.split.argmax(axis=0), relaxed.shares, steps)
+    if not len(problem.undecided) or search.monitor.over or not _lost_much(problem, relaxed, rounded):
+        return rounded
+    split, shares = dive(problem, scales, relaxed, search.monitor)
+    return max(
+        rounded, polish(problem, scales, split.argmax(axis=0), shares, steps), key=lambda one: one.objective
+    )
+
+
+def _lost_much(problem: Problem, relaxed: Point, rounded: Solution) -> bool:
+    """Whether rounding may have cost much. The relaxed plan's own penalties are mostly its last steps' wobble."""
+    chain = problem.chain(relaxed.split)
+    chain.shares[:] = relaxed.shares
+    chain.run()
+    hoped = chain.npv.sum(axis=0).mean() - (relaxed.split * problem.cells.cost).sum()
+    return bool(hoped - rounded.objective > _IMPROVING.worth_diving * abs(hoped))
 
 
 def _exchanged(search: Search, solution: Solution, trials: int, random: np.random.Generator) -> Solution:

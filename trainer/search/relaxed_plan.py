@@ -7,17 +7,23 @@ import numpy as np
 from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.optimiser.ascent import Optimiser
+from supply_chain.optimiser.regime import merit_of
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.optimiser.schedule import Schedule, StepSettings
 from trainer.problem.problem import Problem
 from trainer.search.points import Point
 
-APPROACH = Schedule(
+_APPROACH = Schedule(
     StepSettings(share_rate=0.08, split_rate=0.12, penalty_factor=1),
     StepSettings(share_rate=0.005, split_rate=0.005, penalty_factor=4),
 )
 _SAMPLES = 25  # of the prices, which swing at a corner, and so are averaged
 _STEPS_PER_SAMPLE = 4
+ROUGH_STEPS = _APPROACH.steps(
+    400
+)  # enough to fill an idle plant, and to settle within some parts in a thousand
+_ROUGH_LANES = 12  # enough to tell how often a limit can be kept
+_ROUGH_CLEARANCE = 0.01  # in spreads, from a switch's edge: about the last steps' wobble
 
 
 @dataclass(frozen=True)
@@ -34,8 +40,8 @@ def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps
     chain.set_shares(start.shares)
     optimiser = Optimiser(chain, scales, problem.cells)
     optimiser.split[:] = start.split
-    optimiser.run(APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
-    steady = Schedule(APPROACH.last, APPROACH.last).steps(
+    optimiser.run(_APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
+    steady = Schedule(_APPROACH.last, _APPROACH.last).steps(
         _STEPS_PER_SAMPLE, non_anticipativity=problem.non_anticipativity
     )
     prices, worth, multipliers = (
@@ -49,6 +55,19 @@ def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps
     chain.run()
     walls = multipliers[problem.program.first_wall :].reshape(-1, problem.periods, problem.lanes)
     return RelaxedPlan(chain, optimiser.split, prices.mean(axis=-1), worth, walls.mean(axis=-1))
+
+
+def roughly_optimised(problem: Problem, scales: ConstraintScales) -> Optimiser:
+    """From an even start, on a few of the scenarios."""
+    few = replace(problem, scenarios=np.random.default_rng(0).permutation(problem.scenarios)[:_ROUGH_LANES])
+    optimiser = Optimiser(few.traced(), scales, few.cells, clearance=_ROUGH_CLEARANCE)
+    optimiser.split[:], optimiser.chain.shares[:] = Point.evenly(few)
+    optimiser.run(ROUGH_STEPS)
+    return optimiser
+
+
+def rough_merit(problem: Problem, scales: ConstraintScales) -> float:
+    return float(merit_of(roughly_optimised(problem, scales)).sum())
 
 
 def toward_the_mean(problem: Problem, spread: float) -> Problem:

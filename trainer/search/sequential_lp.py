@@ -43,21 +43,33 @@ _SLP = SequentialLpParameters()
 _NO_CELLS = np.zeros(0, int)
 
 
+def is_small(problem: Problem) -> bool:
+    """Whether it has one scenario, and few enough shares and limits for the solver."""
+    rows = (len(problem.program.limits) + len(problem.program.regime)) * problem.periods
+    return problem.lanes == 1 and count_free_shares(problem) <= _SLP.most_shares and rows <= _SLP.most_rows
+
+
+def relaxed_merit(
+    problem: Problem, scales: ConstraintScales, start: Point, prices: Floats, monitor: RunMonitor
+) -> Floats:
+    """[period]: what the best plan near `start` earns, with split cells. `prices` is a chain's."""
+    solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
+    return solver.near.merit_by_period(solver.relaxed(start, prices[..., 0].transpose(2, 0, 1))[0])
+
+
 def sequential_lp(
     problem: Problem,
     scales: ConstraintScales,
     solution: Solution,
     monitor: RunMonitor,
-    moves_cells: bool = True,
 ) -> Solution:
-    """Never worse, with the walls taken as firm. A problem of several scenarios or many shares is left as it is."""
-    rows = (len(problem.program.limits) + len(problem.program.regime)) * problem.periods
-    if problem.lanes > 1 or count_free_shares(problem) > _SLP.most_shares or rows > _SLP.most_rows:
+    """Never worse, with the walls taken as firm. A problem that is not small is left as it is."""
+    if not is_small(problem):
         return solution
     solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
     start = Point.at(problem, solution)
     found = [start, solver.landed(start)]
-    if moves_cells and len(problem.undecided) and not monitor.over:
+    if len(problem.undecided) and not monitor.over:
         prices = priced(problem, scales, solution).prices[..., 0].transpose(2, 0, 1)
         relaxed, prices = solver.relaxed(found[-1], prices)
         merit = solver.near.merit(relaxed)

@@ -5,6 +5,7 @@ Blending is not convex, so an ascent ends in the basin where it began. The swarm
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class SwarmParameters:
 
 
 _SWARM = SwarmParameters()
+
+
+class Flight(NamedTuple):
+    best: Solution
+    landings: list[float]  # the best objective that each particle reached by itself
 
 
 @dataclass
@@ -57,7 +63,7 @@ class _Member:
         fly(particle, leader, np.ones_like(leader), weights, *self.random.random((2, len(leader))))
 
 
-def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solution:
+def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Flight:
     """Fly until the best stops gaining. Particles begin at the destinations in `starts`, at `first`, or anywhere."""
     problem, settings, monitor = search.problem, search.settings, search.monitor
     affordable = BUDGET / search.work  # ascents
@@ -88,4 +94,4 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Solut
         leader = Point.at(problem, best).position()
         for number, member in enumerate(members):
             member.take_off(leader, member.random.random() if number else _SWARM.first_reach)
-    return best
+    return Flight(best, [one.best for one in members if one.best > -np.inf])

@@ -83,7 +83,7 @@ class Comparison:
         """
         rows = [{"strategy": name, **self._figures(name)} for name in self.strategies]
         for row in rows:
-            del row["targets"], row["walls"]
+            del row["targets"], row["walls"], row["bought"]
             row["overflow"] = float(sum(row["overflow"].values()))
         return pl.DataFrame(rows).with_columns(pl.selectors.by_dtype(pl.Null).cast(float))
 

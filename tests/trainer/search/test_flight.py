@@ -35,4 +35,4 @@ def test_flights_carry_a_lone_particle_out_of_a_local_optimum(seed):
     chain.set_shares(np.array([route.destination == "plant0" for route in routes])[:, None, None])
     trapped = search.problem.solution(to_the_yard, chain.shares)
     assert trapped.objective == pytest.approx(10_000)
-    assert swarm(search, trapped).objective == pytest.approx(puzzle.optimum, rel=1e-3)
+    assert swarm(search, trapped).best.objective == pytest.approx(puzzle.optimum, rel=1e-3)

@@ -3,6 +3,7 @@ import pytest
 
 from tests.puzzles import blend
 from trainer.monitor import RunMonitor
+from trainer.search.scaling import measure_scales
 from trainer.search.sequential_lp import sequential_lp
 
 
@@ -12,7 +13,9 @@ def test_even_shares_are_taken_to_the_corner_that_linprog_finds(seed):
     problem = puzzle.problem()
     even = problem.solution(np.zeros(4, int), problem.chain().shares)
     assert even.objective < 0.9 * puzzle.optimum
-    assert sequential_lp(problem, even, RunMonitor()).objective == pytest.approx(puzzle.optimum, rel=1e-9)
+    assert sequential_lp(problem, measure_scales(problem), even, RunMonitor()).objective == pytest.approx(
+        puzzle.optimum, rel=1e-9
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
