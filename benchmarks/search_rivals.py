@@ -116,7 +116,10 @@ def _formulate(problem: Problem) -> Scip:
                 inflows[route.destination, t + route.lag].append(
                     [flow, *(flow * known[grade] for grade in grades)]
                 )
-                money.append(-location.route_cost.get(route.destination, 0.0) * model.discounts()[t] * flow)
+                money.append(
+                    -(model.series(location.route_cost.get(route.destination, 0.0)) * model.discounts())[t]
+                    * flow
+                )
             if flows:
                 solver.addCons(quicksum(flows.values()) == tonnes)
             known |= {fold_case(key): _algebra(one.root, known) for key, one in location.properties.items()}

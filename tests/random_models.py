@@ -7,6 +7,9 @@ from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
 
+_COSTS = ["0.3", "'price / 7'"]
+_YEARLY = """discount_per_year = 0.3
+    calendar = { start = 2027-01-01T06:00:00, days = 70, timezone = "Europe/Stockholm" }"""
 _FORMS = [
     "({a} + {b})",
     "({a} - {b})",
@@ -23,6 +26,7 @@ _FORMS = [
     "where({a} < 0.891 or period in [2, 3], {b}, -{a})",
     "({a} >= 2.345) * {b}",
     "(({a} > 0.77) == ({b} > 0.99)) * {a}",
+    "where(max({a} - 1.111, 0), {a}, {b})",
     "curve({a}, [0.21, 1.13, 4.7], [1, 3, 2])",
 ]
 
@@ -43,7 +47,7 @@ def random_model(seed):
     text = f"""
         name = "random"
         periods = {periods}
-        discount = 0.07
+        {"discount = 0.07" if seed % 3 else _YEARLY}
         amounts = ["hours"]
         grades = {{ cu = "%", as = "ppm" }}
         parameters = {{ price = {prices}, cap = 2.5 }}
@@ -51,14 +55,32 @@ def random_model(seed):
     """
     for number in random.permutation(count):
         text += _location(random, number, count, periods)
-    return parse_model(text)
+    return parse_model(text + (_outside(random, count, periods) if seed % 4 > 1 else ""))
+
+
+def _outside(random, count, periods):
+    """A supply, and a site."""
+    names = [f"p{one}.{name}" for one in range(count) for name in ("tonnes", "cu", "hours", "first", "ratio")]
+    return f"""
+        [supplies.flux]
+        values = {{ cu = 0.2, as = 3, hours = 0.1 }}
+        price = "0.4 * price"
+        max = "cap"
+        lag = {random.integers(min(periods, 2))}
+        to = {[f"p{one}" for one in random.choice(count, 2, replace=False)]}
+        [site]
+        properties.use = "{_formula(random, [*names, "flux.tonnes", "price"])}"
+        value = "{_formula(random, [*names, "use"], 1)} - flux.tonnes"
+        targets.use = {{ min = 0.93, max = "cap", penalty = 2 }}
+        targets."{random.choice(names)}" = {{ max = 1.07, penalty = 3, discount = 0.1 }}
+    """
 
 
 def _location(random, number, count, periods):
     def routes():
         later = range(number + 1, count)
         to = [f"p{one}" for one in random.choice(later, random.integers(1, len(later) + 1), replace=False)]
-        return [f"to = {to}", f"route_cost.{to[0]} = 0.3"]
+        return [f"to = {to}", f"route_cost.{to[0]} = {random.choice(_COSTS)}"]
 
     stockpile = random.random() < 0.4
     names = ["tonnes", "cu", "as", "hours", "price", "period", *(["received", "sent", "closing"] * stockpile)]

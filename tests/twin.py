@@ -31,16 +31,72 @@ class Place(dict):
         return any(self.reads(other, grades) for other in self.properties[name].names)
 
 
+class Site(Place):
+    """`places` holds the supplies, and the locations that are not closed."""
+
+    def __init__(self, model, places, known):
+        super().__init__(model.site, known)
+        self.model, self.places = model, {fold_case(name): place for name, place in places.items()}
+
+    def __missing__(self, name):
+        whose, dot, own = name.rpartition(".")
+        if not dot:
+            return super().__missing__(name)
+        return self.places[whose][own] if whose in self.places else np.zeros(1)
+
+    def counts(self, name):
+        """A target that reads a grade does not count while all the locations that it reads are empty."""
+        locations = {fold_case(key): Place(one, {}) for key, one in self.model.locations.items()}
+        read = [one.rpartition(".")[::2] for one in self.dotted(name)]
+        read = [(whose, own) for whose, own in read if whose in locations]
+        if not any(
+            locations[whose].reads(own, list(map(fold_case, self.model.grades))) for whose, own in read
+        ):
+            return True
+        return sum(self[f"{whose}.tonnes"] for whose in {whose for whose, _ in read}) >= 1e-6
+
+    def dotted(self, name):
+        if name in self.properties:
+            return [one for other in self.properties[name].names for one in self.dotted(other)]
+        return [name] * ("." in name)
+
+
+def discount(model, t, rate=None):
+    """For period t, from 0."""
+    if rate is None and model.discount_per_year is not None:
+        days = (model.edges[t + 1].timestamp() - model.edges[0].timestamp()) / 86_400
+        return (1 + model.discount_per_year) ** (-days / 365.25)
+    return (1 + (model.discount if rate is None else rate)) ** -(t + 1)
+
+
+def cost_of(formula, known):
+    return numbers(evaluate(formula.root, known)) if formula else 0.0
+
+
 def run_twin(model, arrivals, shares, excess=None):
     """npv and penalty by scenario, before the mines' route costs.
 
-    arrivals: {location: [quantity, period, scenario]}; shares: {(source, output, destination): [period, scenario]}
+    arrivals: {location: [quantity, period, scenario]}; shares: {(source, output, destination): [period, scenario]},
+    which for a supply are tonnes.
     `excess` is given the most by which each (location, quantity) passes a capacity or a life capacity.
     """
     held = {name: np.array(one, float) for name, one in arrivals.items()}
     lanes = next(iter(held.values())).shape[-1]
     npv, penalty, grades = np.zeros(lanes), np.zeros(lanes), [fold_case(name) for name in model.grades]
     names, given = [fold_case(name) for name in model.quantities], model.known_everywhere()
+    places = [{} for _ in range(model.periods)]
+    for name, supply in model.supplies.items():
+        values = {fold_case(key): value for key, value in supply.values.items()} | {"tonnes": 1}
+        for t in range(model.periods):
+            known = {key: series[t] for key, series in given.items()}
+            bought = {to: shares[name, "", to][t] for to in supply.to}
+            places[t][name] = {"tonnes": sum(bought.values())}
+            npv -= sum(bought.values()) * cost_of(supply.price, known) * discount(model, t)
+            if excess is not None and supply.max is not None:
+                over = np.max(sum(bought.values()) - model.series(supply.max)[t])
+                excess[name, "max"] = max(excess.get((name, "max"), 0.0), over)
+            for to in supply.to if t + supply.lag < model.periods else ():
+                held[to][:, t + supply.lag] += np.outer([values.get(q, 0) for q in names], bought[to])
     for name in model.upstream_first():
         location = model.locations[name]
         is_open = location.open.flags(model.periods)
@@ -67,10 +123,9 @@ def run_twin(model, arrivals, shares, excess=None):
                 for key, size in walls.items() if excess is not None else ():
                     over = np.max(sizes[fold_case(key)] - model.series(size)[t])
                     excess[name, key] = max(excess.get((name, key), 0.0), over)
-            place = Place(location, known)
+            place = places[t][name] = Place(location, known)
             if location.value:
-                rate = model.discount if location.discount is None else location.discount
-                npv += place.of(location.value) / (1 + rate) ** (t + 1)
+                npv += place.of(location.value) * discount(model, t, location.discount)
             for key, target in location.targets.items():
                 cost = target_cost(target, place[fold_case(key)], known) / (1 + target.discount) ** (t + 1)
                 penalty += np.where(full, cost, 0) if place.reads(fold_case(key), grades) else cost
@@ -91,9 +146,15 @@ def run_twin(model, arrivals, shares, excess=None):
                     )
                 for to in sender.to:
                     sent = product * shares[name, output, to][t]
-                    npv -= sent[0] * sender.route_cost.get(to, 0) / (1 + model.discount) ** (t + 1)
+                    npv -= sent[0] * cost_of(sender.route_cost.get(to), known) * discount(model, t)
                     if t + location.lag < model.periods:
                         held[to][:, t + location.lag] += sent
+    for t, own in enumerate(places):
+        site = Site(model, own, {key: series[t] for key, series in given.items()})
+        npv += site.of(model.site.value) * discount(model, t) if model.site.value else 0.0
+        for key, target in model.site.targets.items():
+            cost = target_cost(target, site[fold_case(key)], site) / (1 + target.discount) ** (t + 1)
+            penalty += cost * site.counts(fold_case(key))
     return npv, penalty
 
 
@@ -134,11 +195,18 @@ def score_tables(model, blocks, assignments, plan, scenarios=None, excess=None):
                         f"{to} is closed"
                     )
                     arrivals[to][..., lane] += sums
-                    haulage[lane] += material.route_cost.get(to, 0) * model.discounts() @ sums[0]
+                    known = {key: column[dug] for key, column in own.columns.items()}
+                    known |= {key: series[period] for key, series in model.known_everywhere().items()}
+                    discounts = np.array([discount(model, t) for t in range(model.periods)])[period]
+                    haulage[lane] += np.sum(
+                        cost_of(material.route_cost.get(to), known) * content[0] * sent * discounts
+                    )
     shares = defaultdict(lambda: np.zeros((model.periods, len(lanes))))
     for row in plan.iter_rows(named=True):
         route = (row["source"], row["output"] or "", row["destination"])
-        assert model.candidates([route[2]], model.locations[route[0]].lag)[0, row["period"] - 1]
-        shares[route][row["period"] - 1, lanes[str(row["scenario"])]] = row["share"]
+        source = model.supplies.get(route[0]) or model.locations[route[0]]
+        assert model.candidates([route[2]], source.lag)[0, row["period"] - 1]
+        assert (row["share"] is None) == (route[0] in model.supplies)
+        shares[route][row["period"] - 1, lanes[str(row["scenario"])]] = row["share"] or row["tonnes"]
     npv, penalty = run_twin(model, arrivals, shares, excess)
     return float(np.mean(npv - haulage - penalty))

@@ -38,9 +38,8 @@ from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
 from trainer.problem.totals import Totals, block_totals
+from trainer.search.posing import posed
 from trainer.search.regime_search import with_regime
-from trainer.search.route_use import with_route_use
-from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
 from trainer.warm_up import warm_up, warm_up_walls
 
@@ -151,13 +150,13 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
 
 
 def _posed(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
-    """With prices on its walls, and a regime. The monitor's clock starts once the kernels are ready."""
+    """The monitor's clock starts once the kernels are ready."""
     problem = Problem.of(lower(job.model), job.survey or Survey.opening(job.model), totals, settings.seed)
     warm_up(settings.method)
     if problem.program.walls:
         warm_up_walls()
     monitor.start(settings.time_limit)
-    return with_regime(with_route_use(with_priced_walls(problem)), monitor)
+    return posed(problem, monitor)
 
 
 def _searched(job: Job, mines: list[ClusteredMine], settings: Settings, monitor: RunMonitor) -> Clustering:

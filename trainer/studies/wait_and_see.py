@@ -21,9 +21,8 @@ from trainer.problem.subsets import only
 from trainer.problem.totals import block_totals
 from trainer.search.local_search import Search, finish, improve
 from trainer.search.points import Point
-from trainer.search.regime_search import with_regime
+from trainer.search.posing import posed
 from trainer.search.scaling import measure_scales
-from trainer.search.wall_pricing import with_priced_walls
 from trainer.settings import Settings
 from trainer.studies.strategy import Strategy
 
@@ -100,7 +99,7 @@ def _scenarios(lived: Outcome, seed: int) -> list[_Scenario]:
 def _foresee(scenario: _Scenario) -> _Foreseen:
     started, program, blocks = time.perf_counter(), scenario.program, scenario.blocks
     totals = [block_totals(program.model, one) for one in blocks]
-    problem = with_regime(with_priced_walls(Problem.of(program, scenario.survey, totals)), RunMonitor())
+    problem = posed(Problem.of(program, scenario.survey, totals), RunMonitor())
     cells, scales = problem.cells, measure_scales(problem)
     choice = ((cells.location == scenario.destinations) * cells.is_open).argmax(axis=0)
     start = problem.solution(choice, scenario.shares)

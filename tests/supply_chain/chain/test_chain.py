@@ -22,7 +22,8 @@ def test_the_kernel_agrees_with_the_twin(seed):
     chain, mined = random_chain(seed, empty=0.4 * (seed % 2))
     model = chain.program.model
     chain.run()
-    shares = {route[:3]: share for route, share in zip(chain.program.routes, chain.shares, strict=True)}
+    routes = zip(chain.program.routes, chain.shares, chain.offered(), strict=True)
+    shares = {route[:3]: share * offered if route.bought else share for route, share, offered in routes}
     npv, penalty = run_twin(model, dict(zip(model.locations, mined, strict=True)), shares)
     np.testing.assert_allclose(chain.npv.sum(axis=0), npv, rtol=1e-9, atol=1e-9)
     np.testing.assert_allclose(chain.penalty.sum(axis=0), penalty, rtol=1e-9, atol=1e-9)

@@ -2,10 +2,12 @@ import json
 import tomllib
 from datetime import datetime
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from supply_chain.chain.program import lower
 from supply_chain.errors import ModelError
 from supply_chain.model.dead_ends import check_dead_ends
 from supply_chain.model.loading import load_model, parse_model
@@ -64,11 +66,9 @@ def test_all_faults_are_reported_together():
 
 
 def test_the_calendar_holds_a_periods_start_and_not_its_end():
-    calendar = parse_model(
-        model_text(top="calendar = { start = 2027-01-01T06:00:00-03:00, days = 1 }")
-    ).calendar
+    model = parse_model(model_text(top="calendar = { start = 2027-01-01T06:00:00-03:00, days = 1 }"))
     moments = ["01T08:59", "01T09:00", "02T09:00", "04T09:00"]
-    found = [calendar.period_at(datetime.fromisoformat(f"2027-01-{one}Z"), 3) for one in moments]
+    found = [model.period_at(datetime.fromisoformat(f"2027-01-{one}Z")) for one in moments]
     assert found == [None, 1, 2, None]
 
 
@@ -89,7 +89,10 @@ FULL = model_text(
     top='amounts = ["hours"]\nparameters.cap = [1, 2, 3]',
     tail='open = { every = 1 }\nproperties.r = "cu"\ntargets.r = { max = "cap", penalty = { over = 1 } }\n'
     'capacity = { tonnes = "cap", hours = 2 }\nlife_capacity.tonnes = 9\n'
-    'outputs.o = { tonnes = "r", to = ["dump"], route_cost = { dump = 1 } }\n' + PILE + "opening.tonnes = 0",
+    'outputs.o = { tonnes = "r", to = ["dump"], route_cost = { dump = 1 } }\n' + PILE + "opening.tonnes = 0\n"
+    '[supplies.flux]\nvalues = { cu = 1, hours = 2 }\nprice = "cap"\nto = ["mill"]\nlag = 1\nmax = "cap"\n'
+    '[site]\nproperties.all = "mill.r + flux.tonnes"\nvalue = "all"\ntargets.all = { max = "cap", penalty = 1 }\n'
+    '[calendar]\nlabels = ["a", "b", "c"]',
 )
 
 
@@ -123,3 +126,4 @@ def test_any_value_anywhere_gives_a_model_or_our_own_error(index, value):
         assert str(error).startswith("model.toml")
     else:
         assert sorted(model.upstream_first()) == sorted(model.locations)
+        assert np.isfinite(lower(model).constants).all()

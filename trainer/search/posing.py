@@ -1,0 +1,12 @@
+"""Work out what a search needs beyond the model. No result depends on any of it."""
+
+from trainer.monitor import RunMonitor
+from trainer.problem.problem import Problem
+from trainer.search.regime_search import with_regime
+from trainer.search.route_use import with_route_use
+from trainer.search.wall_pricing import with_priced_walls
+
+
+def posed(problem: Problem, monitor: RunMonitor) -> Problem:
+    """With prices on its walls, the use of each supply and vast pile, and a regime."""
+    return with_regime(with_route_use(with_priced_walls(problem)), monitor)
