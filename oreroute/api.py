@@ -155,7 +155,7 @@ def assign(
     *,
     mine: str | None = None,
     schedule: Table | None = None,
-    period: int | None = None,
+    period: int | str | None = None,
 ) -> pl.DataFrame:
     """Say where a policy sends each block, as the service would with every destination available.
 

@@ -39,7 +39,6 @@ from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
 from trainer.problem.totals import Totals, block_totals
 from trainer.search.posing import posed
-from trainer.search.regime_search import with_regime
 from trainer.settings import Settings
 from trainer.warm_up import warm_up, warm_up_walls
 
@@ -165,8 +164,8 @@ def _searched(job: Job, mines: list[ClusteredMine], settings: Settings, monitor:
         start = choice_of(job.start, problem.survey.period) if job.start else None
         return Clustering(mines, problem, fit(problem, settings, monitor, start))
     projected, problem = project_clusters(mines, problem, settings, monitor)
-    if any(new is not old for new, old in zip(projected, mines, strict=True)):
-        problem = with_regime(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
+    if projected is not mines and len(problem.program.regime):
+        problem = posed(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
     best = recluster(Clustering(projected, problem, fit(problem, settings, monitor)), settings, monitor)
     return at_least_a_cut_off(best, monitor)
 

@@ -19,7 +19,7 @@ def assign(
         str | None, typer.Option(metavar="NAME", help="Their mine, if there are several.")
     ] = None,
     schedule: Annotated[Path | None, typer.Option(metavar="FILE", help="When each block is mined.")] = None,
-    period: Annotated[int | None, typer.Option(metavar="N", help="Mine every block in this period.")] = None,
+    period: Annotated[str | None, typer.Option(metavar="N", help="Mine every block in this period.")] = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A .csv or .parquet file. Default: CSV on standard output."),

@@ -19,7 +19,10 @@ def retrain(
     ],
     blocks: options.BlockFiles = None,
     from_period: Annotated[
-        int | None, typer.Option(metavar="N", help="The period to plan from. Default: the calendar's.")
+        str | None,
+        typer.Option(
+            metavar="N", help="The period to plan from, by its number or label. Default: the calendar's."
+        ),
     ] = None,
     stocks: Annotated[
         Path | None,

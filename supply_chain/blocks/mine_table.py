@@ -110,6 +110,9 @@ def _absent(files: MineFiles, definitions: Definitions, name: str, column: str) 
     hint = suggestion(column, [one for one in files.names if fold_case(one) not in spoken_for] or files.names)
     if name in definitions.formulas:
         return f"{start}, which mines.{definitions.mine}.columns.{name} reads. {hint}"
+    if any(name in cost.names for cost in definitions.model.block_costs):
+        hint = suggestion(column, [*definitions.model.parameters, *files.names])
+        return f"{start}, which a route_cost reads, and no parameter has that name. {hint}"
     if name == "period":
         other = "give --period or --schedule" if files.placing else "name a schedule"
         return f"{start}. {hint} Set columns.period in [mines.{definitions.mine}], or {other}."

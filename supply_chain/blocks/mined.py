@@ -8,13 +8,13 @@ from supply_chain.arrays import Flags, Floats, Ints, all_whole, extremes
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, MineTable
-from supply_chain.blocks.periods import accepted
 from supply_chain.blocks.rules import materials_of
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Column, Labels, numbers
 from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.model import Model
+from supply_chain.model.periods import accepted
 from supply_chain.tables.columns import HUGE, more
 
 MOST_FRACTION = 1.001  # a block's fractions may pass 1 by what rounding them in an export adds

@@ -16,6 +16,7 @@ from supply_chain.errors import DataError, InputError, listing, suggestion
 from supply_chain.expressions.tree import Expression, Number
 from supply_chain.model.dead_ends import check_dead_ends
 from supply_chain.model.model import Model
+from supply_chain.model.periods import period_named
 
 __all__ = [
     "BlockSource",
@@ -77,7 +78,7 @@ def read_for_assignment(
     mine: str | None,
     source: BlockSource,
     schedule: BlockSource | None = None,
-    period: int | None = None,
+    period: int | str | None = None,
 ) -> Reading:
     """Read one mine's blocks to place them, which takes only the columns that its rules and features read.
 
@@ -87,8 +88,7 @@ def read_for_assignment(
     mine = _mine_named(model, mine)
     if period is not None and schedule is not None:
         raise InputError("A schedule and a period were both given. Give one of them.")
-    if period is not None and not 1 <= period <= model.periods:
-        raise InputError(f"There is no period {period}. Use 1 to {model.periods}.")
+    period = None if period is None else period_named(model, period)
     sources = MineSources(model, mine, source)
     files = MineFiles(sources.blocks(), [], placing=True, notes=sources.notes)
     own = Definitions(model, mine, files.holds)

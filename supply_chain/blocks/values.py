@@ -9,9 +9,9 @@ from supply_chain.arrays import Flags, Ints
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.keys import Keyed
 from supply_chain.blocks.layer import Layer
-from supply_chain.blocks.periods import accepted, is_date, period_numbers
 from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, labels, numbers, spread
 from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.model.periods import accepted, is_date, period_numbers
 from supply_chain.tables.columns import labels_of, more
 
 

@@ -69,6 +69,9 @@ def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str])
             yield (
                 f"Location {name} cannot be reached: nothing is sent there while it is open. Add it to a to."
             )
+    for key, rate in (("discount", model.discount), ("discount_per_year", model.discount_per_year)):
+        if rate and rate > 1:
+            yield f"{key} is {rate:g}, which is {rate:.0%}. If {rate:g}% is meant, write {rate / 100:g}."
     yield from balance_warnings(model, mines)
     yield from capacity_warnings(model, mines)
 

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from supply_chain.errors import DataError, suggestion
-from supply_chain.expressions.over_columns import numbers
+from supply_chain.expressions.over_columns import labels, numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import USED, Holding, Survey
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import Model
+from supply_chain.model.periods import accepted, period_numbers
 from supply_chain.tables.columns import Table, more
 from supply_chain.tables.opening import outline_file
 from supply_chain.tables.table import Outline, Sought
@@ -22,11 +23,18 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
     names = frozenset(("location", *map(fold_case, model.quantities), *_used_columns(model), *_ARRIVALS))
     outline = outline_file(Path(path), TableFile(file=str(path)), Sought(names, tuple(model.locations)))
     indices = _indices(model, outline)
-    table = Table(outline, {index: name != "location" for name, index in indices.items()}, Mine().missing)
+    table = Table(
+        outline,
+        {index: name not in ("location", "arrival") for name, index in indices.items()},
+        Mine().missing,
+    )
     if notes is not None:
         notes += table.notes
     locations = table.ids(indices.pop("location")).cast(str).fill_null("")
-    columns = {name: _numbers(table, index) for name, index in indices.items()}
+    columns = {
+        name: _periods(model, table, index) if name == "arrival" else _numbers(table, index)
+        for name, index in indices.items()
+    }
     spelt = {fold_case(name): name for name in model.locations}
     holdings = []
     for row, location in enumerate(locations):
@@ -78,6 +86,22 @@ def _indices(model: Model, outline: Outline) -> dict[str, int]:
     arrivals = [name for name in _ARRIVALS if outline.holds(name)]
     arrivals += [fold_case(name) for name in outline.names if fold_case(name).startswith("arriv")]
     return indices | ({"arrival": outline.index_of(arrivals[0])} if arrivals else {})
+
+
+def _periods(model: Model, table: Table, index: int) -> list[float]:
+    typed = table.labels(index)
+    column, given = (
+        labels(typed.values),
+        np.ones(len(table), bool) if typed.missing is None else ~typed.missing,
+    )
+    periods = np.where(given, period_numbers(model, column.words, table.source)[column.indices], np.nan)
+    if (odd := given & np.isnan(periods)).any():
+        row = int(odd.argmax())
+        raise DataError(
+            f"{table.where(row)}, column {table.names[index]}: {table.shown(index, row)} is not a number"
+            f"{more(int(odd.sum()))}. Give a period from 1 to {model.periods}{accepted(model)}."
+        )
+    return list(map(float, periods))
 
 
 def _numbers(table: Table, index: int) -> list[float]:

@@ -19,7 +19,9 @@ from supply_chain.optimiser.scaling import IDLE_SIDE, SPREAD, STIFFNESS, Constra
 # A hold's price, in a period's money for each spread. One that costs more than that to keep is not worth keeping.
 _FIRM = 10.0
 _IDLE = 100.0  # likewise, where nothing must be sent: above the worth of the richest block
-_TOLERANCE = 1e-6  # in spreads: above the trace that the search sends everywhere, and far below one load
+# In spreads: a hold that is missed by less counts as kept, since landing it would cost no more than its multiplier.
+_TOLERANCE = 0.1
+_IDLE_TOLERANCE = 1e-6  # above the trace that the search sends everywhere, and far below one load
 
 
 class Holds:
@@ -29,6 +31,7 @@ class Holds:
         regime: [switch, period] over the chain's window: 1 or -1 for the side that is held, or else 0.
         tape: The chain's, with a limit more for each switch.
         scales: Of that tape's limits.
+        further: [switch]: how much more each is kept clear by in the first period, from the next `set` on.
     """
 
     def __init__(self, chain: Chain, scales: ConstraintScales, clearance: float = 0.0) -> None:
@@ -37,7 +40,7 @@ class Holds:
         self._chain, self._sizes, self._clearance = chain, scales.switches, clearance
         self.switches = Switches._make(one[:count] for one in chain.program.switches)
         self.regime = chain.program.regime[:count, chain.window].copy()
-        self.tape, self.scales = tape, scales
+        self.tape, self.scales, self.further = tape, scales, np.zeros(count)
         if count:
             senses = np.vstack([tape.senses, np.tile([-1.0, 1.0], (count, 1))])
             self.tape = tape._replace(limits=np.vstack([tape.limits, self.switches.holds]), senses=senses)
@@ -59,7 +62,9 @@ class Holds:
     def set(self, regime: Floats) -> None:
         self.regime, rows, registers = regime.copy(), self.switches.holds, self._chain.registers
         registers[rows[:, UNIT_PENALTY]] = self.prices[..., None]
-        registers[rows[:, BOUND]] = (self._clearance * self._sizes[:, SPREAD, None] * ~self.idle)[..., None]
+        clear = np.repeat(self._clearance * self._sizes[:, SPREAD, None], regime.shape[1], axis=1)
+        clear[:, 0] += self.further
+        registers[rows[:, BOUND]] = (clear * ~self.idle)[..., None]
 
     @contextmanager
     def forced(self, sides: Floats | None = None) -> Iterator[None]:
@@ -75,7 +80,8 @@ class Holds:
         with self.forced():
             self._chain.run()
         gaps = self._chain.registers[self.switches.gap] * self.regime[..., None]
-        return np.asarray(gaps < -_TOLERANCE * self._sizes[:, SPREAD, None, None])
+        tolerance = np.where(self.idle, _IDLE_TOLERANCE, _TOLERANCE) * self._sizes[:, SPREAD, None]
+        return np.asarray(gaps < -tolerance[..., None])
 
     def kept(self) -> Floats:
         """[switch, period, lane]: the regime, but for where it is broken."""

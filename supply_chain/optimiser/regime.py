@@ -131,11 +131,11 @@ def merit_of(optimiser: Optimiser) -> Floats:
     counts = always | (
         registers[rows[:, TONNES]] > _REGIME.empty * holds.scales.usual_tonnes[:count, None, None]
     )
-    # Only the search keeps clear of a switch's edge, so what that costs is given back.
+    # Only the search keeps clear of a switch's edge, so what that costs is given back; and likewise a small miss.
     clear = (
         registers[holds.switches.holds[:, BOUND]] + _REGIME.wobble * holds.scales.spreads[count:, None, None]
     )
-    spare = np.clip(cleared, 0.0, clear) * optimiser.hold_multipliers.reshape(shape)
+    spare = np.minimum(cleared, clear) * optimiser.hold_multipliers.reshape(shape)
     hauled = np.bincount(cells.period, (optimiser.split * cells.cost).sum(axis=0), len(chain.npv))
     merit = (chain.npv - (cost * counts).sum(axis=0) + spare.sum(axis=0)).mean(axis=1) - hauled
     return np.asarray(np.nan_to_num(merit, nan=-np.finfo(float).max / len(merit)))

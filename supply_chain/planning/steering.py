@@ -21,6 +21,7 @@ from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
 from supply_chain.planning.reserve import keep_room, leave_for_topping_up
 from supply_chain.planning.room import most_at_the_tip
+from supply_chain.planning.scatter import scatter
 from supply_chain.planning.steering_parameters import SteeringParameters
 from supply_chain.planning.surprise import condition
 from supply_chain.planning.undug import Undug
@@ -76,6 +77,7 @@ class Steering:
         whole = data.content.sum(axis=(0, 3))
         self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, tally], a tonne
         self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
+        self._load_tonnes = float(data.entries.tonnes.mean()) or 1.0
         self._first = parameters.first.steps(parameters.first_steps)
         size = (len(self._program.code) * self._periods + data.content[0, ..., 0].size) * self._mixing.shape[
             1
@@ -98,9 +100,8 @@ class Steering:
         fill(period.filling, rest, period.cells.content, period.cells.cost)
         self._load(period, survey, undug.found + rest.sum(axis=1) / rest.shape[1])
         optimiser.run(steps)
-        if len(optimiser.holds.regime) and (steps is self._first or _has_lost_a_hold(optimiser)):
-            choose_regime(optimiser, Effort(self._first, self._parameters.regimes, today_only=True))
-            optimiser.run(self._later)  # for the prices under the regime that was chosen
+        if len(optimiser.holds.regime):
+            self._weigh_switches(optimiser, is_first=steps is self._first)
         course = Course(
             np.empty(self._options.location.T.shape, int), np.empty(self._options.location.T.shape), stride
         )
@@ -112,6 +113,16 @@ class Steering:
             )
             keep_room(course.ranking, left, most_at_the_tip(self._program, survey), part)
         return course
+
+    def _weigh_switches(self, optimiser: Optimiser, is_first: bool) -> None:
+        """Keep today's holds clear of their edges by what the loads may do, and choose them anew if need be."""
+        holds, parameters = optimiser.holds, self._parameters
+        holds.further[:] = parameters.deviations * scatter(optimiser, self._load_tonnes)
+        holds.set(holds.regime)
+        if is_first or _has_lost_a_hold(optimiser):
+            optimiser.run(self._first)
+            choose_regime(optimiser, Effort(self._first, parameters.regimes, today_only=True))
+        optimiser.run(self._later)
 
     def _stride(self, left: float, whole: float) -> float:
         parameters = self._parameters

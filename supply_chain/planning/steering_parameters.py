@@ -37,6 +37,9 @@ class SteeringParameters:
     later: Schedule = field(default=_LATER)
     regimes: int = 8  # other holds on today's switches that are tried: all, for a plant or two
     clearance: float = 0.02  # in spreads, beside the margin: a switch that is missed loses its whole jump
+    deviations: float = (
+        1.0  # of the loads' scatter, by which today's are kept clear too. Re-plans mend the rest
+    )
     topping_up: float = 0.005  # of the period's tonnes, left for reclaim to add: half of the shortest stride
     # Between re-plans, this part of what is left is dug. The other three quarters can then mend its misses.
     stride: float = 0.25

@@ -30,7 +30,9 @@ from trainer.settings import Settings
 class ProjectionParameters:
     least_part: float = 0.05  # of what is at stake: a direction with less is not worth its centroids
     pricing_steps: int = 150  # the initial solution's prices are too rough to show the plane
-    shortest_limit: float = 40  # times the initial solution's; a shorter time limit is better spent searching
+    shortest_limit: float = (
+        100  # times the initial solution's; a shorter time limit is better spent searching
+    )
     most_loss: float = 0.02  # of a relaxed plan's merit: less is the luck that more features can fit
     rows_per_feature: int = 5  # in a period, for its slopes to mean something
 
@@ -45,7 +47,7 @@ def project_clusters(
     if not any(_has_room(one) for mine in mines for one in mine.clusters):
         return mines, problem
     search, model = Search(problem, measure_scales(problem), settings, monitor), problem.program.model
-    first_answer(search)
+    first_answer(search, hasty=True)
     if monitor.over or monitor.limit < _PROJECTION.shortest_limit * monitor.seconds:
         return mines, problem
     monitor.progress("Projecting the clusters", 0, None)

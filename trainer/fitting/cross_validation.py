@@ -1,8 +1,9 @@
 """Choose the caution on simulations held out from the fit, scored as a mine would live them."""
 
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from trainer.evaluation.following import Table, ranked, rolling
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import USUAL, regularised
 from trainer.monitor import RunMonitor
-from trainer.parallel.processes import parallel_map
+from trainer.parallel.processes import is_on_cluster, parallel_map
+from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem
 from trainer.problem.scenarios import combine
 from trainer.search.local_search import Search, improve
@@ -37,7 +39,7 @@ class FoldParameters:
     )
     most_held_out: int = 12  # scenarios; several mines' combinations add time, but little evidence
     part_of_the_time: float = 0.7  # of what a time limit has left, since the real fit is still to come
-    shortest_seconds: float = 5.0  # starting the processes takes about that
+    shortest_seconds: float = 5.0  # with less, a large problem's folds could not end
 
 
 _FOLD = FoldParameters()
@@ -77,7 +79,13 @@ def cross_validate(search: Search) -> tuple[CrossValidation, list[Ints]] | None:
         for one in range(FOLDS)
     ]
     results = []
-    with monitor.waiting(), closing(parallel_map(_run, folds, settings.threads)) as finished:
+    # The kernels free the interpreter's lock, so threads do as well as processes, and take no time to start.
+    runs = (
+        parallel_map(_run, folds)
+        if is_on_cluster()
+        else on_threads(partial(_run, parent=monitor), folds, settings.threads)
+    )
+    with monitor.waiting() if is_on_cluster() else nullcontext(), closing(runs) as finished:
         monitor.progress("Cross-validating", 0, FOLDS)
         for result in finished:
             if result is None or monitor.over:
@@ -121,10 +129,13 @@ def fold_problems(problem: Problem, fold: int, seed: int) -> tuple[Problem, Prob
     )
 
 
-def _run(fold: _Fold) -> tuple[Floats, list[Ints]] | None:
+def _run(fold: _Fold, parent: RunMonitor | None = None) -> tuple[Floats, list[Ints]] | None:
     """[caution, scenario] of held-out objectives, and the destinations by caution."""
     fitted, held = fold_problems(fold.problem, fold.number, fold.seed)
-    random, monitor = np.random.default_rng([fold.seed, 3, fold.number]), RunMonitor()
+    random, monitor = (
+        np.random.default_rng([fold.seed, 3, fold.number]),
+        parent.aside() if parent else RunMonitor(),
+    )
     monitor.start(fold.deadline - time.time())
     point, objectives, choices = None, [], []
     for caution in CAUTIONS:

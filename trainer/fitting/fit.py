@@ -88,9 +88,9 @@ def _disagreement(flight: Flight) -> list[str]:
     ]
 
 
-def first_answer(search: Search, start: Ints | None = None) -> Solution:
+def first_answer(search: Search, start: Ints | None = None, hasty: bool = False) -> Solution:
     """A quick one, with no caution. Only a run's first enters its history."""
-    first = initial_solution(search, start)
+    first = initial_solution(search, start, hasty)
     check_finite(np.array(first.objective))
     if not search.monitor.history:
         search.monitor.reached(first.objective)

@@ -25,7 +25,7 @@ def parallel_map(
 
     Each run should use one thread. What it spreads in its turn stays in its own process.
     """
-    if getattr(joblib.parallel.get_active_backend()[0], "is_cluster", False):
+    if is_on_cluster():
         parallel = joblib.Parallel(return_as="generator", n_jobs=-1, batch_size=1)
     else:
         # joblib replaces a worker that has grown, between runs, and its warning comes from another thread.
@@ -50,6 +50,10 @@ def parallel_map(
     finally:
         with warnings.catch_warnings(action="ignore"):
             results.close()
+
+
+def is_on_cluster() -> bool:
+    return bool(getattr(joblib.parallel.get_active_backend()[0], "is_cluster", False))
 
 
 def _alone(work: Callable[[Run], Result], run: Run) -> Result:

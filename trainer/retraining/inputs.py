@@ -12,6 +12,7 @@ from supply_chain.inventory.stocks_file import read_stocks
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from supply_chain.model.model import Model
+from supply_chain.model.periods import period_named
 from trainer.problem.fingerprints import row_digests
 from trainer.settings import Settings
 
@@ -30,7 +31,7 @@ class Request:
     model: Path
     terms: Terms
     blocks: list[str] | None = None  # as --blocks gives them
-    period: int | None = None  # None: the calendar's
+    period: int | str | None = None  # None: the calendar's
     stocks: Path | None = None
 
 
@@ -82,11 +83,9 @@ def read_request(request: Request) -> RetrainingInputs:
     return RetrainingInputs(reading, survey, request.terms, warnings + reading.warnings)
 
 
-def _period(model: Model, given: int | None, warnings: list[str]) -> int:
+def _period(model: Model, given: int | str | None, warnings: list[str]) -> int:
     if given is not None:
-        if not 1 <= given <= model.periods:
-            raise InputError(f"--from-period {given} is no period of the model. Give 1 to {model.periods}.")
-        return given
+        return period_named(model, given)
     if not model.edges:
         warnings.append("The model has no calendar and --from-period is absent, so this plans from period 1.")
         return 1

@@ -22,10 +22,12 @@ BUDGET = 6e6  # in `Problem.work`: a whole search is sized to about this much
 @dataclass(frozen=True)
 class ImprovingParameters:
     initial_steps: int = 60  # enough for a sound answer, in a fraction of a second
+    hasty_steps: int = 16  # for one that nothing will start from
     cold_step_scale: float = 2.0  # so few steps must be long to get anywhere from a random point
     warm_step_scale: float = 0.4  # and short to keep what is good in a given one
     cheap_work: float = BUDGET / 100  # an ascent of less can afford a polish of twice its steps
-    worth_diving: float = 0.1  # of the money: a dive takes three ascents, and an ordinary blend loses less
+    # Of the money, after a cheap ascent and after a dear one: a dive takes as long as four.
+    worth_diving: tuple[float, float] = (0.1, 0.6)
     exchange_effort: float = 0.3  # of the ascent's work, spent on exchanges after it
     exchanges_per_cell: int = 50  # more would mostly repeat trials
     pricing_steps: int = 100  # exchanges need only a rough order of the marginal cells
@@ -59,12 +61,13 @@ class Search:
         return self.ascent.work(self.problem)
 
 
-def initial_solution(search: Search, start: Ints | None = None) -> Solution:
+def initial_solution(search: Search, start: Ints | None = None, hasty: bool = False) -> Solution:
     """One short ascent, so that there is a good answer early, whenever the search is stopped."""
     problem, random = search.problem, np.random.default_rng([search.settings.seed, 0])
     point = Point.anywhere(problem, random) if start is None else Point.choosing(problem, start)
     step_scale = _IMPROVING.cold_step_scale if start is None else _IMPROVING.warm_step_scale
-    ascent = replace(search.ascent, steps=_IMPROVING.initial_steps, step_scale=step_scale)
+    steps = _IMPROVING.hasty_steps if hasty else _IMPROVING.initial_steps
+    ascent = replace(search.ascent, steps=steps, step_scale=step_scale)
     split, shares = ascend_from(problem, search.scales, point, ascent, RunMonitor())
     return polish(problem, search.scales, split.argmax(axis=0), shares, 2 * ascent.steps)
 
@@ -105,7 +108,7 @@ def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:
     problem, scales, steps = search.problem, search.scales, care * search.ascent.steps
     relaxed = ascend_from(problem, scales, point, search.ascent, search.monitor)
     rounded = polish(problem, scales, relaxed.split.argmax(axis=0), relaxed.shares, steps)
-    if not len(problem.undecided) or search.monitor.over or not _lost_much(problem, relaxed, rounded):
+    if not len(problem.undecided) or search.monitor.over or not _lost_much(search, relaxed, rounded):
         return rounded
     split, shares = dive(problem, scales, relaxed, search.monitor)
     return max(
@@ -113,13 +116,14 @@ def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:
     )
 
 
-def _lost_much(problem: Problem, relaxed: Point, rounded: Solution) -> bool:
+def _lost_much(search: Search, relaxed: Point, rounded: Solution) -> bool:
     """Whether rounding may have cost much. The relaxed plan's own penalties are mostly its last steps' wobble."""
-    chain = problem.chain(relaxed.split)
+    problem, cheap, dear = search.problem, *_IMPROVING.worth_diving
+    chain, worth_diving = problem.chain(relaxed.split), cheap if search.work < _IMPROVING.cheap_work else dear
     chain.shares[:] = relaxed.shares
     chain.run()
     hoped = chain.npv.sum(axis=0).mean() - (relaxed.split * problem.cells.cost).sum()
-    return bool(hoped - rounded.objective > _IMPROVING.worth_diving * abs(hoped))
+    return bool(hoped - rounded.objective > worth_diving * abs(hoped))
 
 
 def _exchanged(search: Search, solution: Solution, trials: int, random: np.random.Generator) -> Solution:

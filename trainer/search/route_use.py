@@ -17,6 +17,7 @@ _STEPS = 600  # of a plan for the mean ground: enough to tell each route's use w
 
 
 def with_route_use(problem: Problem) -> Problem:
+    problem = replace(problem, program=replace(problem.program, route_use=None))
     untouched = problem.chain()
     untouched.run()
     is_vast = reach_of(untouched, problem.route_tonnes)[:, 0, 0] < 1

@@ -32,7 +32,8 @@ class WallPricingParameters:
 _PRICING = WallPricingParameters()
 
 
-def with_priced_walls(problem: Problem) -> Problem:
+def with_priced_walls(problem: Problem, firm: bool = False) -> Problem:
+    """With `firm`, no wall is priced at the loss of a block turned away."""
     program = problem.program
     if not program.walls:
         return problem
@@ -56,7 +57,7 @@ def with_priced_walls(problem: Problem) -> Problem:
         own = timing[index, window]
         worth = ratio(plan.wall_worth[index], own).max()
         level = _PRICING.firmness * max(worth, money / (sizes[index] * (own.sum() or 1.0)))
-        if problem.lanes > 1 and (loss := _spill_loss(mean, plan, wall)) > 0:
+        if problem.lanes > 1 and not firm and (loss := _spill_loss(mean, plan, wall)) > 0:
             level = min(level, _PRICING.spill_margin * (worth + loss))
         prices.append(level * timing[index])
     return replace(problem, program=program.with_wall_prices(np.array(prices)))

@@ -33,7 +33,14 @@ def _labels(labels: list[str] | None, periods: int) -> Iterator[Fault]:
     codes = list(map(code, labels))
     if odd := [repr(one) for at, one in enumerate(labels) if codes[at] == "" or codes[at] in codes[:at]]:
         yield Fault(
-            key, f"{listing(odd)} is repeated or empty (case does not count). Give each period its own name."
+            key,
+            f"{listing(odd)} is repeated or empty (case does not count, nor a number's spare zeros). "
+            "Give each period its own name.",
+        )
+    if numbers := [one for at, one in enumerate(labels, 1) if code(one) in set(range(1, periods + 1)) - {at}]:
+        yield Fault(
+            key,
+            f"{numbers[0]!r} is the number of another period, so a file could mean either. Add a word to it.",
         )
 
 
@@ -44,9 +51,8 @@ def _dates(calendar: Calendar, periods: int) -> Iterator[Fault]:
     moments = {"start": [calendar.start], "starts": [*(calendar.starts or [None])], "end": [calendar.end]}
     local = [name for name, own in moments.items() if any(one and not one.tzinfo for one in own)]
     if local and calendar.timezone is None:
-        for name in local:
-            cure = 'as in 2027-01-01T06:00:00-03:00, or else a timezone, such as "America/Santiago"'
-            yield Fault(("calendar", name), f"needs its offset from UTC, {cure}.")
+        cure = 'as in 2027-01-01T06:00:00-03:00, or else a timezone, such as "America/Santiago"'
+        yield Fault(("calendar",), f"{local[0]} needs its offset from UTC, {cure}.")
         return
     try:
         edges = calendar.edges(periods)

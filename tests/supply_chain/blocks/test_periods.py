@@ -42,6 +42,9 @@ def periods(cells, calendar, mine=""):
         (["03/01/2027", "14/02/2027", "01/03/2027"], DATES),
         (["1/3/2027", "2/14/2027 11:00 PM", "3/1/2027"], DATES),
         (["02.01.2027", "01.02.2027", "01.03.2027"], DATES),
+        (["2027-02-01 00:00", "2027-03-01 00:00", "2027-03-01 06:01"], DATES),
+        (["2027-01-01", "2027-01-02", "2027-01-03"], "start = 2027-01-01T18:00:00+08:00, days = 1"),
+        (["Jan 2027", "Feb 2027", "Mar 2027"], "start = 2027-01-01T06:00:00Z, days = 30"),
         (["15-Jan-27", "Feb 2027", "2027-03"], DATES),
     ],
 )
@@ -50,7 +53,7 @@ def test_labels_and_dates_give_their_periods(cells, calendar):
 
 
 def test_a_row_with_no_date_is_unscheduled_and_keep_can_drop_those_past_the_end():
-    assert periods(["2027-02-02", None, "2030-01-01"], DATES, ', keep = "period <= 3"') == [2]
+    assert periods(["2027-02-02", None, "9999-12-31"], DATES, ', keep = "period <= 3"') == [2]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +61,7 @@ def test_a_row_with_no_date_is_unscheduled_and_keep_can_drop_those_past_the_end(
     [
         (["Q1 2027", "Q4 2027"], QUARTERS, r"'Q4 2027' is not a number.*calendar's labels \(Q1 2027"),
         (["2027-01-05"], "", r"add a \[calendar\]"),
-        (["2027-01-05", "2026-12-31"], DATES, r"a date within the calendar \(2027-01-01 to 2027-04-01"),
+        (["2027-01-05", "2026-12-31"], DATES, r"a date within the calendar \(from 2027-01-01 06:00 until"),
         (["01/02/2027", "01/03/2027"], DATES, "day first or the month first"),
         (["2027-02-30"], DATES, "'2027-02-30' is not a number"),
     ],

@@ -5,7 +5,9 @@ from datetime import UTC, datetime
 import pytest
 
 from supply_chain.errors import ModelError
+from supply_chain.inventory.stocks_file import read_stocks
 from supply_chain.model.loading import parse_model
+from supply_chain.model.periods import period_named
 from tests.pit import model_text
 
 LIME = '[supplies.lime]\nvalues.cu = 0\nprice = 5\nto = ["mill"]\n'
@@ -49,6 +51,12 @@ DAYS = "calendar = { start = 2027-03-27T06:00:00, days = 1, timezone = 'Europe/S
         ("calendar = { start = 2027-03-27T06:00:00, days = 1 }", "", "needs its offset from UTC"),
         ("calendar.labels = ['a', 'b']", "", "has 2 names for 3 periods"),
         ("calendar.labels = ['a', 'b', 'A ']", "", "'A ' is repeated"),
+        ("calendar.labels = ['2', '3', '4']", "", "'2' is the number of another period"),
+        (
+            "",
+            "[site]\ntargets.mill.tonnes = { max = 1, penalty = 1 }",
+            'quote the whole name: targets."mill.tonnes"',
+        ),
     ],
 )
 def test_each_misuse_is_refused_with_its_cure(top, tail, words):
@@ -68,3 +76,10 @@ def test_a_yearly_discount_runs_to_each_periods_end():
     model = parse_model(model_text(top=f"discount_per_year = 0.1\ncalendar = {{ {dates} }}"))
     assert model.discounts() == pytest.approx([1.1 ** (-31 / 365.25), 1.1 ** (-365 / 365.25), 1.1**-4])
     assert model.discounts(1.0).tolist() == [0.5, 0.25, 0.125]  # a location's or a target's own is per period
+
+
+def test_a_stocks_file_and_an_option_may_give_a_period_by_its_label(tmp_path):
+    model = parse_model(model_text(top="calendar.labels = ['May', 'June', 'July']"))
+    (tmp_path / "stocks.csv").write_text("location,tonnes,cu,arrival\nmill,5,1,july\nmill,2,1,\n")
+    survey = read_stocks(model, tmp_path / "stocks.csv", period_named(model, "June"))
+    assert survey.incoming[list(model.locations).index("mill"), 0].tolist() == [0, 2, 5]

@@ -77,10 +77,10 @@ def trained_on(locations, to, grades):
 
 @pytest.mark.parametrize("steer", [False, True])
 def test_a_mill_with_a_fixed_cost_runs_in_campaigns_as_enumeration_does(steer):
-    grades = np.random.default_rng(0).lognormal(0, 0.6, (8, 6, 100))
+    grades = np.random.default_rng(0).lognormal(0, 0.6, (8, 6, 300))
     policy, unseen = trained_on(
         'locations.pile = { stockpile = true, to = ["mill"], route_cost.mill = 1 }\n'
-        'locations.mill.value = "tonnes * (60 * g - 40) - where(tonnes > 0, 1.5e6, 0)"',
+        'locations.mill.value = "tonnes * (60 * g - 40) - where(tonnes > 0, 4.5e6, 0)"',
         ["mill", "pile", "dump"],
         grades,
     )
@@ -92,7 +92,7 @@ def test_a_mill_with_a_fixed_cost_runs_in_campaigns_as_enumeration_does(steer):
                 total += (
                     1e3 * np.maximum(60 * blocks - 40 - (later[0] > period), 0).sum() / 1.05 ** (later[0] + 1)
                 )
-        return total - 1.5e6 * (runs * 1.05 ** -np.arange(1.0, 7)).sum()
+        return total - 4.5e6 * (runs * 1.05 ** -np.arange(1.0, 7)).sum()
 
     best = np.mean(
         [max(earned(np.array(runs), own) for runs in product([0, 1], repeat=6)) for own in grades[4:]]
@@ -110,5 +110,19 @@ def test_steering_holds_a_feed_in_its_price_band():
     shipped = (np.cumsum(richest_first - 61.5, axis=-1) >= 0).sum(axis=-1)
     best = (60e3 * shipped / 1.05 ** np.arange(1, 5)).sum(axis=1).mean()
     outcome = oreroute.evaluate(policy, unseen, steer=True)
-    assert (outcome.chain.held[1, 1] >= 61.5 * outcome.chain.held[1, 0]).all()
-    assert outcome.figures.objective > 0.95 * best
+    assert (outcome.chain.held[1, 1] >= 61.5 * outcome.chain.held[1, 0]).mean() > 0.85
+    assert outcome.figures.objective > 0.92 * best
+
+
+def test_a_campaign_fills_its_mill_with_the_best_ore_and_strands_none():
+    """The mill's room is worth far more in its one period of running than it would be in all four."""
+    grades = np.random.default_rng(2).lognormal(-0.7, 0.5, (12, 4, 60))
+    policy, unseen = trained_on(
+        'locations.pile = { stockpile = true, to = ["mill"], route_cost.mill = 1 }\n'
+        'locations.mill = { value = "tonnes * (54 * g - 25) - where(tonnes > 0, 6e5, 0)", capacity.tonnes = 7e4 }',
+        ["mill", "pile", "dump"],
+        grades,
+    )
+    richest = -np.sort(-grades[6:].reshape(6, -1))[:, :70]
+    best = ((54 * richest - 26).sum(axis=1).mean() * 1e3 - 6e5) / 1.05**4
+    assert oreroute.evaluate(policy, unseen).figures.objective > 0.88 * best

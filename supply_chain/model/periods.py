@@ -3,21 +3,26 @@
 import re
 from bisect import bisect_right
 from contextlib import suppress
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
 from supply_chain.arrays import Floats
-from supply_chain.errors import DataError, listing
+from supply_chain.errors import DataError, InputError, listing
 from supply_chain.expressions.tree import code
 from supply_chain.model.model import Model
 
 _CLOCK = r"(?:[ T](\d{1,2}):(\d\d)(?::(\d\d))?(?: ?([AP]M))?)?"
 _YEAR_LAST = re.compile(rf"(\d{{1,2}})([-/.])(\d{{1,2}})\2(\d{{4}}){_CLOCK}", re.IGNORECASE)
-# The forms, beside ISO's, that can be read in one way only. A month stands for its first day.
-_FORMS = ("%Y/%m/%d", "%Y.%m.%d", "%Y/%m/%d %H:%M", "%Y/%m/%d %H:%M:%S", "%Y-%m", "%d-%b-%Y", "%d-%b-%y")
-_FORMS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%b %Y", "%B %Y", "%b-%Y")
+# The forms, beside ISO's, that can be read in one way only.
+_FORMS = ("%Y/%m/%d", "%Y.%m.%d", "%Y/%m/%d %H:%M", "%Y/%m/%d %H:%M:%S", "%d-%b-%Y", "%d-%b-%y")
+_FORMS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
+_MONTH_FORMS = ("%Y-%m", "%b %Y", "%B %Y", "%b-%Y")
+_MID_MONTH = 15  # a month stands for this day of it
 _MONTHS = 12
+_LAST_DAY = date(
+    9999, 12, 1
+)  # databases write the last day of all for "never", and nothing can be added to that
 
 
 def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:
@@ -28,7 +33,14 @@ def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:
     by_label = {code(label): number for number, label in enumerate(model.labels, 1)}
     readings = []
     for day_first in _orders(words):
-        found = [by_label.get(code(word)) or _period_of(model, word, day_first) for word in words]
+        moments = [_moment(word, day_first) if model.edges else None for word in words]
+        # A spreadsheet writes a whole day as its midnight.
+        whole_days = all(one is None or (one.time() == time() and not one.tzinfo) for one in moments)
+        found = [
+            by_label.get(code(word))
+            or (_period_at(model, moment, whole_days or ":" not in word) if moment else _number(word))
+            for word, moment in zip(words, moments, strict=True)
+        ]
         readings.append(np.array(found, float))
     if not np.array_equal(readings[0], readings[-1], equal_nan=True):
         word = words[int(np.nanargmax(np.abs(readings[0] - readings[-1])))]
@@ -39,14 +51,21 @@ def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:
     return readings[0]
 
 
+def period_named(model: Model, given: int | str) -> int:
+    """As an option gives it. Raises InputError."""
+    period = period_numbers(model, (str(given).strip(),), "The period")[0]
+    if not (1 <= period <= model.periods and period.is_integer()):
+        raise InputError(f"There is no period {given}. Use 1 to {model.periods}{accepted(model)}.")
+    return int(period)
+
+
 def accepted(model: Model) -> str:
     """What else than a number a period may be, as the end of a sentence."""
     labels = f", or one of the calendar's labels ({listing(model.labels, most=3)})" if model.labels else ""
     if not model.edges:
         return labels
-    return (
-        f"{labels}, or a date within the calendar ({model.edges[0]:%Y-%m-%d} to {model.edges[-1]:%Y-%m-%d})"
-    )
+    span = f"from {model.edges[0]:%Y-%m-%d %H:%M} until {model.edges[-1]:%Y-%m-%d %H:%M}"
+    return f"{labels}, or a date within the calendar ({span})"
 
 
 def is_date(word: str) -> bool:
@@ -61,13 +80,15 @@ def _orders(words: tuple[str, ...]) -> list[bool]:
     return [False] if any(int(one[3]) > _MONTHS for one in found) else [True, False]
 
 
-def _period_of(model: Model, word: str, day_first: bool) -> float:
-    if model.calendar and model.edges and (moment := _moment(word, day_first)):
-        if moment.tzinfo or moment.time() != time():
-            return bisect_right(model.edges, model.calendar.local(moment))
-        # A whole day, which a spreadsheet writes as its midnight, goes with its noon: periods begin with a shift.
-        noon, late = (model.calendar.local(datetime.combine(moment, one)) for one in (time(12), time.max))
-        return bisect_right(model.edges, noon) or int(late >= model.edges[0])
+def _period_at(model: Model, moment: datetime, whole_day: bool) -> int:
+    """The mine's day begins at the hour that its calendar does, and a whole one goes by its middle."""
+    assert model.calendar is not None
+    if whole_day:
+        moment = datetime.combine(min(moment.date(), _LAST_DAY), model.edges[0].time()) + timedelta(hours=12)
+    return bisect_right(model.edges, moment if moment.tzinfo else model.calendar.local(moment))
+
+
+def _number(word: str) -> float:
     return number if isinstance(number := code(word), float) else np.nan
 
 
@@ -83,4 +104,7 @@ def _moment(word: str, day_first: bool) -> datetime | None:
     for form in (*_FORMS, *_FORMS_IN_WORDS):
         with suppress(ValueError):
             return datetime.strptime(word, form)
+    for form in _MONTH_FORMS:
+        with suppress(ValueError):
+            return datetime.strptime(word, form).replace(day=_MID_MONTH)
     return None
