@@ -25,6 +25,7 @@ class LivePlan:
     policy: Policy
     period: int
     course: Course
+    made: float = field(default_factory=time.time)  # in Unix seconds
     _routings: dict[tuple[Choice, tuple[str, ...]], Routing] = field(default_factory=dict)
     _ranked: dict[int, list[str]] = field(default_factory=dict)
 
@@ -49,12 +50,14 @@ class Replanning:
 
     Attributes:
         plan: The latest. None before the first, and after a failure.
+        previous: The one before it, or None.
         is_warm: Whether the kernels are loaded.
         failure: What went wrong with the last re-plan, or "".
     """
 
     def __init__(self) -> None:
         self.plan: LivePlan | None = None
+        self.previous: LivePlan | None = None
         self.is_warm, self.failure = False, ""
         self.done = self.failures = 0
         self.seconds = 0.0  # in all
@@ -97,4 +100,5 @@ class Replanning:
         if self.failure:
             event("replan_recovered", "Re-plans succeed again.")
         self.done, self.seconds = self.done + 1, self.seconds + time.monotonic() - self._began
+        self.previous = self.plan
         self.plan, self.is_warm, self.failure = LivePlan(policy, survey.period, course), True, ""

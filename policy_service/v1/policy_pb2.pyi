@@ -172,6 +172,7 @@ class AssignResponse(_message.Message):
     WORTH_FIELD_NUMBER: _builtins.int
     FULL_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    REASONS_FIELD_NUMBER: _builtins.int
     destination: _builtins.str
     material: _builtins.str
     cluster: _builtins.int
@@ -192,7 +193,7 @@ class AssignResponse(_message.Message):
 
     @_builtins.property
     def worth(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """Money a tonne of this cluster at each open candidate, at the margin and not discounted."""
+        """Money a tonne of this block at each open candidate, at the margin and not discounted."""
 
     @_builtins.property
     def full(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -201,6 +202,10 @@ class AssignResponse(_message.Message):
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What is allowed, but is more often a mistake. Each names the cause and the cure."""
+
+    @_builtins.property
+    def reasons(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why it goes there, a sentence each, as `oreroute explain` tells it. Only a dry run is given them."""
 
     def __init__(
         self,
@@ -219,10 +224,11 @@ class AssignResponse(_message.Message):
         worth: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         full: _abc.Iterable[_builtins.str] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        reasons: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alternatives", b"alternatives", "cluster", b"cluster", "destination", b"destination", "distance", b"distance", "full", b"full", "material", b"material", "period", b"period", "policy_version", b"policy_version", "recorded", b"recorded", "request_id", b"request_id", "steered", b"steered", "unusual", b"unusual", "warnings", b"warnings", "worth", b"worth"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alternatives", b"alternatives", "cluster", b"cluster", "destination", b"destination", "distance", b"distance", "full", b"full", "material", b"material", "period", b"period", "policy_version", b"policy_version", "reasons", b"reasons", "recorded", b"recorded", "request_id", b"request_id", "steered", b"steered", "unusual", b"unusual", "warnings", b"warnings", "worth", b"worth"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -432,7 +438,7 @@ class PlanReclaimRequest(_message.Message):
 
     @_builtins.property
     def closed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Destinations that cannot take anything now."""
+        """Destinations that cannot take anything now, and supplies that cannot be had."""
 
     def __init__(
         self,
@@ -627,7 +633,7 @@ class Move(_message.Message):
     """Empty where the source has no named outputs."""
     destination: _builtins.str
     share: _builtins.float
-    """Of what the source holds, or of what this output makes."""
+    """Of what the source holds, or of what this output makes. 0 for a purchase, whose source is the supply."""
     tonnes: _builtins.float
     arrival_period: _builtins.int
     @_builtins.property
@@ -783,6 +789,7 @@ class ReportMoveRequest(_message.Message):
     request_id: _builtins.str
     """One per report. A repeat gets its first answer again. Empty: the service makes one up."""
     source: _builtins.str
+    """A stockpile, or a supply."""
     destination: _builtins.str
     tonnes: _builtins.float
     supersedes: _builtins.str

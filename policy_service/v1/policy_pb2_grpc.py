@@ -146,7 +146,7 @@ class PolicyServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ReportMove(self, request, context):
-        """A reclaim has been made.
+        """A reclaim or a purchase has been made.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -53,7 +53,7 @@ class PolicyServiceStub:
     GetPolicy: _grpc.UnaryUnaryMultiCallable[_policy_pb2.GetPolicyRequest, _policy_pb2.GetPolicyResponse]
     """What is being served, and what to send it."""
     ReportMove: _grpc.UnaryUnaryMultiCallable[_policy_pb2.ReportMoveRequest, _policy_pb2.ReportMoveResponse]
-    """A reclaim has been made."""
+    """A reclaim or a purchase has been made."""
     ReportSurvey: _grpc.UnaryUnaryMultiCallable[_policy_pb2.ReportSurveyRequest, _policy_pb2.ReportSurveyResponse]
     """Replace the balance of each location that it names, as of its time. The others keep theirs."""
     GetInventory: _grpc.UnaryUnaryMultiCallable[_policy_pb2.GetInventoryRequest, _policy_pb2.GetInventoryResponse]
@@ -86,7 +86,7 @@ class PolicyServiceAsyncStub(PolicyServiceStub):
     GetPolicy: _aio.UnaryUnaryMultiCallable[_policy_pb2.GetPolicyRequest, _policy_pb2.GetPolicyResponse]  # type: ignore[assignment]
     """What is being served, and what to send it."""
     ReportMove: _aio.UnaryUnaryMultiCallable[_policy_pb2.ReportMoveRequest, _policy_pb2.ReportMoveResponse]  # type: ignore[assignment]
-    """A reclaim has been made."""
+    """A reclaim or a purchase has been made."""
     ReportSurvey: _aio.UnaryUnaryMultiCallable[_policy_pb2.ReportSurveyRequest, _policy_pb2.ReportSurveyResponse]  # type: ignore[assignment]
     """Replace the balance of each location that it names, as of its time. The others keep theirs."""
     GetInventory: _aio.UnaryUnaryMultiCallable[_policy_pb2.GetInventoryRequest, _policy_pb2.GetInventoryResponse]  # type: ignore[assignment]
@@ -158,7 +158,7 @@ class PolicyServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _policy_pb2.ReportMoveRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_policy_pb2.ReportMoveResponse, _abc.Awaitable[_policy_pb2.ReportMoveResponse]]:
-        """A reclaim has been made."""
+        """A reclaim or a purchase has been made."""
 
     @_abc_1.abstractmethod
     def ReportSurvey(

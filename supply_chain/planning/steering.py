@@ -35,6 +35,10 @@ class Course(NamedTuple):
     ranking: Ints  # [cluster, rank]: locations. The destination, the other open candidates by worth, then -1
     worth: Floats  # [cluster, option]: discounted money a tonne at each of its material's `to`; NaN if closed
     tonnes: float  # that may be dug before the next re-plan is due
+    heading: Floats  # [location, quantity]: what each will have held by the period's end, with its reclaim
+    prices: Floats  # [location, quantity]: what one more unit there today adds, discounted
+    limit_worth: Floats  # [limit]: what one more unit of slack in each adds today, discounted
+    regime: Floats  # [switch]: the sides that are held today
 
 
 class _Period(NamedTuple):
@@ -102,8 +106,15 @@ class Steering:
         optimiser.run(steps)
         if len(optimiser.holds.regime):
             self._weigh_switches(optimiser, is_first=steps is self._first)
+        chain, shape = optimiser.chain, self._options.location.T.shape
         course = Course(
-            np.empty(self._options.location.T.shape, int), np.empty(self._options.location.T.shape), stride
+            ranking=np.empty(shape, int),
+            worth=np.empty(shape),
+            tonnes=stride,
+            heading=chain.held[:, :, 0].mean(axis=-1),
+            prices=chain.prices[:, :, 0].mean(axis=-1),
+            limit_worth=optimiser.multipliers[:, : chain.tape.lanes].mean(axis=-1),
+            regime=optimiser.holds.regime[:, 0],
         )
         rank(period.cells, optimiser.split, optimiser.worth(), course.ranking, course.worth)
         if period.has_captives:
