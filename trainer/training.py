@@ -19,6 +19,7 @@ from supply_chain.model.model import Model
 from supply_chain.policy.assignments import assign_clustered
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.provenance import Provenance
+from trainer.clustering.banding import in_clean_bands
 from trainer.clustering.k_means import cluster_mine
 from trainer.clustering.plain_cut_off import at_least_a_cut_off
 from trainer.clustering.projection import project_clusters
@@ -162,12 +163,13 @@ def _searched(job: Job, mines: list[ClusteredMine], settings: Settings, monitor:
     problem = _posed(job, [mine.totals for mine in mines], settings, monitor)
     if job.start or settings.method != "swarm":
         start = choice_of(job.start, problem.survey.period) if job.start else None
-        return Clustering(mines, problem, fit(problem, settings, monitor, start))
+        best = Clustering(mines, problem, fit(problem, settings, monitor, start))
+        return in_clean_bands(best, monitor, keeps_clusters=True) if settings.method == "swarm" else best
     projected, problem = project_clusters(mines, problem, settings, monitor)
     if projected is not mines and len(problem.program.regime):
         problem = posed(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
     best = recluster(Clustering(projected, problem, fit(problem, settings, monitor)), settings, monitor)
-    return at_least_a_cut_off(best, monitor)
+    return at_least_a_cut_off(in_clean_bands(best, monitor), monitor)
 
 
 def _by_blocks(job: Job, settings: Settings, monitor: RunMonitor) -> Training:

@@ -9,8 +9,10 @@ import oreroute
 from oreroute.cli.assign import assign
 from oreroute.cli.check import check
 from oreroute.cli.compare import compare
+from oreroute.cli.cut_offs import cut_offs
 from oreroute.cli.demo import demo
 from oreroute.cli.evaluate import evaluate
+from oreroute.cli.explain import explain
 from oreroute.cli.init import init
 from oreroute.cli.ledger import ledger
 from oreroute.cli.retrain import retrain
@@ -55,6 +57,8 @@ app.command()(evaluate)
 app.command()(compare)
 app.command()(sweep)
 app.command()(assign)
+app.command()(explain)
+app.command("cut-offs")(cut_offs)
 app.command()(serve)
 app.command()(retrain)
 app.add_typer(store, name="store")

@@ -1,7 +1,7 @@
 """Answer one question from one policy. Nothing here waits, so a reload cannot come between its steps."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from policy_service.moments import SECOND, happened_at
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.errors import listing
+from supply_chain.expressions.over_block import formula
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import LARGEST
 from supply_chain.policy.policy import Policy
@@ -62,6 +63,8 @@ class Decider:
         self._familiar = [Familiar(trained) for _, _, trained in self.materials]
         self._grades = [fold_case(grade) for grade in model.grades]
         self._amounts = [(fold_case(name), model.quantities.index(name)) for name in model.amounts]
+        self._costs = [formula(cost.root) for cost in model.block_costs]
+        self._known = model.known_everywhere()
         self._absent = [math.nan] * len(self._grades)
         self._pack, self._whole_loads = Load.packing(len(model.quantities)).pack, WholeLoads()
 
@@ -107,6 +110,9 @@ class Decider:
                 raise invalid(
                     "values.tonnes", f"is {whole:g}, too little to hold its {name}. Give the whole block's."
                 )
+        tally = [1.0, *per_tonne]
+        if self._costs:
+            tally += self._costs_of(block, period, usual)
         own = own_fields(distance, unusual, request_id)
         if warnings:
             own += encoded_warnings(*warnings)
@@ -115,7 +121,7 @@ class Decider:
             request_id,
             heard / SECOND,
             question,
-            choice.encoded + routing.encoded + own + notice,
+            choice.encoded + routing.encoded + routing.worth(tally) + own + notice,
             routing.told,
             happened,
             block_id or None,
@@ -128,6 +134,7 @@ class Decider:
             not request.request_id,
             tonnes,
             per_tonne,
+            tally,
             (distance, unusual, *grades),
         )
 
@@ -139,6 +146,16 @@ class Decider:
 
     def closed(self, names: Iterable[str]) -> frozenset[str]:
         return frozenset(self.locations.find("closed", name) for name in names)
+
+    def _costs_of(self, block: Block, period: int, usual: list[float]) -> Iterator[float]:
+        """A tonne's at each of the model's block costs. Its cluster's, where the block lacks what that reads."""
+        known = block | {name: float(series[period - 1]) for name, series in self._known.items()}
+        for cost, otherwise in zip(self._costs, usual[-len(self._costs) :], strict=True):
+            try:
+                found = float(cost(known))
+            except (KeyError, TypeError, ValueError):
+                found = otherwise
+            yield found if abs(found) < LARGEST else otherwise
 
     def _mine(self, request: AssignRequest) -> _Mine:
         return self._mines.get(request.mine) or self._mines[self._mine_names.find("mine", request.mine)]

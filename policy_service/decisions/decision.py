@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+from policy_service.decisions.wire import WorthEncoder
 from policy_service.v1.policy_pb2 import AssignResponse
-from supply_chain.policy.policy import Policy
+from supply_chain.arrays import Floats
+from supply_chain.model.mine import Material
+from supply_chain.planning.steering import Course
+from supply_chain.policy.policy import MaterialPolicy, Policy
 
 # What is counted of a decision: these, and then each grade (NaN if it was not sent).
 # `material` is an index into `Decider.materials`, and `destination` one into the model's locations.
@@ -38,7 +42,9 @@ class Choice:
     period: int
     ranked: tuple[str, ...]  # the table's candidates, best first, whether closed or not
     closed: frozenset[str]
-    worth: Mapping[str, float]  # by the table
+    material: Material
+    trained: MaterialPolicy
+    prices: Mapping[str, Floats]  # by the table: each candidate's [tally] worth of a unit, not discounted
     encoded: bytes  # the fields of an AssignResponse that do not depend on the destination
     figures: Measures  # the material, its own cluster and the period
 
@@ -64,15 +70,17 @@ class Routing(NamedTuple):
     encoded: bytes  # the fields of an AssignResponse that say where to go, and why
     destination: int  # an index into the model's locations
     fallback: bool  # whether a better destination was closed
+    worth: WorthEncoder
+    course: Course | None  # that steered it
 
     @classmethod
     def of(
         cls,
         choice: Choice,
         ranked: Iterable[str],
-        worth: Mapping[str, float],
+        prices: Mapping[str, Floats],
         full: tuple[str, ...] = (),
-        steered: bool = False,
+        course: Course | None = None,
     ) -> "Routing":
         """To the first of `ranked` that is neither closed nor full. If all that are open are full, to the first."""
         ranked = list(ranked)
@@ -81,13 +89,13 @@ class Routing(NamedTuple):
         answer = AssignResponse(
             destination=destination,
             alternatives=others,
-            worth={name: worth[name] for name in taking},
             full=full,
-            steered=steered,
+            steered=course is not None,
         )
         index = list(choice.policy.model.locations).index(destination)
         told = Told(choice.policy.version, choice.period, destination).to_text()
-        return cls(told, answer.SerializeToString(), index, ranked[0] != taking[0])
+        worth = WorthEncoder({name: prices[name] for name in taking})
+        return cls(told, answer.SerializeToString(), index, ranked[0] != taking[0], worth, course)
 
 
 class Load(NamedTuple):
@@ -127,12 +135,13 @@ class Decision(NamedTuple):
     is_new: bool  # the service made its request_id up, so it is no repeat
     tonnes: float
     per_tonne: list[float]  # as in `load`
+    tally: list[float]  # of one tonne
     figures: Measures  # the distance, whether it is unusual, and each grade
 
     def measures(self) -> Measures:
         return (
             *self.choice.figures,
-            *self.routing[2:],
+            *self.routing[2:4],
             self.supersedes is not None,
             self.tonnes,
             *self.figures,
@@ -140,7 +149,7 @@ class Decision(NamedTuple):
 
     def routed(self, routing: Routing, warnings: bytes = b"") -> "Decision":
         """`warnings` are encoded, and go in this answer alone: a later routing drops them."""
-        answer = self.choice.encoded + routing.encoded + self.own + warnings
+        answer = self.choice.encoded + routing.encoded + routing.worth(self.tally) + self.own + warnings
         # As `_replace` would, without its search by name: every steered answer comes through here.
         return Decision._make(
             (*self[:3], answer, routing.told, *self[5:STORED], routing, *self[STORED + 1 :])

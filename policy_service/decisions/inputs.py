@@ -120,7 +120,7 @@ class BlockReader:
 
     def __init__(self, model: Model, mine: str) -> None:
         self._model, self._mine = model, model.mines[mine]
-        self._is_number = model.inputs_of(mine) | {fold_case(name): True for name in model.quantities}
+        self._is_number = model.needed_of(mine)
         self._missing = frozenset(code(str(one)) for one in self._mine.missing)
         # Where the model computes or fills a value, a missing code's number can be a real one.
         self._as_read = set(self._is_number) - set(map(fold_case, [*self._mine.columns, *self._mine.fill]))

@@ -3,16 +3,18 @@
 from functools import lru_cache
 from itertools import accumulate
 
-import numpy as np
 from grpc import StatusCode
 
 from policy_service.decisions.decision import Choice, Routing
 from policy_service.refusal import Refusal
 from policy_service.v1.policy_pb2 import AssignResponse
+from supply_chain.arrays import Floats
 from supply_chain.errors import listing
+from supply_chain.model.mine import Material
+from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.usual import usual_by_cluster
-from supply_chain.policy.worth import marginal_worth
+from supply_chain.policy.worth import telling_forecast, unit_worth
 
 _CACHED_CHOICES = 8_192  # by cluster, period and closed destinations: bounded, since callers choose the last
 
@@ -35,16 +37,31 @@ class Table:
         ranked = tuple(material.to[to] for to in trained.ranking[cluster, period - 1] if to >= 0)
         if not set(ranked) - closed:
             raise _all_closed(material.name, period, ranked)
-        overall, now = self.first_clusters[index] + cluster, np.array([period - 1])
-        content = np.array([self.usual[overall]])
-        worth = marginal_worth(policy.model, material, content, now, policy.forecast.prices)[0]
-        by_name = dict(zip(material.to, (worth / policy.model.discounts()[now]).tolist(), strict=True))
+        overall = self.first_clusters[index] + cluster
+        prices = prices_in(policy.model, material, telling_forecast(policy).prices, period)
         shared = AssignResponse(
             material=material.name, cluster=cluster, period=period, policy_version=policy.version
         )
         figures = (index, cluster, period)
-        choice = Choice(policy, overall, period, ranked, closed, by_name, shared.SerializeToString(), figures)
-        return choice, Routing.of(choice, ranked, by_name)
+        choice = Choice(
+            policy,
+            overall,
+            period,
+            ranked,
+            closed,
+            material,
+            trained,
+            prices,
+            shared.SerializeToString(),
+            figures,
+        )
+        return choice, Routing.of(choice, ranked, prices)
+
+
+def prices_in(model: Model, material: Material, prices: Floats, period: int) -> dict[str, Floats]:
+    """By destination, the [tally] worth of a unit, not discounted. `prices` is as for `unit_worth`."""
+    per_unit = unit_worth(model, material, prices)[..., period - 1] / model.discounts()[period - 1]
+    return dict(zip(material.to, per_unit, strict=True))
 
 
 def _all_closed(material: str, period: int, ranked: tuple[str, ...]) -> Refusal:

@@ -2,9 +2,13 @@
 once, and a batch is put together without being decoded again."""
 
 import struct
+from collections.abc import Mapping
 from functools import lru_cache
 
+import numpy as np
+
 from policy_service.v1.policy_pb2 import AssignBatchResponse, AssignResponse, AssignResult
+from supply_chain.arrays import Floats
 
 RECORDED = AssignResponse(recorded=True).SerializeToString()
 RESULTS = AssignBatchResponse.RESULTS_FIELD_NUMBER
@@ -36,3 +40,20 @@ def own_fields(distance: float, unusual: bool, request_id: str) -> bytes:
 
 def encoded_warnings(*warnings: str) -> bytes:
     return AssignResponse(warnings=warnings).SerializeToString()
+
+
+class WorthEncoder:
+    """Gives an AssignResponse's `worth` for any block, in a few microseconds."""
+
+    def __init__(self, prices: Mapping[str, Floats]) -> None:
+        """By candidate, the [tally] worth of a unit."""
+        keys = [heading(1, len(name.encode())) + name.encode() + bytes([2 << 3 | _DOUBLE]) for name in prices]
+        starts = [heading(AssignResponse.WORTH_FIELD_NUMBER, len(key) + 8) + key for key in keys]
+        self._pack = struct.Struct("<" + "".join(f"{len(start)}sd" for start in starts)).pack
+        self._fields = [field for start in starts for field in (start, 0.0)]
+        self._of = np.array(list(prices.values())).dot
+
+    def __call__(self, tally: list[float]) -> bytes:
+        fields = self._fields.copy()
+        fields[1::2] = self._of(tally).tolist()
+        return self._pack(*fields)

@@ -1,5 +1,6 @@
 """From questions to final answers: decide, record, and give a repeated request_id its first answer."""
 
+import asyncio
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -7,6 +8,7 @@ from grpc import StatusCode
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.decision import Decision
+from policy_service.decisions.explaining import explained
 from policy_service.decisions.inputs import check_size
 from policy_service.decisions.wire import RECORDED
 from policy_service.handlers.call import Misreading
@@ -82,7 +84,7 @@ class Answering:
     async def _tried_out(self, decisions: list[Decision]) -> list[bytes]:
         if self._ledger and (desk := self._steering):
             decisions = await self._ledger.ask(partial(desk.try_out, decisions), decisions)
-        return [one.answer for one in decisions]
+        return await asyncio.to_thread(explained, decisions)
 
     async def _recall(
         self, decider: Decider, requests: Sequence[AssignRequest], refused: dict[int, Answer]

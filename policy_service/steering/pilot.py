@@ -240,4 +240,4 @@ def _routing(decision: Decision, plan: LivePlan | None, full: tuple[str, ...]) -
     choice = decision.choice
     if plan:
         return plan.routing(choice, full)
-    return Routing.of(choice, choice.ranked, choice.worth, full) if full else decision.routing
+    return Routing.of(choice, choice.ranked, choice.prices, full) if full else decision.routing

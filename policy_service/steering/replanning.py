@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from policy_service.decisions.decision import Choice, Routing
+from policy_service.decisions.table import prices_in
 from policy_service.logs import event
 from policy_service.steering.tally import Dug
+from supply_chain.arrays import Floats
 from supply_chain.inventory.survey import Survey
 from supply_chain.planning.steering import Course, Steering
 from supply_chain.policy.policy import Policy
@@ -27,6 +29,7 @@ class LivePlan:
     course: Course
     made: float = field(default_factory=time.time)  # in Unix seconds
     _routings: dict[tuple[Choice, tuple[str, ...]], Routing] = field(default_factory=dict)
+    _prices: dict[float, dict[str, Floats]] = field(default_factory=dict)  # by material
     _ranked: dict[int, list[str]] = field(default_factory=dict)
 
     def ranked(self, cluster: int) -> list[str]:
@@ -37,9 +40,12 @@ class LivePlan:
 
     def routing(self, choice: Choice, full: tuple[str, ...]) -> Routing:
         if (found := self._routings.get((choice, full))) is None:
-            worth = self.course.worth[choice.cluster] / self.policy.model.discounts()[self.period - 1]
-            by_name = dict(zip(choice.worth, worth.tolist(), strict=False))
-            found = Routing.of(choice, self.ranked(choice.cluster), by_name, full, steered=True)
+            if (prices := self._prices.get(index := choice.figures[0])) is None:
+                today = self.course.prices[..., None]
+                prices = self._prices[index] = prices_in(
+                    self.policy.model, choice.material, today, self.period
+                )
+            found = Routing.of(choice, self.ranked(choice.cluster), prices, full, self.course)
             if len(self._routings) < _CACHED_ROUTINGS:
                 self._routings[choice, full] = found
         return found

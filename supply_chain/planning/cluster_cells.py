@@ -1,13 +1,15 @@
 """Between a policy's clusters and the optimiser's cells: fill the cells for a re-plan, and read its result."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.route_costs import route_rates
 from supply_chain.optimiser.cells import Cells
+from supply_chain.policy.bands import dumps_of, in_bands, positions, put_first
 from supply_chain.policy.policy import Policy
 
 
@@ -39,6 +41,32 @@ class ClusterOptions(NamedTuple):
         table = np.zeros((locations, len(self.mine)))
         np.add.at(table, (self.location, np.arange(len(self.mine))), parts * (self.location >= 0))
         return table
+
+
+class Ranked(NamedTuple):
+    """A material whose destinations come in bands."""
+
+    clusters: slice
+    position: Floats  # [cluster]
+    dumps: Flags  # [option]
+
+    @classmethod
+    def of(cls, policy: Policy) -> Iterator["Ranked"]:
+        first = 0
+        for name, mine in policy.model.mines.items():
+            for material, trained in zip(mine.materials, policy.materials[name], strict=True):
+                own, first = slice(first, first + len(trained.clusters)), first + len(trained.clusters)
+                if len(trained.measure):
+                    yield cls(own, positions(trained), dumps_of(policy.model, material))
+
+    def band(self, ranking: Ints, cells: Cells, split: Floats) -> None:
+        """Give a course's `ranking` bands that send each destination the tonnes that `split` does."""
+        own = self.clusters
+        if ranking[own.start, 0] >= 0:
+            choice = in_bands(
+                self.position, split[: len(self.dumps), own], cells.content[own, 0].mean(axis=-1), self.dumps
+            )
+            ranking[own] = put_first(ranking[own], cells.location[choice, own.start])
 
 
 class Filling(NamedTuple):

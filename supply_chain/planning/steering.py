@@ -16,7 +16,7 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE, Optimiser
 from supply_chain.optimiser.cells import Cells
 from supply_chain.optimiser.regime import Effort, choose_regime
-from supply_chain.planning.cluster_cells import ClusterOptions, Filling, fill, mixing, rank
+from supply_chain.planning.cluster_cells import ClusterOptions, Filling, Ranked, fill, mixing, rank
 from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
 from supply_chain.planning.outlook import Outlook
 from supply_chain.planning.reserve import keep_room, leave_for_topping_up
@@ -76,6 +76,7 @@ class Steering:
         self._mixing = mixing(data.content.shape[-1], parameters.lanes, parameters.spread)
         self._outlook = Outlook(data.forecast.arrivals, self._mixing.shape[1])
         self._options = ClusterOptions.of(policy, data.split.shape[1])
+        self._ranked = list(Ranked.of(policy))
         self._is_open = model.candidates(list(model.locations))
         self._walled = np.isin(list(model.locations), [wall.location for wall in self._program.walls])
         whole = data.content.sum(axis=(0, 3))
@@ -117,6 +118,8 @@ class Steering:
             regime=optimiser.holds.regime[:, 0],
         )
         rank(period.cells, optimiser.split, optimiser.worth(), course.ranking, course.worth)
+        for one in self._ranked:
+            one.band(course.ranking, period.cells, optimiser.split)
         if period.has_captives:
             left, part = (
                 rest[:, None] * period.filling.per_tonne,

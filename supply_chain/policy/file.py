@@ -18,7 +18,7 @@ from supply_chain.files.atomic import replacing
 from supply_chain.model.loading import parse_model
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.clusters import Clusters
-from supply_chain.policy.forecast import Forecast, WallForecast
+from supply_chain.policy.forecast import OPTIONAL, Forecast, WallForecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.provenance import Probe, Provenance
 from supply_chain.policy.soundness import check_soundness
@@ -116,6 +116,7 @@ def _arrays(policy: Policy) -> dict[str, NDArray[Any]]:
     for mine, materials in enumerate(policy.materials.values()):
         for index, material in enumerate(materials):
             own = vars(material.clusters) | {name: getattr(material, name) for name in _BY_CLUSTER}
+            own |= {"measure": material.measure} if len(material.measure) else {}
             arrays |= {f"mines/{mine}/{index}/{name}": array for name, array in own.items()}
     if policy.steering:
         arrays |= {f"steering/{name}": array for name, array in policy.steering.arrays().items()}
@@ -155,9 +156,8 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
 
     def material(folder: str, ranges: dict[str, tuple[float, float]]) -> MaterialPolicy:
         clusters = Clusters(array(f"{folder}/scales"), array(f"{folder}/centroids"))
-        return MaterialPolicy(
-            clusters, ranges=ranges, **{name: array(f"{folder}/{name}") for name in _BY_CLUSTER}
-        )
+        names = (*_BY_CLUSTER, "measure") if f"{folder}/measure.npy" in manifest.checksums else _BY_CLUSTER
+        return MaterialPolicy(clusters, ranges=ranges, **{name: array(f"{folder}/{name}") for name in names})
 
     def forecast(folder: str) -> Forecast:
         def group(names: tuple[str, ...]) -> list[NDArray[Any]]:
@@ -172,9 +172,8 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
             one for one in ConstraintScales._fields if one not in ConstraintScales._field_defaults or has(one)
         ]
         scales = ConstraintScales(**{name: array(f"{folder}/{name}") for name in names})
-        return Forecast(
-            arrivals, prices, shares, scales, walls, array(f"{folder}/regime") if has("regime") else None
-        )
+        optional = {name: array(f"{folder}/{name}") for name in OPTIONAL if has(name)}
+        return Forecast(arrivals, prices, shares, scales, walls, **optional)
 
     model = parse_model(manifest.model, Path(manifest.model_path))
     materials = {

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from supply_chain.arrays import Floats
 from supply_chain.optimiser.scaling import ConstraintScales
 
+OPTIONAL = ("regime", "limit_worth")  # a forecast's arrays that a file may lack
+
 
 class WallForecast(NamedTuple):
     """Each is [wall, period]. A policy file keeps them under these names."""
@@ -26,6 +28,8 @@ class Forecast:
     regime: Floats | None = (
         None  # [switch, period]: the trained plan's. None if there are no scales for switches
     )
+    # [limit, period]: what a unit of slack in each is worth. Only reasons read it, and an older policy has none.
+    limit_worth: Floats | None = None
 
     def arrays(self) -> dict[str, Floats]:
         """By their names in a policy file, in the order in which its version hashes them."""
@@ -35,5 +39,5 @@ class Forecast:
             "shares": self.shares,
             **self.scales.arrays(),
             **(self.walls._asdict() if self.walls else {}),
-            **({} if self.regime is None else {"regime": self.regime}),
+            **{name: one for name in OPTIONAL if (one := getattr(self, name)) is not None},
         }

@@ -4,7 +4,7 @@ import hashlib
 import json
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,9 @@ class MaterialPolicy:
     # By folded name, the lowest and highest training value of tonnes, each grade and amount, and each
     # number that the mine's rules and features read. Empty if the material had no blocks.
     ranges: Mapping[str, tuple[float, float]]
+    # [feature]: the weights, in the features' own units, of the one measure that ranks its blocks. Richer blocks
+    # have more of it, and the leading weight is 1 or -1. Empty unless its destinations come in bands.
+    measure: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +70,12 @@ class Policy:
         arrays: list[Floats | Ints] = list(self.forecast.arrays().values())
         for materials in self.materials.values():
             for material in materials:
-                arrays += [material.clusters.scales, material.clusters.centroids, material.ranking]
+                arrays += [
+                    material.clusters.scales,
+                    material.clusters.centroids,
+                    material.ranking,
+                    material.measure,
+                ]
         for array in arrays:
             digest.update(np.ascontiguousarray(array, "<f8").tobytes())
         for own in self.steering.arrays().values() if self.steering else ():

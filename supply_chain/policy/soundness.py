@@ -37,6 +37,7 @@ def _check_materials(policy: Policy) -> None:
             _check_array("scales", trained.clusters.scales, (features,))
             _check_array("centroids", trained.clusters.centroids, (count, features))
             _check_array("typical", trained.typical, (count, features))
+            _check_array("measure", trained.measure, (features if len(trained.measure) else 0,))
             _check_array("reach", trained.reach, (count,))
             _check_array("blocks", trained.blocks, (count, model.periods))
             _check_array("tonnes", trained.tonnes, (count, model.periods))
@@ -59,6 +60,8 @@ def _check_forecast(program: Program, forecast: Forecast) -> None:
     shapes = {"route_tonnes": (len(program.routes),), "switches": (len(program.regime), 4)}
     for name, array in forecast.scales.arrays().items():
         _check_array(name, array, shapes.get(name, (len(program.limits),)))
+    if forecast.limit_worth is not None:
+        _check_array("limit_worth", forecast.limit_worth, (len(program.limits), model.periods))
     if forecast.regime is not None:
         _check_array("regime", forecast.regime, program.regime.shape)
     if bool(forecast.walls) != bool(program.walls):

@@ -16,10 +16,9 @@ from supply_chain.blocks.rules import features_of
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.clusters import Clusters
 from trainer.clustering.reclustering import Clustering
-from trainer.fitting.forecasting import forecast_of
+from trainer.fitting.fit import refitted
 from trainer.monitor import RunMonitor
 from trainer.problem.clustered_mine import ClusteredMine
-from trainer.search.polish import polish
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,6 @@ class PlainCutOffParameters:
     rungs: int = 24  # thresholds tried at a time. The best is then looked for between its neighbours
     sample: int = 50_000  # blocks from which they are drawn
     hopeless: float = 0.05  # of the objective: a first try that trails by more is not refined
-    polish_steps: int = 300  # for its shares
 
 
 _PLAIN = PlainCutOffParameters()
@@ -48,7 +46,7 @@ def at_least_a_cut_off(best: Clustering, monitor: RunMonitor) -> Clustering:
         if len(best.mines[mine].clusters[index]) > 1 and not monitor.over:
             trials = _Trials(best, mine, index)
             if (rule := trials.best()) and rule.objective > best.fit.solution.objective:
-                best = max(best, trials.adopted(rule), key=lambda one: one.fit.solution.objective)
+                best = max(best, trials.adopted(rule, monitor), key=lambda one: one.fit.solution.objective)
     return best
 
 
@@ -102,22 +100,17 @@ class _Trials:
                     found.append(self._refined(rule))
         return max(found, key=lambda one: one.objective, default=None)
 
-    def adopted(self, rule: _Rule) -> Clustering:
+    def adopted(self, rule: _Rule, monitor: RunMonitor) -> Clustering:
         best, mine, problem = self._best, self._best.mines[self._mine], self._best.problem
         clusters = list(mine.clusters)
         clusters[self._index] = own = _with_border(clusters[self._index], rule.feature, rule.edges[1])
         mines = list(best.mines)
         mines[self._mine] = ClusteredMine.of(problem.program.model, mine.blocks, clusters)
         above = own.centroids[:, rule.feature] * own.scales[rule.feature] > rule.edges[1]
-        choice, scales = best.fit.solution.choice.copy(), best.fit.forecast.scales
+        choice = best.fit.solution.choice.copy()
         choice[self._own] = self._choices(rule.options)[above.astype(int)].ravel()
         problem = replace(problem, totals=[one.totals for one in mines])
-        solution = polish(problem, scales, choice, best.fit.solution.shares, _PLAIN.polish_steps)
-        return Clustering(
-            mines,
-            problem,
-            replace(best.fit, solution=solution, forecast=forecast_of(problem, scales, solution)),
-        )
+        return Clustering(mines, problem, refitted(problem, best.fit, choice, monitor))
 
     def _refined(self, rule: _Rule) -> _Rule:
         while (closer := next(self._tried(rule.feature, [rule.options], rule.edges), None)) is not None:

@@ -73,7 +73,7 @@ def better_clusters(values: BlockValues, old: Clusters, seed: int) -> Clusters:
     """As many, in the plane that matters; or else `old` itself."""
     with threadpool_limits(1):  # so that no sum depends on the number of threads
         mean = values.points.mean(axis=0)
-        plane = _plane(values, values.points - mean)
+        plane = plane_of(values)
         if not 0 < plane.shape[1] < len(mean):
             return old
         centroids = mean + k_means((values.points - mean) @ plane, len(old), seed) @ plane.T
@@ -96,8 +96,9 @@ def _has_room(clusters: Clusters) -> bool:
     return len(clusters) > 1 and len(clusters.scales) > 1
 
 
-def _plane(values: BlockValues, centred: Floats) -> Floats:
+def plane_of(values: BlockValues) -> Floats:
     """[feature, direction], orthonormal. It is found among whitened features, so no scale sways it."""
+    centred = values.points - values.points.mean(axis=0)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
     varying = variances > 1e-10 * variances.max()
     whitening = axes[:, varying] / np.sqrt(variances[varying])

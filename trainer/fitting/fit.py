@@ -1,6 +1,6 @@
 """Run the chosen search on a problem."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,14 +17,18 @@ from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
 from trainer.search.local_search import Search, finish, initial_solution
 from trainer.search.paper import paper
+from trainer.search.polish import polish
 from trainer.search.relaxation import AscentSettings
 from trainer.search.scaling import measure_scales
+from trainer.search.sequential_lp import sequential_lp
 from trainer.search.swarm import Flight, swarm
 from trainer.settings import Settings
 
 _WARM = AscentSettings(steps=150, step_scale=0.5)  # a warm start has half as far to go
 _WIDE = 0.1  # of the objective. On a blend, restarts usually end within a few per cent
 _FEWEST_LANDINGS = 2
+_REFIT_MOVES = 3  # each is judged with the shares as they are, which must then catch up
+_REFIT_STEPS = 600  # as an ascent's polish takes
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,32 @@ def fit(
     solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
     monitor.reached(found.objective)
     return Fit(solution, forecast, found.objective, caution, validation, notes)
+
+
+def refitted(
+    problem: Problem,
+    old: Fit,
+    choice: Ints,
+    monitor: RunMonitor,
+    move: Callable[[Problem, Solution], Solution] | None = None,
+) -> Fit:
+    """With shares and a forecast for destinations that are close to those of `old`. Only `move` may change them."""
+    scales, (searched, _) = old.forecast.scales, regularised(problem, AscentSettings(), old.caution)
+    shares = (
+        old.solution.shares if old.caution == 0 else old.forecast.shares[:, problem.survey.period - 1 :, None]
+    )
+    found = polish(searched, scales, choice, shares, _REFIT_STEPS)
+    for _ in range(_REFIT_MOVES if move else 0):
+        if move is None or ((moved := move(searched, found)).choice == found.choice).all():
+            break
+        found = polish(searched, scales, moved.choice, moved.shares, _REFIT_STEPS)
+    found = sequential_lp(searched, scales, found, monitor, moves_cells=False)
+    forecast = forecast_of(searched, scales, found)
+    return replace(
+        old,
+        solution=hindsight(problem, found.choice, forecast) if old.caution > 0 else found,
+        forecast=forecast,
+    )
 
 
 def _disagreement(flight: Flight) -> list[str]:

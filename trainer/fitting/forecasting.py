@@ -23,11 +23,13 @@ def forecast_of(
     chain = problem.chain(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
     chain.run()
-    return forecast_from(chain, scales, priced(problem, scales, solution, steps).prices.mean(axis=-1))
+    around = priced(problem, scales, solution, steps)
+    limit_worth = around.multipliers.reshape(-1, *chain.npv.shape).mean(axis=-1)
+    return forecast_from(chain, scales, around.chain.prices.mean(axis=-1), limit_worth)
 
 
-def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats) -> Forecast:
-    """`chain` has run a plan to the mine's end, and `prices` is [location, quantity, period] around it."""
+def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats, limit_worth: Floats) -> Forecast:
+    """`chain` has run a plan to the end. `prices` is [location, quantity, period] and `limit_worth` [limit, period]."""
     program, first = chain.program, chain.window.start + 1
     order = np.random.default_rng(0).permutation(chain.tape.lanes)[:_MOST_FUTURES]
     use = chain.registers[program.limit_rows[program.first_wall :, QUANTITY]].mean(axis=-1)
@@ -39,6 +41,7 @@ def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats) -> For
         walls=WallForecast(program.wall_prices, from_period_one(use, first, axis=1))
         if program.walls
         else None,
+        limit_worth=from_period_one(limit_worth, first, axis=1),
         regime=program.regime if len(program.regime) else None,
     )
 

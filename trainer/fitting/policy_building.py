@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints, group_means
+from supply_chain.arrays import Flags, Floats, Ints, group_means
 from supply_chain.blocks.rules import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
 from supply_chain.expressions.tree import code, fold_case
 from supply_chain.model.model import Model
+from supply_chain.policy.bands import dumps_of, in_bands, positions, put_first
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.provenance import Probe, Provenance
 from supply_chain.policy.worth import marginal_worth
+from trainer.fitting.measure import measure_of
 from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import cells_of
@@ -60,10 +62,16 @@ def _material_policies(
         np.maximum.at(reach, mine.cluster[rows], mine.distance[rows])
         values = {name: numbers(blocks.columns[name][rows]) for name in numeric}
         values = {name: column[np.isfinite(column)] for name, column in values.items()}
+        ranking, worth = _ranking(model, (blocks.mine, index), content, decided[own].reshape(grid), prices)
+        dumps, planned = (
+            dumps_of(model, model.mines[blocks.mine].materials[index]),
+            decided[own].reshape(grid) >= 0,
+        )
         policies.append(
             MaterialPolicy(
                 clusters=clusters,
-                ranking=_ranking(model, (blocks.mine, index), content, decided[own].reshape(grid), prices),
+                ranking=ranking,
+                measure=measure_of(clusters, ranking[..., 0], content[:, :, 0] * planned, worth, dumps),
                 blocks=per_cell[own].reshape(grid) / len(blocks.simulations),
                 tonnes=content[:, :, 0],
                 typical=_typical(model, mine, index, rows),
@@ -73,7 +81,17 @@ def _material_policies(
                 },
             )
         )
+        if len(policies[-1].measure):
+            _fill_the_bands(policies[-1], dumps)
     return tuple(policies)
+
+
+def _fill_the_bands(trained: MaterialPolicy, dumps: Flags) -> None:
+    """A cluster with no blocks in a period has only prices to go by, and must not break a band."""
+    for ranking, tonnes in zip(trained.ranking.swapaxes(0, 1), trained.tonnes.T, strict=True):
+        if ranking[0, 0] >= 0:
+            split = (np.arange(len(dumps))[:, None] == ranking[:, 0]).astype(float)
+            ranking[:] = put_first(ranking, in_bands(positions(trained), split, tonnes, dumps))
 
 
 def _typical(model: Model, mine: ClusteredMine, index: int, rows: Ints) -> Floats:
@@ -84,9 +102,12 @@ def _typical(model: Model, mine: ClusteredMine, index: int, rows: Ints) -> Float
     return group_means(features, cluster, len(clusters), clusters.centroids * clusters.scales)
 
 
-def _ranking(model: Model, key: tuple[str, int], content: Floats, decided: Ints, prices: Floats) -> Ints:
-    """[cluster, period, rank]. Where the search decided, that leads; the rest follow by what a tonne is worth.
+def _ranking(
+    model: Model, key: tuple[str, int], content: Floats, decided: Ints, prices: Floats
+) -> tuple[Ints, Floats]:
+    """[cluster, period, rank], and the [cluster, period] worth of a tonne at its best.
 
+    Where the search decided, that leads; the rest follow by what a tonne is worth.
     A cluster with no blocks in a period is priced as its mean over all periods.
     """
     material = model.mines[key[0]].materials[key[1]]
@@ -96,10 +117,11 @@ def _ranking(model: Model, key: tuple[str, int], content: Floats, decided: Ints,
     period = np.tile(np.arange(model.periods), len(content))
     worth = marginal_worth(model, material, per_tonne.reshape(len(period), -1), period, prices)
     worth = worth.reshape(*decided.shape, -1)
+    best = worth.max(axis=-1)
     worth[decided[:, :, None] == np.arange(len(material.to))] = np.inf
     is_open = np.broadcast_to(model.candidates(material.to).T, worth.shape)
     order = np.lexsort((-worth, ~is_open))
-    return np.where(np.take_along_axis(is_open, order, axis=-1), order, -1).astype(np.int16)
+    return np.where(np.take_along_axis(is_open, order, axis=-1), order, -1).astype(np.int16), best
 
 
 def _probes(policy: Policy, mine: ClusteredMine) -> list[Probe]:

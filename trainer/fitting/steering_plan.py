@@ -55,7 +55,7 @@ def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast
         entries=_entries(model, mines, simulations),
         content=content.reshape(-1, model.periods, *content.shape[1:]).swapaxes(0, 1).copy(),
         split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
-        forecast=forecast_from(plan.chain, forecast.scales, plan.prices),
+        forecast=forecast_from(plan.chain, forecast.scales, plan.prices, plan.limit_worth),
         wall_worth=from_period_one(plan.wall_worth, first, axis=1),
     )
 

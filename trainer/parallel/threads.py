@@ -1,6 +1,6 @@
 """Run independent pieces of kernel work on all cores. Results keep their order, whatever the thread count."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ def thread_count(threads: int | None) -> int:
 
 def on_threads(
     work: Callable[[Piece], Result], pieces: Iterable[Piece], threads: int | None
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     if thread_count(threads) == 1:
         yield from map(work, pieces)
         return

@@ -8,10 +8,10 @@ from supply_chain.chain.tape import ALWAYS
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 
-_GENEROUS = 2.0  # times what a destination takes, so that a pile of ordinary size steps in plain shares
+_GENEROUS = 8.0  # times what a destination takes, so that a pile of ordinary size steps in plain shares
 _LEAST_DOSE = 0.01  # of a feed, for an additive that brings a grade which the mines lack
 _HEADROOM = 2.0  # times what a plan for the mean ground sends, since single scenarios need more
-_LEAST_USE = 0.03  # of the first guess, for a route which that plan leaves unused
+_LEAST_USE = 0.01  # of the first guess, for a route which that plan leaves unused
 
 
 def route_tonnes(program: Program, survey: Survey, mined: Floats) -> Floats:

@@ -12,6 +12,7 @@ import jinja2
 
 from supply_chain.errors import listing
 from supply_chain.files.atomic import replacing
+from supply_chain.policy.bands import cut_off_table
 from supply_chain.policy.policy import Policy
 from trainer.evaluation.outcome import TOLERANCE, Outcome
 from trainer.report import flow, wording
@@ -103,5 +104,5 @@ def _templates() -> jinja2.Environment:
     words = (wording.number, wording.percent, wording.tonnage, wording.shortened, wording.counted, listing)
     templates.filters.update({word.__name__: word for word in words})
     templates.globals.update(Spread=Spread, Ruler=Ruler, TOLERANCE=TOLERANCE, MOST_MATERIALS=MOST_MATERIALS)
-    templates.globals.update(WIDTH=flow.WIDTH, NODE_WIDTH=flow.NODE_WIDTH)
+    templates.globals.update(WIDTH=flow.WIDTH, NODE_WIDTH=flow.NODE_WIDTH, cut_off_table=cut_off_table)
     return templates

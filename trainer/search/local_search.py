@@ -133,7 +133,7 @@ def _exchanged(search: Search, solution: Solution, trials: int, random: np.rando
 
 
 def _adjoints(search: Search, solution: Solution) -> Floats:
-    return priced(search.problem, search.scales, solution, _IMPROVING.pricing_steps).tape.adjoints
+    return priced(search.problem, search.scales, solution, _IMPROVING.pricing_steps).chain.tape.adjoints
 
 
 def _improve_copies(search: Search, point: Point, copies: int, random: np.random.Generator) -> Solution:

@@ -1,6 +1,7 @@
 """Send a few cells elsewhere, and keep the change only if the exact objective gains."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -92,6 +93,32 @@ def swap(problem: Problem, solution: Solution, adjoints: Floats, most_trials: in
         swaps += [(out[0] + back[0], out[1], back[1]) for out, back in zip(queue, opposite, strict=False)]
     moves = [parts for some in (swaps, alone) for lead, *parts in sorted(some, reverse=True) if lead > 0]
     return _tried(problem, solution, np.array(moves[:most_trials])) if moves and most_trials else solution
+
+
+def shift_borders(problem: Problem, solution: Solution, cells: Ints) -> Solution:
+    """Move the borders between bands, a cell or two at a time. `cells` is [place in the order, period]."""
+    chain, choice = problem.chain(problem.split_of(solution.choice)), solution.choice.copy()
+    chain.shares[:] = solution.shares
+    for own in cells.T:
+        while any(
+            try_moves(chain.tape, problem.cells, choice, move) > 0 for move in _border_moves(choice, own)
+        ):
+            pass
+    return problem.solution(choice, solution.shares)
+
+
+def _border_moves(choice: Ints, cells: Ints) -> Iterator[Ints]:
+    """Each is one move for `try_moves`, and holds only until `choice` changes."""
+    options = choice[cells]
+    for place in np.flatnonzero(options[1:] != options[:-1]).tolist():
+        for edge, inward in ((place, -1), (place + 1, 1)):
+            other = options[edge - inward]
+            run = [
+                at for at in (edge, edge + inward) if 0 <= at < len(cells) and options[at] == options[edge]
+            ]
+            yield from (
+                np.array([[(cells[at], other, other) for at in run[: last + 1]]]) for last in range(len(run))
+            )
 
 
 def _worth(problem: Problem, adjoints: Floats) -> Floats:

@@ -94,8 +94,8 @@ def _stages(steps: int, rate: float) -> list[tuple[Schedule, int]]:
     return [(Schedule(far, near), steps * 3 // 4), (Schedule(near, last), steps // 4), (again, steps // 2)]
 
 
-def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Chain:
-    """A chain with the prices around a solution. They settle for `steps`, and are averaged over half as many."""
+def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Optimiser:
+    """Its chain has the prices around a solution. They settle for `steps`, and are then averaged."""
     chain = problem.traced(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
     optimiser = Optimiser(chain, scales)
@@ -108,4 +108,4 @@ def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps
         optimiser.run(stretch)
         total += chain.prices
     chain.prices[:] = total / _PRICING.samples
-    return chain
+    return optimiser

@@ -32,7 +32,11 @@ class RelaxedPlan:
     split: Floats  # [option, cell]
     prices: Floats  # [location, quantity, period]
     worth: Floats  # [option, cell]
-    wall_worth: Floats  # [wall, period]: what one more unit of each would add
+    limit_worth: Floats  # [limit, period]: what one more unit of slack in each would add
+
+    @property
+    def wall_worth(self) -> Floats:
+        return self.limit_worth[self.chain.program.first_wall :]
 
 
 def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps: int) -> RelaxedPlan:
@@ -53,8 +57,8 @@ def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps
         worth += optimiser.worth() / _SAMPLES
         multipliers += optimiser.multipliers / _SAMPLES
     chain.run()
-    walls = multipliers[problem.program.first_wall :].reshape(-1, problem.periods, problem.lanes)
-    return RelaxedPlan(chain, optimiser.split, prices.mean(axis=-1), worth, walls.mean(axis=-1))
+    limits = multipliers.reshape(-1, problem.periods, problem.lanes)
+    return RelaxedPlan(chain, optimiser.split, prices.mean(axis=-1), worth, limits.mean(axis=-1))
 
 
 def roughly_optimised(problem: Problem, scales: ConstraintScales) -> Optimiser:

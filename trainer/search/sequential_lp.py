@@ -62,6 +62,7 @@ def sequential_lp(
     scales: ConstraintScales,
     solution: Solution,
     monitor: RunMonitor,
+    moves_cells: bool = True,
 ) -> Solution:
     """Never worse, with the walls taken as firm. A problem that is not small is left as it is."""
     if not is_small(problem):
@@ -69,8 +70,8 @@ def sequential_lp(
     solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
     start = Point.at(problem, solution)
     found = [start, solver.landed(start)]
-    if len(problem.undecided) and not monitor.over:
-        prices = priced(problem, scales, solution).prices[..., 0].transpose(2, 0, 1)
+    if moves_cells and len(problem.undecided) and not monitor.over:
+        prices = priced(problem, scales, solution).chain.prices[..., 0].transpose(2, 0, 1)
         relaxed, prices = solver.relaxed(found[-1], prices)
         merit = solver.near.merit(relaxed)
         if merit - solver.near.merit(found[-1]) > _SLP.worth_rounding * abs(merit):

@@ -80,7 +80,7 @@ def _best_measures(fitter: Fitter, guard: Guard, steps: int) -> CutOff:
 
 def _values(fitter: Fitter, cut_off: CutOff) -> Mapping[Key, Expression]:
     model, values = fitter.program.model, {}
-    prices = priced(cut_off.problem, cut_off.scales, cut_off.solution).prices.mean(axis=-1)
+    prices = priced(cut_off.problem, cut_off.scales, cut_off.solution).chain.prices.mean(axis=-1)
     for key, measure in cut_off.measures.items():
         content = fitter.ladder(key, measure).content.sum(axis=(1, 3))[:, : len(model.quantities)]
         values[key] = value_measure(model, materials_in(model)[key], np.nan_to_num(prices), content)

@@ -1,0 +1,210 @@
+"""Put a material's destinations in clean bands, where one measure ranks its blocks and that costs nothing real.
+
+A search fits its clusters to a capacity as it would a knapsack, and may send 0.90 g/t to a pile, 0.96 to a leach pad
+and 1.04 to the pile again. Here each destination keeps its tonnes, and takes them from one range of the measure.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.rules import features_of
+from supply_chain.chain.misses import costs
+from supply_chain.chain.tape import ALWAYS
+from supply_chain.policy.bands import band_order, dumps_of, filled
+from supply_chain.policy.clusters import Clusters
+from trainer.clustering.block_values import BlockValues
+from trainer.clustering.projection import plane_of
+from trainer.clustering.reclustering import Clustering
+from trainer.fitting.fit import refitted
+from trainer.fitting.measure import line_of
+from trainer.monitor import RunMonitor
+from trainer.problem.clustered_mine import ClusteredMine
+from trainer.search.moves import shift_borders
+
+
+@dataclass(frozen=True)
+class BandingParameters:
+    """Parts of the training objective. Bands may cost no more than the first two."""
+
+    luck: float = (
+        0.01  # with several scenarios, and misses of tonnage aside: what fitting their luck can gain
+    )
+    rounding: float = 0.0005  # with one, where there is only the last block of each band to lose
+    slight: float = (
+        0.002  # with several, the clusters stay as they are if that costs less: steering likes them even
+    )
+
+
+_BANDING = BandingParameters()
+
+
+class _Way(Enum):
+    """What becomes of the centroids."""
+
+    KEEP = auto()
+    ALIGN = auto()  # they are moved onto one line
+    CUT = auto()  # and then along it, so that a border lies exactly where two bands meet
+
+
+class _Line(NamedTuple):
+    """In standardised features."""
+
+    origin: Floats
+    direction: Floats  # of length 1, toward the richer blocks
+
+    def along(self, points: Floats) -> Floats:
+        return (points - self.origin) @ self.direction
+
+
+def in_clean_bands(best: Clustering, monitor: RunMonitor, keeps_clusters: bool = False) -> Clustering:
+    """Each material in turn."""
+    is_single = best.problem.lanes == 1
+    standing = _objective if is_single else _without_tonnage_misses
+    floor = standing(best) - (_BANDING.rounding if is_single else _BANDING.luck) * abs(standing(best))
+    ways = [_Way.KEEP] if keeps_clusters else [_Way.CUT] if is_single else [_Way.ALIGN, _Way.CUT]
+    for mine, index in [
+        (at, index) for at, one in enumerate(best.mines) for index in range(len(one.clusters))
+    ]:
+        tried, reached = list[Clustering](), _objective(best)
+        for way in ways if len(best.mines[mine].clusters[index]) > 1 else ():
+            if not (
+                monitor.over
+                or any(_objective(one) > reached - _BANDING.slight * abs(reached) for one in tried)
+            ):
+                tried.append(_banded(best, mine, index, way, monitor))
+        best = max((one for one in tried if standing(one) >= floor), key=_objective, default=best)
+    return best
+
+
+def _objective(clustering: Clustering) -> float:
+    return clustering.fit.solution.objective
+
+
+def _without_tonnage_misses(clustering: Clustering) -> float:
+    """A broken pattern can fill a plant to the tonne in each of a few simulations, and in no other."""
+    problem, solution = clustering.problem, clustering.fit.solution
+    chain = problem.chain(problem.split_of(solution.choice))
+    chain.shares[:] = solution.shares
+    chain.run()
+    on_tonnes = np.array([limit.kind == ALWAYS for limit in problem.program.limits], bool)
+    return solution.objective + float(costs(chain)[on_tonnes].sum()) / problem.lanes
+
+
+def _banded(best: Clustering, mine: int, index: int, way: _Way, monitor: RunMonitor) -> Clustering:
+    problem, old = best.problem, best.mines[mine]
+    model, clusters = problem.program.model, old.clusters[index]
+    if not (
+        line := _ranking_line(
+            BlockValues.of(model, old, index, best.fit.forecast.prices), clusters, way is _Way.KEEP
+        )
+    ):
+        return best
+    dumps = dumps_of(model, model.mines[old.blocks.mine].materials[index])
+    counts = [len(one) for own in best.mines for one in own.clusters]
+    choices = np.split(best.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
+    number = sum(len(one.clusters) for one in best.mines[:mine]) + index
+    # [period, option, cluster]
+    sent = (np.arange(len(dumps))[:, None] == choices[number].T[:, None]) * _tonnes(best, old, index)[:, None]
+    orders = [band_order(line.along(clusters.centroids), one, dumps) for one in sent]
+    new, quotas = old, sent.sum(axis=-1)
+    if way is not _Way.KEEP:
+        borders = _borders(best, old, index, line, quotas, orders) if way is _Way.CUT else np.zeros(0)
+        new = _on_the_line(best, old, index, line, borders)
+    position, columns = line.along(new.clusters[index].centroids), []
+    for was, tonnes, quota, order in zip(
+        choices[number].T, _tonnes(best, new, index), quotas, orders, strict=True
+    ):
+        columns.append(
+            filled(position, tonnes, quota, order) if quota.any() else np.full(len(position), was[0])
+        )
+    if new is old and (np.array(columns) == choices[number].T)[sent.any(axis=1)].all():
+        return best
+    choices[number] = np.array(columns).T
+    mines = [new if one is old else one for one in best.mines]
+    problem = replace(problem, totals=[one.totals for one in mines])
+    cells = sum(one.size for one in choices[:number]) + np.arange(choices[number].size).reshape(
+        len(position), -1
+    )
+    moving = partial(shift_borders, cells=cells[np.argsort(position)])
+    return Clustering(
+        mines, problem, refitted(problem, best.fit, np.concatenate(choices).ravel(), monitor, moving)
+    )
+
+
+def _ranking_line(values: BlockValues, clusters: Clusters, keeps_clusters: bool) -> _Line | None:
+    """The centroids' own, or else the one direction in which blocks change their best destination."""
+    if not len(values.points):
+        return None
+    origin, direction = clusters.centroids.mean(axis=0), line_of(clusters)
+    if direction is None:
+        if keeps_clusters or (plane := plane_of(values)).shape[1] != 1:
+            return None
+        direction = plane[:, 0]
+    along, worth = values.points @ direction, values.worth.max(axis=1)
+    return _Line(origin, direction if (along - along.mean()) @ worth >= 0 else -direction)
+
+
+def _tonnes(best: Clustering, mine: ClusteredMine, index: int) -> Floats:
+    """[period, cluster], from the first period planned."""
+    own = mine.totals.content[mine.totals.material == index, 0].mean(axis=-1)
+    return np.asarray(own.reshape(len(mine.clusters[index]), -1)[:, best.problem.survey.period - 1 :].T)
+
+
+def _borders(
+    best: Clustering, mine: ClusteredMine, index: int, line: _Line, quotas: Floats, orders: list[Ints]
+) -> Floats:
+    """Where each period's bands meet, if each but the leanest takes the richest blocks that its quota has room for.
+
+    `quotas`, [period, option], becomes what they then take.
+    """
+    model, blocks, borders = best.problem.program.model, mine.blocks, []
+    rows = np.flatnonzero(blocks.material == index)
+    features = features_of(
+        model, model.mines[blocks.mine].materials[index], blocks.columns, blocks.period, rows
+    )
+    along, tonnes = (
+        line.along(features / mine.clusters[index].scales),
+        blocks.content(model, "tonnes")[rows] / len(blocks.simulations),
+    )
+    for period, (quota, order) in enumerate(zip(quotas, orders, strict=True), best.problem.survey.period):
+        own = blocks.period[rows] == period
+        levels, level = np.unique(-along[own], return_inverse=True)  # richest first
+        above, taken, used = (
+            np.append(0.0, np.cumsum(np.bincount(level, tonnes[own]))),
+            0,
+            order[quota[order] > 0],
+        )
+        for option in used[:0:-1]:
+            last = int(np.searchsorted(above, (above[taken] + quota[option]) * (1 + 1e-12), "right")) - 1
+            quota[option], taken = above[last] - above[taken], last
+            if 0 < taken < len(levels):
+                borders.append(-(levels[taken - 1] + levels[taken]) / 2)
+        quota[used[:1]] = above[-1] - above[taken]
+    return np.unique(borders)
+
+
+def _on_the_line(
+    best: Clustering, mine: ClusteredMine, index: int, line: _Line, borders: Floats
+) -> ClusteredMine:
+    """With the centroids moved onto the line. Each border takes two of them, if there are enough."""
+    model, clusters = best.problem.program.model, mine.clusters[index]
+    along, spare = np.unique(line.along(clusters.centroids)), len(clusters) - 2 * len(borders)
+    if len(borders) and spare >= 0:
+        half = np.diff(np.unique(np.r_[borders, along])).min() / 4
+        others = along[np.abs(along[:, None] - borders).min(axis=1) > half]
+        kept = np.unique(np.linspace(0, len(others) - 1, min(spare, len(others))).round().astype(int))
+        along = np.sort(np.r_[borders - half, borders + half, others[kept]])
+    elif line_of(clusters) is not None:
+        return mine
+    for _ in range(2):  # the second time without any centroid that was left with no blocks
+        own = Clusters(clusters.scales, line.origin + along[:, None] * line.direction)
+        new = ClusteredMine.of(model, mine.blocks, [*mine.clusters[:index], own, *mine.clusters[index + 1 :]])
+        if len(used := np.unique(new.cluster[mine.blocks.material == index])) == len(along):
+            break
+        along = along[used]
+    return new
