@@ -5,22 +5,26 @@
 generated   every kind of synthetic mine in tests/small_mines, by blocks and by clusters
 restated    some of those again, with vaster piles, larger penalties and other units
 small       the small reference cases, which are not distributed with oreroute
+bands       one of those, with and without clean bands
 """
 
 import csv
+import re
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from cases import Cases, Section, median_and_range, parse_options, run_sections, show
 
 import oreroute
 from supply_chain.model.loading import parse_model
+from trainer.clustering.banding import in_clean_bands
 from trainer.evaluation.scoring import Trial, evaluate
-from trainer.training import train
+from trainer.training import Job, train
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.small_mines import KINDS, SmallMine, generate
@@ -120,9 +124,34 @@ def small(cases: Cases, seeds: range) -> None:
         show(f"cement on unseen simulations, {name}", median_and_range(earned, ".2f"))
 
 
+def bands(cases: Cases, seeds: range) -> None:
+    seen, unseen = (cases.job("small/gold", name) for name in ("train.parquet", "check.parquet"))
+    steep = re.sub(
+        r"capacity\.tonnes = (\S+)", r"targets.tonnes = { max = \1, penalty = 500 }", seen.model.text
+    )
+    for name, model in (("walls", seen.model), ("steep targets", parse_model(steep))):
+        for way, banding in (("with", in_clean_bands), ("without", lambda best, *_, **__: best)):
+            with patch("trainer.training.in_clean_bands", banding):
+                policies = [
+                    train(Job(model, seen.blocks), oreroute.Settings(seed=seed)).policy for seed in seeds
+                ]
+            earned = (
+                [
+                    evaluate(one, unseen.blocks, trial=Trial(steer=steer)).figures.objective / 1e6
+                    for one in policies
+                ]
+                for steer in (False, True)
+            )
+            show(
+                f"small gold, {name}, {way} bands: table; steered",
+                "; ".join(median_and_range(one, ".1f") for one in earned),
+            )
+
+
 SECTIONS: dict[str, Section] = {
     "generated": (generated, ()),
     "restated": (restated, ()),
+    "bands": (bands, ("small/gold",)),
     "small": (small, ("small/cement",)),
 }
 

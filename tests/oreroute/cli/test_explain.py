@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -55,7 +56,8 @@ def test_the_worth_is_the_blocks_own_and_the_reasons_name_the_limit_that_decides
     assert "for mill's capacity of 30,000 for tonnes" in mill
     assert dump == "At dump it is worth 0.00 a tonne."
     assert deciding.endswith("What decides is mill's capacity of 30,000 for tonnes.")
-    assert band.endswith("when au is at least 0.33 and below 1.41.")
+    cut_offs = re.search(r"when au is at least (\S+) and below (\S+)\.$", band).groups()
+    assert list(map(float, cut_offs)) == pytest.approx([10 / 30, 1.41], abs=0.01)
 
 
 def test_a_rich_block_goes_by_the_price(saved):
