@@ -9,7 +9,7 @@ from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.route_costs import route_rates
 from supply_chain.optimiser.cells import Cells
-from supply_chain.policy.bands import dumps_of, in_bands, positions, put_first
+from supply_chain.policy.bands import dumps_of, in_bands, piles_of, positions, put_first, waiting_costs
 from supply_chain.policy.policy import Policy
 
 
@@ -49,6 +49,7 @@ class Ranked(NamedTuple):
     clusters: slice
     position: Floats  # [cluster]
     dumps: Flags  # [option]
+    piles: list[tuple[int, int]]  # see `piles_of`
 
     @classmethod
     def of(cls, policy: Policy) -> Iterator["Ranked"]:
@@ -57,15 +58,22 @@ class Ranked(NamedTuple):
             for material, trained in zip(mine.materials, policy.materials[name], strict=True):
                 own, first = slice(first, first + len(trained.clusters)), first + len(trained.clusters)
                 if len(trained.measure):
-                    yield cls(own, positions(trained), dumps_of(policy.model, material))
+                    yield cls(
+                        own,
+                        positions(trained),
+                        dumps_of(policy.model, material),
+                        piles_of(policy.model, material),
+                    )
 
-    def band(self, ranking: Ints, cells: Cells, split: Floats) -> None:
+    def band(self, ranking: Ints, worth: Floats, cells: Cells, split: Floats) -> None:
         """Give a course's `ranking` bands that send each destination the tonnes that `split` does."""
         own = self.clusters
         if ranking[own.start, 0] >= 0:
-            choice = in_bands(
-                self.position, split[: len(self.dumps), own], cells.content[own, 0].mean(axis=-1), self.dumps
+            tonnes, beneath = (
+                cells.content[own, 0].mean(axis=-1),
+                waiting_costs(self.piles, self.position, worth[own]),
             )
+            choice = in_bands(self.position, split[: len(self.dumps), own], tonnes, self.dumps, beneath)
             ranking[own] = put_first(ranking[own], cells.location[choice, own.start])
 
 

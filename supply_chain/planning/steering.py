@@ -119,7 +119,7 @@ class Steering:
         )
         rank(period.cells, optimiser.split, optimiser.worth(), course.ranking, course.worth)
         for one in self._ranked:
-            one.band(course.ranking, period.cells, optimiser.split)
+            one.band(course.ranking, course.worth, period.cells, optimiser.split)
         if period.has_captives:
             left, part = (
                 rest[:, None] * period.filling.per_tonne,

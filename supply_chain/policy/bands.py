@@ -3,6 +3,7 @@
 The centroids then lie on a line, so the borders between them are cut-off grades.
 """
 
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -41,19 +42,46 @@ def dumps_of(model: Model, material: Material) -> Flags:
     )
 
 
-def band_order(position: Floats, tonnes: Floats, dumps: Flags) -> Ints:
+def piles_of(model: Model, material: Material) -> list[tuple[int, int]]:
+    """Pairs of options: a stockpile, and a destination that it feeds."""
+    to, locations = list(enumerate(material.to)), model.locations
+    return [
+        (pile, at)
+        for pile, one in to
+        for at, other in to
+        if locations[one].stockpile and other in locations[one].to
+    ]
+
+
+def waiting_costs(piles: list[tuple[int, int]], position: Floats, worth: Floats) -> list[tuple[int, int]]:
+    """Those pairs in which richness earns no more by way of the pile, given [cluster, option] of worth a tonne."""
+    slopes = (position - position.mean()) @ np.nan_to_num(worth)
+    return [
+        (pile, plant) for pile, plant in piles if slopes[pile] <= slopes[plant] + _TIE * abs(slopes[plant])
+    ]
+
+
+def band_order(
+    position: Floats, tonnes: Floats, dumps: Flags, beneath: Sequence[tuple[int, int]] = ()
+) -> Ints:
     """The options from lean to rich: the dumps, and then the others by the mean of what they get.
 
-    `position` is [cluster], and rises with richness. `tonnes` is [option, cluster].
+    `position` is [cluster], and rises with richness. `tonnes` is [option, cluster]. The first of each pair in
+    `beneath` comes before the second: a pile and its mill are so nearly equal that chance would order them.
     """
-    return np.lexsort((ratio(tonnes @ position, tonnes.sum(axis=1)), ~dumps))
+    means = ratio(tonnes @ position, tonnes.sum(axis=1), np.inf)
+    for lower, higher in beneath:
+        means[lower] = min(means[lower], np.nextafter(means[higher], -np.inf))
+    return np.lexsort((means, ~dumps))
 
 
-def in_bands(position: Floats, split: Floats, tonnes: Floats, dumps: Flags) -> Ints:
+def in_bands(
+    position: Floats, split: Floats, tonnes: Floats, dumps: Flags, beneath: Sequence[tuple[int, int]] = ()
+) -> Ints:
     """[cluster]: options in bands, each with about the tonnes that `split`, [option, cluster], gives it."""
     weights = tonnes + _TIE * (tonnes.sum() or 1.0)
     sent = split * weights
-    return filled(position, weights, sent.sum(axis=1), band_order(position, sent, dumps))
+    return filled(position, weights, sent.sum(axis=1), band_order(position, sent, dumps, beneath))
 
 
 def filled(position: Floats, tonnes: Floats, quota: Floats, order: Ints) -> Ints:

@@ -45,8 +45,8 @@ class MineLife:
                 material = next(
                     one for one in model.mines[row["mine"]].materials if one.name == answer.material
                 )
-                cost = material.route_cost.get(answer.destination, 0) * row["tonnes"]
-                self.haulage += cost * model.discounts()[period - 1]
+                cost = model.series(material.route_cost.get(answer.destination, 0)) * row["tonnes"]
+                self.haulage += (cost * model.discounts())[period - 1]
                 self.table_answers += not answer.steered
                 if answer.destination in self.piles:
                     self.piles[answer.destination] += row["tonnes"]

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.blocks.rules import features_of
 from supply_chain.chain.misses import costs
 from supply_chain.chain.tape import ALWAYS
-from supply_chain.policy.bands import band_order, dumps_of, filled
+from supply_chain.policy.bands import band_order, dumps_of, filled, piles_of, waiting_costs
 from supply_chain.policy.clusters import Clusters
+from supply_chain.policy.worth import unit_worth
 from trainer.clustering.block_values import BlockValues
 from trainer.clustering.projection import plane_of
 from trainer.clustering.reclustering import Clustering
@@ -104,13 +105,13 @@ def _banded(best: Clustering, mine: int, index: int, way: _Way, monitor: RunMoni
         )
     ):
         return best
-    dumps = dumps_of(model, model.mines[old.blocks.mine].materials[index])
+    options = len(model.mines[old.blocks.mine].materials[index].to)
     counts = [len(one) for own in best.mines for one in own.clusters]
     choices = np.split(best.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
     number = sum(len(one.clusters) for one in best.mines[:mine]) + index
     # [period, option, cluster]
-    sent = (np.arange(len(dumps))[:, None] == choices[number].T[:, None]) * _tonnes(best, old, index)[:, None]
-    orders = [band_order(line.along(clusters.centroids), one, dumps) for one in sent]
+    sent = (np.arange(options)[:, None] == choices[number].T[:, None]) * _tonnes(best, old, index)[:, None]
+    orders = _orders(best, old, index, line.along(clusters.centroids), sent)
     new, quotas = old, sent.sum(axis=-1)
     if way is not _Way.KEEP:
         borders = _borders(best, old, index, line, quotas, orders) if way is _Way.CUT else np.zeros(0)
@@ -134,6 +135,24 @@ def _banded(best: Clustering, mine: int, index: int, way: _Way, monitor: RunMoni
     return Clustering(
         mines, problem, refitted(problem, best.fit, np.concatenate(choices).ravel(), monitor, moving)
     )
+
+
+def _orders(best: Clustering, mine: ClusteredMine, index: int, position: Floats, sent: Floats) -> list[Ints]:
+    """By period, the options from lean to rich. `sent` is [period, option, cluster]."""
+    model, orders = best.problem.program.model, []
+    material = model.mines[mine.blocks.mine].materials[index]
+    whole = (
+        mine.totals.content[mine.totals.material == index]
+        .reshape(len(position), model.periods, -1, len(mine.totals.simulations))
+        .sum(axis=(1, 3))
+    )
+    per_unit = unit_worth(model, material, best.fit.forecast.prices)
+    for period, own in enumerate(sent, best.problem.survey.period - 1):
+        beneath = waiting_costs(
+            piles_of(model, material), position, ratio(whole, whole[:, :1]) @ per_unit[..., period].T
+        )
+        orders.append(band_order(position, own, dumps_of(model, material), beneath))
+    return orders
 
 
 def _ranking_line(values: BlockValues, clusters: Clusters, keeps_clusters: bool) -> _Line | None:

@@ -170,6 +170,7 @@ def test_json_includes_false_and_zero(service):
         "requestId": name,
         "steered": False,
         "worth": {"dump": 0, "pile": 0, "mill": 0},
+        "reasons": [],
         "full": [],
         "warnings": [],
     }

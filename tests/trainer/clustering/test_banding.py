@@ -49,9 +49,9 @@ def policy_of(kind, simulations):
 
 
 def is_clean(destinations):
-    """From lean to rich: no destination comes back, and the dump is at the lean end."""
+    """From lean to rich: no destination comes back, the dump is at the lean end, and the mill at the rich one."""
     runs = [name for name, _ in groupby(destinations)]
-    return len(runs) == len(set(runs)) and "dump" not in runs[1:]
+    return len(runs) == len(set(runs)) and "dump" not in runs[1:] and "mill" not in runs[:-1]
 
 
 @pytest.mark.parametrize(
