@@ -6,7 +6,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from supply_chain.errors import OrerouteError
 
 _START_SECONDS = 180  # a first start compiles
 _STOP_SECONDS = 20  # for it to finish its calls and close its ledger
+_POLL_SECONDS = 0.05  # so that a start is given up without a wait that anyone would notice
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,12 @@ def serving(
     *options: str | Path,
     env: Mapping[str, str] | None = None,
     start_seconds: float = _START_SECONDS,
+    is_cancelled: Callable[[], bool] = lambda: False,
 ) -> Iterator[Child]:
     """Yield the service once it is ready, and stop it afterwards. Raises OrerouteError if it does not start.
 
     Its ledger is temporary, unless the options or `env` name one. It inherits no OREROUTE_ variable.
+    The start is given up once `is_cancelled`, which another thread asks, is true.
     """
     with tempfile.TemporaryDirectory(prefix="oreroute-") as folder:
         log = Path(folder, "log")
@@ -60,7 +64,7 @@ def serving(
             )
         with process:
             try:
-                ready = _first_line(process, start_seconds)
+                ready = _first_line(process, start_seconds, is_cancelled)
                 if not ready:
                     raise OrerouteError(
                         f"The service did not start: {log.read_text(errors='replace').strip()}"
@@ -75,11 +79,20 @@ def serving(
                     process.kill()
 
 
-def _first_line(process: subprocess.Popen[bytes], seconds: float) -> bytes:
+def _first_line(process: subprocess.Popen[bytes], seconds: float, is_cancelled: Callable[[], bool]) -> bytes:
+    """Empty if the process ends first, which it is made to do when the time is up or the start is cancelled."""
     assert process.stdout is not None
-    watchdog = threading.Timer(seconds, process.kill)
-    watchdog.start()
+    deadline = time.monotonic() + seconds
+    is_read = threading.Event()
+
+    def watch() -> None:
+        while not is_read.wait(_POLL_SECONDS):
+            if is_cancelled() or time.monotonic() > deadline:
+                process.kill()
+                return
+
+    threading.Thread(target=watch, daemon=True).start()
     try:
         return process.stdout.readline()
     finally:
-        watchdog.cancel()
+        is_read.set()

@@ -20,7 +20,7 @@ from supply_chain.policy.file import save_policy
 from trainer.evaluation.outcome import Figures
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.report.writing import write_report
-from trainer.training import Job, train
+from trainer.training import Job, Training, train
 
 _MARK = ".oreroute-demo"
 _FILES = ("model.toml", "train.parquet", "check.parquet", "laterite.policy", "report.html")
@@ -28,7 +28,8 @@ _GRADES = ("ni", "fe", "sio2", "mgo")
 _SHOWN = (0.1, 0.45, 0.7, 0.78, 0.86, 0.93, 1)  # quantiles of nickel: mostly high, where the choices are
 
 
-def run_demo(folder: Path) -> None:
+def train_laterite(folder: Path) -> Training:
+    """The first two steps, which the live demo shares."""
     _claim(folder)
     _step(f"1. Generating a synthetic nickel laterite deposit in {folder}")
     model = load_model(write_laterite(folder))
@@ -42,10 +43,15 @@ def run_demo(folder: Path) -> None:
         training = train(Job(model, reading.blocks, reading.files), monitor=monitor)
     save_policy(training.policy, folder / "laterite.policy")
     say(f"On its own simulations, with hindsight, it earns {money(training.outcome.figures.objective)}.")
+    return training
+
+
+def run_demo(folder: Path) -> None:
+    training = train_laterite(folder)
 
     _step("3. Scoring it on simulations that it has never seen")
     with monitoring() as monitor:
-        unseen = read_mines(model, {"hill": folder / "check.parquet"}).blocks
+        unseen = read_mines(training.policy.model, {"hill": folder / "check.parquet"}).blocks
         table, steered = (
             evaluate(training.policy, unseen, trial=Trial(progress=monitor.progress, steer=steer))
             for steer in (False, True)
@@ -118,6 +124,7 @@ def _what_next(folder: Path) -> None:
     model, policy = (shlex.quote(str(folder / name)) for name in ("model.toml", "laterite.policy"))
     _step("The service has stopped. What to try next:")
     for arguments, purpose in (
+        (f"demo {shlex.quote(str(folder))} --live", "watch simulated trucks being steered, in a browser"),
         (f"check {model}", "see how the blocks were read"),
         (f"compare {model}", "set the policy against the best cut-off"),
         (f"serve {policy} --steer", "answer dispatch from the live stocks, until Ctrl-C"),
