@@ -19,7 +19,7 @@ from trainer import training
 from trainer.evaluation import scoring
 from trainer.evaluation.outcome import Outcome
 from trainer.settings import Settings
-from trainer.studies import comparison, sweeping
+from trainer.studies import comparison, sweeping, what_if
 from trainer.studies.reading import read_study_inputs
 from trainer.studies.study import HOLD_OUT
 
@@ -65,12 +65,13 @@ def train(model: Model, blocks: Tables = None, *, settings: Settings | None = No
 
 def evaluate(
     policy: Policy,
-    blocks: Tables,
+    blocks: Tables = None,
     *,
     reclaim: Literal["rolling", "hindsight"] = "rolling",
     steer: bool = False,
+    model: Model | None = None,
 ) -> Outcome:
-    """Score a policy on simulations, under the model that it holds.
+    """Score a policy on simulations, under the model that it holds or under another.
 
     Args:
         policy: From `load_policy`, or a `Training`'s.
@@ -78,13 +79,22 @@ def evaluate(
         reclaim: "rolling" chooses each period's shares from what has arrived so far, as a mine must.
             "hindsight" lets each scenario's shares see its whole future, which flatters.
         steer: Dig each simulation block by block, and re-plan the clusters' destinations as each period is dug.
+        model: Pay the policy's decisions by this model, and read the blocks by it. Its capacities hold. The
+            policy is not retrained, so it still decides by its own prices and targets.
 
     Raises:
+        ModelError: The policy does not fit `model`, as when a location has been added.
         PolicyError: `steer` was asked of a policy of format 1, which must be retrained first.
     """
-    reading = _read(_model_of(policy), blocks)
+    own, trial = _model_of(policy), scoring.Trial(steer=steer)
+    if model is not None:
+        what_if.check_fits(policy, _checked(model))
+    reading = _read(model or own, blocks)
     _warn(scoring.late_start(policy), stacklevel=3)
-    outcome = scoring.evaluate(policy, reading.blocks, reclaim, scoring.Trial(steer=steer))
+    if model is None:
+        outcome = scoring.evaluate(policy, reading.blocks, reclaim, trial)
+    else:
+        outcome = what_if.evaluate_under(model, policy, reading.blocks, reclaim, trial)
     _warn(outcome.figures.warnings, stacklevel=3)
     return outcome
 
@@ -100,6 +110,8 @@ def compare(
 ) -> comparison.Comparison:
     """Train the default method and its rivals, and score them all on the same unseen simulations.
 
+    If every mine has a `current` rule, that is scored too, and `gains_over_current` says what is gained over it.
+
     Args:
         model: From `load_model`.
         blocks: The simulations to train on, given as for the function `check`.
@@ -109,8 +121,9 @@ def compare(
         hold_out: The part of the simulations to hold out, where there is no `check`.
         settings: How to train. The method must be "swarm", and clusters not "blocks".
     """
-    settings, tables = settings or Settings(), [_by_mine(model, one) for one in (blocks, check, estimate)]
-    inputs = read_study_inputs(model, *tables)
+    settings = settings or Settings()
+    own, others, estimates = (_by_mine(model, one) for one in (blocks, check, estimate))
+    inputs = read_study_inputs(model, own, others, estimates, current=True)
     _warn(inputs.warnings, stacklevel=3)
     study = inputs.study(hold_out, settings.seed)
     return comparison.compare(study, inputs.estimates, settings, files=inputs.files)
@@ -199,9 +212,14 @@ def _model_of(policy: Policy) -> Model:
     return policy.model
 
 
-def _by_mine(model: Model, blocks: Tables) -> dict[str, BlockSource]:
+def _checked(model: Model) -> Model:
     if not isinstance(model, Model):
         raise InputError(f"A {type(model).__name__} is no model. Give load_model(path).")
+    return model
+
+
+def _by_mine(model: Model, blocks: Tables) -> dict[str, BlockSource]:
+    _checked(model)
     if blocks is None or isinstance(blocks, Mapping):
         return {mine: _source(table) for mine, table in (blocks or {}).items()}
     if len(model.mines) > 1:

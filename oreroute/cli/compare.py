@@ -39,8 +39,8 @@ def compare(
 ) -> None:
     """Set a trained policy against its rivals, on simulations that none has seen.
 
-    They are the best cut-off, a policy from the estimate alone, the paper's method, the same policy
-    steered, and wait-and-see.
+    They are the site's present rule (if the model file gives it), the best cut-off, a policy from the
+    estimate alone, the paper's method, the same policy steered, and wait-and-see.
 
     Example: oreroute compare model.toml --check check.parquet --report report.html
     """
@@ -69,9 +69,8 @@ def compare(
     loaded = load_model(model)
     with monitoring() as monitor, on_cluster(dask):
         monitor.progress("Reading", 0, None)
-        inputs = read_study_inputs(
-            loaded, *(block_overrides(loaded, one) for one in (blocks, check, estimate))
-        )
+        own, others, estimates = (block_overrides(loaded, one) for one in (blocks, check, estimate))
+        inputs = read_study_inputs(loaded, own, others, estimates, current=True)
         check_outputs([cut_offs], [report], [model, *inputs.files])
         study = inputs.study(hold_out, seed)
         print_remarks(inputs.notes, inputs.warnings + study.notes)
@@ -80,7 +79,8 @@ def compare(
         print(json.dumps(found.as_dict(), indent=1))
     else:
         print_comparison(found)
-    print_remarks(warnings=found.outcome.figures.warnings)
+    untold = [note for note in found.notes if note not in study.notes]
+    print_remarks(warnings=found.outcome.figures.warnings + untold)
     if cut_offs:
         write_table(found.cut_offs, cut_offs)
     if report:

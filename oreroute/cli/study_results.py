@@ -13,6 +13,11 @@ from trainer.studies.comparison import Comparison
 
 def print_comparison(comparison: Comparison) -> None:
     scenarios = comparison.outcome.figures.scenarios
+    if gains := comparison.gains_over_current:
+        say(
+            f"Gain over the site's present rule: {with_error(gains['steered'])} steered, and "
+            f"{with_error(gains['default'])} by the table."
+        )
     say(f"Mean of {scenarios:,} {'unseen ' if comparison.unseen else ''}scenario(s), with rolling reclaim:")
     rows = [("strategy", "objective", "npv", "penalty", "against the default", "seconds")]
     for name, one in comparison.strategies.items():

@@ -23,7 +23,7 @@ class Blocks:
     period: Ints  # [row], from 1
     fraction: Floats  # [row], the part of the block that the row stands for
     material: Ints  # [row], an index into the mine's materials
-    # By folded name, of the whole block: `Model.needed_of(mine)`.
+    # By folded name, of the whole block: `Model.needed_of(mine)`, and for `compare` the present rule's too.
     columns: Mapping[str, Column]
     coordinates: tuple[Floats, Floats, Floats] | None = None  # [row] each: east, north, up
     sequence: Floats | None = None  # [row]: the order of digging within a period; None: the rows' own

@@ -15,6 +15,7 @@ _DEEPEST = 50  # columns defined through each other: well short of Python's recu
 def sought_by(model: Model, mine: str) -> Sought:
     settings = model.mines[mine]
     rules = [one for material in settings.materials for one in (material.when, *model.features_of(material))]
+    rules += [entry.when for entry in settings.current]
     costs = [one for material in settings.materials for one in model.block_costs_of(material)]
     formulas = [one for one in (*settings.columns.values(), settings.keep, *rules, *costs) if one]
     names = {*map(fold_case, model.quantities), *KEYS, "period", "fraction"}

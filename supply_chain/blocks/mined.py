@@ -45,7 +45,7 @@ def mined_blocks(
     files.notes += (f"Mine {mine}: {note}" for note in values.fills_in(mined))
 
     rows: Ints | slice = slice(None) if mined.all() else np.flatnonzero(mined)
-    shown = set(model.needed_of(mine)) & set(needs)
+    shown = set(model.needed_of(mine, current=True)) & set(needs)
     columns = {name: _chosen(values.of(name).column, rows, needs[name]) for name in needs if name in shown}
     period = numbers(values.of("period").column)[rows].astype(np.int32)
     material = materials_of(model, mine, columns, period)

@@ -11,11 +11,13 @@ from supply_chain.model.faults import Fault, refusal
 _MISSPELT = 0.7  # difflib's likeness. Stricter than its default, since a match here refuses the model
 
 
-def needs_to_train(files: MineFiles, definitions: Definitions) -> tuple[dict[str, bool], Expression | None]:
-    """By name, whether it must be a number; and the test that rows must pass."""
+def needs_to_train(
+    files: MineFiles, definitions: Definitions, current: bool = False
+) -> tuple[dict[str, bool], Expression | None]:
+    """By name, whether it must be a number; and the test that rows must pass. See `needed_of` for `current`."""
     model, mine = definitions.model, definitions.mine
     keep = model.mines[mine].keep
-    needs = _with_keep(model.needed_of(mine), keep)
+    needs = _with_keep(model.needed_of(mine, current), keep)
     if "fraction" in definitions.formulas or any(layer.holds("fraction") for layer in files.schedule):
         needs["fraction"] = True
     if "sequence" in definitions.formulas:
@@ -84,11 +86,22 @@ def _with_keep(needs: dict[str, bool], keep: Expression | None) -> dict[str, boo
     return needs | {"period": True}
 
 
+def _behind_the_current_rule(definitions: Definitions) -> set[str]:
+    """The model's names and the files' columns that the present rule reads, at first hand or through `columns`."""
+    model, mine = definitions.model, definitions.mine
+    apart = Definitions(model, mine, definitions.held)  # asking for sources marks them as used
+    names = [name for entry in model.mines[mine].current if entry.when for name in entry.when.names]
+    columns = {column for name in names for column in apart.sources(name, False)}
+    return columns | apart.used
+
+
 def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, bool]) -> None:
     mine, settings = definitions.mine, definitions.model.mines[definitions.mine]
     known = [*numeric, *KEYS, "fraction"]
+    # What serves only the present rule is no mistake, even in a reading that does not need it.
+    spoken_for = {*definitions.used, *KEYS, *_behind_the_current_rule(definitions)}
     faults = []
-    for name in (name for name in settings.columns if fold_case(name) not in (*definitions.used, *KEYS)):
+    for name in (name for name in settings.columns if fold_case(name) not in spoken_for):
         unmet = [one for one in known if one not in definitions.formulas and not files.holds(one)]
         if nearest := difflib.get_close_matches(fold_case(name), unmet, n=1, cutoff=_MISSPELT):
             faults.append(
@@ -98,7 +111,9 @@ def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, 
             files.warnings.append(f"Mine {mine}: nothing reads columns.{name}. {suggestion(name, known)}")
     for name, value in settings.fill.items():
         key = ("mines", mine, "fill", name)
-        if fold_case(name) not in (*known, *definitions.formulas) and not files.holds(fold_case(name)):
+        if fold_case(name) not in (*known, *spoken_for, *definitions.formulas) and not files.holds(
+            fold_case(name)
+        ):
             faults.append(
                 Fault(key, f"there is no such column or quantity. {suggestion(name, known + files.names)}")
             )

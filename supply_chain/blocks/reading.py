@@ -54,17 +54,22 @@ class Reading:
         self._doubts += files.warnings
 
 
-def read_mines(model: Model, blocks: Mapping[str, BlockSource] | None = None) -> Reading:
-    """Read and check every mine. `blocks` replaces mines' block files. Raises DataError or ModelError."""
+def read_mines(
+    model: Model, blocks: Mapping[str, BlockSource] | None = None, current: bool = False
+) -> Reading:
+    """Read and check every mine. Raises DataError or ModelError.
+
+    `blocks` replaces mines' block files. With `current`, the columns of the site's present rule are read too.
+    """
     given = {_mine_named(model, name): source for name, source in (blocks or {}).items()}
     reading = Reading(model)
     for mine in model.mines:
         sources = MineSources(model, mine, given.get(mine))
         files = MineFiles(sources.blocks(), sources.schedule(), notes=sources.notes)
-        wanted = dict.fromkeys([*model.needed_of(mine), "period"], True)
+        wanted = dict.fromkeys([*model.needed_of(mine, current), "period"], True)
         files.blocks += sources.companions(files.layers, wanted)
         definitions = Definitions(model, mine, files.holds)
-        needs, keep = needs_to_train(files, definitions)
+        needs, keep = needs_to_train(files, definitions, current)
         reading._add(
             mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files
         )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.expressions.over_columns import Column, evaluate, holds, numbers
 from supply_chain.expressions.tree import Expression
 from supply_chain.model.mine import Material
@@ -15,11 +15,16 @@ def materials_of(model: Model, mine: str, columns: Mapping[str, Column], period:
     """[row]: the index of the first material whose rule holds, or -1."""
     chosen = np.full(len(period), -1, np.int16)
     for index, material in enumerate(model.mines[mine].materials):
-        rule = material.when
-        met = holds(rule.root, _scope(model, rule, columns, period)) if rule else True
+        met = meets(model, material.when, columns, period)
         # Adding is several times as fast as assigning through a mask that is scattered.
         chosen += ((chosen < 0) & met) * np.int16(index + 1)
     return chosen
+
+
+def meets(model: Model, test: Expression | None, columns: Mapping[str, Column], period: Ints) -> Flags:
+    """[row]: whether a `when` holds. With none, every row meets it."""
+    met = holds(test.root, _scope(model, test, columns, period)) if test else True
+    return np.broadcast_to(met, len(period))
 
 
 def features_of(

@@ -51,6 +51,13 @@ class Material(Section):
     route_cost: dict[str, Formula] = Field(default_factory=dict)
 
 
+class CurrentEntry(Section):
+    """One entry of the rule by which the site sends its blocks today."""
+
+    when: Formula | None = None
+    to: list[str] = Field(default_factory=list)
+
+
 class Mine(Section):
     blocks: TableFiles = Field(default_factory=list)
     schedule: TableFiles = Field(default_factory=list)
@@ -61,3 +68,4 @@ class Mine(Section):
     )
     fill: dict[str, NumberOrText] = Field(default_factory=dict)
     materials: list[Material] = Field(default_factory=list)
+    current: list[CurrentEntry] = Field(default_factory=list)

@@ -107,6 +107,11 @@ class Model(Section):
         return (self.calendar and self.calendar.labels) or []
 
     @property
+    def has_current_rule(self) -> bool:
+        """Whether every mine says where the site sends its blocks today."""
+        return all(mine.current for mine in self.mines.values())
+
+    @property
     def has_whole_parameters(self) -> bool:
         """Whether each list has a number for every period. Only a model that is being checked may not."""
         lists = [one for one in self.parameters.values() if isinstance(one, list)]
@@ -159,11 +164,16 @@ class Model(Section):
         materials = self.mines[mine].materials
         return self._read_by(one for own in materials for one in (own.when, *self.features_of(own)) if one)
 
-    def needed_of(self, mine: str) -> dict[str, bool]:
-        """The same, with its quantities and what its route costs read: all that it takes to value a block."""
-        costs = self._read_by(one for own in self.mines[mine].materials for one in self.block_costs_of(own))
+    def needed_of(self, mine: str, current: bool = False) -> dict[str, bool]:
+        """The same, with its quantities and what its route costs read: all that it takes to value a block.
+
+        With `current`, also what the site's present rule reads.
+        """
+        others = [one for own in self.mines[mine].materials for one in self.block_costs_of(own)]
+        others += [entry.when for entry in self.mines[mine].current if current and entry.when]
         needed = dict.fromkeys(map(fold_case, self.quantities), True) | self.inputs_of(mine)
-        return needed | {name: numeric or needed.get(name, False) for name, numeric in costs.items()}
+        read = self._read_by(others)
+        return needed | {name: numeric or needed.get(name, False) for name, numeric in read.items()}
 
     def _read_by(self, expressions: Iterable[Expression]) -> dict[str, bool]:
         quantities, given = set(map(fold_case, self.quantities)), self.known_everywhere()

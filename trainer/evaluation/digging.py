@@ -65,9 +65,9 @@ def dig(
         if progress:
             progress("Steering" if digging.steering else "Digging", len(campaigns), problem.lanes)
     shares, sent, diverted = (np.stack([one[part] for one in campaigns], axis=-1) for part in range(3))
-    realised, choice = _realised(problem, sent)
+    dug, choice = realised(problem, sent)
     destinations = [list(mine) for mine in zip(*(one.destinations for one in campaigns), strict=True)]
-    return Dug(realised, realised.solution(choice, shares), destinations, diverted)
+    return Dug(dug, dug.solution(choice, shares), destinations, diverted)
 
 
 def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
@@ -128,7 +128,7 @@ def _materials(problem: Problem) -> Ints:
     return np.concatenate([first + totals.material[cells] for first, totals, cells in mines])
 
 
-def _realised(problem: Problem, sent: Floats) -> tuple[Problem, Ints]:
+def realised(problem: Problem, sent: Floats) -> tuple[Problem, Ints]:
     """A problem of what was sent, [period, material, location, tally, lane], and its only [cell] choice."""
     model, totals, choices, done = problem.program.model, [], [], 0
     locations, periods = list(model.locations), np.arange(problem.survey.period, model.periods + 1)

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 
-from supply_chain.chain.program import lower
 from supply_chain.errors import money
 from supply_chain.policy.policy import Policy
 from supply_chain.store.runs import Scores
+from trainer.evaluation.misfit import misfit
 from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.paying import paid_by
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import RunMonitor
-from trainer.retraining.changes import keeps_clusters, misfit
+from trainer.retraining.changes import keeps_clusters
 from trainer.retraining.holding_out import HeldOut, NoFairTestError, hold_out
 from trainer.retraining.inputs import RetrainingInputs
 from trainer.training import Job, Training, train
@@ -53,7 +54,8 @@ def challenge(
     scores = Scores(scenarios=len(outcome.objectives), candidate=outcome.figures.objective)
     publish, reason = True, vacancy
     if current:
-        rival = _paid_under(evaluate(current, held.scoring, "rolling", trial), inputs)
+        # Left in service, a policy decides by the model that it holds, and is paid by today's.
+        rival = paid_by(model, current, held.scoring, "rolling", trial)
         scores = _paired(outcome, rival)
         publish, reason = _judged(scores, candidate.version == current.version)
         if (spilt := _overflow(rival)) > _overflow(outcome) * _MORE_OVERFLOW:
@@ -75,13 +77,6 @@ def _train_candidate(
             settings = replace(settings, caution=chosen["caution"])
     job = Job(model, held.fitting, inputs.reading.files, inputs.survey, start)
     return train(job, settings, monitor), start is not None
-
-
-def _paid_under(outcome: Outcome, inputs: RetrainingInputs) -> Outcome:
-    """Left in service, a policy decides by the model that it holds, and is paid by today's."""
-    problem = replace(outcome.problem, program=lower(inputs.reading.model))
-    solution = problem.solution(outcome.solution.choice, outcome.solution.shares)
-    return replace(outcome, problem=problem, solution=solution, wall_worth=None)
 
 
 def _overflow(outcome: Outcome) -> float:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,13 +11,15 @@ import numpy as np
 import polars as pl
 
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.errors import InputError
+from supply_chain.errors import InputError, listing
+from supply_chain.model.model import Model
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import RunMonitor
 from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
+from trainer.studies.current import current_practice
 from trainer.studies.cut_off.choosing import best_cut_off
 from trainer.studies.cut_off.rule import materials_in, rules_table
 from trainer.studies.estimate import mean_of
@@ -33,15 +35,16 @@ class Comparison:
     """What `compare` gives: the default method and its rivals, scored on the same simulations.
 
     Attributes:
-        strategies: Each one's figures, by the names in `TITLES`.
+        strategies: Each one's figures, by the names in `TITLES`. `current` is there only if every mine has a rule.
         training: The default method's.
         outcome: The default method's, on the simulations held out.
         cut_offs: The best cut-off's rules: mine, material, measure, period, destination, at_least and below.
         unseen: Whether every simulation scored is new to training.
-        notes: What the user should know of how the simulations were divided.
+        notes: What the user should know of how the simulations were divided, and of the site's rule.
     """
 
     TITLES: ClassVar[dict[str, str]] = {
+        "current": "The site's present rule",
         "cut_off": "Best cut-off",
         "estimate": "Trained on the estimate",
         "paper": "The paper's method",
@@ -65,6 +68,12 @@ class Comparison:
     def gain_over(self, name: str) -> Mean:
         """What the default method earns above the strategy of this name."""
         return self.difference("default", name)
+
+    @property
+    def gains_over_current(self) -> dict[str, Mean]:
+        """What `steered` and `default` each earn above the site's present rule. Empty if there is none."""
+        names = ("steered", "default") if "current" in self.strategies else ()
+        return {name: self.difference(name, "current") for name in names}
 
     @property
     def vss(self) -> Mean:
@@ -95,12 +104,14 @@ class Comparison:
     def as_dict(self) -> dict[str, Any]:
         """The strategies' figures, `vss`, `evpi`, the simulations used and the notes, ready for JSON."""
         sides = {"trained_on": self.training.outcome, "scored_on": self.outcome}
+        gains = {name: asdict(gain) for name, gain in self.gains_over_current.items()}
         return {
             "strategies": {name: self._figures(name) for name in self.strategies},
             "vss": self.vss.mean,
             "vss_standard_error": self.vss.standard_error,
             "evpi": self.evpi.mean,
             "evpi_standard_error": self.evpi.standard_error,
+            **({"gains_over_current": gains} if gains else {}),
             **{side: {one.mine: one.simulations for one in of.problem.totals} for side, of in sides.items()},
             "scenarios": self.scenarios_table().to_dicts(),
             "notes": self.notes,
@@ -150,6 +161,8 @@ def compare(
         "paper": partial(train_and_score, model, study.seen, study.unseen, published),
         "estimate": partial(train_and_score, model, estimate, study.unseen, settings),
     }
+    if model.has_current_rule:
+        runs["current"] = partial(current_practice, study, settings.seed)
     found: dict[str, Any] = {
         "default": default,
         "steered": replace(Strategy.trained(training, steered), training_objective=None),
@@ -169,8 +182,25 @@ def compare(
     strategies = {
         name: replace(found[name], description=found[name].description or words[name])
         for name in Comparison.TITLES
+        if name in found
     }
-    return Comparison(strategies, training, outcome, cut_offs, not study.repeated, study.notes)
+    notes = study.notes + _on_the_current_rule(model, strategies.get("current"))
+    return Comparison(strategies, training, outcome, cut_offs, not study.repeated, notes)
+
+
+def _on_the_current_rule(model: Model, current: Strategy | None) -> list[str]:
+    lacking = [name for name, mine in model.mines.items() if not mine.current]
+    if 0 < len(lacking) < len(model.mines):
+        return [
+            f"The site's present rule is not scored, since there is none for {listing(lacking)}. "
+            f"Add [[mines.{lacking[0]}.current]]: every mine needs one."
+        ]
+    if current and current.figures.overflow:
+        return [
+            f"The site's present rule passes the capacity of {listing(current.figures.overflow)}, and is paid "
+            "as if all had fitted. That flatters it."
+        ]
+    return []
 
 
 def _descriptions(study: Study, estimates: Mapping[str, Blocks], training: Training) -> dict[str, str]:
@@ -179,6 +209,7 @@ def _descriptions(study: Study, estimates: Mapping[str, Blocks], training: Train
         for mine in study.model.mines
     }
     return {
+        "current": "The model file's current rule, with a reclaim that is planned for what that rule sends.",
         "estimate": f"The default method, trained on {' and '.join(sorted(sources))} alone.",
         "paper": "The published particle swarm, on the training simulations.",
         "default": f"The swarm with adjoint steps and caution {training.caution:g}.",

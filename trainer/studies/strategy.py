@@ -23,7 +23,7 @@ class Strategy:
     description: str = ""
 
     @classmethod
-    def of(cls, outcome: Outcome, training_objective: float, seconds: float) -> "Strategy":
+    def of(cls, outcome: Outcome, training_objective: float | None, seconds: float) -> "Strategy":
         figures = replace(outcome.figures, seconds=seconds + outcome.seconds)
         return cls(figures, outcome.objectives, outcome.problem.scenarios, training_objective, seconds)
 

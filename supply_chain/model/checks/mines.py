@@ -1,4 +1,4 @@
-"""A mine, and its materials."""
+"""A mine, its materials, and its present rule."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ from supply_chain.errors import listing
 from supply_chain.expressions.parser import gives_text
 from supply_chain.expressions.tree import Expression
 from supply_chain.model.checks.names import clashes
-from supply_chain.model.checks.routes import route_faults
+from supply_chain.model.checks.routes import destination_faults, route_faults
 from supply_chain.model.faults import Fault, Key
 from supply_chain.model.mine import Mine
 from supply_chain.model.model import Model
@@ -34,6 +34,26 @@ def mine_faults(model: Model, mine: Mine, key: Key) -> Iterator[Fault]:
         for feature in material.features or []:
             yield from _gives_number(feature, (*here, "features"))
         yield from route_faults(model, material, here)
+    yield from _current_faults(model, mine, (*key, "current"))
+
+
+def _current_faults(model: Model, mine: Mine, key: Key) -> Iterator[Fault]:
+    allowed = dict.fromkeys(name for material in mine.materials for name in material.to)
+    for index, entry in enumerate(mine.current):
+        here = (*key, index)
+        if entry.when is None and index < len(mine.current) - 1:
+            message = "is missing, so no block is left for the later entries. Add it, or put this entry last."
+            yield Fault((*here, "when"), message)
+        yield from _gives_number(entry.when, (*here, "when"))
+        if not entry.to:
+            yield Fault(
+                (*here, "to"), "is missing. List where the site sends these blocks, first choice first."
+            )
+        yield from destination_faults(model, entry.to, (*here, "to"))
+        for name in entry.to:
+            if allowed and name in model.locations and name not in allowed:
+                cure = f"Add it to a material's to, or choose from {listing(allowed, most=20)}."
+                yield Fault((*here, "to"), f"no material of this mine may go to {name!r}. {cure}")
 
 
 def _gives_number(expression: Expression | None, key: Key) -> Iterator[Fault]:

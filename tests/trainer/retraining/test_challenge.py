@@ -7,11 +7,12 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
 from tests.mines import MODEL, small_blocks
+from trainer.evaluation.misfit import misfit
 from trainer.evaluation.scoring import evaluate
 from trainer.monitor import RunMonitor
 from trainer.problem.fingerprints import recognised
 from trainer.retraining.challenge import challenge
-from trainer.retraining.changes import keeps_clusters, misfit
+from trainer.retraining.changes import keeps_clusters
 from trainer.retraining.holding_out import hold_out
 from trainer.retraining.inputs import RetrainingInputs, Terms
 from trainer.settings import Settings
