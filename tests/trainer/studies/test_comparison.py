@@ -8,21 +8,33 @@ from typer.testing import CliRunner
 
 import oreroute
 from oreroute.cli.app import app
+from oreroute.cli.study_results import print_comparison
 from tests.mines import small_blocks, small_mine
 from tests.walled_mines import gold_blocks, gold_ceiling, gold_mine
 
 QUICK = oreroute.Settings(caution=0, particles=2, iterations=1, threads=1)
+RULE = """
+[[mines.pit.current]]
+when = "ni >= 1.3 and rock != '<b>'"
+to = ["rich"]
+
+[[mines.pit.current]]
+to = ["dump"]
+"""
 
 
 def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def test_the_study_on_held_out_simulations(tmp_path):
-    model = oreroute.load_model(small_mine(tmp_path))
+def test_the_study_on_held_out_simulations(tmp_path, capsys):
+    path = small_mine(tmp_path)
+    path.write_text(path.read_text() + RULE)
+    model = oreroute.load_model(path)
     found = oreroute.compare(model, settings=QUICK)
     figures, earned = json.loads(json.dumps(found.as_dict(), allow_nan=False)), found.scenarios_table()
     assert [*found.table()["strategy"]] == [
+        "current",
         "cut_off",
         "estimate",
         "paper",
@@ -38,6 +50,12 @@ def test_the_study_on_held_out_simulations(tmp_path):
         assert figures[name] == pytest.approx(gaps.mean())
         assert figures[f"{name}_standard_error"] == pytest.approx(gaps.std() / np.sqrt(len(gaps)))
     assert figures["evpi"] > 0
+    for name in ("steered", "default"):
+        gaps = earned[name] - earned["current"]
+        expected = {"mean": gaps.mean(), "standard_error": gaps.std() / np.sqrt(len(gaps))}
+        assert figures["gains_over_current"][name] == pytest.approx(expected)
+    print_comparison(found)
+    assert capsys.readouterr().out.startswith("Gain over the site's present rule: ")
     for name, one in figures["strategies"].items():
         assert one["objective"] == pytest.approx(one["npv"] - one["penalty"]) == earned[name].mean()
         assert one["reclaim"] == ("hindsight" if name == "wait_and_see" else "rolling")
@@ -54,7 +72,10 @@ def test_the_study_on_held_out_simulations(tmp_path):
     assert steered == pytest.approx(figures["strategies"]["steered"]["objective"])
 
     oreroute.write_report(tmp_path / "report.html", found.outcome, comparison=found)
-    assert "2 scenarios that training never saw" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "2 scenarios that training never saw" in page
+    assert page.index("Gain, steered") < page.index("Gain, by the table") < page.index("Mean objective")
+    assert "&lt;b&gt;" in page
 
 
 def test_one_simulation_is_scored_on_itself_and_says_so(tmp_path):
