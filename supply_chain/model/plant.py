@@ -12,7 +12,7 @@ from supply_chain.model.model import Model
 
 
 def with_plant_of(model: Model, other: Model) -> Model:
-    """`model` itself if their plants are the same. Both have the same locations, outputs and supplies."""
+    """`model` itself if their plants are the same. Both have the same locations, supplies and routes."""
     borrowing = _Borrowing(model, other)
     locations = {name: borrowing.location(name) for name in model.locations}
     supplies = {
@@ -50,10 +50,11 @@ class _Borrowing:
         ours, theirs = self._model.locations[name], self._other.locations[name]
         names, properties = self._properties(ours, theirs)
         outputs = {}
-        for key, output in ours.outputs.items():
+        for key, their_output in theirs.outputs.items():
+            output = ours.outputs.get(key, their_output)  # one that is sent nowhere may be new
             formulas = {
                 quantity: self._formula(formula, names, output.formulas.get(quantity))
-                for quantity, formula in theirs.outputs[key].formulas.items()
+                for quantity, formula in their_output.formulas.items()
             }
             outputs[key] = Output.model_construct(
                 None, to=output.to, route_cost=output.route_cost, **formulas

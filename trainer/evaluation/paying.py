@@ -32,7 +32,7 @@ def paid_by(
         # A cost that reads the blocks was summed with them, at the policy's prices.
         problem, choice = realised(problem, _sent(model, outcome))
     solution = problem.solution(choice, outcome.solution.shares)
-    wall_worth = outcome.wall_worth if model.model_dump() == policy.model.model_dump() else None
+    wall_worth = outcome.wall_worth if model.model_dump_json() == policy.model.model_dump_json() else None
     return replace(outcome, problem=problem, solution=solution, wall_worth=wall_worth)
 
 

@@ -1,6 +1,7 @@
 """The calendar, and the yearly discount that needs one."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import pairwise
 
 from supply_chain.errors import listing
@@ -48,7 +49,8 @@ def _dates(calendar: Calendar, periods: int) -> Iterator[Fault]:
     if calendar.dates_given not in ({"start", "days"}, {"starts", "end"}):
         yield Fault(("calendar",), "give either start and days, or starts and end.")
         return
-    moments = {"start": [calendar.start], "starts": [*(calendar.starts or [None])], "end": [calendar.end]}
+    starts: list[datetime | None] = [*(calendar.starts or [])]
+    moments = {"start": [calendar.start], "starts": starts, "end": [calendar.end]}
     local = [name for name, own in moments.items() if any(one and not one.tzinfo for one in own)]
     if local and calendar.timezone is None:
         cure = 'as in 2027-01-01T06:00:00-03:00, or else a timezone, such as "America/Santiago"'

@@ -78,6 +78,19 @@ def test_what_the_rule_cannot_place_follows_its_material_and_overflows_only_with
     assert "2 block(s) of oxide may go to, so they go to the first of leach, dump" in doubts
 
 
+def test_the_planner_is_told_of_the_rules_own_arrivals_in_training_and_not_of_those_scored(monkeypatch):
+    told, planner = [], current.ReclaimPlanner
+    monkeypatch.setattr(current, "ReclaimPlanner", lambda *given: told.append(given[1]) or planner(*given))
+    unseen = BLOCKS.with_columns(tonnes=70)
+    inputs = read_study_inputs(parse_model(PLANT + RULE), {"pit": BLOCKS}, {"pit": unseen}, {}, current=True)
+    current.follow_current_rule(inputs.study(0.5, 0), 0)
+    # Period 1's tonnes at the dump, the leach, the pile and the mill: by first choice, and then as they arrive.
+    first_choices, arrived = [200, 100, 0, 400], [300, 100, 100, 200]
+    tonnes = [forecast.arrivals[:, 0, 0, 0].tolist() for forecast in told]
+    assert tonnes[:2] == [first_choices, arrived]
+    assert tonnes[-1] in (first_choices, arrived)
+
+
 def test_the_twin_agrees_on_two_mines_with_walls_of_every_kind(tmp_path):
     model, unseen = random_mine(tmp_path, 1)
     entries = 'when = "cu > 0.7"\nto = ["bin", "pile"]', 'to = ["dump"]'
