@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from supply_chain.errors import DataError, DataWarning, InputError, ModelError, OrerouteError, PolicyError
 
 if TYPE_CHECKING:
-    from oreroute.api import assign, check, compare, evaluate, sweep, train
+    from oreroute.api import assign, check, compare, cut_offs, evaluate, sweep, train
     from supply_chain.blocks.summary import Summary
     from supply_chain.model.loading import load_model
     from supply_chain.model.model import Model
@@ -41,6 +41,7 @@ __all__ = [
     "assign",
     "check",
     "compare",
+    "cut_offs",
     "evaluate",
     "load_model",
     "load_policy",

@@ -14,6 +14,7 @@ from supply_chain.blocks.summary import Summary, summarise
 from supply_chain.errors import DataError, DataWarning, InputError, listing
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import assign_blocks, assignments_table
+from supply_chain.policy.bands import cut_off_table
 from supply_chain.policy.policy import Policy
 from trainer import training
 from trainer.evaluation import scoring
@@ -97,6 +98,19 @@ def evaluate(
         outcome = what_if.evaluate_under(model, policy, reading.blocks, reclaim, trial)
     _warn(outcome.figures.warnings, stacklevel=3)
     return outcome
+
+
+def cut_offs(policy: Policy) -> pl.DataFrame:
+    """Each period's cut-off grades, for the materials whose destinations come in bands.
+
+    Args:
+        policy: From `load_policy`, or a `Training`'s.
+
+    Returns:
+        A row for each band: mine, material, measure, period, destination, at_least and below. An open end is null.
+    """
+    _model_of(policy)
+    return cut_off_table(policy)
 
 
 def compare(

@@ -194,8 +194,9 @@ def _single(value: Any, field: FieldDescriptor, path: str) -> Any:
     if field.message_type:
         with suppress(ValueError, OverflowError):
             if isinstance(value, str):
-                Timestamp().FromJsonString(value)
-                return value
+                # RFC 3339 allows a space for the T, and some clients send one.
+                Timestamp().FromJsonString(text := value.replace(" ", "T", 1))
+                return text
         raise _wrong(path, value, "a time with its zone, such as 2027-03-01T06:00:00-03:00")
     if field.type == field.TYPE_BOOL:
         if not isinstance(value, bool):

@@ -59,7 +59,7 @@ def is_clean(destinations):
 )
 def test_the_cut_offs_are_clean_and_give_unseen_blocks_the_policys_own_destinations(kind, simulations):
     policy, unseen = policy_of(kind, simulations), blocks(1, 1)
-    table = cut_off_table(policy)
+    table = oreroute.cut_offs(policy)
     (measure,) = table["measure"].unique()
     unseen = unseen.with_columns(
         level=pl.sql_expr(measure), told=oreroute.assign(policy, unseen)["destination"]
