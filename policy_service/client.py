@@ -198,6 +198,14 @@ class Client:
                 return
             request.page_token = page.next_page_token
 
+    def get_overview(self, *, timeout: float | None = None) -> pb.GetOverviewResponse:
+        """Give all that the dispatcher's page shows, as it was up to a second ago.
+
+        Args:
+            timeout: Seconds for all tries. None takes the client's.
+        """
+        return self._call(self._stub.GetOverview, pb.GetOverviewRequest(), timeout)
+
     def get_policy(self, *, timeout: float | None = None) -> pb.GetPolicyResponse:
         """Describe the policy in service: its version, and what a question must hold.
 

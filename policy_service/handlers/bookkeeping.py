@@ -31,8 +31,8 @@ from policy_service.steering.pilot import DISK_HUNG, STEERING, Pilot
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.expressions.tree import fold_case
 
-_NOT_ASKED = "The service was started without --steer."
-_BEHIND = "The ledger is failing, so the latest loads and reports are missing from this."
+NOT_ASKED = "The service was started without --steer."
+BEHIND = "The ledger is failing, so the latest loads and reports are missing from this."
 # How long a report waits for the re-plan that it causes, so that the next load follows that.
 _SETTLE_SECONDS = 1.0
 _SETTLE_POLL_SECONDS = 0.002  # about one re-plan
@@ -63,7 +63,7 @@ class Bookkeeping:
 
     def reason(self) -> str:
         """Why it is or is not steering."""
-        return _NOT_ASKED if self.pilot is None else DISK_HUNG if self.ledger.stalled else self.pilot.reason()
+        return NOT_ASKED if self.pilot is None else DISK_HUNG if self.ledger.stalled else self.pilot.reason()
 
     async def refresh(self) -> None:
         with suppress(TimeoutError):
@@ -79,7 +79,7 @@ class Bookkeeping:
             return taken
         if self.keeper.latest is None:
             raise Refusal(StatusCode.UNAVAILABLE, "The ledger cannot be read yet. See the service's log.")
-        return Stocktaking(self.keeper.latest, None, [_BEHIND])
+        return Stocktaking(self.keeper.latest, None, [BEHIND])
 
     async def inventory(self, decider: Decider) -> pb.GetInventoryResponse:
         inventory, _, warnings = await self.stocktaking()

@@ -15,6 +15,7 @@ from policy_service.handlers.answering import Answer, Answering
 from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.call import Call, Misreading
 from policy_service.handlers.gathering import Gathering
+from policy_service.handlers.overview import Overview
 from policy_service.handlers.planning import Planning
 from policy_service.limits import MAX_BATCHED_BLOCKS, MAX_TEXT, Allowance, Limits, check_count
 from policy_service.metrics.inventory import InventoryMetrics, SteeringMetrics
@@ -37,6 +38,7 @@ class Service:
         self._gathering = Gathering(
             lambda requests, misread: self._answering.answer(self.decider, requests, misread)
         )
+        self._overview = Overview(books)
         self._batched = Allowance(max(MAX_BATCHED_BLOCKS, limits.batch), "blocks in batches in flight")
         if books:
             books.keeper.listeners.append(self._tips.note)
@@ -109,6 +111,9 @@ class Service:
 
     async def list_decisions(self, request: pb.ListDecisionsRequest, call: Call) -> bytes:
         return (await self._ledgered().decisions(request)).SerializeToString()
+
+    async def get_overview(self, request: pb.GetOverviewRequest, call: Call) -> bytes:
+        return await self._overview.shared(self.decider)
 
     async def get_policy(self, request: pb.GetPolicyRequest, call: Call) -> bytes:
         description = describe(self.decider.policy)

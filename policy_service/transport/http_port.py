@@ -1,10 +1,10 @@
-"""The HTTP port: the unary RPCs in protobuf's JSON mapping, the metrics and the probes."""
+"""The HTTP port: the unary RPCs in protobuf's JSON mapping, the dispatcher's page, the metrics and the probes."""
 
 import asyncio
 import logging
 import ssl
 from collections.abc import Awaitable, Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeVar
 
 from aiohttp import web
@@ -16,11 +16,13 @@ from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
 from policy_service.limits import MAX_MESSAGE_BYTES, MAX_TEXT
 from policy_service.metrics.calls import MethodCounts
+from policy_service.page.files import HEADERS, PageFile, page_files
 from policy_service.refusal import Refusal
 from policy_service.settings import Address
 from policy_service.transport.admission import Admission
 from policy_service.transport.json_mapping import JsonReader, to_json
 from policy_service.transport.rpcs import UNARY, Rpc
+from policy_service.v1.policy_pb2 import AssignRequest
 
 Converted = TypeVar("Converted")
 
@@ -57,6 +59,8 @@ class HttpPort:
         app.router.add_get("/healthz", self._alive)
         app.router.add_get("/readyz", self._ready)
         app.router.add_get("/metrics", self._metrics)
+        for path, file in page_files().items():
+            app.router.add_get(path, partial(_page_file, file))
         for rpc in UNARY:
             app.router.add_route(
                 rpc.verb, rpc.path, partial(self._call, rpc, service.metrics.http.of(rpc.name))
@@ -100,13 +104,18 @@ class HttpPort:
         async def work() -> str:
             reader = JsonReader(self._service.decider.numbers, self._admission.limits.batch)
             if rpc.verb == "POST":
+                is_guarded = "Origin" in request.headers and not self._admission.tokens
+                if is_guarded and not (rpc.request is AssignRequest and _is_from_our_page(request)):
+                    raise _from_a_browser()
                 body = await self._body(request)
                 await _convert(len(body), partial(reader.read_body, body, question))
+                if is_guarded and not (isinstance(question, AssignRequest) and question.dry_run):
+                    raise _from_a_browser()
             elif question.DESCRIPTOR.fields:
                 reader.read_query(list(request.query.items()), question)
             counts.received += 1
             answer = await rpc.answer(self._service, question, Call(_PLAN_SECONDS, reader.misread))
-            return await _convert(len(answer), partial(to_json, rpc.response.FromString(answer)))
+            return await _convert(len(answer), partial(_shared_json if rpc.is_shared else _json, rpc, answer))
 
         try:
             text = await self._admission.through(
@@ -118,9 +127,6 @@ class HttpPort:
         return web.Response(text=text, content_type="application/json")
 
     async def _body(self, request: web.Request) -> bytes:
-        if "Origin" in request.headers and not self._admission.tokens:
-            # Any web page that the dispatcher opens could otherwise post to the loopback port.
-            raise Refusal(StatusCode.PERMISSION_DENIED, "A call from a browser needs --token-file.")
         if (request.content_length or 0) > MAX_MESSAGE_BYTES:
             raise _TooLarge
         try:
@@ -136,6 +142,31 @@ class HttpPort:
             ) from None
 
 
+async def _page_file(file: PageFile, request: web.Request) -> web.Response:
+    """It needs no token, since it holds nothing of the mine."""
+    return web.Response(body=file.body, content_type=file.media_type, charset="utf-8", headers=HEADERS)
+
+
+def _is_from_our_page(request: web.Request) -> bool:
+    return request.headers["Origin"].partition("://")[2] == request.host
+
+
+def _from_a_browser() -> Refusal:
+    """Any web page that the dispatcher opens could otherwise post to the loopback port.
+
+    One can even pass for ours, by pointing its own name at this address. So ours too may change nothing.
+    """
+    message = "A call from a browser needs --token-file, unless it is a dry run from the service's own page."
+    return Refusal(StatusCode.PERMISSION_DENIED, message)
+
+
+def _json(rpc: Rpc, answer: bytes) -> str:
+    return to_json(rpc.response.FromString(answer))
+
+
+_shared_json = lru_cache(1)(_json)
+
+
 @web.middleware
 async def _errors_as_json(
     request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -148,7 +179,9 @@ async def _errors_as_json(
         routes = ", ".join(f"{rpc.verb} {rpc.path}" for rpc in UNARY)
         code = StatusCode.NOT_FOUND if error.status == 404 else StatusCode.UNIMPLEMENTED
         response = _refused(
-            Refusal(code, f"There is no such call. Use {routes}, /metrics, /healthz or /readyz.")
+            Refusal(
+                code, f"There is no such call. Use {routes}, /metrics, /healthz, /readyz or the page at /."
+            )
         )
         response.set_status(error.status)
         if "Allow" in error.headers:

@@ -17,6 +17,7 @@ class Rpc(NamedTuple):
     request: type[Message]
     response: type[Message]
     answer: Callable[[Service, Any, Call], Awaitable[bytes]]
+    is_shared: bool = False  # whether many callers get the same answer, whose JSON is then worth keeping
 
 
 UNARY = (
@@ -70,5 +71,14 @@ UNARY = (
         pb.ListDecisionsRequest,
         pb.ListDecisionsResponse,
         Service.list_decisions,
+    ),
+    Rpc(
+        "GetOverview",
+        "GET",
+        "/v1/overview",
+        pb.GetOverviewRequest,
+        pb.GetOverviewResponse,
+        Service.get_overview,
+        is_shared=True,
     ),
 )

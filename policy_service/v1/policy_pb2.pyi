@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,6 +19,48 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _LedgerHealth:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _LedgerHealthEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LedgerHealth.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    LEDGER_HEALTH_UNSPECIFIED: _LedgerHealth.ValueType  # 0
+    LEDGER_HEALTH_ABSENT: _LedgerHealth.ValueType  # 1
+    """The service was started with --no-ledger."""
+    LEDGER_HEALTH_RECORDING: _LedgerHealth.ValueType  # 2
+    LEDGER_HEALTH_FAILING: _LedgerHealth.ValueType  # 3
+    """It cannot be written or read, or its disk hangs."""
+
+class LedgerHealth(_LedgerHealth, metaclass=_LedgerHealthEnumTypeWrapper): ...
+
+LEDGER_HEALTH_UNSPECIFIED: LedgerHealth.ValueType  # 0
+LEDGER_HEALTH_ABSENT: LedgerHealth.ValueType  # 1
+"""The service was started with --no-ledger."""
+LEDGER_HEALTH_RECORDING: LedgerHealth.ValueType  # 2
+LEDGER_HEALTH_FAILING: LedgerHealth.ValueType  # 3
+"""It cannot be written or read, or its disk hangs."""
+Global___LedgerHealth: _TypeAlias = LedgerHealth  # noqa: Y015
+
+class _GaugeKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _GaugeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_GaugeKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    GAUGE_KIND_UNSPECIFIED: _GaugeKind.ValueType  # 0
+    GAUGE_KIND_TARGET: _GaugeKind.ValueType  # 1
+    GAUGE_KIND_CAPACITY: _GaugeKind.ValueType  # 2
+    GAUGE_KIND_LIFE_CAPACITY: _GaugeKind.ValueType  # 3
+
+class GaugeKind(_GaugeKind, metaclass=_GaugeKindEnumTypeWrapper): ...
+
+GAUGE_KIND_UNSPECIFIED: GaugeKind.ValueType  # 0
+GAUGE_KIND_TARGET: GaugeKind.ValueType  # 1
+GAUGE_KIND_CAPACITY: GaugeKind.ValueType  # 2
+GAUGE_KIND_LIFE_CAPACITY: GaugeKind.ValueType  # 3
+Global___GaugeKind: _TypeAlias = GaugeKind  # noqa: Y015
 
 @_typing.final
 class AssignRequest(_message.Message):
@@ -1416,3 +1459,497 @@ class Input(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__trained_min) -> _WhichOneofReturnType__trained_min | None: ...
 
 Global___Input: _TypeAlias = Input  # noqa: Y015
+
+@_typing.final
+class GetOverviewRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetOverviewRequest: _TypeAlias = GetOverviewRequest  # noqa: Y015
+
+@_typing.final
+class GetOverviewResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class UnitsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    TIME_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    POLICY_VERSION_FIELD_NUMBER: _builtins.int
+    TRAINED_AT_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    PERIOD_LABEL_FIELD_NUMBER: _builtins.int
+    PERIOD_ENDS_AT_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
+    STEERING_REQUESTED_FIELD_NUMBER: _builtins.int
+    STEERING_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    REPLANNED_AT_FIELD_NUMBER: _builtins.int
+    LEDGER_HEALTH_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    LOCATIONS_FIELD_NUMBER: _builtins.int
+    SUPPLIES_FIELD_NUMBER: _builtins.int
+    SITE_GAUGES_FIELD_NUMBER: _builtins.int
+    MATERIALS_FIELD_NUMBER: _builtins.int
+    DECISIONS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The model's."""
+    policy_version: _builtins.str
+    period: _builtins.int
+    """The inventory's, or else the calendar's. Absent with neither."""
+    period_label: _builtins.str
+    """Empty if the periods have no names."""
+    periods: _builtins.int
+    steering_requested: _builtins.bool
+    """The service was started with --steer."""
+    steering: _builtins.bool
+    reason: _builtins.str
+    """Why it is or is not steering."""
+    ledger_health: Global___LedgerHealth.ValueType
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When this was worked out, by the service's clock."""
+
+    @_builtins.property
+    def trained_at(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def period_ends_at(self) -> _timestamp_pb2.Timestamp:
+        """Absent unless the calendar is in that period."""
+
+    @_builtins.property
+    def replanned_at(self) -> _timestamp_pb2.Timestamp:
+        """Of the live plan. Absent unless it is steering."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def units(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """By grade."""
+
+    @_builtins.property
+    def locations(self) -> _containers.RepeatedCompositeFieldContainer[Global___LocationOverview]:
+        """In the model's order, as are the supplies and the materials."""
+
+    @_builtins.property
+    def supplies(self) -> _containers.RepeatedCompositeFieldContainer[Global___SupplyOverview]: ...
+    @_builtins.property
+    def site_gauges(self) -> _containers.RepeatedCompositeFieldContainer[Global___Gauge]:
+        """The targets that span locations."""
+
+    @_builtins.property
+    def materials(self) -> _containers.RepeatedCompositeFieldContainer[Global___MaterialOverview]: ...
+    @_builtins.property
+    def decisions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Decision]:
+        """The latest few, newest first. ListDecisions has the rest."""
+
+    def __init__(
+        self,
+        *,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        name: _builtins.str = ...,
+        policy_version: _builtins.str = ...,
+        trained_at: _timestamp_pb2.Timestamp | None = ...,
+        period: _builtins.int | None = ...,
+        period_label: _builtins.str = ...,
+        period_ends_at: _timestamp_pb2.Timestamp | None = ...,
+        periods: _builtins.int = ...,
+        steering_requested: _builtins.bool = ...,
+        steering: _builtins.bool = ...,
+        reason: _builtins.str = ...,
+        replanned_at: _timestamp_pb2.Timestamp | None = ...,
+        ledger_health: Global___LedgerHealth.ValueType = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+        units: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        locations: _abc.Iterable[Global___LocationOverview] | None = ...,
+        supplies: _abc.Iterable[Global___SupplyOverview] | None = ...,
+        site_gauges: _abc.Iterable[Global___Gauge] | None = ...,
+        materials: _abc.Iterable[Global___MaterialOverview] | None = ...,
+        decisions: _abc.Iterable[Global___Decision] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "period", b"period", "period_ends_at", b"period_ends_at", "replanned_at", b"replanned_at", "time", b"time", "trained_at", b"trained_at"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period", b"_period", "decisions", b"decisions", "ledger_health", b"ledger_health", "locations", b"locations", "materials", b"materials", "name", b"name", "period", b"period", "period_ends_at", b"period_ends_at", "period_label", b"period_label", "periods", b"periods", "policy_version", b"policy_version", "reason", b"reason", "replanned_at", b"replanned_at", "site_gauges", b"site_gauges", "steering", b"steering", "steering_requested", b"steering_requested", "supplies", b"supplies", "time", b"time", "trained_at", b"trained_at", "units", b"units", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
+
+Global___GetOverviewResponse: _TypeAlias = GetOverviewResponse  # noqa: Y015
+
+@_typing.final
+class LocationOverview(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ValuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class HeadingEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    STOCKPILE_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    DESTINATIONS_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    HEADING_FIELD_NUMBER: _builtins.int
+    IN_TRANSIT_TONNES_FIELD_NUMBER: _builtins.int
+    GAUGES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    stockpile: _builtins.bool
+    closed: _builtins.bool
+    """The model does not open it in this period."""
+    in_transit_tonnes: _builtins.float
+    """On their way to it, for a later period."""
+    @_builtins.property
+    def destinations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Where it may send."""
+
+    @_builtins.property
+    def values(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Tonnes, grades and amounts: what a stockpile holds, or another's feed so far this period. Empty without an inventory."""
+
+    @_builtins.property
+    def heading(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The same, for all that it will have held in this period, by the live plan. Empty unless it is steering."""
+
+    @_builtins.property
+    def gauges(self) -> _containers.RepeatedCompositeFieldContainer[Global___Gauge]:
+        """The capacities and targets that count in this period."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        stockpile: _builtins.bool = ...,
+        closed: _builtins.bool = ...,
+        destinations: _abc.Iterable[_builtins.str] | None = ...,
+        values: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        heading: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        in_transit_tonnes: _builtins.float = ...,
+        gauges: _abc.Iterable[Global___Gauge] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["closed", b"closed", "destinations", b"destinations", "gauges", b"gauges", "heading", b"heading", "in_transit_tonnes", b"in_transit_tonnes", "name", b"name", "stockpile", b"stockpile", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LocationOverview: _TypeAlias = LocationOverview  # noqa: Y015
+
+@_typing.final
+class SupplyOverview(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    DESTINATIONS_FIELD_NUMBER: _builtins.int
+    BOUGHT_TONNES_FIELD_NUMBER: _builtins.int
+    MAX_TONNES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    bought_tonnes: _builtins.float
+    """This period. Absent without an inventory."""
+    max_tonnes: _builtins.float
+    """On offer this period. Absent: no limit."""
+    @_builtins.property
+    def destinations(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        destinations: _abc.Iterable[_builtins.str] | None = ...,
+        bought_tonnes: _builtins.float | None = ...,
+        max_tonnes: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bought_tonnes", b"_bought_tonnes", "_max_tonnes", b"_max_tonnes", "bought_tonnes", b"bought_tonnes", "max_tonnes", b"max_tonnes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bought_tonnes", b"_bought_tonnes", "_max_tonnes", b"_max_tonnes", "bought_tonnes", b"bought_tonnes", "destinations", b"destinations", "max_tonnes", b"max_tonnes", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__bought_tonnes: _TypeAlias = _typing.Literal["bought_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__bought_tonnes: _TypeAlias = _typing.Literal["_bought_tonnes", b"_bought_tonnes"]  # noqa: Y015
+    _WhichOneofReturnType__max_tonnes: _TypeAlias = _typing.Literal["max_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__max_tonnes: _TypeAlias = _typing.Literal["_max_tonnes", b"_max_tonnes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bought_tonnes) -> _WhichOneofReturnType__bought_tonnes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_tonnes) -> _WhichOneofReturnType__max_tonnes | None: ...
+
+Global___SupplyOverview: _TypeAlias = SupplyOverview  # noqa: Y015
+
+@_typing.final
+class Gauge(_message.Message):
+    """A quantity or a property, against one capacity or target."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    BLEND_FIELD_NUMBER: _builtins.int
+    AT_LEAST_FIELD_NUMBER: _builtins.int
+    AT_MOST_FIELD_NUMBER: _builtins.int
+    SO_FAR_FIELD_NUMBER: _builtins.int
+    HEADING_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """As the model file writes it, such as tonnes or fe."""
+    kind: Global___GaugeKind.ValueType
+    blend: _builtins.bool
+    """It follows from grades alone, so it does not build up through the period."""
+    at_least: _builtins.float
+    at_most: _builtins.float
+    so_far: _builtins.float
+    """Absent without an inventory, and for a grade of nothing."""
+    heading: _builtins.float
+    """At the period's end, by the live plan. Absent unless it is steering, and where it reads sent, closing or a supply."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        kind: Global___GaugeKind.ValueType = ...,
+        blend: _builtins.bool = ...,
+        at_least: _builtins.float | None = ...,
+        at_most: _builtins.float | None = ...,
+        so_far: _builtins.float | None = ...,
+        heading: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_least", b"_at_least", "_at_most", b"_at_most", "_heading", b"_heading", "_so_far", b"_so_far", "at_least", b"at_least", "at_most", b"at_most", "heading", b"heading", "so_far", b"so_far"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_least", b"_at_least", "_at_most", b"_at_most", "_heading", b"_heading", "_so_far", b"_so_far", "at_least", b"at_least", "at_most", b"at_most", "blend", b"blend", "heading", b"heading", "kind", b"kind", "name", b"name", "so_far", b"so_far"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_least: _TypeAlias = _typing.Literal["at_least"]  # noqa: Y015
+    _WhichOneofArgType__at_least: _TypeAlias = _typing.Literal["_at_least", b"_at_least"]  # noqa: Y015
+    _WhichOneofReturnType__at_most: _TypeAlias = _typing.Literal["at_most"]  # noqa: Y015
+    _WhichOneofArgType__at_most: _TypeAlias = _typing.Literal["_at_most", b"_at_most"]  # noqa: Y015
+    _WhichOneofReturnType__heading: _TypeAlias = _typing.Literal["heading"]  # noqa: Y015
+    _WhichOneofArgType__heading: _TypeAlias = _typing.Literal["_heading", b"_heading"]  # noqa: Y015
+    _WhichOneofReturnType__so_far: _TypeAlias = _typing.Literal["so_far"]  # noqa: Y015
+    _WhichOneofArgType__so_far: _TypeAlias = _typing.Literal["_so_far", b"_so_far"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_least) -> _WhichOneofReturnType__at_least | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_most) -> _WhichOneofReturnType__at_most | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heading) -> _WhichOneofReturnType__heading | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__so_far) -> _WhichOneofReturnType__so_far | None: ...
+
+Global___Gauge: _TypeAlias = Gauge  # noqa: Y015
+
+@_typing.final
+class MaterialOverview(_message.Message):
+    """Where a material goes while there is room: by the live plan, or else by the trained table."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MINE_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    PORTIONS_FIELD_NUMBER: _builtins.int
+    REROUTINGS_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
+    BANDS_FIELD_NUMBER: _builtins.int
+    mine: _builtins.str
+    name: _builtins.str
+    measure: _builtins.str
+    """What `bands` are of, such as a grade. Empty unless one measure ranks its blocks."""
+    @_builtins.property
+    def portions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Portion]:
+        """One for each of its candidates."""
+
+    @_builtins.property
+    def reroutings(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rerouting]:
+        """What the last re-plan changed, largest first."""
+
+    @_builtins.property
+    def bands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Band]: ...
+    def __init__(
+        self,
+        *,
+        mine: _builtins.str = ...,
+        name: _builtins.str = ...,
+        portions: _abc.Iterable[Global___Portion] | None = ...,
+        reroutings: _abc.Iterable[Global___Rerouting] | None = ...,
+        measure: _builtins.str = ...,
+        bands: _abc.Iterable[Global___Band] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bands", b"bands", "measure", b"measure", "mine", b"mine", "name", b"name", "portions", b"portions", "reroutings", b"reroutings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MaterialOverview: _TypeAlias = MaterialOverview  # noqa: Y015
+
+@_typing.final
+class Portion(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DESTINATION_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    destination: _builtins.str
+    share: _builtins.float
+    """From 0 to 1, of the material's tonnes in training: this period's, or all periods' if it has none or is not known."""
+    def __init__(
+        self,
+        *,
+        destination: _builtins.str = ...,
+        share: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["destination", b"destination", "share", b"share"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Portion: _TypeAlias = Portion  # noqa: Y015
+
+@_typing.final
+class Rerouting(_message.Message):
+    """Clusters whose destination changed in the same way."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class TypicalEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PREVIOUS_DESTINATION_FIELD_NUMBER: _builtins.int
+    DESTINATION_FIELD_NUMBER: _builtins.int
+    SHARE_FIELD_NUMBER: _builtins.int
+    CLUSTERS_FIELD_NUMBER: _builtins.int
+    TYPICAL_FIELD_NUMBER: _builtins.int
+    previous_destination: _builtins.str
+    destination: _builtins.str
+    share: _builtins.float
+    """As in Portion."""
+    @_builtins.property
+    def clusters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]: ...
+    @_builtins.property
+    def typical(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The mean of their training blocks, by feature."""
+
+    def __init__(
+        self,
+        *,
+        previous_destination: _builtins.str = ...,
+        destination: _builtins.str = ...,
+        share: _builtins.float = ...,
+        clusters: _abc.Iterable[_builtins.int] | None = ...,
+        typical: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["clusters", b"clusters", "destination", b"destination", "previous_destination", b"previous_destination", "share", b"share", "typical", b"typical"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Rerouting: _TypeAlias = Rerouting  # noqa: Y015
+
+@_typing.final
+class Band(_message.Message):
+    """The blocks between two cut-offs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DESTINATION_FIELD_NUMBER: _builtins.int
+    AT_LEAST_FIELD_NUMBER: _builtins.int
+    BELOW_FIELD_NUMBER: _builtins.int
+    destination: _builtins.str
+    at_least: _builtins.float
+    """Absent: no lower cut-off."""
+    below: _builtins.float
+    """Absent: no upper cut-off."""
+    def __init__(
+        self,
+        *,
+        destination: _builtins.str = ...,
+        at_least: _builtins.float | None = ...,
+        below: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_at_least", b"_at_least", "_below", b"_below", "at_least", b"at_least", "below", b"below"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_at_least", b"_at_least", "_below", b"_below", "at_least", b"at_least", "below", b"below", "destination", b"destination"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__at_least: _TypeAlias = _typing.Literal["at_least"]  # noqa: Y015
+    _WhichOneofArgType__at_least: _TypeAlias = _typing.Literal["_at_least", b"_at_least"]  # noqa: Y015
+    _WhichOneofReturnType__below: _TypeAlias = _typing.Literal["below"]  # noqa: Y015
+    _WhichOneofArgType__below: _TypeAlias = _typing.Literal["_below", b"_below"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__at_least) -> _WhichOneofReturnType__at_least | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__below) -> _WhichOneofReturnType__below | None: ...
+
+Global___Band: _TypeAlias = Band  # noqa: Y015

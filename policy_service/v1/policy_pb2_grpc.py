@@ -91,6 +91,11 @@ class PolicyServiceStub:
                 request_serializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsRequest.SerializeToString,
                 response_deserializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsResponse.FromString,
                 _registered_method=True)
+        self.GetOverview = channel.unary_unary(
+                '/policy_service.v1.PolicyService/GetOverview',
+                request_serializer=policy__service_dot_v1_dot_policy__pb2.GetOverviewRequest.SerializeToString,
+                response_deserializer=policy__service_dot_v1_dot_policy__pb2.GetOverviewResponse.FromString,
+                _registered_method=True)
 
 
 class PolicyServiceServicer:
@@ -173,6 +178,13 @@ class PolicyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetOverview(self, request, context):
+        """All that the dispatcher's page shows. Callers share one answer, which may be a second old.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PolicyServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -225,6 +237,11 @@ def add_PolicyServiceServicer_to_server(servicer, server):
                     servicer.ListDecisions,
                     request_deserializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsRequest.FromString,
                     response_serializer=policy__service_dot_v1_dot_policy__pb2.ListDecisionsResponse.SerializeToString,
+            ),
+            'GetOverview': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetOverview,
+                    request_deserializer=policy__service_dot_v1_dot_policy__pb2.GetOverviewRequest.FromString,
+                    response_serializer=policy__service_dot_v1_dot_policy__pb2.GetOverviewResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -504,6 +521,33 @@ class PolicyService:
             '/policy_service.v1.PolicyService/ListDecisions',
             policy__service_dot_v1_dot_policy__pb2.ListDecisionsRequest.SerializeToString,
             policy__service_dot_v1_dot_policy__pb2.ListDecisionsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetOverview(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/policy_service.v1.PolicyService/GetOverview',
+            policy__service_dot_v1_dot_policy__pb2.GetOverviewRequest.SerializeToString,
+            policy__service_dot_v1_dot_policy__pb2.GetOverviewResponse.FromString,
             options,
             channel_credentials,
             insecure,

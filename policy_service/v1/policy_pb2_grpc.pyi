@@ -60,6 +60,8 @@ class PolicyServiceStub:
     """What lies where, and whether the service is steering."""
     ListDecisions: _grpc.UnaryUnaryMultiCallable[_policy_pb2.ListDecisionsRequest, _policy_pb2.ListDecisionsResponse]
     """Read the ledger back, newest first."""
+    GetOverview: _grpc.UnaryUnaryMultiCallable[_policy_pb2.GetOverviewRequest, _policy_pb2.GetOverviewResponse]
+    """All that the dispatcher's page shows. Callers share one answer, which may be a second old."""
 
 @_typing.type_check_only
 class PolicyServiceAsyncStub(PolicyServiceStub):
@@ -93,6 +95,8 @@ class PolicyServiceAsyncStub(PolicyServiceStub):
     """What lies where, and whether the service is steering."""
     ListDecisions: _aio.UnaryUnaryMultiCallable[_policy_pb2.ListDecisionsRequest, _policy_pb2.ListDecisionsResponse]  # type: ignore[assignment]
     """Read the ledger back, newest first."""
+    GetOverview: _aio.UnaryUnaryMultiCallable[_policy_pb2.GetOverviewRequest, _policy_pb2.GetOverviewResponse]  # type: ignore[assignment]
+    """All that the dispatcher's page shows. Callers share one answer, which may be a second old."""
 
 class PolicyServiceServicer(metaclass=_abc_1.ABCMeta):
     """Tells dispatch where each dug block goes, and what to reclaim from the stockpiles.
@@ -183,5 +187,13 @@ class PolicyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_policy_pb2.ListDecisionsResponse, _abc.Awaitable[_policy_pb2.ListDecisionsResponse]]:
         """Read the ledger back, newest first."""
+
+    @_abc_1.abstractmethod
+    def GetOverview(
+        self,
+        request: _policy_pb2.GetOverviewRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_policy_pb2.GetOverviewResponse, _abc.Awaitable[_policy_pb2.GetOverviewResponse]]:
+        """All that the dispatcher's page shows. Callers share one answer, which may be a second old."""
 
 def add_PolicyServiceServicer_to_server(servicer: PolicyServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
