@@ -94,7 +94,8 @@ class _Period:
     def reading(self, content: Floats, is_so_far: bool) -> _Reading:
         """What is yet to be sent or bought is not in a plan's heading, so only a reading so far has those."""
         model, received = self.model, content - self._opening
-        measures, lives, at_site = {}, {}, {}
+        measures, lives = {}, {}
+        at_site: dict[str, float] = {}
         for at, (name, location) in enumerate(model.locations.items()):
             own = _folded(readings(model, content[at]))
             if location.stockpile:

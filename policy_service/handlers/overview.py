@@ -16,7 +16,7 @@ from policy_service.steering.replanning import LivePlan
 from policy_service.v1 import policy_pb2 as pb
 
 SHARED_SECONDS = 1.0  # too short for a person to notice, and long beside the milliseconds that one takes
-_LATEST_DECISIONS = 20  # more than a screen holds
+_LATEST_DECISIONS = 50  # about a fleet, so that a load is still among them when its tip is reported
 _LISTING_SECONDS = 1.0  # a disk that hangs must not hide the news that it does
 
 

@@ -164,7 +164,7 @@ def _json(rpc: Rpc, answer: bytes) -> str:
     return to_json(rpc.response.FromString(answer))
 
 
-_shared_json = lru_cache(1)(_json)
+_shared_json: Callable[[Rpc, bytes], str] = lru_cache(1)(_json)
 
 
 @web.middleware

@@ -35,7 +35,10 @@ function showFields(policy) {
   const typed = new Map(fields.map((one) => [pathOf(one), one.control.value]));
   const mines = [...new Set(policy.materials.map((one) => one.mine))];
   const mine = mines.includes(typed.get("mine")) ? typed.get("mine") : mines[0];
-  const choice = html("select", mines.map((name) => new Option(name, name)));
+  const choice = html(
+    "select",
+    mines.map((name) => new Option(name, name)),
+  );
   choice.addEventListener("change", () => showFields(policy));
   typed.set("mine", mine);
   fields = [
@@ -48,7 +51,9 @@ function showFields(policy) {
   for (const one of fields) one.control.value = typed.get(pathOf(one)) ?? "";
   fill(
     byId("fields"),
-    fields.map(({ title, unit, control }) => html("label", html("span", title, unit && html("span.faint", ` ${unit}`)), control)),
+    fields.map(({ title, unit, control }) =>
+      html("label", html("span", title, unit && html("span.faint", ` ${unit}`)), control),
+    ),
   );
 }
 
@@ -59,7 +64,13 @@ function inputField({ name, label, unit, trainedMin, trainedMax }) {
   const rough = (value) => figure(Number(value.toPrecision(2)));
   const placeholder = trainedMin === undefined ? "" : `${rough(trainedMin)}–${rough(trainedMax)}`;
   const control = input(label ? { maxLength: 256 } : { type: "number", step: "any", placeholder });
-  return { part: label ? "labels" : "values", name, title: name, unit, control };
+  return {
+    part: label ? "labels" : "values",
+    name,
+    title: name,
+    unit: name === "tonnes" ? "" : unit,
+    control,
+  };
 }
 
 function question() {
@@ -67,7 +78,10 @@ function question() {
     Object.fromEntries(
       fields
         .filter((one) => one.part === part && one.control.value.trim())
-        .map(({ name, control }) => [name, control.type === "number" ? control.valueAsNumber : control.value.trim()]),
+        .map(({ name, control }) => [
+          name,
+          control.type === "number" ? control.valueAsNumber : control.value.trim(),
+        ]),
     );
   return { period, ...given(undefined), values: given("values"), labels: given("labels"), dry_run: true };
 }
@@ -83,14 +97,19 @@ async function ask() {
     fault = error.field ?? "";
   }
   if (ownTurn !== turn) return;
-  for (const one of fields) one.control.ariaInvalid = String(pathOf(one).toLowerCase() === fault.toLowerCase());
+  for (const one of fields)
+    one.control.ariaInvalid = String(pathOf(one).toLowerCase() === fault.toLowerCase());
   fill(byId("answer"), shown).scrollIntoView({ block: "nearest" });
 }
 
 function answerOf({ destination, material, steered, unusual, worth, full, warnings, reasons }) {
   const note = (name) => (name === destination ? ["good", "✓ chosen"] : undefined);
   const candidate = ([name, value]) =>
-    html("tr", html("td", name, " ", tag(note(name)), " ", full.includes(name) && tag(["warn", "■ full"])), html("td.amount", money(value)));
+    html(
+      "tr",
+      html("td", name, " ", tag(note(name)), " ", full.includes(name) && tag(["warn", "■ full"])),
+      html("td.amount", money(value)),
+    );
   const ranked = Object.entries(worth).sort(([, first], [, second]) => second - first);
   return [
     html("p.destination", `→ ${destination}`),
@@ -98,8 +117,16 @@ function answerOf({ destination, material, steered, unusual, worth, full, warnin
     unusual && html("p.warn", "◆ Unusual: it is unlike the blocks that the policy was trained on."),
     full.length > 0 && html("p.warn", `■ No room at ${full.join(", ")}.`),
     warnings.map((text) => html("p.warn", `▲ ${text}`)),
-    reasons.length > 0 && html("ul", reasons.map((text) => html("li", text))),
-    html("table", html("thead", html("tr", html("th", "Candidate"), html("th.amount", "Worth a tonne"))), html("tbody", ranked.map(candidate))),
+    reasons.length > 0 &&
+      html(
+        "ul",
+        reasons.map((text) => html("li", text)),
+      ),
+    html(
+      "table",
+      html("thead", html("tr", html("th", "Candidate"), html("th.amount", "Worth a tonne"))),
+      html("tbody", ranked.map(candidate)),
+    ),
   ];
 }
 

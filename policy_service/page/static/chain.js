@@ -3,7 +3,7 @@
 import { bar, byId, fill, html, redraw, svg } from "./elements.js";
 import { isTarget, tag, unitOf, verdict } from "./gauges.js";
 import { layOut } from "./stages.js";
-import { measured, own, share, tonnes } from "./words.js";
+import { measured, own, rounded, share, tonnes } from "./words.js";
 
 const locationKey = (name) => `location ${name}`;
 let drawLinks = () => {};
@@ -14,12 +14,26 @@ export function showChain({ locations, supplies, materials, units }) {
   redraw("chain", [locations, supplies, mines, units], () => {
     const { stages, links } = layOut([
       ...mines.map((mine) => ({ ...mine, key: `mine ${mine.name}`, isSource: true, card: mineCard(mine) })),
-      ...supplies.map((one) => ({ ...node(one), key: `supply ${one.name}`, isSource: true, card: supplyCard(one) })),
+      ...supplies.map((one) => ({
+        ...node(one),
+        key: `supply ${one.name}`,
+        isSource: true,
+        card: supplyCard(one),
+      })),
       ...locations.map((one) => ({ ...node(one), card: locationCard(one, units) })),
     ]);
     const cards = new Map(stages.flat().map((one) => [one.key, one.card ?? html("div.lane")]));
     const routes = svg("svg", { class: "routes", "aria-hidden": true });
-    const drawing = html("div.stages", routes, stages.map((stage) => html("div.stage", stage.map((one) => cards.get(one.key)))));
+    const drawing = html(
+      "div.stages",
+      routes,
+      stages.map((stage) =>
+        html(
+          "div.stage",
+          stage.map((one) => cards.get(one.key)),
+        ),
+      ),
+    );
     drawLinks = () => fill(routes, paths(links, cards, routes.getBoundingClientRect()));
     resizes.disconnect();
     resizes.observe(drawing); // which also draws them for the first time
@@ -33,7 +47,9 @@ function minesOf(materials) {
   return [...new Set(materials.map((one) => one.mine))].map((name) => {
     const portions = materials.filter((one) => one.mine === name).flatMap((one) => one.portions);
     const destinations = [...new Set(portions.map((one) => one.destination))];
-    const idle = destinations.filter((to) => !portions.some((one) => one.destination === to && one.share > 0));
+    const idle = destinations.filter(
+      (to) => !portions.some((one) => one.destination === to && one.share > 0),
+    );
     return { name, destinations, to: destinations.map(locationKey), idle: idle.map(locationKey) };
   });
 }
@@ -65,19 +81,28 @@ function locationCard(location, units) {
   const { values, gauges, stockpile, closed, inTransitTonnes } = location;
   const grades = values.tonnes > 0 ? Object.keys(units).sort() : [];
   const missed = gauges.filter((one) => isTarget(one) && verdict(one)?.[0] === "bad");
-  const notes = [closed && "closed", inTransitTonnes >= 1 && `${tonnes(inTransitTonnes)} on its way`].filter(Boolean);
+  const notes = [closed && "closed", inTransitTonnes >= 1 && `${tonnes(inTransitTonnes)} on its way`].filter(
+    Boolean,
+  );
   return card(
     `${stockpile ? "pile" : "plant"}.${closed ? "closed" : ""}`,
     location,
     values.tonnes,
     gauges.filter((one) => !isTarget(one)).map((one) => capacity(one, values, units)),
-    grades.length > 0 && html("p.grades", grades.map((name) => grade(name, own(values, name), units))),
+    grades.length > 0 &&
+      html(
+        "p.grades",
+        grades.map((name) => grade(name, own(values, name), units)),
+      ),
     missed.map((one) => html("p.bad", `${verdict(one)[1]}: ${one.name}`)),
     notes.length > 0 && html("p.faint", notes.join(" · ")),
   );
 }
 
-const grade = (name, value, units) => [html("span", html("span.faint", `${name}\u00a0`), measured(value, units[name])), " "];
+const grade = (name, value, units) => [
+  html("span", html("span.faint", `${name}\u00a0`), measured(rounded(value), units[name])),
+  " ",
+];
 
 function capacity(gauge, values, units) {
   const { name, soFar, atMost } = gauge;
@@ -106,6 +131,9 @@ function paths(links, cards, origin) {
     const [[x1, y1], [x2, y2]] = [edge(from, "right"), edge(to, "left")];
     const middle = (x1 + x2) / 2;
     const through = cards.get(to).matches(".lane") ? `H${edge(to, "right")[0]}` : "";
-    return svg("path", { class: isIdle ? "idle" : "", d: `M${x1} ${y1}C${middle} ${y1} ${middle} ${y2} ${x2} ${y2}${through}` });
+    return svg("path", {
+      class: isIdle ? "idle" : "",
+      d: `M${x1} ${y1}C${middle} ${y1} ${middle} ${y2} ${x2} ${y2}${through}`,
+    });
   });
 }

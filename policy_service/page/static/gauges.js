@@ -7,7 +7,12 @@ const NEAR = 0.005; // of a limit. A plan aims at its limits, and lands this nea
 const ROUNDING = 1e-9; // of a limit
 const FULL = 0.99; // of a capacity: what is left is about a load
 const MARGIN = 0.2; // of a blend's scale, left at each end so that no mark sits on the edge
-const KINDS = { GAUGE_KIND_TARGET: "target", GAUGE_KIND_CAPACITY: "capacity", GAUGE_KIND_LIFE_CAPACITY: "life capacity" };
+const LEAST_SPAN = 0.2; // of a blend's value, so that a near miss looks near
+const KINDS = {
+  GAUGE_KIND_TARGET: "target",
+  GAUGE_KIND_CAPACITY: "capacity",
+  GAUGE_KIND_LIFE_CAPACITY: "life capacity",
+};
 const IN_TONNES = ["tonnes", "received", "sent", "closing"];
 
 export const isTarget = (gauge) => gauge.kind === "GAUGE_KIND_TARGET";
@@ -47,12 +52,19 @@ export const tag = (found) => found && html(`span.tag.${found[0]}`, found[1]);
 
 export function gaugeRow(gauge, units) {
   const unit = unitOf(gauge.name, units);
-  const marks = [["●", gauge.soFar], ["▽", gauge.heading]].filter(([, value]) => value !== undefined);
+  const marks = [
+    ["●", gauge.soFar],
+    ["▽", gauge.heading],
+  ].filter(([, value]) => value !== undefined);
   return html(
     "div.gauge",
-    html("div.line", html("span", html("b", gauge.name), " ", html("span.faint", limits(gauge, unit))), tag(verdict(gauge))),
+    html(
+      "div.line",
+      html("span", html("b", gauge.name), " ", html("span.faint", limits(gauge, unit))),
+      tag(verdict(gauge)),
+    ),
     scale(gauge),
-    html("div.marks", marks.map(([sign, value]) => html("span", `${sign}\u00a0${measured(value, unit)} `))),
+    marks.map(([sign, value]) => html("span.mark", `${sign}\u00a0${measured(value, unit)} `)),
   );
 }
 
@@ -68,20 +80,23 @@ function limits(gauge, unit) {
 function scale({ soFar, heading, atLeast, atMost, blend }) {
   const values = [soFar, heading, atLeast, atMost, blend ? undefined : 0].filter((one) => one !== undefined);
   const [least, most] = [Math.min(...values), Math.max(...values)];
-  const margin = MARGIN * (most - least || Math.abs(most) || 1);
+  const margin = MARGIN * (Math.max(most - least, LEAST_SPAN * Math.abs(most)) || 1);
   const [low, high] = blend ? [least - margin, most + margin] : [least, most + margin / 2];
   const part = (value) => (value - low) / (high - low);
+  const place = { y: "60%", width: "1em", height: "1em", viewBox: "0 0 16 16", overflow: "visible" };
   const at = (value, shape) =>
-    value !== undefined && svg("svg", { x: percent(part(value)), y: "50%", overflow: "visible" }, shape);
+    value !== undefined && svg("svg", { x: percent(part(value)), ...place }, shape);
   const [from, to] = [part(atLeast ?? low), part(atMost ?? high)];
   return svg(
     "svg",
     { class: "scale", "aria-hidden": true },
-    svg("rect", { class: "track", y: "35%", width: "100%", height: "30%" }),
-    svg("rect", { class: "allowed", x: percent(from), y: "20%", width: percent(to - from), height: "60%" }),
-    !blend && soFar !== undefined && svg("rect", { class: "filled", y: "35%", width: percent(part(soFar)), height: "30%" }),
-    [atLeast, atMost].map((bound) => at(bound, svg("path", { class: "bound", d: "M0 -9V9" }))),
-    at(soFar, svg("circle", { class: "so-far", r: 5.5 })),
-    at(heading, svg("path", { class: "heading-for", d: "M-6 -10H6L0 1Z" })),
+    svg("rect", { class: "track", y: "47%", width: "100%", height: "26%" }),
+    svg("rect", { class: "allowed", x: percent(from), y: "35%", width: percent(to - from), height: "50%" }),
+    !blend &&
+      soFar !== undefined &&
+      svg("rect", { class: "filled", y: "47%", width: percent(part(soFar)), height: "26%" }),
+    [atLeast, atMost].map((bound) => at(bound, svg("path", { class: "bound", d: "M0 -8V9" }))),
+    at(soFar, svg("circle", { class: "so-far", r: 5 })),
+    at(heading, svg("path", { class: "heading-for", d: "M-6 -14H6L0 -5Z" })),
   );
 }

@@ -8,6 +8,11 @@ import { clock, tonnes } from "./words.js";
 
 const MOST_FOUND = 200; // more trucks than a block fills
 const COLUMNS = ["Time", "Block", "Material", "Sent to", "Load", "Notes"];
+const MARKS = [
+  ["bad", "✕", "mis-tipped", (one) => one.mistipped],
+  ["warn", "◆", "unusual", (one) => one.answer.unusual],
+  ["warn", "▲", "warned", (one) => one.answer.warnings.length > 0],
+];
 let latest = null; // the last overview
 let search = null; // the one that is shown, in place of the latest loads
 
@@ -31,21 +36,53 @@ async function find(blockId) {
   let decisions = [];
   let note;
   try {
-    const page = await call(`v1/decisions?${new URLSearchParams({ block_id: blockId, page_size: MOST_FOUND })}`);
+    const page = await call(
+      `v1/decisions?${new URLSearchParams({ block_id: blockId, page_size: MOST_FOUND })}`,
+    );
     decisions = page.decisions;
-    note = page.nextPageToken ? `These are its latest ${decisions.length}.` : decisions.length ? "" : "It has no loads.";
+    note = page.nextPageToken
+      ? `These are its latest ${decisions.length}.`
+      : decisions.length
+        ? ""
+        : "It has no loads.";
   } catch (error) {
     note = explain(error);
   }
   if (ownSearch !== search) return;
-  show(`Block ${blockId} at ${clock(new Date())}`, decisions, `${note} Empty the search for the latest loads.`);
+  show(
+    `Block ${blockId} at ${clock(new Date())}`,
+    decisions,
+    `${note} Empty the search for the latest loads.`,
+  );
 }
 
 function show(title, decisions, note) {
-  redraw("loads-title", title, () => title);
+  // A marked load may lie further down than a wall shows.
+  const counts = MARKS.map(([tone, sign, word, applies]) => [
+    tone,
+    sign,
+    word,
+    decisions.filter(applies).length,
+  ]);
+  redraw("loads-title", [title, counts], () => [
+    title,
+    counts.map(
+      ([tone, sign, word, count]) => count > 0 && html("small", tag([tone, `${sign} ${count} ${word}`])),
+    ),
+  ]);
   redraw("loads", [decisions, note, new Date().toDateString()], () => [
     decisions.length > 0 &&
-      html("table", html("thead", html("tr", COLUMNS.map((name) => html("th", name)))), decisions.map(rows)),
+      html(
+        "table",
+        html(
+          "thead",
+          html(
+            "tr",
+            COLUMNS.map((name) => html("th", name)),
+          ),
+        ),
+        decisions.map(rows),
+      ),
     note && html("p.faint", note),
   ]);
 }
@@ -67,8 +104,16 @@ function rows({ time, request, answer, tipped, mistipped, supersededBy, tonnes: 
     supersededBy ? "–" : tonnes(weight),
     notes.map((one) => [tag(one), " "]),
   ];
-  const warning = (text) => html("tr.warning", Object.assign(html("td.faint", text), { colSpan: COLUMNS.length }));
-  return html(`tbody.${notes[0]?.[0] ?? ""}`, html("tr", cells.map((one) => html("td", one))), answer.warnings.map(warning));
+  const warning = (text) =>
+    html("tr.warning", Object.assign(html("td.faint", text), { colSpan: COLUMNS.length }));
+  return html(
+    `tbody.${notes[0]?.[0] ?? ""}`,
+    html(
+      "tr",
+      cells.map((one) => html("td", one)),
+    ),
+    answer.warnings.map(warning),
+  );
 }
 
 byId("search").addEventListener("submit", (event) => {

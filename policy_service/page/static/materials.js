@@ -2,13 +2,15 @@
 
 import { bar, html, redraw } from "./elements.js";
 import { isTarget, tag, unitOf, verdict } from "./gauges.js";
-import { clock, figure, measured, share } from "./words.js";
+import { clock, figure, measured, rounded, share } from "./words.js";
 
 const MOST_REROUTINGS = 3; // of one material: the largest say enough at a glance
 const NO_BAR_TO_LOADS = ["sent", "closing"];
 
 export function showMaterials({ materials, locations, units, replannedAt, period }) {
-  const source = replannedAt ? `re-planned ${clock(replannedAt)}` : `by the trained table${period ? "" : ", all periods"}`;
+  const source = replannedAt
+    ? `re-planned ${clock(replannedAt)}`
+    : `by the trained table${period ? "" : ", all periods"}`;
   redraw("materials-source", source, () => source);
   const full = locations.map((one) => [one.name, fullness(one)]).filter(([, found]) => found);
   redraw("materials", [materials, full, units, Boolean(replannedAt)], () => {
@@ -18,7 +20,9 @@ export function showMaterials({ materials, locations, units, replannedAt, period
     const fixed = materials.filter((one) => one.portions.length === 1);
     const hasChanged = materials.some((one) => one.reroutings.length);
     return [
-      materials.filter((one) => one.portions.length > 1).map((one) => material(one, title(one), fullAt, units)),
+      materials
+        .filter((one) => one.portions.length > 1)
+        .map((one) => material(one, title(one), fullAt, units)),
       fixed.map((one) => html("p.fixed", html("b", title(one)), ` → ${one.portions[0].destination}`)),
       replannedAt && !hasChanged && html("p.faint", "The last re-plan changed no destination."),
     ];
@@ -38,8 +42,17 @@ function material({ portions, reroutings, measure, bands }, title, fullAt, units
     "section.material",
     html("h3", title),
     bands.length > 0 &&
-      html("div.bands", bands.map((one) => [html("span", range(one, measure, units)), html("b", "→ ", place(one.destination))])),
-    html("div.portions", used.map((one) => [place(one.destination), bar(one.share), html("span.amount", share(one.share))])),
+      html(
+        "div.bands",
+        bands.map((one) => [
+          html("span", range(one, measure, units)),
+          html("b", "→ ", place(one.destination)),
+        ]),
+      ),
+    html(
+      "div.portions",
+      used.map((one) => [place(one.destination), bar(one.share), html("span.amount", share(one.share))]),
+    ),
     used.length === 0 && html("p.bad", "✕ No destination is open."),
     reroutings.slice(0, MOST_REROUTINGS).map(rerouting),
     more > 0 && html("p.faint", `and ${more} smaller`),
@@ -48,16 +61,19 @@ function material({ portions, reroutings, measure, bands }, title, fullAt, units
 
 function range({ atLeast, below }, measure, units) {
   const unit = unitOf(measure, units);
-  if (atLeast === undefined) return below === undefined ? `any ${measure}` : `${measure} below ${measured(below, unit)}`;
+  if (atLeast === undefined)
+    return below === undefined ? `any ${measure}` : `${measure} below ${measured(below, unit)}`;
   if (below === undefined) return `${measure} ${measured(atLeast, unit)} or more`;
   return `${measure} ${figure(atLeast)} to ${measured(below, unit)}`;
 }
 
 function rerouting({ previousDestination, destination, share: part, typical }) {
-  const like = Object.keys(typical).sort().map((name) => `${name}\u00a0${figure(typical[name])}`);
+  const like = Object.keys(typical)
+    .sort()
+    .map((name) => `${name}\u00a0${figure(rounded(typical[name]))}`);
   return html(
     "p.rerouting",
     html("b", `↻ ${share(part)} moved from ${previousDestination} to ${destination}`),
-    like.length > 0 && html("span.faint", ` ${like.join(", ")}`),
+    like.length > 0 && html("span.faint", ` (about ${like.join(", ")})`),
   );
 }

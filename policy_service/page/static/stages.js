@@ -26,7 +26,7 @@ export function layOut(nodes) {
 /** By key: the longest way from a source. A chain has no cycles, so this ends. */
 function depths(nodes) {
   const depth = new Map(nodes.map((node) => [node.key, node.isSource ? 0 : 1]));
-  for (let hasMoved = true; hasMoved; ) {
+  for (let hasMoved = true; hasMoved;) {
     hasMoved = false;
     for (const node of nodes) {
       for (const target of node.to.filter((key) => depth.get(key) <= depth.get(node.key))) {

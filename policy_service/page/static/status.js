@@ -36,6 +36,7 @@ function period({ period, periods, periodLabel, periodEndsAt, time }) {
 }
 
 function steering({ steering, steeringRequested, reason, replannedAt, time }) {
-  if (steering) return ["good", "✓ Steering", replannedAt ? `Re-planned ${span(replannedAt, time)} ago` : reason];
+  if (steering)
+    return ["good", "✓ Steering", replannedAt ? `Re-planned ${span(replannedAt, time)} ago` : reason];
   return steeringRequested ? ["bad", "✕ Not steering", reason] : ["", "○ Not steering", reason];
 }

@@ -4,10 +4,16 @@ const WHOLE_FROM = 1000; // from here on, decimals say nothing
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0, signDisplay: "negative" });
 const FINE = new Intl.NumberFormat("en", { maximumSignificantDigits: 4, signDisplay: "negative" });
 const MONEY = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
-const SPANS = [["days", 86400], ["h", 3600], ["min", 60]];
+const SPANS = [
+  ["days", 86400],
+  ["h", 3600],
+  ["min", 60],
+];
 const LEAST_COUNT = 2; // of a unit, before it replaces the smaller one
 
 export const figure = (value) => (Math.abs(value) >= WHOLE_FROM ? WHOLE : FINE).format(value);
+/** Enough to tell one pile from another. A figure that is held against a limit needs more. */
+export const rounded = (value) => Number(value.toPrecision(3));
 export const tonnes = (value) => `${WHOLE.format(value)}\u00a0t`;
 export const money = (value) => MONEY.format(value);
 export const share = (part) => (part > 0 && part < 0.005 ? "<1%" : `${Math.round(100 * part)}%`);
