@@ -88,6 +88,17 @@ def compare(service: Child, block: pb.AssignRequest, options: argparse.Namespace
     )
 
 
+def cost_at_rest(service: Child, options: argparse.Namespace) -> None:
+    """By the service's own CPU time, which other work on the machine disturbs far less than a rate."""
+    seconds, parts = options.seconds * options.rounds / 2, []
+    for pages in (0, options.pages):
+        with open_pages(service, pages, []):
+            before = total(service, "process_cpu_seconds_total")
+            time.sleep(seconds)
+            parts.append((total(service, "process_cpu_seconds_total") - before) / seconds)
+    print(f"With no loads it takes {parts[0]:.1%} of a core, and {parts[1]:.1%} with the pages open.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("policy", type=Path)
@@ -112,6 +123,7 @@ def main() -> None:
                 sys.exit(f"The service did not become ready to measure: {service.log.read_text()}")
             time.sleep(0.5)
         compare(service, blocks_of(options.policy)[0], options)
+        cost_at_rest(service, options)
 
 
 if __name__ == "__main__":

@@ -220,6 +220,12 @@ def test_an_unreadable_value_in_json_spoils_no_other_block(service):
     assert fields == [*["values.cu"] * 4, None, "labels.rock", None]
 
 
+def test_both_ports_give_the_overview(service, client):
+    overview = client.get_overview()
+    assert (overview.period, overview.ledger_health) == (2, pb.LEDGER_HEALTH_RECORDING)
+    assert json.loads(fetch(service, "/v1/overview")[1])["policyVersion"] == paper_policy().version
+
+
 def test_a_web_page_cannot_post(service):
     assert fetch(service, "/v1/assign", BLOCK, {"Origin": "null"})[0] == 403
 
