@@ -115,7 +115,7 @@ class HttpPort:
                 reader.read_query(list(request.query.items()), question)
             counts.received += 1
             answer = await rpc.answer(self._service, question, Call(_PLAN_SECONDS, reader.misread))
-            return await _convert(len(answer), partial(_shared_json if rpc.is_shared else _json, rpc, answer))
+            return await _convert(len(answer), partial(_json, rpc, answer))
 
         try:
             text = await self._admission.through(
@@ -161,10 +161,14 @@ def _from_a_browser() -> Refusal:
 
 
 def _json(rpc: Rpc, answer: bytes) -> str:
+    if rpc.is_shared:
+        return _shared_json(rpc.name, answer)
     return to_json(rpc.response.FromString(answer))
 
 
-_shared_json: Callable[[Rpc, bytes], str] = lru_cache(1)(_json)
+@lru_cache(1)
+def _shared_json(name: str, answer: bytes) -> str:
+    return to_json(next(rpc for rpc in UNARY if rpc.name == name).response.FromString(answer))
 
 
 @web.middleware
