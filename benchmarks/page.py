@@ -17,8 +17,9 @@ from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
-from service import Run, blocks_of, load, total
+from service import blocks_of, load, total
 
 from policy_service.child import Child, serving
 from policy_service.v1 import policy_pb2 as pb
@@ -27,6 +28,19 @@ POLL_SECONDS = 2.0  # as POLL_MS in the page's main.js
 IN_FLIGHT = 32  # as in benchmarks/service.py
 WARM_UP_CALLS = 2_000
 START_SECONDS = 300  # a first start compiles the planner, which would take a core
+
+
+class Run(NamedTuple):
+    calls: int
+    rate: float  # calls a second
+    p99: float  # microseconds
+    cpu: float  # microseconds of the service's CPU time for each call, the pages' work included
+
+
+def measure(service: Child, block: pb.AssignRequest, in_flight: int, calls: int) -> Run:
+    before = total(service, "process_cpu_seconds_total")
+    run = load(service.grpc, "Assign", block, in_flight, calls)
+    return Run(calls, run.rate, run.p99, 1e6 * (total(service, "process_cpu_seconds_total") - before) / calls)
 
 
 @contextmanager
@@ -56,7 +70,7 @@ def open_pages(service: Child, count: int, waits: list[float]) -> Iterator[None]
 
 
 def compare(service: Child, block: pb.AssignRequest, options: argparse.Namespace) -> None:
-    warm = {many: load(service.grpc, "Assign", block, many, WARM_UP_CALLS) for many in (IN_FLIGHT, 1)}
+    warm = {many: measure(service, block, many, WARM_UP_CALLS) for many in (IN_FLIGHT, 1)}
     runs: dict[tuple[int, int], list[Run]] = {
         (many, pages): [] for many in warm for pages in (0, options.pages)
     }
@@ -65,7 +79,7 @@ def compare(service: Child, block: pb.AssignRequest, options: argparse.Namespace
         for many, pages in list(runs)[:: -1 if turn % 2 else 1]:  # so that a growing ledger favours neither
             with open_pages(service, pages, waits):
                 calls = int(warm[many].rate * options.seconds)
-                runs[many, pages].append(load(service.grpc, "Assign", block, many, calls))
+                runs[many, pages].append(measure(service, block, many, calls))
     # h2load sees HTTP 200 whatever the gRPC status, so the service's own count must agree.
     decided = sum(one.calls for own in (warm.values(), *runs.values()) for one in own)
     if total(service, "oreroute_decisions_total") != decided:
@@ -74,6 +88,7 @@ def compare(service: Child, block: pb.AssignRequest, options: argparse.Namespace
     print(f"{'':<36}{'no page':>9}{f'{options.pages} pages':>10}{'ratio':>8}  its range")
     for title, many, figure in (
         (f"Assign, {IN_FLIGHT} in flight, calls/s", IN_FLIGHT, "rate"),
+        ("  its CPU a call, in microseconds", IN_FLIGHT, "cpu"),
         ("Assign alone, calls/s", 1, "rate"),
         ("Assign alone, p99 in microseconds", 1, "p99"),
     ):

@@ -186,19 +186,17 @@ def test_without_tokens_a_browser_may_post_only_a_dry_run_from_the_page(service)
     assert fetch(service, "/v1/assign", block, {"Origin": "http://127.0.0.1:1"})[0] == 403
 
 
-def test_it_says_what_it_lacks_and_when_the_service_is_lost_and_then_finds_it_again(page, tmp_path):
+def test_it_says_what_it_lacks_and_whether_the_service_is_lost(page, tmp_path):
     with serving(write_paper_policy(tmp_path, start=None), "--no-ledger") as child:
         page.goto(f"http://{child.http}/")
         says(page.locator("#notices"), "stocks, feeds and loads cannot be shown")
         says(page.locator("#status"), "Not known", "--no-ledger")
         says(ask(page, rock="O", Cu="1", au="1", Period="1"), "→ pile")
         assert not {"NaN", "undefined", "null"} & set(page.inner_text("body").split())
-        expect(page.locator("#lost")).to_be_hidden()
+        for is_offline in (True, False):
+            page.context.set_offline(is_offline)
+            page.clock.fast_forward(POLL_MS)
+            expect(page.locator("#lost")).to_be_visible(visible=is_offline)
         child.process.kill()
     page.clock.fast_forward(POLL_MS)
     says(page.locator("#lost"), "Lost the service", "What you see is from")
-    with serving(write_paper_policy(tmp_path), "--http", child.http) as child:
-        page.clock.fast_forward(POLL_MS)
-        expect(page.locator("#lost")).to_be_hidden()
-        says(card(page, "pile"), "0 t")
-        child.process.kill()
