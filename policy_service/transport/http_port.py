@@ -21,6 +21,7 @@ from policy_service.refusal import Refusal
 from policy_service.settings import Address
 from policy_service.transport.admission import Admission
 from policy_service.transport.json_mapping import JsonReader, to_json
+from policy_service.transport.openapi import openapi_json
 from policy_service.transport.rpcs import UNARY, Rpc
 from policy_service.v1.policy_pb2 import AssignRequest
 
@@ -59,8 +60,11 @@ class HttpPort:
         app.router.add_get("/healthz", self._alive)
         app.router.add_get("/readyz", self._ready)
         app.router.add_get("/metrics", self._metrics)
-        for path, file in page_files().items():
+        page = page_files()
+        for path, file in page.items():
             app.router.add_get(path, partial(_page_file, file))
+        self._description = openapi_json({path: file.media_type for path, file in page.items()})
+        app.router.add_get("/openapi.json", self._openapi)
         for rpc in UNARY:
             app.router.add_route(
                 rpc.verb, rpc.path, partial(self._call, rpc, service.metrics.http.of(rpc.name))
@@ -90,6 +94,9 @@ class HttpPort:
             if self._admission.ready
             else web.Response(text="stopping\n", status=503)
         )
+
+    async def _openapi(self, request: web.Request) -> web.Response:
+        return web.Response(text=self._description, content_type="application/json")
 
     async def _metrics(self, request: web.Request) -> web.Response:
         if self._admission.tokens:
