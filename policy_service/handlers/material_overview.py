@@ -9,6 +9,7 @@ from policy_service.v1 import policy_pb2 as pb
 from supply_chain.arrays import Floats, Ints
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
+from supply_chain.policy.bands import bands_of, measure_text
 from supply_chain.policy.policy import MaterialPolicy, Policy
 
 
@@ -26,6 +27,10 @@ def describe_materials(
             overview = pb.MaterialOverview(mine=mine_name, name=material.name)
             for option, name in enumerate(material.to):
                 overview.portions.add(destination=name, share=float(shares[chosen == option].sum()))
+            if len(trained.measure) and chosen.shape[1] == 1 and chosen.min() >= 0:
+                overview.measure = measure_text(model, material, trained)
+                for band in bands_of(trained, [material.to[option] for option in chosen[:, 0]]):
+                    overview.bands.add(**band._asdict())
             if previous:
                 moves = np.hstack([_options(model, material, previous, clusters), chosen])
                 overview.reroutings.extend(_reroutings(model, material, trained, moves, shares[:, 0]))

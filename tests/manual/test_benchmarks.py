@@ -24,12 +24,14 @@ def run(script, *arguments, folder):
     "script",
     [
         "headlines",
+        "page",
         "reading",
         "retraining",
         "service",
         "study",
         pytest.param("search", marks=needs_rivals),
         pytest.param("steering", marks=needs_rivals),
+        "unlike_mines",
     ],
 )
 def test_it_starts(script, tmp_path):

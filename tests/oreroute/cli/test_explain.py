@@ -76,6 +76,15 @@ def test_the_service_gives_the_same_worth_and_to_a_dry_run_the_same_reasons(save
     assert (list(real.reasons), list(dry.reasons)) == ([], told["reasons"])
 
 
+def test_the_overview_gives_the_periods_cut_offs(saved, tmp_path):
+    with in_process(oreroute.load_policy(saved), tmp_path) as service:
+        service(pb.AssignRequest(period=1, values={"au": 0.7, "km": 1, "tonnes": 1e3}))
+        (rock,) = service(pb.GetOverviewRequest()).materials
+    assert (rock.measure, [band.destination for band in rock.bands]) == ("au", ["dump", "leach", "mill"])
+    assert [band.at_least for band in rock.bands[1:]] == pytest.approx([10 / 30, 1.41], abs=0.01)
+    assert (rock.bands[0].HasField("at_least"), rock.bands[-1].HasField("below")) == (False, False)
+
+
 def test_a_steered_dry_run_tells_what_is_full_and_closed(saved, tmp_path):
     with in_process(oreroute.load_policy(saved), tmp_path, steer=True) as service:
         service.until_steering()
