@@ -76,7 +76,7 @@ def _reforecast(policy: Policy, steer: bool) -> Policy:
     steering = replace(
         steering_data(policy),
         split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
-        forecast=forecast_from(plan.chain, forecast.scales, plan.prices),
+        forecast=forecast_from(plan.chain, forecast.scales, plan.prices, plan.limit_worth),
         wall_worth=from_period_one(plan.wall_worth, first, axis=1),
     )
     return replace(policy, forecast=forecast, steering=steering)
