@@ -51,11 +51,12 @@ def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:
     return readings[0]
 
 
-def period_named(model: Model, given: int | str) -> int:
-    """As an option gives it. Raises InputError."""
+def period_named(model: Model, given: int | str, option: str = "") -> int:
+    """As an option gives it. Raises InputError, which names `option` if there is one."""
     period = period_numbers(model, (str(given).strip(),), "The period")[0]
     if not (1 <= period <= model.periods and period.is_integer()):
-        raise InputError(f"There is no period {given}. Use 1 to {model.periods}{accepted(model)}.")
+        asked = f"{given}, which {option} names" if option else given
+        raise InputError(f"There is no period {asked}. Use 1 to {model.periods}{accepted(model)}.")
     return int(period)
 
 

@@ -85,7 +85,7 @@ def read_request(request: Request) -> RetrainingInputs:
 
 def _period(model: Model, given: int | str | None, warnings: list[str]) -> int:
     if given is not None:
-        return period_named(model, given)
+        return period_named(model, given, "--from-period")
     if not model.edges:
         warnings.append("The model has no calendar and --from-period is absent, so this plans from period 1.")
         return 1

@@ -148,7 +148,7 @@ def test_the_period_comes_from_the_option_or_the_calendar(folder):
     assert read(2400).survey.period == 1
     with pytest.raises(InputError, match="ended on 2001-06-30"):
         read(2001)
-    with pytest.raises(InputError, match=r"--from-period 7 .* 1 to 6"):
+    with pytest.raises(InputError, match=r"period 7, which --from-period names. Use 1 to 6"):
         read(period=7)
 
 
