@@ -5,7 +5,7 @@ LOWEST := build/lowest
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := -m pytest -n 2 --dist worksteal
 
-.PHONY: demo test lint docs-check wheel-check test-lowest protos benchmarks
+.PHONY: demo test test-slow lint docs-check wheel-check test-lowest protos benchmarks
 .NOTPARALLEL:
 # pip leaves each module to be compiled on its first use, so Python must be free to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
@@ -17,6 +17,10 @@ test: $(VENV)/.with-test
 	@echo "Loading the kernels. The first time, they are compiled."
 	$(BIN)/python -m trainer.warm_up
 	$(BIN)/python $(PYTEST)
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/python -m trainer.warm_up
+	$(BIN)/python $(PYTEST) -m slow
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -41,7 +45,7 @@ wheel-check: $(VENV)/.with-lint
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/.installed
 	export NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/kernels"; \
-	$(LOWEST)/bin/python -m trainer.warm_up && $(LOWEST)/bin/python $(PYTEST)
+	$(LOWEST)/bin/python -m trainer.warm_up && $(LOWEST)/bin/python $(PYTEST) -m 'not manual'
 
 protos: $(VENV)/.with-lint
 	$(BIN)/python protos/generate.py

@@ -9,6 +9,8 @@ from tests.small_mines import KINDS, generate
 from tests.small_mines.plan import Plan
 from tests.small_mines.scoring import Scorer
 
+pytestmark = pytest.mark.slow
+
 RESTATED = {
     "tonnes_unit": 37.0,
     "money_unit": 0.003,

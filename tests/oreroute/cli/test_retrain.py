@@ -9,6 +9,7 @@ from tests.policy_service.probing import eventually, oreroute
 from tests.stores import filled, variants
 
 
+@pytest.mark.slow
 def test_a_first_night_an_unchanged_one_and_a_bad_one(tmp_path):
     retrain = (
         "retrain",

@@ -53,6 +53,7 @@ def test_the_printed_objective_is_that_of_the_tables_and_assign_agrees(tmp_path)
     assert run(tmp_path, "assign", "small.policy", "blocks.csv").stdout == (tmp_path / "a.csv").read_text()
 
 
+@pytest.mark.slow
 def test_train_tells_what_steering_adds_and_evaluate_steers(tmp_path):
     gold_mine(tmp_path)
     assert "Steering adds" in run(tmp_path, "train", "model.toml", *BRIEF).stdout

@@ -48,6 +48,7 @@ def command(*arguments):
     return without_times(json.loads(done.stdout))
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, monkeypatch):
     model, contact = small_mine(tmp_path), tmp_path / "scheduler.json"
     compare = ("compare", model, "--particles", 1, "--iterations", 1)  # with cross-validation's folds

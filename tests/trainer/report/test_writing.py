@@ -133,6 +133,7 @@ def test_single_blocks_from_a_later_period(tmp_path, show):
         assert words in page.inner_text("#policy")
 
 
+@pytest.mark.slow
 def test_forty_locations_in_two_hundred_scenarios(show):
     piles, random, rows = [f"pile_{number}" for number in range(39)], np.random.default_rng(0), 200 * 30
     text = 'name = "wide"\nperiods = 30\ngrades.cu = "%"\nlocations.mill.value = "tonnes * cu"\n'

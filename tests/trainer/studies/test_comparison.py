@@ -27,6 +27,7 @@ def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_the_study_on_held_out_simulations(tmp_path, capsys):
     path = small_mine(tmp_path)
     path.write_text(path.read_text() + RULE)
@@ -78,6 +79,7 @@ def test_the_study_on_held_out_simulations(tmp_path, capsys):
     assert "&lt;b&gt;" in page
 
 
+@pytest.mark.slow
 def test_one_simulation_is_scored_on_itself_and_says_so(tmp_path):
     model, table = small_mine(tmp_path, simulations=1), tmp_path / "cut-offs.csv"
     quick = ("--particles", 1, "--iterations", 1, "--threads", 1)

@@ -29,6 +29,7 @@ materials = [{ name = "uniform", to = ["pile", "dump"] }]
 """
 
 
+@pytest.mark.slow
 def test_two_mines_of_which_one_is_certain_and_a_material_with_no_blocks(tmp_path):
     rows = np.arange(80)
     grades = np.random.default_rng(0).lognormal(0, 0.5, 80)
