@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from supply_chain.store.runs import runs_of
 from supply_chain.store.store import Store
 from tests.mines import small_mine
