@@ -5,7 +5,7 @@ import warnings
 
 from policy_service.v1 import policy_pb2 as policy__service_dot_v1_dot_policy__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.81.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
