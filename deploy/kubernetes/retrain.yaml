@@ -3,7 +3,8 @@ kind: CronJob
 metadata:
   name: oreroute-retrain
 spec:
-  schedule: "0 2 * * *"
+  # Somewhere, the clocks skip or repeat each hour from 21:00 to 04:00. This time comes once a day in every zone.
+  schedule: "5 4 * * *"
   timeZone: Etc/UTC # set the mine's
   concurrencyPolicy: Forbid
   startingDeadlineSeconds: 14400

@@ -324,7 +324,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, job: oreroute, instance: a }
             exp_annotations:
-              summary: Answers are not reaching the ledger.
+              summary: Answers are not reaching the ledger. Its disk or its database is failing.
               runbook_url: docs/runbook.md#orerouteledgerfailing
 
   - name: OrerouteLedgerFailing stays quiet
@@ -612,3 +612,148 @@ tests:
       - alertname: OrerouteCalendarEnding
         eval_time: 1h
         exp_alerts: []
+
+  - name: OrerouteNoLeader fires
+    interval: 1m
+    input_series:
+      - series: oreroute_leading{job="oreroute",instance="a"}
+        values: 1+0x50 0+0x70
+      - series: oreroute_leading{job="oreroute",instance="b"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteNoLeader
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: critical, job: oreroute }
+            exp_annotations:
+              summary: No replica holds the database's lock, so loads are neither recorded nor steered.
+              runbook_url: docs/runbook.md#oreroutenoleader
+
+  - name: OrerouteNoLeader stays quiet through a takeover
+    interval: 1m
+    input_series:
+      - series: oreroute_leading{job="oreroute",instance="a"}
+        values: 1+0x58 0+0x61
+      - series: oreroute_leading{job="oreroute",instance="b"}
+        values: 0+0x59 1+0x60
+    alert_rule_test:
+      - alertname: OrerouteNoLeader
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: OrerouteRetrainingKept fires once for two replicas
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_kept_runs{job="oreroute",instance="a"}
+        values: 7+0x120
+      - series: oreroute_retrain_kept_runs{job="oreroute",instance="b"}
+        values: 7+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingKept
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute }
+            exp_annotations:
+              summary: 7 retrainings in a row have kept the policy, although their inputs had changed.
+              runbook_url: docs/runbook.md#orerouteretrainingkept
+
+  - name: OrerouteRetrainingKept stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_retrain_kept_runs{job="oreroute",instance="a"}
+        values: 6+0x120
+      - series: oreroute_retrain_kept_runs{job="oreroute",instance="b"}
+        values: 6+0x120
+    alert_rule_test:
+      - alertname: OrerouteRetrainingKept
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: A standby that once led, and now gets no calls, fires nothing
+    interval: 1m
+    input_series:
+      - series: oreroute_leading{job="oreroute",instance="a"}
+        values: 1+0x120
+      - series: oreroute_leading{job="oreroute",instance="b"}
+        values: 0+0x120
+      - series: up{job="oreroute",instance="a"}
+        values: 1+0x120
+      - series: up{job="oreroute",instance="b"}
+        values: 1+0x120
+      - series: oreroute_steering{job="oreroute",instance="a"}
+        values: 1+0x120
+      - series: oreroute_steering{job="oreroute",instance="b"}
+        values: 0+0x120
+      - series: oreroute_cluster_drift{job="oreroute",instance="b",mine="pit",material="ore"}
+        values: 0.4+0x120
+      - series: grpc_server_handled_total{job="oreroute",instance="b",grpc_code="UNAVAILABLE"}
+        values: 9+0x120
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="b",grpc_method="Assign",le="0.5"}
+        values: 9+0x120
+      - series: grpc_server_handling_seconds_bucket{job="oreroute",instance="b",grpc_method="Assign",le="+Inf"}
+        values: 9+0x120
+      - series: oreroute_refused_blocks_total{job="oreroute",instance="b"}
+        values: 9+0x120
+      - series: oreroute_decisions_total{job="oreroute",instance="b"}
+        values: 9+0x120
+    alert_rule_test:
+      - alertname: OrerouteDown
+        eval_time: 1h
+        exp_alerts: []
+      - alertname: OrerouteNoLeader
+        eval_time: 1h
+        exp_alerts: []
+      - alertname: OrerouteNotSteering
+        eval_time: 1h
+        exp_alerts: []
+      - alertname: OrerouteDrift
+        eval_time: 1h
+        exp_alerts: []
+      - alertname: OrerouteErrors
+        eval_time: 1h
+        exp_alerts: []
+      - alertname: OrerouteSlowAnswers
+        eval_time: 1h
+        exp_alerts: []
+      - alertname: OrerouteRefusedBlocks
+        eval_time: 1h
+        exp_alerts: []
+
+  - name: Two replicas report one inventory, and only the leader's counts
+    interval: 1m
+    input_series:
+      - series: oreroute_leading{job="oreroute",instance="a"}
+        values: 1+0x120
+      - series: oreroute_leading{job="oreroute",instance="b"}
+        values: 0+0x120
+      - series: oreroute_inventory_overdrawn_tonnes{job="oreroute",instance="a",location="rich"}
+        values: 150+0x120
+      - series: oreroute_inventory_overdrawn_tonnes{job="oreroute",instance="b",location="rich"}
+        values: 150+0x120
+      - series: oreroute_inventory_survey_difference_tonnes{job="oreroute",instance="a",location="rich"}
+        values: 5000+0x120
+      - series: oreroute_inventory_survey_difference_tonnes{job="oreroute",instance="b",location="rich"}
+        values: 5000+0x120
+      - series: oreroute_inventory_tonnes{job="oreroute",instance="a",location="rich"}
+        values: 1000+0x120
+      - series: oreroute_inventory_tonnes{job="oreroute",instance="b",location="rich"}
+        values: 1000+0x120
+      - series: oreroute_inventory_survey_timestamp_seconds{job="oreroute",instance="a",location="rich"}
+        values: 0+0x120
+      - series: oreroute_inventory_survey_timestamp_seconds{job="oreroute",instance="b",location="rich"}
+        values: 0+0x120
+    alert_rule_test:
+      - alertname: OrerouteOverdrawnStockpile
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a, location: rich }
+            exp_annotations:
+              summary: More was reclaimed from rich than the inventory held.
+              runbook_url: docs/runbook.md#orerouteoverdrawnstockpile
+      - alertname: OrerouteBookIsOff
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, instance: a, location: rich }
+            exp_annotations:
+              summary: The last survey of rich was far from the inventory.
+              runbook_url: docs/runbook.md#oreroutebookisoff

@@ -1,4 +1,5 @@
 # Windows are long because a mine may ask only once a minute. The thresholds are a start: set the site's.
+# A standby does not steer, and its other gauges are old or repeat the leader's: hence `unless oreroute_leading == 0`.
 groups:
   - name: oreroute
     rules:
@@ -26,6 +27,14 @@ groups:
         annotations:
           summary: The service does not answer Prometheus, so trucks may have no destinations.
           runbook_url: docs/runbook.md#oreroutedown
+
+      - alert: OrerouteNoLeader
+        expr: max by (job) (oreroute_leading{job="oreroute"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica holds the database's lock, so loads are neither recorded nor steered.
+          runbook_url: docs/runbook.md#oreroutenoleader
 
       - alert: OrerouteErrors
         expr: |
@@ -89,6 +98,14 @@ groups:
           summary: No retraining has succeeded for 30 hours.
           runbook_url: docs/runbook.md#orerouteretrainingoverdue
 
+      - alert: OrerouteRetrainingKept
+        expr: max by (job) (oreroute_retrain_kept_runs{job="oreroute"}) >= 7
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} retrainings in a row have kept the policy, although their inputs had changed."
+          runbook_url: docs/runbook.md#orerouteretrainingkept
+
       - alert: OrerouteReloadFailed
         expr: oreroute_policy_reload_failing{job="oreroute"} == 1
         for: 2m
@@ -102,11 +119,14 @@ groups:
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: Answers are not reaching the ledger.
+          summary: Answers are not reaching the ledger. Its disk or its database is failing.
           runbook_url: docs/runbook.md#orerouteledgerfailing
 
       - alert: OrerouteDrift
-        expr: max by (mine, material) (oreroute_cluster_drift{job="oreroute"}) > 0.3
+        expr: |
+          max by (mine, material) (
+            oreroute_cluster_drift{job="oreroute"} unless on (instance) oreroute_leading{job="oreroute"} == 0
+          ) > 0.3
         for: 30m
         labels: { severity: warning }
         annotations:
@@ -143,7 +163,7 @@ groups:
           runbook_url: docs/runbook.md#oreroutecertificateexpiring
 
       - alert: OrerouteNotSteering
-        expr: oreroute_steering{job="oreroute"} == 0
+        expr: oreroute_steering{job="oreroute"} == 0 unless on (instance) oreroute_leading{job="oreroute"} == 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -159,7 +179,9 @@ groups:
           runbook_url: docs/runbook.md#orerouteoverflow
 
       - alert: OrerouteOverdrawnStockpile
-        expr: oreroute_inventory_overdrawn_tonnes{job="oreroute"} > 100
+        expr: |
+          oreroute_inventory_overdrawn_tonnes{job="oreroute"} > 100
+            unless on (instance) oreroute_leading{job="oreroute"} == 0
         for: 30m
         labels: { severity: warning }
         annotations:
@@ -171,6 +193,7 @@ groups:
           abs(oreroute_inventory_survey_difference_tonnes{job="oreroute"})
             > 1000 + 0.2 * oreroute_inventory_tonnes{job="oreroute"}
             and time() - oreroute_inventory_survey_timestamp_seconds{job="oreroute"} < 12 * 3600
+            unless on (instance) oreroute_leading{job="oreroute"} == 0
         for: 5m
         labels: { severity: warning }
         annotations:
