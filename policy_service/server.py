@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-import os
 import signal
 import socket
 import sys
@@ -22,7 +21,7 @@ from policy_service.transport.admission import Admission
 from policy_service.transport.event_loop import run_loop
 from policy_service.transport.grpc_port import GrpcPort
 from policy_service.transport.http_port import HttpPort
-from policy_service.transport.tls import load_tls
+from policy_service.transport.tls import KEY_CURE, load_tls
 from policy_service.transport.tokens import Tokens
 from supply_chain.errors import InputError
 from supply_chain.store.store import Store
@@ -89,8 +88,13 @@ class _Server:
         try:
             http = await self._http.open(settings.http, tls.http if tls else None)
             grpc = await self._grpc.open(settings.listen, tls.grpc if tls else None)
-        except (OSError, RuntimeError):
+        except (OSError, RuntimeError) as error:
             await self._http.close()
+            is_shared = settings.listen.port == settings.http.port != 0
+            if tls and isinstance(error, RuntimeError) and not is_shared:  # the port was free a moment ago
+                raise InputError(
+                    f"gRPC cannot load --tls-cert, --tls-key or --client-ca. {KEY_CURE}"
+                ) from None
             raise InputError(
                 f"Cannot listen on both {settings.listen} and {settings.http}. Give each its own free port."
             ) from None
@@ -171,7 +175,8 @@ def _check_free(option: str, address: Address) -> None:
             address, family=socket.AF_INET6 if ":" in address.host else socket.AF_INET
         ).close()
     except OSError as error:
+        cause = str(error.strerror).partition(" (while")[0]  # os.strerror knows no socket error of Windows
         raise InputError(
-            f"Cannot listen on {address}: {os.strerror(error.errno or 0)}. "
+            f"Cannot listen on {address}: {cause}. "
             f"Stop what holds the port, or give {option} another address."
         ) from None

@@ -26,7 +26,7 @@ from tests.policy_service.probing import eventually, fetch, refusal_of
 
 
 class Certificate:
-    def __init__(self, folder, name, issuer=None, days=1):
+    def __init__(self, folder, name, issuer=None, days=1, signs=False):
         self.private = ec.generate_private_key(ec.SECP256R1())
         self.name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
         self.ends = datetime.now(UTC).replace(microsecond=0) + timedelta(days=days)
@@ -37,7 +37,7 @@ class Certificate:
             )
             .not_valid_before(self.ends - timedelta(days=10))
             .not_valid_after(self.ends)
-            .add_extension(x509.BasicConstraints(issuer is None, None), critical=True)
+            .add_extension(x509.BasicConstraints(signs or issuer is None, None), critical=True)
             .add_extension(x509.SubjectAlternativeName([loopback]), critical=False)
             .sign(signer.private, hashes.SHA256())
         )
