@@ -6,7 +6,9 @@ from policy_service.decisions.decider import Decider
 from policy_service.inventory.book import Change
 from policy_service.ledger.trucks import Truck
 
-_MOST_PAIRED = 30  # destinations whose pairs' series start at zero; their number grows with the square
+_MOST_PAIRS = (
+    1_000  # whose series start at zero. They grow with the square, and a scrape holds up the answers
+)
 
 
 class TipMetrics:
@@ -28,9 +30,17 @@ class TipMetrics:
     def follow(self, decider: Decider) -> None:
         """Begin every series at zero, so that a rate sees its first step."""
         destinations = {name for _, material, _ in decider.materials for name in material.to}
+        locations = set(decider.policy.model.locations)  # a truck may tip where none is ever sent
+        for location in locations:
+            self._tips.labels(location)
+        for places in (locations, destinations):
+            if len(destinations) * (len(places) - 1) <= _MOST_PAIRS:
+                self._begin(destinations, places)
+                break
+
+    def _begin(self, destinations: set[str], places: set[str]) -> None:
         for told in destinations:
-            self._tips.labels(told)
-            for tipped in destinations - {told} if len(destinations) <= _MOST_PAIRED else ():
+            for tipped in places - {told}:
                 self._mistips.labels(told, tipped)
                 self._retracted.labels(told, tipped)
 
