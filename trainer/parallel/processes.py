@@ -1,21 +1,27 @@
-"""Spread independent runs with joblib: over local processes, or over an existing Dask cluster."""
+"""Spread independent runs: over local processes with joblib, or over an existing Dask cluster."""
 
 import signal
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from importlib.util import find_spec
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import joblib
 
 from supply_chain.errors import InputError, OrerouteError
 from trainer.parallel.threads import thread_count
 
+if TYPE_CHECKING:
+    from trainer.parallel.dask_cluster import Cluster
+
 Run = TypeVar("Run")
 Result = TypeVar("Result")
+
+_cluster: ContextVar["Cluster | None"] = ContextVar("cluster", default=None)
 
 
 def parallel_map(
@@ -25,21 +31,22 @@ def parallel_map(
 
     Each run should use one thread. What it spreads in its turn stays in its own process.
     """
-    if is_on_cluster():
-        parallel = joblib.Parallel(return_as="generator", n_jobs=-1, batch_size=1)
-    else:
-        # joblib replaces a worker that has grown, between runs, and its warning comes from another thread.
-        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
-        parallel = joblib.Parallel(
-            return_as="generator",
-            n_jobs=thread_count(jobs),
-            batch_size=1,
-            max_nbytes=None,
-            initializer=_ignore_ctrl_c,
-        )
-    # joblib would scatter a large argument to one Dask worker, and it would die with that worker.
-    # Bound into the function, it stays with the scheduler, which can hand the run to another.
-    results = parallel(joblib.delayed(partial(_alone, work, run))() for run in runs)
+    calls = [partial(_alone, work, run) for run in runs]
+    cluster = _cluster.get()
+    return cluster.results(calls) if cluster else _on_processes(calls, jobs)
+
+
+def _on_processes(calls: Sequence[Callable[[], Result]], jobs: int | None) -> Generator[Result, None, None]:
+    # joblib replaces a worker that has grown, between runs, and its warning comes from another thread.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+    parallel = joblib.Parallel(
+        return_as="generator",
+        n_jobs=thread_count(jobs),
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_ignore_ctrl_c,
+    )
+    results = parallel(joblib.delayed(call)() for call in calls)
     try:
         for result in results:  # noqa: UP028, since `yield from` would close `results` with a warning
             yield result
@@ -53,7 +60,7 @@ def parallel_map(
 
 
 def is_on_cluster() -> bool:
-    return bool(getattr(joblib.parallel.get_active_backend()[0], "is_cluster", False))
+    return _cluster.get() is not None
 
 
 def _alone(work: Callable[[Run], Result], run: Run) -> Result:
@@ -76,5 +83,9 @@ def on_cluster(address: str | None) -> Iterator[None]:
         raise InputError('Dask is not installed. In the checkout, run: pip install ".[dask]"')
     from trainer.parallel.dask_cluster import connected
 
-    with connected(address):
-        yield
+    with connected(address) as cluster:
+        before = _cluster.set(cluster)
+        try:
+            yield
+        finally:
+            _cluster.reset(before)

@@ -1,6 +1,7 @@
 """Against real processes: joblib's own, and a Dask scheduler with two workers on loopback."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -11,14 +12,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from typer.testing import CliRunner
 
 import oreroute
 from oreroute.cli.app import app
 from tests.mines import small_mine
 from trainer.parallel import dask_cluster
-from trainer.parallel.processes import on_cluster, parallel_map
+from trainer.parallel.processes import is_on_cluster, on_cluster, parallel_map
 
 
 def start(stack, *arguments):
@@ -88,6 +89,66 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(tmp_path, m
         with on_cluster(address):
             (where,) = set(parallel_map(lambda _: os.getpid(), [1, 2]))
         assert where in {worker.pid for worker in workers.values()}
+
+
+def local_cluster(**options):
+    addresses = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=1, silence_logs=logging.CRITICAL, **addresses, **options)
+
+
+@pytest.fixture
+def cluster():
+    """Its scheduler and worker are threads of this process."""
+    with local_cluster(processes=False, threads_per_worker=2) as cluster:
+        yield cluster
+
+
+def test_a_cluster_keeps_the_order_and_passes_errors_on(cluster):
+    def late(number):
+        time.sleep(0.2 if number == 0 else 0)
+        if number < 0:
+            raise oreroute.InputError("a run's own fault")
+        return number, is_on_cluster()
+
+    with on_cluster(cluster.scheduler_address):
+        assert list(parallel_map(late, range(9))) == [(number, False) for number in range(9)]
+        with pytest.raises(oreroute.InputError, match="own fault"):
+            list(parallel_map(late, [0, -1]))
+    assert not is_on_cluster()
+
+
+def test_runs_that_are_abandoned_leave_the_cluster(cluster):
+    with on_cluster(cluster.scheduler_address):
+        results = parallel_map(time.sleep, [0, *[0.2] * 500])
+        next(results)
+        assert 0 < len(cluster.scheduler.tasks) <= 5
+        results.close()
+        until(lambda: not cluster.scheduler.tasks)
+
+
+@pytest.mark.parametrize(("lost", "words"), [("workers", "Every worker .* died"), ("scheduler", "Lost the")])
+def test_a_cluster_that_goes_is_an_error_and_no_hang(cluster, monkeypatch, lost, words):
+    monkeypatch.setattr(dask_cluster, "POLL_SECONDS", 0.05)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 2)
+    with pytest.raises(oreroute.OrerouteError, match=words), on_cluster(cluster.scheduler_address):
+        results = parallel_map(time.sleep, [0, *[0.1] * 50])
+        next(results)
+        if lost == "workers":
+            monkeypatch.setattr(dask_cluster, "WORKER_SECONDS", 0.2)
+            cluster.scale(0)
+        else:
+            cluster.close()
+        list(results)
+
+
+@pytest.mark.slow
+def test_a_run_that_kills_each_worker_that_it_is_given_is_an_error_and_no_hang():
+    with (
+        local_cluster(threads_per_worker=1) as cluster,
+        pytest.raises(oreroute.OrerouteError, match=r"Several workers .* memory"),
+        on_cluster(cluster.scheduler_address),
+    ):
+        list(parallel_map(os._exit, [1, 1, 1]))
 
 
 def test_runs_keep_their_order_and_nested_ones_stay_in_their_process():
