@@ -30,7 +30,16 @@ def kernel(function: Function) -> Function:
 
 def inner_loop(function: Function) -> Function:
     """It must not allocate: it runs without reference counts, which cost more than a short loop does."""
-    return _compiled(function, {**_OPTIONS, "_nrt": False})
+    return _compiled(function, _OPTIONS | _without_reference_counts())
+
+
+def _without_reference_counts() -> dict[str, Any]:
+    """The option is private to numba. Under a release that lacks it, kernels are slower, and as right."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
 def _compiled(function: Function, options: dict[str, Any]) -> Function:

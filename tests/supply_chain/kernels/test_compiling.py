@@ -1,7 +1,13 @@
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+import pytest
+from numba.core import cpu
 from numba.extending import is_jitted
+
+from supply_chain.kernels.compiling import inner_loop
+from supply_chain.kernels.sums import dot
 
 ROOT = Path(__file__).parents[3]
 
@@ -24,3 +30,21 @@ def test_no_kernel_may_reorder_its_arithmetic():
     found = kernels()
     assert {name.split(".")[0] for name in found} >= {"supply_chain", "trainer"}
     assert [name for name, one in found.items() if one.targetoptions.get("fastmath")] == []
+
+
+def test_inner_loops_run_without_reference_counts():
+    """If numba drops the option, nothing else would tell that they had slowed."""
+    assert dot.targetoptions["_nrt"] is False
+
+
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_an_inner_loop_compiles_though_numba_has_dropped_its_private_option(monkeypatch, is_moved):
+    def first(values):
+        return values[0]
+
+    if is_moved:
+        monkeypatch.delattr(cpu, "CPUTargetOptions")
+    else:
+        (owner,) = (one for one in cpu.CPUTargetOptions.__mro__ if "_nrt" in vars(one))
+        monkeypatch.delattr(owner, "_nrt")
+    assert inner_loop(first)(np.array([3.0])) == 3
