@@ -32,6 +32,7 @@ from policy_service.v1 import policy_pb2 as pb
 from policy_service.v1.policy_pb2_grpc import PolicyServiceServicer, add_PolicyServiceServicer_to_server
 from supply_chain.policy.file import load_policy
 
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # whatever http_proxy says
 BATCH = 1_000
 
 
@@ -72,7 +73,7 @@ def load(address: str, method: str, request: Message, in_flight: int, calls: int
 
 
 def total(service: Child, metric: str) -> float:
-    with urllib.request.urlopen(f"http://{service.http}/metrics") as response:
+    with DIRECT.open(f"http://{service.http}/metrics") as response:
         lines = response.read().decode().splitlines()
     return sum(float(line.split()[-1]) for line in lines if re.match(rf"{metric}[ {{]", line))
 
@@ -134,7 +135,7 @@ def compare(empty: str, service: Child, blocks: list[pb.AssignRequest], options:
 def refuse_a_huge_batch(service: Child) -> None:
     body, started = b'{"blocks":[' + b",".join([b"{}"] * 900_000) + b"]}", time.perf_counter()
     try:
-        urllib.request.urlopen(f"http://{service.http}/v1/assign-batch", body).close()
+        DIRECT.open(f"http://{service.http}/v1/assign-batch", body).close()
     except urllib.error.HTTPError as error:
         print(
             f"A JSON batch of 900,000 blocks is refused with {error.code} in {time.perf_counter() - started:.2f} s."

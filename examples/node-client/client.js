@@ -12,7 +12,8 @@ const { PolicyService } = grpc.loadPackageDefinition(
   loader.loadSync(proto, { defaults: true, oneofs: true }),
 ).policy_service.v1;
 
-const client = new PolicyService(process.argv[2] ?? "127.0.0.1:50051", grpc.credentials.createInsecure());
+const direct = { "grpc.enable_http_proxy": 0 }; // or http_proxy would take even the calls to this machine
+const client = new PolicyService(process.argv[2] ?? "127.0.0.1:50051", grpc.credentials.createInsecure(), direct);
 // While the service restarts, a call waits for it until its deadline.
 const metadata = new grpc.Metadata({ waitForReady: true });
 if (process.env.OREROUTE_TOKEN) metadata.set("authorization", `Bearer ${process.env.OREROUTE_TOKEN}`);

@@ -52,7 +52,8 @@ class PolicyDispatcher(BaseDispatcher):
 
     def __init__(self, address: str, blocks: list[dict[str, str]], period: int, by_id: bool) -> None:
         super().__init__()
-        self._stub = services.PolicyServiceStub(grpc.insecure_channel(address))
+        direct = [("grpc.enable_http_proxy", 0)]  # or http_proxy would take even the calls to this machine
+        self._stub = services.PolicyServiceStub(grpc.insecure_channel(address, direct))
         token = os.environ.get("OREROUTE_TOKEN")
         self._metadata = [("authorization", f"Bearer {token}")] if token else []
         self.policy = self._call("GetPolicy", pb.GetPolicyRequest())
