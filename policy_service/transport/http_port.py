@@ -10,7 +10,7 @@ from typing import TypeVar
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from grpc import StatusCode
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.exposition import generate_latest
 
 from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
@@ -45,6 +45,7 @@ _LONG_BYTES = 16_384  # more than this is converted off the event loop
 _CLOSE_SECONDS = 1.0  # for answers already made to leave
 _IDLE_SECONDS = 120  # a connection outlasts the usual gap between scrapes
 _PENDING_CONNECTIONS = 1_024  # room for a whole fleet to reconnect after a restart
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"  # which every Prometheus reads
 
 
 class _TooLarge(Refusal):
@@ -103,7 +104,7 @@ class HttpPort:
             self._admission.tokens.check(request.headers.get("Authorization", ""))
         await self._service.refresh_metrics()
         body = generate_latest(self._service.metrics.registry)
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        return web.Response(body=body, headers={"Content-Type": _METRICS_TYPE})
 
     async def _call(self, rpc: Rpc, counts: MethodCounts, request: web.Request) -> web.Response:
         question = rpc.request()
