@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from supply_chain.errors import InputError
+from supply_chain.files import sharing
 from supply_chain.store.history import FORMAT, History
 
 _FILL = "Fill it with oreroute retrain, or oreroute store publish."
@@ -37,7 +38,7 @@ class Store:
     def history(self) -> History:
         """Raises StoreError."""
         try:
-            history = _parsed(self.history_file.read_bytes())
+            history = _parsed(self._history_bytes())
         except (FileNotFoundError, NotADirectoryError):
             raise StoreError(
                 f"{self.folder} is no store: it has no {self.history_file.name}. Check the path. "
@@ -58,6 +59,11 @@ class Store:
                 "Upgrade oreroute."
             )
         return history
+
+    def _history_bytes(self) -> bytes:
+        """Windows refuses to open a file at the moment that it is being replaced."""
+        read = self.history_file.read_bytes
+        return sharing.when_free(read) if sharing.is_windows() else read()
 
     def current_file(self) -> Path:
         """Raises StoreError."""

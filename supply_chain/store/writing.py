@@ -1,7 +1,6 @@
 """Change a store. Each step leaves it usable, so a crash needs no repair beyond sweeping up."""
 
 import getpass
-import os
 import shutil
 import socket
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from supply_chain.errors import OrerouteError, PolicyError, listing
-from supply_chain.files.atomic import replacing, sync_folder
+from supply_chain.files.atomic import cause_and_cure, make_replaceable, remove, replacing, sync_folder
 from supply_chain.policy.file import load_policy, save_policy
 from supply_chain.policy.policy import Policy
 from supply_chain.store.history import Change, History
@@ -66,6 +65,7 @@ class Writer:
         try:
             load_policy(file)
         except PolicyError:
+            make_replaceable(file)
             save_policy(policy, file)
             load_policy(file)  # what the service will do
             with suppress(OSError):  # some network shares have no modes
@@ -121,7 +121,7 @@ class Writer:
         self.store.history()
         for pattern in (".store.json.*.tmp", "versions/.*.tmp", "runs/*/.*.tmp"):
             for draft in self.store.folder.glob(pattern):
-                _remove(draft)
+                remove(draft)
         for run in islice(runs_of(self.store), 1):
             if run.outcome == "running":
                 reason = "It was killed, or its machine stopped, before it ended."
@@ -140,7 +140,7 @@ class Writer:
         kept = {*history.latest_first[: max(history.keep, 2)], *history.trail[-2:]}
         for file in self.store.versions_folder.glob("[0-9a-f]" * 16 + ".policy"):
             if file.stem not in kept:
-                _remove(file)
+                remove(file)  # what cannot go now goes with the next writer
 
 
 def _check_is_store_or_empty(store: Store) -> None:
@@ -160,19 +160,8 @@ def _write(path: Path, record: BaseModel) -> None:
         stream.write(record.model_dump_json(indent=1).encode())
 
 
-def _remove(file: Path) -> None:
-    """What cannot go now goes with the next writer."""
-    with suppress(OSError):
-        if os.name == "nt":  # which deletes no read-only file
-            file.chmod(0o644)
-        file.unlink()
-
-
 def _unwritable(store: Store, error: OSError) -> StoreError:
-    return StoreError(
-        f"Cannot write to the store {store.folder}: {error.strerror or error}. "
-        "Run as the user who owns it, or free some space."
-    )
+    return StoreError(f"Cannot write to the store {store.folder}: {cause_and_cure(error)}")
 
 
 def _user() -> str:
