@@ -40,7 +40,8 @@ def serving(
     Its ledger is temporary, unless the options or `env` name one. It inherits no OREROUTE_ variable.
     The start is given up once `is_cancelled`, which another thread asks, is true.
     """
-    with tempfile.TemporaryDirectory(prefix="oreroute-") as folder:
+    # Windows deletes no open file, and a process that has been ended there may hold its own a moment longer.
+    with tempfile.TemporaryDirectory(prefix="oreroute-", ignore_cleanup_errors=True) as folder:
         log = Path(folder, "log")
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("OREROUTE_")}
         settings = {

@@ -17,7 +17,7 @@ OUTPUTS = ("python", "grpc_python", "mypy", "mypy_grpc")
 
 def generated() -> dict[Path, bytes]:
     """Each file's content, by its place in the checkout."""
-    sources = sorted(str(path.relative_to(PROTOS)) for path in PROTOS.rglob("*.proto"))
+    sources = sorted(path.relative_to(PROTOS).as_posix() for path in PROTOS.rglob("*.proto"))
     plugins = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     with tempfile.TemporaryDirectory() as folder:
         outputs = [f"--{name}_out={'quiet:' if 'mypy' in name else ''}{folder}" for name in OUTPUTS]

@@ -19,6 +19,7 @@ from oreroute.cli.retrain import retrain
 from oreroute.cli.serve import serve
 from oreroute.cli.store import store
 from oreroute.cli.sweep import sweep
+from oreroute.cli.terminal import spell_out_what_cannot_be_shown
 from oreroute.cli.train import train
 from supply_chain.errors import InputError, OrerouteError
 
@@ -66,6 +67,7 @@ app.add_typer(ledger, name="ledger")
 
 
 def main() -> None:
+    spell_out_what_cannot_be_shown()
     try:
         app(prog_name="oreroute")
     except OrerouteError as error:

@@ -37,7 +37,9 @@ def run_live_demo(folder: Path, stop: Stop) -> None:
     from oreroute.cli.demo_steps import train_laterite  # `run_mine` needs nothing of the trainer
 
     policy = train_laterite(folder).policy
-    unseen = pl.read_parquet(folder / "check.parquet").filter(pl.col("sim") == pl.col("sim").min())
+    unseen = pl.read_parquet(folder / "check.parquet", glob=False).filter(
+        pl.col("sim") == pl.col("sim").min()
+    )
     _tell("", "3. Starting the service, to steer simulated trucks on synthetic ground that it has never seen")
     run_mine(policy, unseen, stop, Show())
 
@@ -47,7 +49,8 @@ def run_mine(policy: Policy, ground: pl.DataFrame, stop: Stop, show: Show) -> No
     stop.is_deferred = True
     try:
         with ExitStack() as stack:
-            served = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="oreroute-")), "live.policy")
+            folder = tempfile.TemporaryDirectory(prefix="oreroute-", ignore_cleanup_errors=True)
+            served = Path(stack.enter_context(folder), "live.policy")
             save_policy(_without_calendar(policy), served)
             service = _start(stack, served, show.port, lambda: stop.is_asked)
             _tell(
@@ -77,7 +80,7 @@ def run_mine(policy: Policy, ground: pl.DataFrame, stop: Stop, show: Show) -> No
 
 def _without_calendar(policy: Policy) -> Policy:
     """A calendar would hold the inventory in period 1 for weeks. Without one, each survey moves it on."""
-    return replace(policy, model=parse_model(_CALENDAR.sub("", policy.model.text)))
+    return replace(policy, model=parse_model(_CALENDAR.sub("", policy.model.text.replace("\r\n", "\n"))))
 
 
 def _start(stack: ExitStack, policy: Path, port: int, is_cancelled: Callable[[], bool]) -> Child:

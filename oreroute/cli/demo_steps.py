@@ -1,6 +1,5 @@
 """The steps of the demo."""
 
-import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ import polars as pl
 
 from oreroute.cli.progress import monitoring
 from oreroute.cli.reading_report import say
+from oreroute.cli.terminal import quoted
 from oreroute.synthetic.laterite import write_laterite
 from policy_service.child import serving
 from policy_service.client import Client
@@ -97,7 +97,9 @@ def _claim(folder: Path) -> None:
 
 
 def _route_some(folder: Path) -> None:
-    dug = pl.read_parquet(folder / "check.parquet").filter(pl.col("sim") == pl.col("sim").min(), period=1)
+    dug = pl.read_parquet(folder / "check.parquet", glob=False).filter(
+        pl.col("sim") == pl.col("sim").min(), period=1
+    )
     dug = dug.sort("ni", "block_id")[[int(part * (len(dug) - 1)) for part in _SHOWN]]
     say(
         f"  {'block':>6}  rock"
@@ -120,11 +122,11 @@ def _route_some(folder: Path) -> None:
 
 
 def _what_next(folder: Path) -> None:
-    command = "oreroute" if shutil.which("oreroute") else f"{shlex.quote(sys.executable)} -m oreroute"
-    model, policy = (shlex.quote(str(folder / name)) for name in ("model.toml", "laterite.policy"))
+    command = "oreroute" if shutil.which("oreroute") else f"{quoted(sys.executable)} -m oreroute"
+    model, policy = (quoted(folder / name) for name in ("model.toml", "laterite.policy"))
     _step("The service has stopped. What to try next:")
     for arguments, purpose in (
-        (f"demo {shlex.quote(str(folder))} --live", "watch simulated trucks being steered, in a browser"),
+        (f"demo {quoted(folder)} --live", "watch simulated trucks being steered, in a browser"),
         (f"check {model}", "see how the blocks were read"),
         (f"compare {model}", "set the policy against the best cut-off"),
         (f"serve {policy} --steer", "answer dispatch from the live stocks, until Ctrl-C"),

@@ -1,13 +1,16 @@
 """Run independent pieces of kernel work on all cores. Results keep their order, whatever the thread count."""
 
+from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import joblib
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
+
+_WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not break into a wait, and is heard only between two
 
 
 def thread_count(threads: int | None) -> int:
@@ -23,6 +26,9 @@ def on_threads(
         return
     pool = ThreadPoolExecutor(thread_count(threads))
     try:
-        yield from pool.map(work, pieces)
+        futures = deque(pool.submit(work, piece) for piece in pieces)
+        while futures:
+            if wait([futures[0]], _WAKE_SECONDS).done:
+                yield futures.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
