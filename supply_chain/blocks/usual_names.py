@@ -42,7 +42,8 @@ def first_of(usual: Iterable[str], names: Sequence[str]) -> str | None:
 
 def coordinates_among(names: Sequence[str]) -> list[str]:
     """East, north and up, folded; or none, unless each stands just once."""
-    forms = list(map(squashed, names))
+    # Micromine's _EAST is a block's size, beside its EAST.
+    forms = ["" if name.startswith("_") and name[1:] in names else squashed(name) for name in names]
     for axes in _COORDINATES:
         if all(forms.count(axis) == 1 for axis in axes):
             return [fold_case(names[forms.index(axis)]) for axis in axes]

@@ -4,27 +4,52 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from supply_chain.drafting.recognition import Recognised, Recogniser
+from supply_chain.drafting.periods import Schedule
+from supply_chain.drafting.recognition import Recognised, recognise
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import Mine, TableFile
 
 MARK = "PLACEHOLDER"
+DOUBT = "DOUBTFUL"
 # Placeholders of a likely size, which the draft tells the user to replace.
 _PROCESSING_COST = 15  # per tonne
 _RECOVERY = 0.9
 # How a grade becomes metal, and what a price is then paid for.
-_METAL = {"%": (" / 100", 0.01, "tonne"), "g/t": ("", 1.0, "gram"), "ppm": ("", 1.0, "gram")}
+_METAL = {
+    "%": (" / 100", 0.01, "tonne"),
+    "g/t": ("", 1.0, "gram"),
+    "ppm": ("", 1.0, "gram"),
+    "ppb": (" / 1000", 0.001, "gram"),
+    "oz/t": ("", 1.0, "ounce"),
+    "kg/t": ("", 1.0, "kilogram"),
+    "lb/t": ("", 1.0, "pound"),
+}
+_PER_LINE = 8  # of a list's items
 
 
-def draft_model(blocks: Path, folder: Path, sheet: str | None = None, header: list[str] | None = None) -> str:
-    """The text of a model file that will lie in `folder`. Raises DataError."""
-    settings = TableFile(file=_relative(blocks, folder), sheet=sheet, header=header)
-    found = Recogniser(blocks, settings).recognise()
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    formulas: dict[str, str]  # by the model's name
+    reasons: dict[str, str]  # by the model's name: why its formula is more than a column's name
+    doubts: dict[str, str]  # by the model's name: what the user must settle
+    unused: list[str]  # the file's other columns
+
+
+def draft_model(
+    blocks: Path, folder: Path, sheet: str | None = None, header: list[str] | None = None
+) -> Draft:
+    """A model file that will lie in `folder`. Raises DataError."""
+    found = recognise(blocks, TableFile(file=_relative(blocks, folder), sheet=sheet, header=header))
     name = re.sub(r"\{sim\}|\..*", "", blocks.name).strip("_- ") or "mine"
-    return "\n".join([*_top(found, name), *_mine(found, settings), *_locations(found), ""])
+    text = "\n".join([*_top(found, name), *_mine(found), *_materials(found), *_locations(found), ""])
+    reasons = {name: guess.reason for name, guess in found.guesses.items() if guess.reason}
+    formulas = {name: guess.formula for name, guess in found.guesses.items()}
+    return Draft(text, formulas, reasons, found.doubts, found.unused)
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -57,10 +82,13 @@ def _top(found: Recognised, name: str) -> Iterator[str]:
         f"# A first model, which runs as it stands. Every line marked {MARK} is a guess: put in your own "
         f"figure."
     )
+    if found.doubts:
+        yield f"# Settle the lines marked {DOUBT} first: the file could be read in another way there."
     yield "# Then run `oreroute check` on this file, and `oreroute train`."
     yield f"name = {_toml(name)}"
-    yield f"periods = {found.periods}"
+    yield f"periods = {found.schedule.periods}"
     yield f"discount = 0.0  # {MARK}: per period, so 0.08 for years at 8%"
+    yield from _calendar(found.schedule)
     yield "\n[grades]"
     for grade in found.grades:
         yield f'{grade.name} = "{grade.unit}"' + (
@@ -80,30 +108,55 @@ def _top(found: Recognised, name: str) -> Iterator[str]:
     yield f"stockpile_capacity = {_rounded(found.tonnes_per_period)}  # {MARK}: tonnes"
 
 
-def _mine(found: Recognised, settings: TableFile) -> Iterator[str]:
+def _calendar(schedule: Schedule) -> Iterator[str]:
+    if schedule.labels:
+        yield "\n[calendar]"
+        yield f"labels = {_array(list(map(_toml, schedule.labels)))}"
+    elif schedule.edges:
+        yield "\n[calendar]  # the service takes the period from its clock"
+        yield f'timezone = "UTC"  # {MARK}: the mine\'s own, such as "America/Santiago"'
+        yield f"starts = {_array(list(map(str, schedule.edges[:-1])))}"
+        yield f"end = {schedule.edges[-1]}"
+
+
+def _array(items: list[str]) -> str:
+    lines = [", ".join(items[at : at + _PER_LINE]) for at in range(0, len(items), _PER_LINE)]
+    return f"[{lines[0]}]" if len(lines) == 1 else "[\n" + "".join(f"    {line},\n" for line in lines) + "]"
+
+
+def _remark(found: Recognised, name: str) -> str:
+    if name in found.doubts:
+        return "  " + _comment(f"{MARK}, {DOUBT}: {found.doubts[name]}")
+    reason = found.guesses[name].reason if name in found.guesses else ""
+    return f"  {_comment(reason)}" if reason else ""
+
+
+def _mine(found: Recognised) -> Iterator[str]:
     yield "\n[mines.pit]"
-    keys = settings.model_dump(exclude_none=True)
+    keys = found.settings.model_dump(exclude_none=True)
     table = ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items())
-    yield f"blocks = {{ {table} }}" if len(keys) > 1 else f"blocks = {_toml(settings.file)}"
+    blocks = f"{{ {table} }}" if len(keys) > 1 else _toml(found.settings.file)
+    yield f"blocks = {blocks}{_remark(found, 'blocks')}"
     yield "# The columns that were recognised. Each is an expression over the file's columns."
-    for name, formula in found.columns.items():
-        doubt = f"  # {MARK}: {found.doubts[name]}" if name in found.doubts else ""
+    for name, guess in found.guesses.items():
         # Until a material reads the rock, and while a schedule may bring its own ids, these only inform.
-        idle = name == "rock" or (name in ("block_id", "sim") and fold_case(formula) == name)
-        line = f"columns.{name} = {_toml(formula)}{doubt}"
+        idle = name == "rock" or (name in ("block_id", "sim") and fold_case(guess.formula) == name)
+        line = f"columns.{name} = {_toml(guess.formula)}{_remark(found, name)}"
         yield _comment(line) if idle else line
     if found.unused:
         yield _comment(f"Not used: {listing(found.unused, most=30)}")
-    if found.missing:
-        codes = list(dict.fromkeys([*Mine().missing, *found.missing]))
-        yield f"missing = {_toml(codes)}  # {MARK}: the file's negative values are taken to mean no value"
-    for name in found.fills:
-        yield f"fill.{name} = 0  # {MARK}: some blocks have no {name}"
-    if found.keep:
-        yield (
-            f"keep = {_toml(' and '.join(found.keep))}  # {MARK}: the other rows are taken to be air, or not "
-            f"mined"
-        )
+    guesses = found.guesses.values()
+    if missing := [code for guess in guesses for code in guess.missing]:
+        codes = list(dict.fromkeys([*Mine().missing, *missing]))
+        yield f"missing = {_toml(codes)}  # {MARK}: these are taken to mean no value"
+    for name in dict.fromkeys(name for guess in guesses for name in guess.fills):
+        key = name if re.fullmatch(r"[A-Za-z0-9_]+", name) else _toml(name)
+        yield f"fill.{key} = 0  {_comment(f'{MARK}: some blocks have no {name}')}"
+    if keep := " and ".join(test for guess in guesses for test in guess.keep):
+        yield f"keep = {_toml(keep)}  # {MARK}: the other rows are taken to be air, or not mined"
+
+
+def _materials(found: Recognised) -> Iterator[str]:
     if found.rock_codes:
         test = "rock == '{}'".format(found.rock_codes[0].replace("'", ""))
         yield "\n" + _comment(f"The rock codes are {listing(found.rock_codes, most=20)}.")

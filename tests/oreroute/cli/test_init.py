@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from typer.testing import CliRunner
 
@@ -83,3 +85,30 @@ def test_an_existing_model_is_kept(tmp_path, monkeypatch):
     assert (tmp_path / "model.toml").read_text() == "mine"
     assert init("b.csv", "--force").exit_code == 0
     assert 'blocks = "b.csv"' in (tmp_path / "model.toml").read_text()
+
+
+@needs_cases
+@pytest.mark.parametrize(
+    "case", ["density-kg-m3", "loi-as-simulations", "metal-as-grade", "tonnes-not-found", "yyyymm-periods"]
+)
+def test_a_file_that_invites_a_wrong_guess_gets_the_right_one(tmp_path, case):
+    folder = CASES / "drafts" / case
+    printed = json.loads(init(folder / "blocks.csv", "--out", tmp_path / "model.toml", "--json").stdout)
+    mine = json.loads((folder / "expected.json").read_text())["mines"]["pit"]
+    totals, ore = printed["totals"], mine["materials"]["ore"]
+    assert (totals["simulations"], printed["warnings"]) == (mine["simulations"], [])
+    assert (totals["tonnes"], totals["grades"]) == (
+        pytest.approx(ore["tonnes"]),
+        pytest.approx(ore["grades"]),
+    )
+    assert totals["tonnes_by_period"] == mine.get("tonnes_by_period", totals["tonnes_by_period"])
+
+
+def test_guesses_are_shown_with_their_totals_and_doubts(tmp_path):
+    rows = "".join(f"1,1000,{fe}\n" for fe in (60, 40, -60.5, -41, -33, -20, -12, -5))
+    (tmp_path / "b.csv").write_text(f"period,Mass,FE\n{rows}")
+    result = init(tmp_path / "b.csv", "--out", tmp_path / "model.toml")
+    lines = [" ".join(line.split()) for line in result.stdout.splitlines()]
+    assert {"tonnes = Mass 8,000 t in 8 blocks", "? fe = max(FE, 0) mean 12.5 %"} <= set(lines)
+    assert "b.csv: fe is doubtful: FE is negative in 6 row(s), down to -60.5" in result.stderr
+    assert '"max(FE, 0)"  # PLACEHOLDER, DOUBTFUL: FE is negative' in (tmp_path / "model.toml").read_text()
