@@ -28,6 +28,9 @@ def retrain(
         Path | None,
         typer.Option(metavar="FILE", help="The survey: location, tonnes, grades, amounts and arrival."),
     ] = None,
+    steer: Annotated[
+        bool, typer.Option("--steer", help="Score both policies steered, as serve --steer runs them.")
+    ] = False,
     cold: Annotated[
         bool, typer.Option("--cold", help="Cluster and search afresh, and not from the current policy.")
     ] = False,
@@ -48,7 +51,8 @@ def retrain(
 ) -> None:
     """Plan from today, and publish the result unless it is worse than the current policy.
 
-    Both are scored on simulations that neither was fitted on. Keeping the current policy is a success.
+    Both are scored by the fairest test at hand. A change to the model is always published: if the current
+    destinations win, they get today's prices and limits.
 
     Example: oreroute retrain model.toml --store store --stocks survey.csv
     """
@@ -68,7 +72,7 @@ def retrain(
         time_limit=time_limit,
         threads=threads,
     )
-    request = Request(model, Terms(settings, caution is None, cold), blocks, from_period, stocks)
+    request = Request(model, Terms(settings, caution is None, cold, steer), blocks, from_period, stocks)
     with monitoring() as monitor:
 
         def stop(*_: object) -> None:
@@ -89,4 +93,11 @@ def retrain(
         )
     else:
         say(f"{'Published' if published else 'Kept'} version {run.version}. {run.reason}")
+        if run.cold_because:
+            say(f"The candidate started cold: {run.cold_because}.")
+        if run.new_inputs:
+            say(f"New since the last run: {', '.join(run.new_inputs)}.")
+        for change in run.changes:
+            if change not in run.reason:
+                say(f"Also, {change}.")
         say(f"The report is {report}.")

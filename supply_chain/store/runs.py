@@ -12,10 +12,17 @@ from supply_chain.store.store import Store
 
 Ending = Literal["published", "kept", "unchanged", "failed"]
 OUTCOME = "outcome.json"
+Test = Literal["unseen", "seen_by_both", "seen_by_current", "seen_by_candidate"]
+TESTS: dict[Test, str] = {  # what each is on, the fairest first
+    "unseen": "simulations that neither policy was fitted on",
+    "seen_by_both": "simulations that both policies were fitted on, which flatters both",
+    "seen_by_current": "simulations held out from the candidate, but seen by the current policy, which favours that",
+    "seen_by_candidate": "the only simulation, which the candidate alone was fitted on, and which favours it",
+}
 
 
 class Scores(BaseModel, frozen=True):
-    """Mean objectives on the held-out simulations, with rolling reclaim."""
+    """Mean objectives in the test, under today's model and with rolling reclaim."""
 
     scenarios: int
     candidate: float
@@ -31,9 +38,17 @@ class Run(BaseModel, frozen=True):
     reason: Words = ""
     version: str | None = None  # current when it ended
     inputs: str | None = None  # a digest of all that it was given
+    digests: dict[str, str] = Field(default_factory=dict)  # likewise, of each of its parts
+    new_inputs: list[str] = Field(default_factory=list)  # the parts that differ from the last sound run's
+    changes: list[Words] = Field(default_factory=list)  # to the model, since the policy that it found current
     period: int | None = None
+    dug_tonnes: float | None = None  # so far in that period, if it was given the service's ledger
     candidate: str | None = None  # its version
     start: Literal["warm", "cold"] | None = None
+    cold_because: Words | None = None
+    test: Test | None = None  # None if the candidate had no rival
+    steered: bool = False  # whether the policies were scored as steered
+    winner: Literal["candidate", "current"] | None = None  # whose destinations serve after a contest
     held_out: dict[str, list[str]] = Field(default_factory=dict)  # the simulations' names, by mine
     scores: Scores | None = None
     warnings: list[Words] = Field(default_factory=list)

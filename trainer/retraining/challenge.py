@@ -1,19 +1,32 @@
-"""Champion and challenger: train a candidate from today, and judge it against the current policy."""
+"""Champion and challenger: train a candidate from today, and judge it against the current destinations."""
 
 from dataclasses import dataclass, field, replace
 
+import polars as pl
+
 from supply_chain.errors import money
 from supply_chain.policy.policy import Policy
-from supply_chain.store.runs import Scores
+from supply_chain.store.runs import TESTS, Scores, Test
 from trainer.evaluation.misfit import misfit
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.paying import paid_by
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import RunMonitor
-from trainer.retraining.changes import keeps_clusters
-from trainer.retraining.holding_out import HeldOut, NoFairTestError, hold_out
+from trainer.problem.fingerprints import fitted_on
+from trainer.retraining.as_served import as_served
+from trainer.retraining.changes import edits
+from trainer.retraining.ground import Ground
+from trainer.retraining.holding_out import HeldOut, hold_out
 from trainer.retraining.inputs import RetrainingInputs
+from trainer.retraining.renewal import for_the_whole_period, renewed
+from trainer.retraining.starting import (
+    Current,
+    bar_to_warm_start,
+    changed_features,
+    chosen_caution,
+    large_change,
+)
+from trainer.settings import Settings
 from trainer.training import Job, Training, train
 
 _MORE_OVERFLOW = 1.1  # where neither policy has room, they overflow by about the same
@@ -21,67 +34,149 @@ _MORE_OVERFLOW = 1.1  # where neither policy has room, they overflow by about th
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    publish: bool
+    candidate_wins: bool
     reason: str
-    training: Training | None = None  # None if no fair test exists, so that none was trained
-    outcome: Outcome | None = None  # the candidate's: held out, or else on its own simulations
+    training: Training  # the candidate's
+    outcome: Outcome  # the candidate's, in the test
+    cold: str  # why the candidate started afresh. Empty if it started from the current policy
+    test: Test | None = None  # None if there was nothing to compare it with
     scores: Scores | None = None
     held_out: dict[str, list[str]] = field(default_factory=dict)
-    warm: bool = False
+    # The current destinations with today's model, and their outcome, if they won and cannot stay as they are.
+    renewal: tuple[Policy, Outcome] | None = None
+
+    @property
+    def to_publish(self) -> Policy | None:
+        """None if the current policy stays."""
+        if self.candidate_wins:
+            return self.training.policy
+        return self.renewal[0] if self.renewal else None
 
 
 def challenge(
-    inputs: RetrainingInputs, current: Policy | None, monitor: RunMonitor, vacancy: str = ""
+    inputs: RetrainingInputs, current: Current | None, monitor: RunMonitor, vacancy: str = ""
 ) -> Verdict:
-    """`vacancy` says why there is no current policy."""
-    model, blocks = inputs.reading.model, inputs.reading.blocks
-    if current and (cause := misfit(current, model)):
-        current, vacancy = None, f"The current policy no longer fits the model: {cause}."
-    try:
-        held = hold_out(model, blocks, current)
-    except NoFairTestError as cause:
-        if current:
-            return Verdict(False, f"The current policy stays, as no fair test exists: {cause}")
-        held = HeldOut(blocks, blocks, {})
-    training, warm = _train_candidate(inputs, held, current, monitor)
-    candidate = training.policy
+    """`vacancy` says why there is no current policy. Whatever wins holds today's model."""
+    model = inputs.reading.model
+    if current is None:
+        return _uncontested(inputs, vacancy, monitor)
+    policy = current.policy
+    if cause := misfit(policy, model) or changed_features(policy, model):
+        return _uncontested(inputs, f"The current policy no longer fits the model: {cause}.", monitor)
+    bar = bar_to_warm_start(policy, model, inputs.terms)
+    verdict = _contest(inputs, policy, bar or large_change(current, model), monitor)
+    if verdict.cold and not (bar or verdict.candidate_wins):
+        # The old clusters still do well, and might do better with destinations for today's model.
+        second = _contest(inputs, policy, "", monitor)
+        if second.candidate_wins:
+            return replace(second, reason=f"A cold start was tried first, and was worse. {second.reason}")
+    return verdict
+
+
+def _uncontested(inputs: RetrainingInputs, vacancy: str, monitor: RunMonitor) -> Verdict:
+    """Some simulations are held out all the same, so that tomorrow's test can be on unseen ones."""
+    held = hold_out(inputs.reading.model, inputs.reading.blocks, None)
+    training = _candidate(inputs, held, None, inputs.terms.settings, monitor)
+    cold = "there was no policy to start from"
     if not held.held_out:
         reason = f"{vacancy} With a single simulation, none could be held out."
-        return Verdict(True, reason, training, training.outcome)
-    settings = inputs.terms.settings
-    trial = Trial(inputs.survey, settings.seed, settings.threads, monitor.progress)
-    outcome = evaluate(candidate, held.scoring, "rolling", trial)
+        return Verdict(True, reason, training, training.outcome, cold)
+    outcome = as_served(training.policy, inputs.ground(held.scoring), _trial(inputs, monitor))
     scores = Scores(scenarios=len(outcome.objectives), candidate=outcome.figures.objective)
-    publish, reason = True, vacancy
-    if current:
-        # Left in service, a policy decides by the model that it holds, and is paid by today's.
-        rival = paid_by(model, current, held.scoring, "rolling", trial)
-        scores = _paired(outcome, rival)
-        publish, reason = _judged(scores, candidate.version == current.version)
-        if (spilt := _overflow(rival)) > _overflow(outcome) * _MORE_OVERFLOW:
-            publish, reason = True, f"The current policy would pass today's capacities by {spilt:,.0f} t."
-    return Verdict(publish, reason, training, outcome, scores, held.held_out, warm)
+    return Verdict(True, vacancy, training, outcome, cold, None, scores, held.held_out)
 
 
-def _train_candidate(
-    inputs: RetrainingInputs, held: HeldOut, current: Policy | None, monitor: RunMonitor
-) -> tuple[Training, bool]:
-    model, terms, start = inputs.reading.model, inputs.terms, None
-    settings = terms.settings
-    if current and not terms.cold and keeps_clusters(current, model, settings.clusters):
-        start, chosen = current, current.provenance.settings
+def _contest(inputs: RetrainingInputs, current: Policy, cold: str, monitor: RunMonitor) -> Verdict:
+    settings, caution = inputs.terms.settings, chosen_caution(current)
+    if not cold and inputs.terms.keep_caution and caution is not None:
         # The start has seen the folds, so cross-validation from it would find too little need for caution.
-        # A policy of one scenario, or of the paper's method, had no caution to choose.
-        had_choice = chosen.get("method") == settings.method and current.provenance.figures["scenarios"] > 1
-        if terms.keep_caution and had_choice:
-            settings = replace(settings, caution=chosen["caution"])
-    job = Job(model, held.fitting, inputs.reading.files, inputs.survey, start)
-    return train(job, settings, monitor), start is not None
+        settings = replace(settings, caution=caution)
+    alike = not cold and settings.caution == caution
+    held = hold_out(inputs.reading.model, inputs.reading.blocks, current, alike)
+    training = _candidate(inputs, held, None if cold else current, settings, monitor)
+
+    rival, fitting = current, inputs.ground(held.fitting)
+    if lacking := _out_of_date(current, inputs, fitting):
+        monitor.progress("Renewing the current policy", 0, None)
+        origin = {
+            "settings": current.provenance.settings,
+            "simulations": fitted_on(inputs.reading.model, held.fitting, current),
+        }
+        provenance = training.policy.provenance.model_copy(update=origin)
+        rival = renewed(current, inputs.reading.model, fitting, inputs.survey, provenance)
+
+    scoring, trial = inputs.ground(held.scoring), _trial(inputs, monitor)
+    outcome, theirs = as_served(training.policy, scoring, trial), as_served(rival, scoring, trial)
+    scores = _paired(outcome, theirs)
+    wins, finding = _judged(outcome, theirs)
+    if training.policy.version == current.version:
+        wins, finding = False, "The candidate came out the same."
+    renewal = None
+    if wins:
+        decision = ""
+    elif lacking:
+        decision = f" The current destinations are published again, with {lacking}."
+        renewal = _with_figures(rival, fitting, trial), theirs
+    else:
+        decision = " The current policy stays."
+    steered = ", both steered," if trial.steer else ""
+    reason = f"{finding}{decision} The test{steered} was on {TESTS[held.test]}."
+    return Verdict(wins, reason, training, outcome, cold, held.test, scores, held.held_out, renewal)
 
 
-def _overflow(outcome: Outcome) -> float:
-    """It earns money that no plant could, so an objective with more of it cannot be compared."""
-    return sum(outcome.figures.overflow.values())
+def _candidate(
+    inputs: RetrainingInputs, held: HeldOut, start: Policy | None, settings: Settings, monitor: RunMonitor
+) -> Training:
+    model, ground = inputs.reading.model, inputs.ground(held.fitting)
+    training = train(Job(model, ground.rest, inputs.reading.files, inputs.survey, start), settings, monitor)
+    policy = for_the_whole_period(training.policy, ground, inputs.survey)
+    # Tomorrow more will have been dug, and the simulations must be known again as they were given.
+    provenance = policy.provenance.model_copy(update={"simulations": fitted_on(model, held.fitting, start)})
+    return replace(training, policy_if_any=replace(policy, provenance=provenance))
+
+
+def _trial(inputs: RetrainingInputs, monitor: RunMonitor) -> Trial:
+    settings = inputs.terms.settings
+    return Trial(inputs.survey, settings.seed, settings.threads, monitor.progress, inputs.terms.steer)
+
+
+def _out_of_date(current: Policy, inputs: RetrainingInputs, ground: Ground) -> str:
+    """What it lacks to serve today. Empty if it could stay as it is."""
+    period = inputs.survey.period
+    if edits(current.model.text, inputs.reading.model):
+        return "today's prices and limits"
+    if current.provenance.first_period > period:
+        return f"a plan from period {period}"
+    if inputs.terms.steer and not _holds_the_schedule(current, ground, period):
+        return "today's schedule, for steering"
+    return ""
+
+
+def _holds_the_schedule(policy: Policy, ground: Ground, period: int) -> bool:
+    """Whether it expects the same blocks in each period from this one on."""
+    if policy.steering is None:
+        return False
+    entries = policy.steering.entries
+    held = pl.DataFrame(
+        {"id": pl.Series(entries.ids(), dtype=pl.String), "period": entries.period.astype(int)}
+    )
+    for index, mine in enumerate(policy.model.mines):
+        blocks = ground.whole[mine]
+        today = pl.DataFrame(
+            {"id": blocks.block_id.cast(pl.String).fill_null(""), "period": blocks.period.astype(int)}
+        )
+        was = held.filter((entries.mine == index) & (entries.period >= period) & (entries.fraction > 0))
+        now = today.filter((blocks.period >= period) & (blocks.fraction > 0)).unique()
+        if not was.sort("id", "period").equals(now.sort("id", "period")):
+            return False
+    return True
+
+
+def _with_figures(policy: Policy, ground: Ground, trial: Trial) -> Policy:
+    """Those that training records: on its own simulations, with hindsight."""
+    found = evaluate(policy, ground.rest, "hindsight", replace(trial, steer=False)).figures
+    figures = {name: getattr(found, name) for name in ("objective", "npv", "penalty", "scenarios")}
+    return replace(policy, provenance=policy.provenance.model_copy(update={"figures": figures}))
 
 
 def _paired(candidate: Outcome, current: Outcome) -> Scores:
@@ -94,14 +189,18 @@ def _paired(candidate: Outcome, current: Outcome) -> Scores:
     )
 
 
-def _judged(scores: Scores, same: bool) -> tuple[bool, str]:
-    assert scores.current is not None
-    if same:
-        return False, "The current policy stays: the candidate came out the same."
-    figures = (
-        f"on {scores.scenarios} held-out scenario(s) the candidate earns {money(scores.candidate)} and "
-        f"the current policy {money(scores.current)}."
+def _judged(candidate: Outcome, current: Outcome) -> tuple[bool, str]:
+    """An overflow earns money that no plant could, so an objective with more of it cannot be compared."""
+    ours, theirs = (sum(one.figures.overflow.values()) for one in (candidate, current))
+    spills = (
+        f"would pass today's capacities by {max(ours, theirs):,.0f} t, against {min(ours, theirs):,.0f} t."
     )
-    if scores.candidate >= scores.current:
-        return True, f"The candidate is not worse: {figures}"
-    return False, f"The current policy stays, as the candidate is worse: {figures}"
+    if theirs > ours * _MORE_OVERFLOW:
+        return True, f"The current destinations {spills}"
+    if ours > theirs * _MORE_OVERFLOW:
+        return False, f"The candidate is worse: it {spills}"
+    wins = candidate.figures.objective >= current.figures.objective
+    return wins, (
+        f"The candidate is {'not ' if wins else ''}worse: on {len(candidate.objectives)} scenario(s) it earns "
+        f"{money(candidate.figures.objective)}, and the current destinations {money(current.figures.objective)}."
+    )

@@ -1,19 +1,116 @@
-"""What an edit of the model file means for the clusters of the policy that was trained before it."""
+"""What an edit of the model file changed, key by key, and whether that is much."""
 
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from supply_chain.errors import listing
 from supply_chain.model.model import Model
-from supply_chain.policy.policy import Policy
-from trainer.evaluation.misfit import meaning
+
+# Of a price, cost or limit. Clusters are drawn where the destinations' worths cross, and this moves that a long way.
+LARGE = 0.2
+_NAMED_IN_A_SENTENCE = 3
+_NUMBER = re.compile(r"(?<![\w.])(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# The keys that move those crossings. The others name things, say how files are read, or give the opening stocks.
+_MONEY_AND_LIMITS = re.compile(
+    r"discount|(parameters|supplies|site)\.|locations\.(?!.*\.opening\.)|mines\..*\.route_cost\."
+)
 
 
-def keeps_clusters(policy: Policy, model: Model, clusters: object) -> bool:
-    """Whether a policy that fits has the clusters that the model, or else the setting, now asks for."""
+@dataclass(frozen=True)
+class Edit:
+    key: str  # as the model file would write it, with a material's name for its place in the list
+    old: Any  # None if it is new
+    new: Any  # None if it is gone
 
-    def asked(of: Model, count: object) -> list[object]:
-        return [
-            (meaning(of, features), material.scale, count or material.clusters)
-            for mine in of.mines.values()
-            for material in mine.materials
-            if (features := of.features_of(material))
-        ]
+    def __str__(self) -> str:
+        if self.old is None:
+            return f"{self.key} = {_shown(self.new)} is new"
+        if self.new is None:
+            return f"{self.key} = {_shown(self.old)} is gone"
+        if _is_series(self.old) and _is_series(self.new) and len(self.old) == len(self.new):
+            differing = np.flatnonzero(np.array(self.old) != np.array(self.new)).tolist()
+            first, others = differing[0], len(differing) - 1
+            told = f"{self.key} went from {_shown(self.old[first])} to {_shown(self.new[first])}"
+            return f"{told} in place {first + 1}" + (f", and changed in {others} more" if others else "")
+        return f"{self.key} went from {_shown(self.old)} to {_shown(self.new)}"
 
-    return asked(policy.model, policy.provenance.settings.get("clusters")) == asked(model, clusters)
+    @property
+    def is_large(self) -> bool:
+        """A price, cost or limit that is new, gone, written another way, or moved by more than LARGE."""
+        if not _MONEY_AND_LIMITS.match(self.key):
+            return False
+        if isinstance(self.old, str) and isinstance(self.new, str):
+            old, new = (_NUMBER.findall(one) for one in (self.old, self.new))
+            if _form(self.old) != _form(self.new):
+                return True
+            return any(
+                _moved(*(float(one.replace("_", "")) for one in pair)) for pair in zip(old, new, strict=True)
+            )
+        if all(isinstance(one, int | float) or _is_series(one) for one in (self.old, self.new)):
+            lengths = {len(one) for one in (self.old, self.new) if isinstance(one, list)}
+            return len(lengths) > 1 or _moved(self.old, self.new)
+        return True
+
+
+def edits(old: str, new: Model) -> list[Edit]:
+    """From an earlier model file's text. Comments, layout and the names of the block files do not count."""
+    was, now = dict(_keys(old)), dict(_keys(new.text))
+    found = (Edit(key, was.get(key), now.get(key)) for key in now | was)
+    return [one for one in found if one.old != one.new and repr(one.old) != repr(one.new)]  # NaN != NaN
+
+
+def sentence(changes: list[str]) -> str:
+    """The first few, with a space after it. Empty if there are none."""
+    if not changes:
+        return ""
+    rest = len(changes) - _NAMED_IN_A_SENTENCE
+    more = f"; and {rest:,} more" if rest > 0 else ""
+    return f"The model changed: {'; '.join(changes[:_NAMED_IN_A_SENTENCE])}{more}. "
+
+
+def _keys(text: str) -> Iterator[tuple[str, Any]]:
+    document = tomllib.loads(text)
+    for mine in document["mines"].values():
+        mine.pop("blocks", None)
+        mine.pop("schedule", None)
+        mine["materials"] = {one["name"]: one for one in mine["materials"]}
+        mine["order of materials"] = list(mine["materials"])
+    return _flattened(document, "")
+
+
+def _flattened(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _is_series(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(one, int | float) for one in value)
+
+
+def _form(formula: str) -> str:
+    """All but its numbers, spaces and letter case."""
+    return "".join(_NUMBER.sub("0", formula).split()).casefold()
+
+
+def _moved(old: float | list[float], new: float | list[float]) -> bool:
+    """Over all periods together, so that one period's shutdown is no large change."""
+    was, now = np.broadcast_arrays(np.array(old, float), np.array(new, float))
+    return bool(np.abs(now - was).sum() > LARGE * np.abs(was).sum())
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{value:,}".removesuffix(".0")
+    if isinstance(value, list):
+        return f"[{listing(map(_shown, value))}]"
+    return f'"{value}"' if isinstance(value, str) else str(value)

@@ -1,13 +1,15 @@
-"""Set aside the simulations on which the candidate and the current policy are scored."""
+"""Choose the fairest test at hand: the simulations on which the candidate and the current policy are scored."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from supply_chain.arrays import Flags
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
+from supply_chain.store.runs import TESTS, Test
 from trainer.problem.fingerprints import fitted_on, recognised, simulation_digests
 from trainer.problem.subsets import only
 
@@ -16,50 +18,46 @@ HELD_OUT = 0.25  # of each mine's simulations
 
 @dataclass(frozen=True)
 class HeldOut:
-    """By mine. A mine with one simulation has nothing uncertain to hold out, and is on both sides."""
+    """By mine. A mine from which nothing is held out is on both sides."""
 
     fitting: dict[str, Blocks]
     scoring: dict[str, Blocks]
     held_out: dict[str, list[str]]  # the simulations' names
+    test: Test  # the least fair of the mines'
 
 
-class NoFairTestError(Exception):
-    """Its message says why, and what to supply."""
+def hold_out(
+    model: Model, blocks: Mapping[str, Blocks], current: Policy | None, alike: bool = False
+) -> HeldOut:
+    """The choice goes by content, so the same simulations are held out in run after run.
 
-
-def hold_out(model: Model, blocks: Mapping[str, Blocks], current: Policy | None) -> HeldOut:
-    """The choice goes by content, so the same simulations are held out in run after run."""
+    `alike` says that the candidate will have the current policy's clusters and caution. Then neither can fit the
+    simulations' luck more closely than the other, and they may be compared on those that both were fitted on.
+    """
     fitting, scoring, held_out = dict(blocks), dict(blocks), {}
+    uncertain: list[Test] = []
+    single: list[Test] = []  # a mine with one simulation has nothing to hold out
     fingerprints = fitted_on(model, blocks, None)
     for mine, own in blocks.items():
-        digests = simulation_digests(model, own)
-        if len(set(digests)) == 1:
-            continue
-        seen = np.zeros(len(digests), bool)
-        if current:
-            if mine not in current.provenance.simulations:
-                raise NoFairTestError(
-                    "the current policy does not record its simulations. Train a policy with this release, "
-                    "and publish it by hand."
-                )
-            seen = recognised(model, own, current.provenance.simulations[mine])
-        unseen = [index for index in np.argsort(digests).tolist() if not seen[index]]
-        if not unseen:
-            raise NoFairTestError(
-                f"the current policy was fitted on all {len(digests)} simulations of mine {mine}. Supply "
-                "some that it has not seen, with --blocks or in the model's files."
-            )
-        chosen = unseen[: max(round(HELD_OUT * len(digests)), 1)]
+        order, seen = np.argsort(simulation_digests(model, own)).tolist(), _seen(model, own, current)
+        unseen = [index for index in order if not seen[index]]
+        chosen = (unseen or order)[: max(round(HELD_OUT * len(order)), 1)]
         # A second copy of a held-out simulation must not be fitted on either.
         held = recognised(model, own, [fingerprints[mine][index] for index in chosen])
         if held.all():
-            continue
-        fitting[mine] = only(own, np.flatnonzero(~held))
-        scoring[mine] = only(own, np.flatnonzero(held & ~seen))
-        held_out[mine] = list(scoring[mine].simulations)
-    if not held_out:
-        raise NoFairTestError(
-            "a single simulation cannot be both fitted on and held out. Supply two or more that differ, or "
-            "train a policy and publish it by hand."
-        )
-    return HeldOut(fitting, scoring, held_out)
+            single.append("seen_by_candidate" if unseen else "seen_by_both")
+        elif alike and not unseen:
+            uncertain.append("seen_by_both")
+        else:
+            uncertain.append("unseen" if unseen else "seen_by_current")
+            fitting[mine] = only(own, np.flatnonzero(~held))
+            scoring[mine] = only(own, np.flatnonzero(held & ~seen if unseen else held))
+            held_out[mine] = list(scoring[mine].simulations)
+    return HeldOut(fitting, scoring, held_out, max(uncertain or single, key=list(TESTS).index))
+
+
+def _seen(model: Model, blocks: Blocks, current: Policy | None) -> Flags:
+    """[simulation]. A policy that does not record its own may have seen any."""
+    if current and blocks.mine in current.provenance.simulations:
+        return recognised(model, blocks, current.provenance.simulations[blocks.mine])
+    return np.full(len(blocks.simulations), current is not None)

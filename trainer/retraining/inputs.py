@@ -2,28 +2,38 @@
 
 import hashlib
 import json
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
+import polars as pl
+
+from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.reading import Reading, block_overrides, read_mines
 from supply_chain.errors import InputError
 from supply_chain.inventory.stocks_file import read_stocks
+from supply_chain.inventory.stocktake import Dug, Stocktake
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from supply_chain.model.model import Model
 from supply_chain.model.periods import period_named
 from trainer.problem.fingerprints import row_digests
+from trainer.retraining.ground import Ground
 from trainer.settings import Settings
+
+_SHORT = 16  # hexadecimal digits, which tell one night's input from the last
 
 
 @dataclass(frozen=True)
 class Terms:
-    """How the candidate is trained."""
+    """How the candidate is trained and judged."""
 
     settings: Settings
     keep_caution: bool = True  # a warm start takes the current policy's caution, and not the settings'
     cold: bool = False  # start afresh, even if the current policy could be the start
+    steer: bool = False  # score both policies as a service that steers would run them
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class Request:
     blocks: list[str] | None = None  # as --blocks gives them
     period: int | str | None = None  # None: the calendar's
     stocks: Path | None = None
+    ledger: Callable[[Model], Stocktake] | None = None  # reads the service's inventory, in place of those two
 
 
 @dataclass(frozen=True)
@@ -41,10 +52,27 @@ class RetrainingInputs:
     survey: Survey
     terms: Terms
     warnings: list[str]
+    dug: Dug | None = None  # None: all of the period's blocks are still to come
+
+    def ground(self, blocks: Mapping[str, Blocks]) -> Ground:
+        """Of some of the reading's simulations."""
+        return Ground.of(blocks, self.survey.period, self.dug)
+
+    @property
+    def dug_tonnes(self) -> float | None:
+        return float(self.dug.loads.filter(~pl.col("is_earlier"))["tonnes"].sum()) if self.dug else None
 
     def digest(self) -> str:
         """Of what they mean: comments, file names and formats, row order and numbering do not count."""
-        model, survey = self.reading.model, self.survey
+        return _hash(list(self._meaning.values()))
+
+    def digests(self) -> dict[str, str]:
+        """Likewise, of the model, the blocks, the survey and the options."""
+        return {part: _hash(meaning)[:_SHORT] for part, meaning in self._meaning.items()}
+
+    @cached_property
+    def _meaning(self) -> dict[str, object]:
+        """What is absent adds nothing, so that a store's older digests, and its rollbacks, still hold."""
         mines = {
             mine: sorted(
                 row_digests(
@@ -53,34 +81,71 @@ class RetrainingInputs:
             )
             for mine, one in self.reading.blocks.items()
         }
-        meaning = [
-            model.model_dump(exclude={"mines": {"__all__": {"blocks", "schedule"}}}),
-            mines,
-            [survey.period, survey.stock.astype("f4").tolist(), survey.incoming.astype("f4").tolist()],
-            asdict(replace(self.terms, settings=replace(self.terms.settings, threads=None))),
-        ]
-        return hashlib.sha256(json.dumps(meaning, default=str).encode()).hexdigest()
+        survey = self.survey
+        state = [survey.period, survey.stock.astype("f4").tolist(), survey.incoming.astype("f4").tolist()]
+        for name, more in (("used", survey.used), ("sent", survey.sent), ("bought", survey.bought)):
+            if more is not None and more.any():
+                state.append([name, more.astype("f4").tolist()])
+        if self.dug and len(loads := self.dug.loads):
+            state.append(loads.cast({pl.Float64: pl.Float32}).sort(loads.columns).write_csv())
+        options = asdict(replace(self.terms, settings=replace(self.terms.settings, threads=None)))
+        if not self.terms.steer:
+            del options["steer"]
+        return {
+            "model": self.reading.model.model_dump(exclude={"mines": {"__all__": {"blocks", "schedule"}}}),
+            "blocks": mines,
+            "survey": state,
+            "options": options,
+        }
+
+
+def _hash(meaning: object) -> str:
+    return hashlib.sha256(json.dumps(meaning, default=str).encode()).hexdigest()
 
 
 def read_request(request: Request) -> RetrainingInputs:
     """Raises InputError."""
-    model, warnings = load_model(request.model), list[str]()
-    period = _period(model, request.period, warnings)
+    model, dug = load_model(request.model), None
     skipped: list[str] = []
-    if request.stocks:
-        survey = read_stocks(model, request.stocks, period, skipped)
+    if request.ledger:
+        stocktake = _stocktake(model, request, request.ledger)
+        survey, dug, warnings = stocktake.survey, stocktake.dug, stocktake.warnings
     else:
-        survey = Survey.opening(model, period)
-        if period > 1 and any(one.stockpile or one.lag for one in model.locations.values()):
-            warnings.append(
-                f"There is no --stocks, so period {period} is planned as if the stockpiles held the model's "
-                "opening stocks and nothing were on its way. Give today's survey."
-            )
+        survey, warnings = _survey(model, request, skipped)
     reading = read_mines(model, block_overrides(model, request.blocks))
     reading.notes += skipped
     if request.stocks:
         reading.files.append(request.stocks)
-    return RetrainingInputs(reading, survey, request.terms, warnings + reading.warnings)
+    return RetrainingInputs(reading, survey, request.terms, warnings + reading.warnings, dug)
+
+
+def _stocktake(model: Model, request: Request, read: Callable[[Model], Stocktake]) -> Stocktake:
+    if request.stocks:
+        raise InputError(
+            "--ledger takes the place of --stocks. Give one of them, or send the survey to the service."
+        )
+    stocktake = read(model)
+    period = stocktake.survey.period
+    if request.period is not None and period_named(model, request.period, "--from-period") != period:
+        raise InputError(
+            f"--from-period is {request.period}, but the service's inventory is in period {period}. Leave the option "
+            "out, or first move the inventory on with a survey."
+        )
+    return stocktake
+
+
+def _survey(model: Model, request: Request, skipped: list[str]) -> tuple[Survey, list[str]]:
+    """With its warnings."""
+    warnings: list[str] = []
+    period = _period(model, request.period, warnings)
+    if request.stocks:
+        return read_stocks(model, request.stocks, period, skipped), warnings
+    if period > 1 and any(one.stockpile or one.lag for one in model.locations.values()):
+        warnings.append(
+            f"There is no --stocks, so period {period} is planned as if the stockpiles held the model's "
+            "opening stocks and nothing were on its way. Give today's survey, or the service's --ledger."
+        )
+    return Survey.opening(model, period), warnings
 
 
 def _period(model: Model, given: int | str | None, warnings: list[str]) -> int:

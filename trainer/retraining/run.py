@@ -1,16 +1,30 @@
 """One run of retraining, from the store's lock to its outcome."""
 
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from supply_chain.errors import OrerouteError, PolicyError
+from supply_chain.files.atomic import replacing
+from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy
 from supply_chain.policy.policy import Policy
 from supply_chain.store.runs import Run, run_folder, runs_of
 from supply_chain.store.store import Store
 from supply_chain.store.writing import Writer, writing
 from trainer.monitor import RunMonitor
+from trainer.retraining.changes import edits, sentence
 from trainer.retraining.inputs import Request, RetrainingInputs, read_request
-from trainer.retraining.summary import CANDIDATE_REPORT, write_summary
+from trainer.retraining.starting import Current
+from trainer.retraining.summary import CANDIDATE_REPORT, RENEWED_REPORT, write_summary
+
+if TYPE_CHECKING:
+    from trainer.retraining.challenge import Verdict
+
+_CLUSTERED_FOR = "clustered-for.toml"  # in the folder of a run that published the clusters of an earlier one
+
+
+class ChangeWithheldError(OrerouteError):
+    """A rollback keeps the service on another model than the one given."""
 
 
 def retrain(
@@ -23,8 +37,13 @@ def retrain(
         run = writer.begin_run()
         try:
             inputs = early or read_request(request)
-            run = run.having(inputs=inputs.digest(), period=inputs.survey.period, warnings=inputs.warnings)
-            run = _decide(writer, run, inputs, monitor)
+            run = _given(store, run, inputs)
+            current, vacancy = _current(store)
+            if current:
+                run = run.having(
+                    changes=list(map(str, edits(current.policy.model.text, inputs.reading.model)))
+                )
+            run = _decide(writer, run, inputs, (current, vacancy), monitor)
         except BaseException as error:
             with suppress(OrerouteError):  # a full disk must not hide the first fault
                 _end(writer, run.having(outcome="failed", reason=_cause(error)))
@@ -32,43 +51,103 @@ def retrain(
         return _end(writer, run), inputs.reading.notes
 
 
-def _decide(writer: Writer, run: Run, inputs: RetrainingInputs, monitor: RunMonitor) -> Run:
-    store = writer.store
-    current, vacancy = _current(store)
-    if current and (settled := _settled(store, run)):
+def _given(store: Store, run: Run, inputs: RetrainingInputs) -> Run:
+    digests = inputs.digests()
+    before = next((one.digests for one in runs_of(store) if one.succeeded), {})
+    return run.having(
+        inputs=inputs.digest(),
+        digests=digests,
+        new_inputs=[part for part, digest in before.items() if digests.get(part) != digest],
+        period=inputs.survey.period,
+        dug_tonnes=inputs.dug_tonnes,
+        warnings=inputs.warnings,
+    )
+
+
+def _decide(
+    writer: Writer, run: Run, inputs: RetrainingInputs, found: tuple[Current | None, str], monitor: RunMonitor
+) -> Run:
+    """`found` is what `_current` gave."""
+    store, (current, vacancy) = writer.store, found
+    if current and (rollback := _rolled_back(store, run)):
+        _check_nothing_is_withheld(run, rollback)
+        return run.having(outcome="unchanged", reason=rollback)
+    # An earlier release may have judged these very inputs, and kept a policy with the old model.
+    if current and not run.changes and (settled := _settled(store, run)):
         return run.having(outcome="unchanged", reason=settled)
 
     # A run with unchanged inputs ends before the search and the plots are even imported.
-    from trainer.report.writing import write_report
     from trainer.retraining.challenge import challenge
 
     verdict = challenge(inputs, current, monitor, vacancy)
-    run = run.having(outcome="kept", reason=verdict.reason, scores=verdict.scores, held_out=verdict.held_out)
-    if not (verdict.training and verdict.outcome and (candidate := verdict.training.policy)):
-        return run
-    run = run.having(candidate=candidate.version, start="warm" if verdict.warm else "cold")
+    run = _judged(run, verdict).having(outcome="kept", steered=inputs.terms.steer)
     monitor.progress("Reporting", 0, None)
-    report = run_folder(store, run.number) / CANDIDATE_REPORT
-    write_report(report, verdict.outcome, policy=candidate, training=verdict.training)
-    if not verdict.publish:
+    _write_reports(store, run, verdict)
+    if (policy := verdict.to_publish) is None:
         return run
-    if current and candidate.version in store.history().withdrawn:
-        return run.having(reason=f"The candidate is version {candidate.version}, which was rolled back.")
-    writer.publish(candidate, verdict.reason, run.inputs)
+    if current and policy.version in store.history().withdrawn:
+        rollback = f"Tonight's policy is version {policy.version}, which was rolled back."
+        _check_nothing_is_withheld(run, rollback)
+        return run.having(reason=rollback, winner="current")
+    if current and not (verdict.cold and verdict.candidate_wins):
+        with replacing(run_folder(store, run.number) / _CLUSTERED_FOR) as stream:
+            stream.write(current.clustered_for.encode())
+    writer.publish(policy, run.reason, run.inputs)
     return run.having(outcome="published")
 
 
-def _current(store: Store) -> tuple[Policy | None, str]:
+def _judged(run: Run, verdict: "Verdict") -> Run:
+    return run.having(
+        reason=sentence(run.changes) + verdict.reason,
+        candidate=verdict.training.policy.version,
+        start="cold" if verdict.cold else "warm",
+        cold_because=verdict.cold or None,
+        test=verdict.test,
+        winner="candidate" if verdict.candidate_wins else "current",
+        scores=verdict.scores,
+        held_out=verdict.held_out,
+    )
+
+
+def _write_reports(store: Store, run: Run, verdict: "Verdict") -> None:
+    from trainer.report.writing import write_report
+
+    folder = run_folder(store, run.number)
+    write_report(folder / CANDIDATE_REPORT, verdict.outcome, training=verdict.training)
+    if verdict.renewal:
+        policy, outcome = verdict.renewal
+        write_report(folder / RENEWED_REPORT, outcome, policy=policy)
+
+
+def _check_nothing_is_withheld(run: Run, rollback: str) -> None:
+    if run.changes:
+        raise ChangeWithheldError(
+            f"{sentence(run.changes)}The service does not have that. {rollback} Put the model file back, or correct "
+            "it, or undo the rollback with oreroute store rollback --to."
+        )
+
+
+def _current(store: Store) -> tuple[Current | None, str]:
     """Or else why there is none."""
     if not (version := store.history().current):
         return None, "The store held no policy."
     file = store.file_of(version)
     try:
-        return load_policy(file), ""
+        policy = load_policy(file)
     except PolicyError as error:
         if not _is_lost(error):
             raise
         return None, f"The current policy, {version}, is missing or damaged."
+    return Current(policy, _clustered_for(store, policy)), ""
+
+
+def _clustered_for(store: Store, policy: Policy) -> str:
+    """Its own model, unless the run that published it left an older one."""
+    for run in runs_of(store):
+        if run.outcome == "published" and run.version == policy.version:
+            with suppress(OSError, ValueError, OrerouteError):
+                return parse_model((run_folder(store, run.number) / _CLUSTERED_FOR).read_text("utf-8")).text
+    return policy.model.text
 
 
 def _is_lost(error: PolicyError) -> bool:
@@ -77,8 +156,8 @@ def _is_lost(error: PolicyError) -> bool:
     return cause is not None and (isinstance(cause, FileNotFoundError) or not isinstance(cause, OSError))
 
 
-def _settled(store: Store, run: Run) -> str | None:
-    """Why these inputs need no second look, if so."""
+def _rolled_back(store: Store, run: Run) -> str | None:
+    """Who went back from the version that these inputs led to, if anyone."""
     history = store.history()
     earlier = [one for one in runs_of(store) if one.succeeded]
     # The history counts too, since a run may crash after it has published, and old runs are pruned.
@@ -90,6 +169,13 @@ def _settled(store: Store, run: Run) -> str | None:
                 f"These inputs led to version {version}, which {change.by} rolled back on "
                 f"{change.at:%Y-%m-%d}. The rollback stands until the inputs change."
             )
+    return None
+
+
+def _settled(store: Store, run: Run) -> str | None:
+    """Why these inputs need no second look, if so."""
+    history = store.history()
+    earlier = (one for one in runs_of(store) if one.succeeded)
     same = [one for one in earlier if one.inputs == run.inputs and one.version == history.current]
     if first := next((one for one in same if one.outcome != "unchanged"), None):
         return f"The inputs are unchanged since run {first.number}, which found: {first.reason}"

@@ -6,14 +6,15 @@ from pathlib import Path
 import jinja2
 
 from supply_chain.files.atomic import replacing
-from supply_chain.store.runs import Run
+from supply_chain.store.runs import TESTS, Run
 
-REPORT, CANDIDATE_REPORT = "report.html", "candidate.html"
+REPORT, CANDIDATE_REPORT, RENEWED_REPORT = "report.html", "candidate.html", "renewed.html"
 
 
 def write_summary(folder: Path, run: Run) -> None:
     source = files(__package__).joinpath("summary.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    page = template.render(run=run, candidate=(folder / CANDIDATE_REPORT).exists() and CANDIDATE_REPORT)
+    candidate, renewed = ((folder / name).exists() and name for name in (CANDIDATE_REPORT, RENEWED_REPORT))
+    page = template.render(run=run, tests=TESTS, candidate=candidate, renewed=renewed)
     with replacing(folder / REPORT) as stream:
         stream.write(page.encode())

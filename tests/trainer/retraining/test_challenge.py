@@ -1,20 +1,22 @@
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 import pytest
 
 from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
+from supply_chain.policy.file import load_policy, save_policy
 from tests.mines import MODEL, small_blocks
 from trainer.evaluation.misfit import misfit
-from trainer.evaluation.scoring import evaluate
+from trainer.evaluation.scoring import Trial, evaluate
 from trainer.monitor import RunMonitor
 from trainer.problem.fingerprints import recognised
-from trainer.retraining.challenge import challenge
-from trainer.retraining.changes import keeps_clusters
+from trainer.retraining import challenge as challenging
 from trainer.retraining.holding_out import hold_out
 from trainer.retraining.inputs import RetrainingInputs, Terms
+from trainer.retraining.starting import Current, bar_to_warm_start, changed_features
 from trainer.settings import Settings
 from trainer.training import Job, train
 
@@ -35,19 +37,24 @@ def tonight(text=TEXT, rows=ROWS, period=1, **settings):
     return RetrainingInputs(read_mines(model, {"pit": rows}), survey, Terms(replace(QUICK, **settings)), [])
 
 
+def challenge(inputs, policy, vacancy=""):
+    current = policy and Current(policy, policy.model.text)
+    return challenging.challenge(inputs, current, RunMonitor(), vacancy)
+
+
 def trained(inputs):
     return train(Job(inputs.reading.model, inputs.reading.blocks), inputs.terms.settings).policy
 
 
 @pytest.fixture(scope="module")
 def first():
-    return challenge(tonight(), None, RunMonitor(), "There was none.")
+    return challenge(tonight(), None, "There was none.")
 
 
 def test_the_first_policy_leaves_simulations_for_tomorrows_test(first):
     reading, policy = tonight().reading, first.training.policy
     seen = recognised(reading.model, reading.blocks["pit"], policy.provenance.simulations["pit"])
-    assert first.publish and not first.warm and first.scores.current is None
+    assert first.candidate_wins and first.cold and first.scores.current is None
     assert first.held_out == {"pit": [str(index + 1) for index in range(8) if not seen[index]]}
     assert seen.sum() == 6
 
@@ -55,21 +62,19 @@ def test_the_first_policy_leaves_simulations_for_tomorrows_test(first):
 @pytest.mark.parametrize("period", [3, 6])
 def test_a_new_survey_is_judged_on_the_same_simulations(first, period):
     rows = ROWS.filter(pl.col("period") >= 3)
-    verdict = challenge(
-        tonight(rows=rows, period=period, caution="auto"), first.training.policy, RunMonitor()
-    )
+    verdict = challenge(tonight(rows=rows, period=period, caution="auto"), first.training.policy)
     assert verdict.held_out == first.held_out
-    assert verdict.warm and verdict.training.caution == 0
+    assert not verdict.cold and verdict.training.caution == 0
     assert verdict.training.policy.provenance.first_period == period
     assert verdict.outcome.reclaim == "rolling" and verdict.outcome.problem.survey.stock.sum() > 0
-    assert verdict.publish == (verdict.scores.candidate >= verdict.scores.current)
+    assert verdict.candidate_wins == (verdict.scores.candidate >= verdict.scores.current)
 
 
 def test_a_worse_candidate_is_not_published_and_a_better_one_is(first):
-    worse = challenge(tonight(clusters=1), first.training.policy, RunMonitor())
-    assert not worse.publish and "worse" in worse.reason and not worse.warm
-    better = challenge(tonight(), worse.training.policy, RunMonitor())
-    assert better.publish
+    worse = challenge(tonight(clusters=1), first.training.policy)
+    assert not worse.candidate_wins and "worse" in worse.reason and worse.cold
+    better = challenge(tonight(), worse.training.policy)
+    assert better.candidate_wins
     assert better.scores.current == pytest.approx(worse.scores.candidate)
     assert better.scores.candidate == pytest.approx(worse.scores.current)
 
@@ -77,25 +82,31 @@ def test_a_worse_candidate_is_not_published_and_a_better_one_is(first):
 def test_a_candidate_that_earns_the_same_is_not_worse():
     """With no choice anywhere, two versions must tie."""
     text = TEXT.replace('["lean", "rich", "dump"]', '["dump"]').partition("[locations.lean]")[0]
-    current = challenge(tonight(text), None, RunMonitor()).training.policy
-    verdict = challenge(tonight(text.replace("discount = 0.02", "discount = 0.03")), current, RunMonitor())
+    current = challenge(tonight(text), None).training.policy
+    verdict = challenge(tonight(text.replace("discount = 0.02", "discount = 0.03")), current)
     assert verdict.scores.candidate == verdict.scores.current < 0
-    assert verdict.publish
+    assert verdict.candidate_wins
 
 
-def test_a_policy_from_plain_train_is_tested_only_on_what_it_has_not_seen():
+def test_a_policy_from_plain_train_is_tested_on_what_it_has_not_seen_while_there_is_any():
     current = trained(tonight(rows=ROWS.filter(pl.col("sim") <= 7)))
     turned = ROWS.with_columns(sim=9 - pl.col("sim"))
-    assert challenge(tonight(rows=turned), current, RunMonitor()).held_out == {"pit": ["1"]}
-    untested = challenge(tonight(rows=turned.filter(pl.col("sim") > 1)), current, RunMonitor())
-    assert not untested.publish and not untested.training
-    assert "fitted on all 7 simulations of mine pit. Supply" in untested.reason
+    fair = challenge(tonight(rows=turned), current)
+    assert (fair.test, fair.held_out) == ("unseen", {"pit": ["1"]})
+
+    seen = turned.filter(pl.col("sim") > 1)
+    level = challenge(tonight(rows=seen), current)
+    assert (level.test, level.scores.scenarios, level.held_out) == ("seen_by_both", 7, {})
+    assert "both policies were fitted on" in level.reason
+
+    # More clusters could win by fitting the luck of the simulations alone, so they do not get to see the test's.
+    finer = challenge(tonight(rows=seen, clusters=30), current)
+    assert (finer.test, finer.scores.scenarios) == ("seen_by_current", 2)
+    assert len(finer.training.policy.provenance.simulations["pit"]) == 5
 
 
 def test_what_the_start_was_fitted_on_stays_seen(first):
-    second = challenge(
-        tonight(rows=small_blocks(4, seed=1)), first.training.policy, RunMonitor()
-    ).training.policy
+    second = challenge(tonight(rows=small_blocks(4, seed=1)), first.training.policy).training.policy
     reading = tonight(rows=ROWS.with_columns(ni=pl.col("ni").round(2))).reading
     assert hold_out(reading.model, reading.blocks, second).held_out == first.held_out
 
@@ -111,34 +122,63 @@ def test_a_copy_of_a_held_out_simulation_is_not_fitted_on():
     assert held and fitted and not held & fitted
 
 
-def test_a_single_simulation_fills_a_vacancy_and_replaces_nothing(first):
-    single = tonight(rows=small_blocks(1, seed=5))
-    assert challenge(single, None, RunMonitor()).publish
-    kept = challenge(single, first.training.policy, RunMonitor())
-    assert not kept.publish and "two or more" in kept.reason
+def test_a_single_simulation_fills_a_vacancy_and_its_tests_say_whom_they_favour(first):
+    rows = small_blocks(1, seed=5)
+    alone = challenge(tonight(rows=rows), None)
+    assert alone.candidate_wins and alone.test is None
+    assert challenge(tonight(rows=rows), first.training.policy).test == "seen_by_candidate"
+    dearer = challenge(tonight(edited("13_000", "13_130"), rows), alone.training.policy)
+    assert dearer.test == "seen_by_both" and "13_130" in dearer.to_publish.model.text
 
 
 def test_a_policy_of_one_simulation_hands_on_no_caution():
     estimated = trained(tonight(rows=small_blocks(1, seed=5)))
-    verdict = challenge(tonight(caution=1), estimated, RunMonitor())
-    assert verdict.warm and verdict.training.caution == 1
+    verdict = challenge(tonight(caution=1), estimated)
+    assert not verdict.cold and verdict.training.caution == 1
 
 
-def test_both_are_paid_by_the_new_model(first):
+def test_destinations_that_win_are_published_again_with_the_new_model(first, tmp_path):
     current, held = first.training.policy, list(map(int, first.held_out["pit"]))
-    dearer = edited('"nickel * 13_000 - 150 * tonnes"', '"2 * (nickel * 13_000 - 150 * tonnes)"')
-    dearer = dearer.replace("route_cost.dump = 0.5", "route_cost.dump = 1.0")
-    dearer += "targets.ni = { max = 50, penalty = 1 }\n"
-    verdict = challenge(tonight(dearer), current, RunMonitor())
+    doubled = edited('"nickel * 13_000 - 150 * tonnes"', '"2 * (nickel * 13_000 - 150 * tonnes)"')
+    for old, new in (
+        ("dump = 0.5", "dump = 1.0"),
+        ("= 20 }", "= 40 }"),
+        ("= 60 }", "= 120 }"),
+        ("2e6", "4e6"),
+    ):
+        doubled = doubled.replace(old, new)
+    verdict = challenge(tonight(doubled, clusters=1), current)
+    assert not verdict.candidate_wins and "with today's prices and limits" in verdict.reason
+
+    save_policy(verdict.to_publish, tmp_path / "renewed.policy")
+    renewed = load_policy(tmp_path / "renewed.policy")
+    assert renewed.model.text == doubled
+    for was, now in zip(current.materials["pit"], renewed.materials["pit"], strict=True):
+        np.testing.assert_array_equal(was.clusters.centroids, now.clusters.centroids)
+        np.testing.assert_array_equal(was.ranking[..., 0], now.ranking[..., 0])
+    # All money is doubled, so the same decisions earn twice as much.
     before = evaluate(current, tonight(rows=ROWS.filter(pl.col("sim").is_in(held))).reading.blocks).figures
-    assert verdict.warm
-    assert verdict.scores.current == pytest.approx(2 * before.npv - before.penalty)
+    assert verdict.scores.current == pytest.approx(2 * before.objective, rel=0.03)
+    was = current.provenance.figures["objective"]
+    assert renewed.provenance.figures["objective"] == pytest.approx(2 * was, rel=0.01)
 
 
-def test_a_new_destination_is_published_though_no_fair_test_exists():
+def test_steering_is_judged_as_it_is_served_and_needs_a_schedule(first):
+    current, inputs = first.training.policy, tonight(clusters=1)
+    inputs = replace(inputs, terms=replace(inputs.terms, steer=True))
+    verdict = challenge(inputs, current)
+    held = tonight(
+        rows=ROWS.filter(pl.col("sim").is_in(list(map(int, first.held_out["pit"]))))
+    ).reading.blocks
+    assert verdict.scores.current == evaluate(current, held, trial=Trial(steer=True)).figures.objective
+    assert verdict.outcome.steered and verdict.to_publish is None
+    assert challenge(inputs, replace(current, steering=None)).to_publish.steering
+
+
+def test_a_new_destination_is_published_with_no_rival():
     text = edited('"rich", "dump"]', '"rich", "dump", "far"]') + "[locations.far]\n"
-    verdict = challenge(tonight(text, clusters=1), trained(tonight()), RunMonitor())
-    assert verdict.publish and not verdict.warm
+    verdict = challenge(tonight(text, clusters=1), trained(tonight()))
+    assert verdict.candidate_wins and verdict.cold
     assert verdict.reason == "The current policy no longer fits the model: the locations changed (new: far)."
 
 
@@ -173,7 +213,8 @@ def test_a_changed_layout_is_a_misfit(first, old, new, cause):
 def test_other_edits_leave_a_policy_that_fits(first, old, new, warm):
     model = parse_model(edited(old, new))
     assert misfit(first.training.policy, model) is None
-    assert keeps_clusters(first.training.policy, model, None) == warm
+    policy = first.training.policy
+    assert bool(changed_features(policy, model) or bar_to_warm_start(policy, model, Terms(QUICK))) != warm
 
 
 def test_a_mine_with_one_simulation_is_on_both_sides():

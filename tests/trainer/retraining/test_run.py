@@ -1,26 +1,29 @@
 import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 import pytest
 
+import oreroute
 from supply_chain.errors import InputError
 from supply_chain.policy import file as policy_file
 from supply_chain.policy.file import load_policy
 from supply_chain.store.runs import run_folder, runs_of
 from supply_chain.store.store import Store
 from supply_chain.store.writing import writing
-from tests.mines import small_mine
+from tests.mines import small_blocks, small_mine
 from tests.stores import filled, variants
-from tests.walled_mines import GOLD, gold_mine
+from tests.walled_mines import gold_mine
 from trainer.monitor import RunMonitor
 from trainer.retraining.inputs import Request, Terms, read_request
-from trainer.retraining.run import retrain
+from trainer.retraining.run import ChangeWithheldError, retrain
 from trainer.settings import Settings
 
 TERMS = Terms(Settings(caution=0, particles=1, iterations=1, threads=1))
 OLD = variants(1)[0]  # of another mine, so it never fits
+RELEASED = Path(__file__).parents[2] / "compatibility/format-1/store"
 STOCKS = "location,tonnes,ni,fe,arrival\nrich,9000,1.6,14,\nplant,12000,1.5,14,2\n"
 
 
@@ -82,16 +85,31 @@ def test_any_change_of_meaning_is_a_change(folder, first_night, file, old, new):
 
 
 @pytest.mark.parametrize("how", ["rollback", "publish", "rollback after a crash"])
-def test_going_back_is_not_undone(folder, how):
+def test_going_back_is_not_undone_but_fails_while_it_withholds_the_model(folder, how):
     store = Store(folder / "store")
     if how == "rollback after a crash":
         shutil.rmtree(run_folder(store, 1))
     with writing(store, "ana") as writer:
         writer.publish(OLD, "again") if how == "publish" else writer.roll_back("wrong")
     for _ in range(2):
-        run = night(folder)
-        assert (run.outcome, run.version) == ("unchanged", OLD.version)
-        assert "ana rolled back" in run.reason
+        with pytest.raises(ChangeWithheldError, match=r"The model changed: .* ana rolled back"):
+            night(folder)
+        run = next(runs_of(store))
+        assert (run.outcome, run.version) == ("failed", OLD.version)
+        assert run.changes
+
+
+def test_going_back_to_a_policy_of_the_same_model_stands_quietly(folder):
+    store = Store(folder / "store")
+    published = load_policy(store.current_file())
+    other = replace(published, steering=None)
+    with writing(store, "ana") as writer:
+        for policy in (other, published):
+            writer.publish(policy, "a trial")
+        writer.roll_back("wrong")
+    run = night(folder)
+    assert (run.outcome, run.version) == ("unchanged", other.version)
+    assert "ana rolled back" in run.reason
 
 
 def test_a_policy_of_a_newer_release_is_not_replaced_untested(folder, monkeypatch):
@@ -152,11 +170,70 @@ def test_the_period_comes_from_the_option_or_the_calendar(folder):
         read(period=7)
 
 
-def test_a_policy_that_would_overfill_a_smaller_mill_is_replaced_although_it_earns_more(tmp_path):
-    gold_mine(tmp_path)
-    night(tmp_path, stocks=None)
-    gold_mine(tmp_path, GOLD.replace("2_500", "1_000"))
+def served(folder):
+    return load_policy(Store(folder / "store").current_file())
+
+
+def edit(folder, old, new):
+    text = (folder / "model.toml").read_text()
+    assert old in text
+    (folder / "model.toml").write_text(text.replace(old, new))
+    return text.replace(old, new)
+
+
+def test_a_smaller_mill_is_served_after_a_cold_start(tmp_path):
+    model = gold_mine(tmp_path)
+    filled(tmp_path, [oreroute.train(model, settings=TERMS.settings).policy])
+    edit(tmp_path, "2_500", "1_000")
     run = night(tmp_path, stocks=None)
-    assert run.scores.candidate < run.scores.current
-    assert run.outcome == "published"
-    assert "would pass today's capacities" in run.reason
+    assert (run.outcome, run.start, run.test) == ("published", "cold", "seen_by_current")
+    assert run.changes == ["locations.mill.capacity.tonnes went from 2,500 to 1,000"]
+    assert served(tmp_path).model.locations["mill"].capacity == {"tonnes": 1_000}
+    page = (run_folder(Store(tmp_path / "store"), 1) / "report.html").read_text()
+    assert run.changes[0] in page and "seen_by_current" in page
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_small_changes_add_up_to_a_cold_start(folder):
+    runs = []
+    for old, new in (("13_000", "14_500"), ("14_500", "16_000")):
+        edit(folder, old, new)
+        runs.append(night(folder))
+    assert (runs[0].start, runs[0].new_inputs) == ("warm", ["model"])
+    assert "13_000" in (runs[1].cold_because or "") or "cold start was tried" in runs[1].reason
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ({"13_000": "13_130"}, "13_130"),
+        ({"dump = 0.5": "dump = 0.505"}, "mines.pit.materials.ore.route_cost.dump went from 0.5 to 0.505"),
+        ({'to = ["plant"]': 'to = ["plant", "dump"]'}, "locations.lean.to went from"),
+        (
+            {
+                '"rich", "dump"]': '"rich", "dump", "far"]',
+                "[locations.dump]": "[locations.dump]\n[locations.far]",
+            },
+            "far",
+        ),
+        ({'fe = "%"': 'fe = "ppm"'}, 'grades.fe went from "%" to "ppm"'),
+        ({"periods = 6": "periods = 7"}, "periods went from 6 to 7"),
+        ({"days = 30": "days = 31"}, "calendar.days went from 30 to 31"),
+        ({'"fe", "tonnes"]': '"fe"]'}, "features went from"),
+    ],
+)
+def test_any_change_reaches_a_store_that_the_first_release_wrote(tmp_path, edits, words):
+    """Its policy has seen every simulation, the candidate is poor, and that release has kept it on these inputs."""
+    store = Store(shutil.copytree(RELEASED, tmp_path / "store"))
+    (tmp_path / "model.toml").write_text(served(tmp_path).model.text)
+    small_blocks(3).write_csv(tmp_path / "blocks.csv")
+    for old, new in edits.items():
+        text = edit(tmp_path, old, new)
+    request = Request(tmp_path / "model.toml", Terms(replace(TERMS.settings, clusters=1)), period=5)
+    with writing(store) as writer:
+        writer.end_run(writer.begin_run().having(outcome="kept", inputs=read_request(request).digest()))
+    run, _ = retrain(request, store, RunMonitor())
+    assert run.outcome == "published" and words in run.reason
+    assert served(tmp_path).model.text == text
+    assert retrain(request, store, RunMonitor())[0].outcome == "unchanged"

@@ -1,0 +1,77 @@
+"""Score a policy as the service would run it from now on, which may be the middle of a period."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from supply_chain.arrays import Floats
+from supply_chain.chain.chain import Chain
+from supply_chain.inventory.survey import Survey
+from supply_chain.planning.reclaim import ReclaimPlanner
+from supply_chain.planning.steering import Steering
+from supply_chain.planning.undug import Undug
+from supply_chain.policy.policy import Policy
+from trainer.evaluation.following import rolling
+from trainer.evaluation.loads import Loads, dug_together
+from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.scoring import Trial, evaluate, prepare, table_of
+from trainer.retraining.ground import Ground
+
+
+def as_served(policy: Policy, ground: Ground, trial: Trial) -> Outcome:
+    """With rolling reclaim, and steered if the trial says so."""
+    if ground.mined is None:
+        return evaluate(policy, ground.rest, "rolling", trial)
+    table, planner = prepare(policy, ground.rest, trial)
+    problem, period = table.problem, table.problem.survey.period
+    planner = _ResumedPlanner(planner, period, ground.mined[:, 0])
+    if not trial.steer:
+        return rolling(table, planner, None, trial.threads, trial.progress)
+    done = [replace(one, blocks=ground.done(one.blocks.mine)) for one in table.assignments]
+    make_pits = table_of(policy, problem, done, steer=True).pits
+    assert make_pits
+    pits = make_pits()
+
+    def steering(lane: int) -> Steering:
+        """Each scenario takes the dug blocks to have been as it has them."""
+        loads = dug_together(pits, problem.scenarios[lane], period)
+        return _ResumedSteering(policy, period, loads._replace(cell=loads.cell // problem.periods))
+
+    return rolling(table, planner, steering, trial.threads, trial.progress)
+
+
+class _ResumedPlanner(ReclaimPlanner):
+    """It would otherwise take the rest of a period for all of it, and expect poor ground to follow."""
+
+    def __init__(self, planner: ReclaimPlanner, period: int, mined: Floats) -> None:
+        """`mined` is [location]: the tonnes so far."""
+        super().__init__(planner.program.model, planner.forecast)
+        self._begun, self._mined = period, mined
+
+    def decide(
+        self,
+        survey: Survey,
+        unmined: float = 0.0,
+        delivered: Floats | None = None,
+        deadline: float | None = None,
+        closed: Collection[str] = (),
+    ) -> Chain:
+        if delivered is not None and survey.period == self._begun:
+            delivered = delivered + self._mined
+        return super().decide(survey, unmined, delivered, deadline, closed)
+
+
+class _ResumedSteering(Steering):
+    """It would otherwise keep room for blocks that have been dug."""
+
+    def __init__(self, policy: Policy, period: int, dug: Loads) -> None:
+        """Each load's `cell` is its cluster."""
+        super().__init__(policy)
+        self._begun, self._dug = period, dug
+
+    def undug(self, period: int) -> Undug:
+        undug, dug = super().undug(period), self._dug
+        if period == self._begun:
+            undug.dig(dug.cell, dug.entry, dug.fraction, np.ascontiguousarray(dug.content[:, 0]))
+        return undug
