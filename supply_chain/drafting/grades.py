@@ -1,27 +1,27 @@
 """Guess the grades: which column holds each, in which unit, and which columns only look like one."""
 
-import re
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from supply_chain.arrays import Flags, Floats
+from supply_chain.arrays import Flags
 from supply_chain.drafting import vocabulary
 from supply_chain.drafting.assays import ASSAYS, BY_WORD, GRAMS_PER_TONNE, Assay
 from supply_chain.drafting.export import Column, Export, usual_of
 from supply_chain.drafting.guess import Guess, scaled
 from supply_chain.drafting.headings import KNOWN
+from supply_chain.drafting.metal import METAL, SAME, grade_from, is_metal, is_product, spread
 from supply_chain.drafting.null_codes import without_codes
 from supply_chain.drafting.simulations import numbered_sets, shares_of
 
-_METAL = vocabulary.METAL | (vocabulary.GRAMS.keys() - vocabulary.CONTENT)
 _PLAIN = (vocabulary.GRADES, vocabulary.GRADE_UNITS, vocabulary.HEAD, vocabulary.RUNS)
-_SAME = 0.02  # columns that differ by less are one quantity, rounded
-_LEANEST = 0.02  # of an ore's grade: no deposit's usual block is poorer
-_FEWEST_ROWS = 3  # in which two columns can be seen to move together
 _MOST_CODES = 20  # whole numbers, none over this and each in many rows, are codes
 _TRACE = 3  # per cent: an element that never has more is as often given in ppm
 _ENERGY_UNITS = {"MJ/kg": 40, "kcal/kg": 8500, "Btu/lb": np.inf}  # the most that coal has
+
+
+_Standing = IntEnum("_Standing", "SIMULATED PLAIN ESTIMATE UNKNOWN LESSER PRODUCT")
 
 
 @dataclass
@@ -37,7 +37,7 @@ class GradeFinder:
     def __init__(self, export: Export, tonnes: Guess, mined: Flags) -> None:
         """`mined` is [row]."""
         self._export, self._mined = export, mined
-        self._tonnes, self._tonnes_formula = tonnes.values, tonnes.formula
+        self._tonnes = tonnes
 
     def grades(self) -> list[Grade]:
         """The one that is likeliest to pay comes first."""
@@ -57,59 +57,28 @@ class GradeFinder:
     def _holds_codes(self, column: Column) -> bool:
         """PB may be a pushback, and CUT a mining cut."""
         few = column.is_whole and np.nanmax(column.values) <= _MOST_CODES < self._export.rows
-        return bool(few and not column.has(vocabulary.GRADES | vocabulary.GRADE_UNITS.keys() | _METAL))
+        return bool(few and not column.has(vocabulary.GRADES | vocabulary.GRADE_UNITS.keys() | METAL))
 
     def _name_the_nameless(self, by_assay: dict[Assay, list[Column]]) -> None:
         """A column called just `grade` is that of the metal whose content stands beside it."""
         generic = BY_WORD["grade"]
         for assay, columns in by_assay.items():
             for grade in by_assay.get(generic, []) if assay is not generic else []:
-                if all(one.has(_METAL) and self._is_product(one, grade) for one in columns):
+                if all(one.has(METAL) and is_product(one, grade, self._tonnes.values) for one in columns):
                     by_assay[assay] = by_assay.pop(generic)
                     return
 
     def _grade(self, assay: Assay, columns: list[Column]) -> Grade:
-        metals = [one for one in columns if self._is_metal(one, assay, columns)]
+        metals = [one for one in columns if is_metal(one, assay, columns, self._tonnes.values)]
         assayed = sorted((one for one in columns if one not in metals), key=lambda one: _rank(one, assay))
         if assayed and not (metals and assayed[0].has(vocabulary.PRODUCTS)):
             guess = self._combined(assayed) or self._chosen(assay, assayed)
             grade = _with_unit(assay, assayed[0], guess)
         else:
-            grade = self._from_metal(assay, min(metals, key=lambda one: _rank(one, assay)))
+            metal = min(metals, key=lambda one: _rank(one, assay))
+            guess = grade_from(self._export, metal, assay, self._tonnes)
+            grade = Grade(assay.name, guess, assay.unit, unit_is_stated=True)
         return self._finished(grade)
-
-    def _is_metal(self, column: Column, assay: Assay, others: list[Column]) -> bool:
-        """Whether it holds the metal in a block, and not its grade."""
-        if column.has(vocabulary.GRADES) and column.has(vocabulary.TONNES):
-            return True
-        if column.has(vocabulary.GRADE_UNITS) or column.has(vocabulary.GRADES):
-            return False
-        if any(self._is_product(column, other) for other in others if other is not column):
-            return True
-        too_rich = column.usual > assay.highest
-        if column.has(_METAL) or column.has(vocabulary.CONTENT):
-            bracketed = "(" in column.name or "[" in column.name
-            certain = column.has(_METAL - {"oz", "ozt"}) or (bracketed and column.has(vocabulary.GRAMS))
-            rivalled = column.has(_METAL) and len(others) > 1
-            ounces = column.has(("oz", "ozt")) and column.usual * GRAMS_PER_TONNE["oz/t"] > assay.highest
-            return certain or rivalled or too_rich or ounces or self._follows_tonnes(column)
-        return too_rich and self._follows_tonnes(column)
-
-    def _is_product(self, metal: Column, grade: Column) -> bool:
-        """Whether it is a constant times the grade times the tonnes, where those vary."""
-        if len(metal.members) != len(grade.members):
-            return False
-        by_tonnes = _spread(metal.values, grade.values * self._tonnes)
-        return by_tonnes < _SAME < _spread(metal.values, grade.values) or (
-            by_tonnes < _SAME and metal.usual > grade.usual and metal.has(_METAL)
-        )
-
-    def _follows_tonnes(self, column: Column) -> bool:
-        """Whether it varies much less for each tonne than for each block."""
-        enough = (column.values * self._tonnes > 0).sum() >= _FEWEST_ROWS
-        return bool(
-            enough and _spread(column.values, self._tonnes) < 0.8 * _spread(column.values, np.ones(1))
-        )
 
     def _chosen(self, assay: Assay, assayed: list[Column]) -> Guess:
         column = assayed[0]
@@ -117,7 +86,7 @@ class GradeFinder:
         guess = without_codes(self._export, column, assay.highest)
         rank = _rank(column, assay)
         rivals = [one for one in assayed[1:] if _rank(one, assay)[:2] == rank[:2]]
-        if rivals := [one for one in rivals if _spread(one.values, column.values) > _SAME / 2]:
+        if rivals := [one for one in rivals if _is_another(one, column)]:
             guess.doubts.append(
                 f"{column.name} is taken, and not {' or '.join(one.name for one in rivals[:3])}"
             )
@@ -150,30 +119,6 @@ class GradeFinder:
         fills = [one.name for one in members if np.isnan(one.values).any()]
         return Guess(formula, values.sum(axis=0, keepdims=True), doubts=[doubt], fills=fills)
 
-    def _from_metal(self, assay: Assay, column: Column) -> Grade:
-        self._export.take(column)
-        guess = without_codes(self._export, column)
-        per_tonne = guess.values / np.where(self._tonnes > 0, self._tonnes, np.nan)
-        stated = [word for word in column.words if word in vocabulary.GRAMS]
-        usual = ("g", "oz", "kg") if assay.precious else ("t", "kg", "lb")
-        unit_grams = GRAMS_PER_TONNE.get(assay.unit, 1.0)
-        factors = {word: vocabulary.GRAMS[word] / unit_grams for word in (*stated, *usual)}
-        leanest = _LEANEST * assay.ore if np.isfinite(assay.ore) else 0
-        fitting = [
-            word for word in factors if leanest <= usual_of(per_tonne) * factors[word] <= assay.highest
-        ]
-        unit = (stated or fitting or usual)[0]
-        tonnes = self._tonnes_formula
-        divisor = tonnes if re.fullmatch(r"\w+|`[^`]+`", tonnes) else f"({tonnes})"
-        guess.formula = scaled(f"{guess.formula} / {divisor}", factors[unit])
-        guess.values = per_tonne * factors[unit]
-        guess.reason = f"{column.name} is the metal in the block, in {unit}"
-        if not stated or unit not in fitting or not column.has(_METAL | {"t", "g"}):
-            guess.doubts.append(
-                f"no grade was found, and {column.name} is taken for contained metal, in {unit}"
-            )
-        return Grade(assay.name, guess, assay.unit, unit_is_stated=True)
-
     def _stand_in(self) -> list[Grade]:
         export = self._export
         others = export.numeric(lambda one: one not in export.coordinates)
@@ -189,7 +134,9 @@ class GradeFinder:
         return [self._finished(grade)]
 
     def _finished(self, grade: Grade) -> Grade:
-        values, tonnes = np.broadcast_arrays(grade.guess.values, np.where(self._mined, self._tonnes, 0))
+        values, tonnes = np.broadcast_arrays(
+            grade.guess.values, np.where(self._mined, self._tonnes.values, 0)
+        )
         counted = tonnes > 0
         gaps = np.isnan(values) & counted
         if gaps.any():
@@ -209,6 +156,8 @@ def _assay_in(column: Column) -> Assay | None:
     if column.has(vocabulary.ABOUT) or column.has(vocabulary.DENSITIES | vocabulary.VOLUMES - {"vol"}):
         return None
     if not words:
+        if column.has(("mjkg", "kcalkg", "btulb")):
+            return BY_WORD["cv"]
         return BY_WORD["grade"] if column.has(vocabulary.GRADES - {"gr"}) else None
     if len(words) > 1 and words[0] in ("cut", "as", "s"):  # CUT_AU, AS_CU
         words = [*words[1:], words[0]]
@@ -238,39 +187,37 @@ def _assay_in(column: Column) -> Assay | None:
 def _rank(column: Column, assay: Assay) -> tuple[int, bool, bool, int]:
     """Lowest for the column that is likeliest to hold the grade of the whole block."""
     own = [word for word in BY_WORD if BY_WORD[word] is assay]
-    others = column.beyond(own, *_PLAIN, vocabulary.CONTENT, vocabulary.GRAMS)
-    if column.has(vocabulary.PRODUCTS):
-        standing = 4
+    # Raw gold is uncapped, but raw coal is what is mined.
+    raw = () if assay.precious else ("raw",)
+    others = column.beyond(own, raw, *_PLAIN, vocabulary.CONTENT, vocabulary.GRAMS)
+    numbers = [int(word[:9]) for word in others if word.isdecimal()]
+    if len(column.members) > 1:
+        standing = _Standing.SIMULATED
+    elif column.has(vocabulary.PRODUCTS):
+        standing = _Standing.PRODUCT
     elif not others:
-        standing = 0
+        standing = _Standing.PLAIN
     elif all(word in vocabulary.ESTIMATES for word in others):
-        standing = 1
+        standing = _Standing.ESTIMATE
+    elif numbers or column.has(vocabulary.LESSER_ESTIMATES):
+        standing = _Standing.LESSER
     else:
-        standing = 3 if column.has(vocabulary.LESSER_ESTIMATES) else 2
-    simulated = len(column.members) > 1
-    # Of losses on ignition, the hottest is the whole.
-    hottest = (
-        max((int(word[:9]) for word in others if word.isdecimal()), default=0) if assay.name == "loi" else 0
-    )
-    central = "50" in column.words
+        standing = _Standing.UNKNOWN
+    too_rich = column.usual > assay.highest and not column.has(vocabulary.GRADE_UNITS)
+    hottest = max(numbers, default=0) if assay.name == "loi" else 0  # the hottest loss is the whole
     return (
-        -1 if simulated else standing,
-        not (column.has(vocabulary.TOTAL) or central),
-        column.has(("ppb", "opt")),
+        standing,
+        too_rich or not column.has(vocabulary.TOTAL),
+        too_rich or column.has(("ppb", "opt")),
         -hottest,
     )
 
 
-def _spread(values: Floats, by: Floats) -> float:
-    """How far the ratio of two quantities usually lies from its median, as a logarithm."""
-    if values.shape[0] != by.shape[0] and 1 not in (values.shape[0], by.shape[0]):
-        return np.inf
-    values, by = np.broadcast_arrays(values, by)
-    both = (values > 0) & (by > 0)
-    if both.sum() < 2:
-        return np.inf
-    ratios = np.log(values[both] / by[both])
-    return float(np.abs(ratios - np.median(ratios)).mean())
+def _is_another(rival: Column, chosen: Column) -> bool:
+    """Whether it holds other values, and not the same in another unit."""
+    decades = np.log10(rival.usual / chosen.usual) if rival.usual and chosen.usual else 0.0
+    converted = rival.has(vocabulary.GRADE_UNITS) or abs(decades - round(decades)) < SAME / 2
+    return spread(rival.values, chosen.values) > SAME / 2 or not converted
 
 
 def _with_unit(assay: Assay, column: Column, guess: Guess) -> Grade:

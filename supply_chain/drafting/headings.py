@@ -23,7 +23,13 @@ _UNITS = {
 }
 _SIGNS = {"%": " pct ", "$": " usd ", "€": " usd "}
 _CAMEL_CASE = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
-_RUN_TOGETHER = {"gt": "gpt", "pc": "pct", "perc": "pct"}  # units, as in AUGT
+_RUN_TOGETHER = {"gt": "gpt", "pc": "pct", "perc": "pct", "cf": "ft3"}  # units, as in AUGT
+# These are not met by chance, so they are found even beside letters that mean nothing here.
+_STEMS = re.compile(
+    "|".join(word for word in BY_WORD if not word.isalpha())
+    + "|tonnage|tonnes|period[oe]?s?|years?|month|quarter|density|volumen?",
+    re.IGNORECASE,
+)
 _LONGEST = 40  # letters: no run of known words is longer
 _SHORTEST_WORD = 3  # shorter ones are found by chance inside other words
 
@@ -34,7 +40,7 @@ def plain(text: str) -> str:
 
 
 def words_of(name: str) -> tuple[str, ...]:
-    text = plain(name)
+    text = re.sub(r"\b[dl]['\u2019]", "", plain(name), flags=re.IGNORECASE)  # as in teneur d'or
     for sign, word in _SIGNS.items():
         text = text.replace(sign, word)
     for word, spelling in _UNITS.items():
@@ -46,6 +52,9 @@ def words_of(name: str) -> tuple[str, ...]:
 def _split(token: str) -> tuple[str, ...]:
     if whole := _segmented(token.casefold()):
         return whole
+    if (stem := _STEMS.search(token)) and stem[0] != token:
+        pieces = (token[: stem.start()], stem[0], token[stem.end() :])
+        return tuple(word for piece in pieces if piece for word in _split(piece))
     parts = _CAMEL_CASE.findall(token) if token.isascii() else [token]
     return tuple(word for part in parts for word in _segmented(part.casefold()) or (part.casefold(),))
 
@@ -61,7 +70,7 @@ def _segmented(token: str) -> tuple[str, ...]:
         assayed = (
             short[0] in BY_WORD
             and len(short[0]) > 1
-            and short[1] in ("ok", "nn", "id", "eq", "oz", "kg", "lb")
+            and short[1] in ("ok", "nn", "id", "eq", "gl", "oz", "kg", "lb")
         )
         return words if len(short) == 2 and (assayed or short[1] in "xyz") else ()
     lone = [word for word in short if len(word) == 1 and word not in "xyz"]

@@ -61,7 +61,11 @@ def from_codes(column: Column, values: Floats) -> Schedule | None:
     years, parts = np.divmod(distinct, base)
     if parts.min() < 1 or not (short or EARLIEST.year < years[0] <= years[-1] < LATEST.year):
         return None
-    if base == 10 or (column.has(vocabulary.QUARTERS) and parts.max() <= 4):
+    # Each year but the last ends with its fourth part.
+    in_fours = (
+        years[0] < years[-1] and parts[years < years[-1]].max() == 4 and not column.has(vocabulary.MONTHS)
+    )
+    if base == 10 or (parts.max() <= 4 and (in_fours or column.has(vocabulary.QUARTERS))):
         kind, per_year = "quarter", max(4, parts.max())
     elif column.has(vocabulary.WEEKS) or parts.max() > 12:
         kind, per_year = "week", 52
@@ -103,7 +107,8 @@ def from_year_and_part(column: Column, years: Column) -> Schedule | None:
     if not mined.any():
         return None
     pairs = np.unique([years.values[0][mined], parts[mined]], axis=1)
-    if (np.diff(pairs[1]) > 0).all():
+    # Parts that go on rising from year to year count through the whole schedule.
+    if (np.diff(pairs[1]) > 0).all() and (np.ptp(pairs[0]) > 0 or not 1 < pairs[1, 0] <= 52):
         return None
     named = ((vocabulary.MONTHS, 12), (vocabulary.QUARTERS, 4), (vocabulary.WEEKS, 52))
     usual = (

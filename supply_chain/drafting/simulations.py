@@ -119,7 +119,7 @@ def _judged(one: NumberedSet, sets: list[NumberedSet], export: Export) -> tuple[
     )
     passed = f"{one.names} are not taken for simulations, as {{}}. If they are, write {{}}"
     if count >= _MANY and _alike(one.values):
-        return True, "" if assayed and plain else taken
+        return True, "" if assayed else taken
     if not plain or not (assayed or words & vocabulary.GRADES):
         return False, ""
     if not _alike(one.values):

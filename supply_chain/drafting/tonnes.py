@@ -131,6 +131,10 @@ def _unit_factor(column: Column, guess: Guess, bulk: Weighed) -> float:
     elif "mt" in column.words and usual < _SMALLEST_BLOCK:
         guess.doubts.append(f"{column.name} is usually {usual:g}, and is taken to be in millions of tonnes")
         return 1e6
+    elif (np.nanmax(guess.values) < _SMALLEST_BLOCK and not column.is_whole) or usual > _LARGEST_BLOCK:
+        guess.doubts.append(
+            f"{column.name} is usually {usual:,.6g}, which is odd for a block. Is it in tonnes?"
+        )
     return 1.0
 
 

@@ -59,7 +59,7 @@ ABOUT = _words("""
 IDS = _words("id ijk index idx name")
 SIMULATIONS = _words("""
     sim sims simul simulation simulated simulacion simulacao real realisation realization realizacion realizacao
-    realiz rlz rz sgs sgsim tbs scenario escenario cenario isim ireal nsim nreal
+    realiz rlz rz sgs sgsim tbs tb dss scenario escenario cenario isim ireal nsim nreal
 """)
 RUNS = _words("run iter iteration rep replicate case draw r s")  # simulations only if the values agree
 
@@ -108,7 +108,7 @@ MINING = _words("""
     explotacion exploitation abattage fiscal calendar label name index id
 """)
 NOT_MINING = _words("""
-    created modified updated update export exported estimate estimated est drill drilled sample sampled assay
+    created modified updated update export exported estimate estimated est drill drilled drilling sample sampled assay
     survey processed process milled mill reclaim
 """)
 PHASES = _words("phase fase pushback stage etapa sequence seq")
@@ -120,7 +120,7 @@ ROCKS = (
 )  # fmt: skip
 
 GRADES = _words("grade grd gr ley teor teneur assay")
-HEAD = TOTAL | _words("head insitu situ feed rom global value val avg average mean media medio moyenne")
+HEAD = TOTAL | _words("head insitu situ feed rom global gl value val avg average mean media medio moyenne")
 ESTIMATES = _words("ok krig kriged est estimate final fin dil diluted cut cap capped etype p50 adb ad ar db")
 LESSER_ESTIMATES = _words("nn idw id ipd sk uncut uncapped raw old")
 PRODUCTS = _words("eq equiv equivalent conc concentrate tail tails lump fines product prod recovered")

@@ -56,6 +56,7 @@ def test_a_name_is_split_into_its_words(name, words):
         ("Fino Au", "Ley Au", 1),
         ("Au_g", "Teneur Or", 1),
         ("Ouro contido", "teor", 1),
+        ("Au_gt", "Au_ppm", 1),
     ],
 )
 def test_contained_metal_is_not_a_grade(tmp_path, metal, grade, factor):
@@ -139,6 +140,9 @@ def test_simulations_in_rows_are_not_added_up(tmp_path, name, doubted):
         ("EAST,NORTH,RL,_EAST,_NORTH,_RL,SG", "905,805,700,10,10,5,3", 1500, False),
         ("area,thickness,RD", "400,2.5,1.4", 1400, False),
         ("dx,dy,dz,sg,TOPO", "10,10,10,2.5,40", 1000, True),
+        ("VOLCF,TF", "25000,12.5", 2000 * SHORT_TON, False),
+        ("LOMTONNES", "2500", 2500, False),
+        ("mass", "2500000", 2_500_000, True),
         ("gewicht", "2500", 2500, True),
     ],
 )
@@ -175,6 +179,10 @@ def test_tonnes_are_found_under_other_names_and_units(tmp_path, names, cells, to
         ("year,month", "2028,1|2027,11|2027,12", [2, 4, 1], False),
         ("Year,Month", "2028,Jan|2027,Nov|2027,Dec", [2, 4, 1], False),
         ("year,period", "2028,3|2027,1|2027,2", [2, 4, 1], False),
+        ("Année d'exploitation", "2|1|3", [2, 1, 4], False),
+        ("period", "202704|202703|202801", [2, 1, 4], False),
+        ("year,month", "2027,11|2027,10|2027,12", [2, 1, 4], False),
+        ("NPVSYEAR", "2|1|3", [2, 1, 4], True),
         ("tranche", "FY2028|FY2027|FY2029", [2, 1, 4], True),
         ("phase", "1|2|3", [7], True),
     ],
@@ -194,6 +202,18 @@ def test_a_null_code_stays_out_of_the_mean_and_is_doubted(tmp_path, code):
 def test_the_grade_that_pays_comes_first_and_each_has_its_unit(tmp_path):
     found = Drafted(tmp_path, "period,tonnes,Cu_ppm,Mo,Fe,Au (oz/t);1,9,40,35,61,0.0001;1,9,60,80,58,0.0002")
     assert list(found.model.grades.items()) == [("fe", "%"), ("cu", "ppm"), ("au", "oz/t"), ("mo", "ppm")]
+
+
+def test_metal_is_told_by_its_size_where_all_blocks_weigh_the_same(tmp_path):
+    found = Drafted(tmp_path, "period,tonnes,Cu_total,Cu_est;1,800,3.2,0.4;1,800,4.8,0.6")
+    assert (found.grades, found.doubts) == ({"cu": pytest.approx(0.5)}, {})
+
+
+def test_coal_is_paid_for_its_energy_and_its_ash_is_the_raw_coals(tmp_path):
+    found = Drafted(
+        tmp_path, "period,tons,Ash F1.40,Ash F1.50,Raw Ash,BTU;1,90,8,10,20,11000;1,90,7,9,16,12000"
+    )
+    assert list(found.grades.items()) == [("cv", 11_500), ("ash", 18)]
 
 
 def test_an_open_decimal_mark_is_doubted_and_not_refused(tmp_path):
