@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from oreroute.cli.reading_report import say
 from supply_chain.errors import InputError, money
@@ -9,7 +10,9 @@ from supply_chain.files.atomic import check_writable
 from supply_chain.tables.writing import check_table_path, write_table
 from trainer.evaluation.outcome import Figures, Outcome
 from trainer.evaluation.statistics import Mean
-from trainer.training import Training
+
+if TYPE_CHECKING:  # it loads scikit-learn, which takes a second that `evaluate` need not spend
+    from trainer.training import Training
 
 
 def check_outputs(
@@ -53,7 +56,7 @@ def print_figures(figures: Figures) -> None:
         say(f"  No capacity is passed, and {binding} of {len(figures.walls)} are sometimes full.")
 
 
-def print_training(training: Training, steering_gain: Mean | None) -> None:
+def print_training(training: "Training", steering_gain: Mean | None) -> None:
     print_figures(training.outcome.figures)
     if held_out := training.cross_validation:
         say(

@@ -1,8 +1,10 @@
 """Cluster each material's blocks, from all simulations together."""
 
+from functools import cache
+
 import numpy as np
 from sklearn.cluster import KMeans
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from supply_chain.arrays import Floats
 from supply_chain.blocks.blocks import Blocks
@@ -47,9 +49,15 @@ def k_means(features: Floats, count: int, seed: int) -> Floats:
     if len(centroids) <= count and size < len(features):  # the sample may have missed a rare kind of block
         points = centroids = _distinct(features)
     if len(centroids) > count:
-        with threadpool_limits(1):  # its sums, and so its result, depend on the number of threads
+        with _thread_pools().limit(limits=1):  # its sums, and so its result, depend on the number of threads
             centroids = KMeans(count, n_init=1, max_iter=100, random_state=seed).fit(points).cluster_centers_
     return np.unique(centroids, axis=0)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes longer than a small k-means. scikit-learn has loaded all that it uses by now."""
+    return ThreadpoolController()
 
 
 def _distinct(points: Floats) -> Floats:

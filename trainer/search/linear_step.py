@@ -117,14 +117,11 @@ def _is_kept(problem: Problem) -> Flags:
 def _cell_slopes(problem: Problem, linear: Linear, option: Ints, cell: Ints) -> Floats:
     """[1 + row, variable], less those of the cell's first option: that cancels, and would only make rows denser."""
     cells = problem.cells
-
-    def at(options: Ints) -> Floats:
-        prices = linear.arrivals[:, cells.period[cell], cells.location[options, cell]]
-        slopes = np.einsum("rvq,vq->rv", prices, cells.content[cell, :, 0])
-        slopes[0] -= cells.cost[options, cell]
-        return np.asarray(slopes)
-
-    return at(option) - at(cells.is_open[:, cell].argmax(axis=0))
+    prices = linear.arrivals[:, cells.period[cell], cells.location[option, cell]]
+    slopes = np.einsum("rvq,vq->rv", prices, cells.content[cell, :, 0])
+    slopes[0] -= cells.cost[option, cell]
+    _, first, own = np.unique(cell, return_index=True, return_inverse=True)  # options come in rising order
+    return np.asarray(slopes - slopes[:, first[own]])
 
 
 def _solve(program: _Program, linear: Linear, whole: int) -> tuple[Floats, Floats] | None:

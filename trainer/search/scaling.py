@@ -1,5 +1,6 @@
 """Constraint scaling: measure the sizes of things in a complex by running random plans through it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.tape import ALWAYS, KIND, QUANTITY, TONNES
 from supply_chain.model.model import EMPTY_TONNES
+from supply_chain.optimiser.cells import Delivery, redeliver
+from supply_chain.optimiser.reach import thin_shares
 from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.problem.problem import Problem
 from trainer.search.points import split_by
@@ -30,15 +33,9 @@ _SCALING = ScalingParameters()
 
 def measure_scales(problem: Problem) -> ConstraintScales:
     """At a penalty factor of 1, missing a limit by its spread costs about as much as a period earns."""
-    program, random = problem.program, np.random.default_rng(0)
+    program = problem.program
     switches, money, quantities, tonnes, gaps = program.switches, [], [], [], []
-    for _ in range(
-        int(np.clip(_SCALING.columns // (problem.periods * problem.lanes), 2, _SCALING.most_plans))
-    ):
-        split = split_by(random.exponential(size=problem.cells.cost.shape), problem.cells.is_open)
-        chain = problem.shared_out(
-            random.exponential(size=(len(program.routes), problem.periods, problem.lanes)), split
-        )
+    for split, chain in _random_plans(problem):
         quantities.append(chain.registers[program.limit_rows[:, QUANTITY]])
         tonnes.append(chain.registers[program.limit_rows[:, TONNES]])
         gaps.append(chain.registers[np.stack([switches.gap, switches.holds[:, TONNES]])])
@@ -60,6 +57,22 @@ def measure_scales(problem: Problem) -> ConstraintScales:
     return ConstraintScales(
         stiffness, spreads, usual, problem.route_tonnes, _switch_scales(problem, np.array(gaps), worth)
     )
+
+
+def _random_plans(problem: Problem) -> Iterator[tuple[Floats, Chain]]:
+    """Each one's split, and a chain that has run it. All use one chain, since making one costs more than a run."""
+    random, chain, delivery = np.random.default_rng(0), problem.chain(), Delivery.of(problem.cells)
+    at_first = chain.registers.copy()
+    plans = np.clip(_SCALING.columns // (problem.periods * problem.lanes), 2, _SCALING.most_plans)
+    for _ in range(plans):
+        chain.registers[:] = at_first
+        chain.arrivals[:] = chain.surveyed
+        delivery.delivered[:] = 0.0
+        split = split_by(random.exponential(size=problem.cells.cost.shape), problem.cells.is_open)
+        redeliver(delivery, np.ascontiguousarray(split), chain.tape.arrivals)
+        chain.set_shares(random.exponential(size=chain.shares.shape))
+        thin_shares(chain, problem.route_tonnes)
+        yield split, chain
 
 
 def _without_jumps(chain: Chain) -> Floats:
