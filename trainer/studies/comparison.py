@@ -25,7 +25,7 @@ from trainer.studies.cut_off.rule import materials_in, rules_table
 from trainer.studies.estimate import mean_of
 from trainer.studies.strategy import Strategy, train_and_score
 from trainer.studies.study import Study
-from trainer.studies.wait_and_see import wait_and_see
+from trainer.studies.wait_and_see import foresight_runs, wait_and_see
 from trainer.training import Job, Training, train
 from trainer.warm_up import warm_up
 
@@ -157,9 +157,9 @@ def compare(
         iterations=settings.iterations,
     )
     runs: dict[str, Callable[[], Any]] = {
+        "estimate": partial(train_and_score, model, estimate, study.unseen, settings),
         "cut_off": partial(best_cut_off, study, settings.seed, outcome.problem.program),
         "paper": partial(train_and_score, model, study.seen, study.unseen, published),
-        "estimate": partial(train_and_score, model, estimate, study.unseen, settings),
     }
     if model.has_current_rule:
         runs["current"] = partial(current_practice, study, settings.seed)
@@ -172,12 +172,11 @@ def compare(
         same = replace(default, description="No material has a choice, so there is no threshold to set.")
         found["cut_off"] = same, rules_table(model, {})
     warm_up("paper")  # so that local workers find the kernels compiled
-    monitor.progress("Training the rivals", 0, len(runs))
-    for done, result in enumerate(parallel_map(operator.call, list(runs.values()), settings.threads)):
-        found[list(runs)[done]] = result
-        monitor.progress("Training the rivals", done + 1, len(runs))
+    # One queue, with the longest run first, so that no core waits for the slowest rival to end.
+    results = _run_all([*runs.values(), *foresight_runs(steered, settings.seed)], settings, monitor)
+    found.update(zip(runs, results[: len(runs)], strict=True))
     found["cut_off"], cut_offs = found["cut_off"]
-    found["wait_and_see"] = wait_and_see(steered, list(found.values()), settings, monitor.progress)
+    found["wait_and_see"] = wait_and_see(steered, results[len(runs) :], list(found.values()))
     words = _descriptions(study, estimates, training)
     strategies = {
         name: replace(found[name], description=found[name].description or words[name])
@@ -186,6 +185,15 @@ def compare(
     }
     notes = study.notes + _on_the_current_rule(model, strategies.get("current"))
     return Comparison(strategies, training, outcome, cut_offs, not study.repeated, notes)
+
+
+def _run_all(runs: Sequence[Callable[[], Any]], settings: Settings, monitor: RunMonitor) -> list[Any]:
+    stage, results = "Training the rivals, and wait-and-see", []
+    monitor.progress(stage, 0, len(runs))
+    for result in parallel_map(operator.call, runs, settings.threads):
+        results.append(result)
+        monitor.progress(stage, len(results), len(runs))
+    return results
 
 
 def _on_the_current_rule(model: Model, current: Strategy | None) -> list[str]:

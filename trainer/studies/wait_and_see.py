@@ -1,8 +1,9 @@
 """Each scenario optimised on its own, block by block, with full knowledge. A heuristic, so it proves no bound."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,7 @@ from supply_chain.inventory.survey import Survey
 from trainer.evaluation.following import table_of_blocks, within_walls
 from trainer.evaluation.outcome import Figures, Miss, Outcome
 from trainer.fitting.forecasting import forecast_of
-from trainer.monitor import Progress, RunMonitor
-from trainer.parallel.processes import parallel_map
+from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.subsets import only
 from trainer.problem.totals import block_totals
@@ -40,22 +40,21 @@ class _Scenario:
 
 
 @dataclass(frozen=True)
-class _Foreseen:
+class Foreseen:
     figures: Figures
     counted: Ints  # [limit]: the periods in which it applies
 
 
-def wait_and_see(
-    lived: Outcome, rivals: Sequence[Strategy], settings: Settings, progress: Progress
-) -> Strategy:
-    """Every block's destination and all shares are free. It starts from `lived`.
+def foresight_runs(lived: Outcome, seed: int) -> list[Callable[[], Foreseen]]:
+    """One for each scenario. Every block's destination and all shares are free, and start from `lived`."""
+    return [partial(_foresee, scenario) for scenario in _scenarios(lived, seed)]
+
+
+def wait_and_see(lived: Outcome, found: Sequence[Foreseen], rivals: Sequence[Strategy]) -> Strategy:
+    """`found` is what the `foresight_runs` gave.
 
     Foresight could copy any of `rivals`, so a scenario in which one of them earns more counts at that.
     """
-    scenarios, found = _scenarios(lived, settings.seed), []
-    for one in parallel_map(_foresee, scenarios, settings.threads):
-        found.append(one)
-        progress("Optimising each scenario with full knowledge", len(found), len(scenarios))
     figures = [one.figures for one in found]
     objectives = np.max(
         [np.array([one.objective for one in figures]), *(one.objectives for one in rivals)], axis=0
@@ -96,7 +95,7 @@ def _scenarios(lived: Outcome, seed: int) -> list[_Scenario]:
     return found
 
 
-def _foresee(scenario: _Scenario) -> _Foreseen:
+def _foresee(scenario: _Scenario) -> Foreseen:
     started, program, blocks = time.perf_counter(), scenario.program, scenario.blocks
     totals = [block_totals(program.model, one) for one in blocks]
     problem = posed(Problem.of(program, scenario.survey, totals), RunMonitor())
@@ -109,14 +108,14 @@ def _foresee(scenario: _Scenario) -> _Foreseen:
     forecast = forecast_of(problem, scales, best, rough=True)
     outcome = within_walls(table_of_blocks(problem, best.choice, forecast, blocks), best, forecast, threads=1)
     figures = replace(outcome.figures, seconds=time.perf_counter() - started)
-    return _Foreseen(figures, counted(outcome.chain).sum(axis=(1, 2)))
+    return Foreseen(figures, counted(outcome.chain).sum(axis=(1, 2)))
 
 
 def _objective(solution: Solution) -> float:
     return solution.objective
 
 
-def _pooled(found: Sequence[_Foreseen], limit: int) -> Miss:
+def _pooled(found: Sequence[Foreseen], limit: int) -> Miss:
     misses = [one.figures.targets[limit] for one in found]
     periods = np.array([one.counted[limit] for one in found])
     missed = periods * [miss.missed for miss in misses]
