@@ -1,17 +1,16 @@
 """The dispatcher's page in Chromium, against real services."""
 
 import json
-import os
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import oreroute
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.policy.file import save_policy
+from tests.browser import chromium
 from tests.policy_service.paper_policy import write_paper_policy
 from tests.policy_service.probing import eventually, fetch
 from tests.walled_mines import GOLD, QUICK, gold_mine
@@ -29,14 +28,7 @@ HOSTILE = (
     + f'calendar.labels = ["Q{MARKUP}", "b", "c", "d"]'
 )
 
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not path:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+browser = pytest.fixture(chromium, scope="module")
 
 
 @pytest.fixture

@@ -1,14 +1,11 @@
 """The report, in a real Chromium."""
 
-import os
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 import pytest
 from matplotlib.colors import to_rgb
-from playwright.sync_api import sync_playwright
 from typer.testing import CliRunner
 
 import oreroute
@@ -16,6 +13,7 @@ from oreroute.cli.app import app
 from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
+from tests.browser import chromium
 from tests.mines import small_blocks, small_mine, small_policy
 from trainer.report.drawing import destination_colours
 from trainer.training import Job, train
@@ -23,14 +21,7 @@ from trainer.training import Job, train
 QUICK = oreroute.Settings(method="paper", particles=2, iterations=3, threads=1)
 MARKUP = "<img src=x onerror=alert(1)>"
 
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not path:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+browser = pytest.fixture(chromium, scope="module")
 
 
 @pytest.fixture
