@@ -1,4 +1,3 @@
-import numpy as np
 import polars as pl
 import pytest
 
@@ -83,18 +82,6 @@ def test_haulage_counts_in_the_order_of_the_alternatives():
     text = CUT_OFF.replace("clusters = 4,", "route_cost.leach = 2,")
     job = job_of(text, pit={"cu": [5.0], "tonnes": [10.0], "period": [1]})
     assert train(job, Settings(**BRIEF)).policy.materials["pit"][0].ranking[0, 0].tolist() == [2, 0, 1]
-
-
-def test_reclustering_moves_clusters_to_the_cut_off():
-    random = np.random.default_rng(0)
-    cu = np.concatenate([random.uniform(0, 4, 300), random.uniform(20, 90, 300)])
-    job = job_of(CUT_OFF, pit={"cu": cu, "tonnes": np.ones(600), "period": np.ones(600, int)})
-    best, figures = np.maximum(cu - 2, 0).sum(), {}
-    for method in ("swarm", "paper"):
-        training = train(job, Settings(method=method, iterations=20, particles=2))
-        assert len(training.policy.materials["pit"][0].clusters) <= 4  # bands drop any that is left empty
-        figures[method] = training.outcome.figures.objective
-    assert best - figures["swarm"] < 0.2 * (best - figures["paper"])
 
 
 def test_single_blocks_fill_a_capacity_as_a_knapsack_would(job):

@@ -4,9 +4,10 @@ import pytest
 
 from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Holding, Survey
-from supply_chain.planning.reclaim import ReclaimPlanner
+from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy
 from tests.mines import small_blocks, small_policy
+from tests.planners import planner_of
 from tests.twin import score_tables
 from trainer.evaluation.rolling import live_period
 from trainer.evaluation.scoring import evaluate
@@ -68,13 +69,25 @@ def test_misses_are_counted_from_the_plan(policy):
     )
 
 
-def test_what_is_reclaimed_is_on_its_way_in_the_next_survey(policy):
-    """With 4,000 t to spare over a full feed, the pile keeps some and the plant gets the rest a period on."""
-    model, indices = policy.model, list(policy.model.locations)
-    survey = Survey.of(model, 2, [Holding("rich", {"tonnes": 18_000, "ni": 1.8, "fe": 12})])
-    after, _ = live_period(ReclaimPlanner(model, policy.forecast), survey, np.zeros_like(survey.stock))
-    on_its_way = after.incoming[indices.index("plant"), :, 2]
+LAGGED_PILE = """
+name = "lagged"
+periods = 5
+discount = 0.1
+grades.ni = "%"
+mines.pit = { blocks = "none", materials = [{ name = "ore", to = ["pile"] }] }
+locations.pile = { stockpile = true, lag = 1, to = ["plant"] }
+locations.plant = { value = "10 * tonnes", targets.tonnes = { max = 1_400, penalty = 60 } }
+"""
+
+
+def test_what_is_reclaimed_is_on_its_way_in_the_next_survey():
+    """No more ore is forecast. The discount has the plant filled at once, and the last 400 t wait a period."""
+    model = parse_model(LAGGED_PILE)
+    survey = Survey.of(model, 2, [Holding("pile", {"tonnes": 1_800, "ni": 1.5})])
+    planner = planner_of(model, np.zeros((*survey.incoming.shape, 1)))
+    after, _ = live_period(planner, survey, np.zeros_like(survey.stock))
     assert after.period == 3
-    # At least the plant's minimum. This ore earns 84 a tonne, so passing the maximum at 60 a tonne can pay.
-    assert 11_900 < on_its_way[0] < 17_000
-    assert on_its_way + after.stock[indices.index("rich")] == pytest.approx(survey.stock.sum(axis=0))
+    assert after.stock == pytest.approx(np.array([[400, 400 * 1.5], [0, 0]]), rel=5e-3)
+    on_its_way = np.zeros_like(survey.incoming)
+    on_its_way[1, :, 2] = survey.stock[0] - after.stock[0]
+    assert after.incoming == pytest.approx(on_its_way, rel=1e-12)
