@@ -1,5 +1,6 @@
 """A small synthetic mine with a blend, stockpiles, a lag and a calendar, for tests that need a policy."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -11,6 +12,7 @@ from supply_chain.policy.file import save_policy
 from trainer.settings import Settings
 from trainer.training import Job, train
 
+_TRAINED = {}  # by the model's text and the seed
 PERIODS = 6
 MODEL = """
 name = "small"
@@ -92,7 +94,10 @@ def small_mine(folder, simulations=6, seed=0):
 
 
 def small_policy(folder, seed=0):
-    model = load_model(small_mine(folder))
-    settings = Settings(seed=seed, caution=0, particles=1, iterations=1, threads=1)
-    save_policy(train(Job(model, read_mines(model).blocks), settings).policy, folder / f"small-{seed}.policy")
-    return folder / f"small-{seed}.policy"
+    """Writes the mine and its policy. Each process trains that once."""
+    model, path = load_model(small_mine(folder)), folder / f"small-{seed}.policy"
+    if (model.text, seed) not in _TRAINED:
+        settings = Settings(seed=seed, caution=0, particles=1, iterations=1, threads=1)
+        _TRAINED[model.text, seed] = train(Job(model, read_mines(model).blocks), settings).policy
+    save_policy(replace(_TRAINED[model.text, seed], model=model), path)
+    return path

@@ -40,9 +40,10 @@ def test_the_published_destinations_of_kd_earn_the_published_value():
     ("case", "clusters", "floor"),
     [
         ("kd", None, 0.998 * KD_PUBLISHED),
-        ("kd", "blocks", 0.9995 * KD_PUBLISHED),
-        ("copper-gold", None, 985e6),  # one ascent with its polish reaches 974 million
-        ("laterite", None, 480e6),
+        pytest.param("kd", "blocks", 0.9995 * KD_PUBLISHED, marks=pytest.mark.slow),
+        # One ascent with its polish reaches 974 million.
+        pytest.param("copper-gold", None, 985e6, marks=pytest.mark.slow),
+        pytest.param("laterite", None, 480e6, marks=pytest.mark.slow),
     ],
 )
 def test_training_reaches_its_floor_and_the_twin_agrees(case, clusters, floor):

@@ -1,5 +1,7 @@
 """The search against answers found another way, on the synthetic mines of `tests/small_mines`."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -62,13 +64,18 @@ def test_single_blocks_come_within_a_thousandth_of_the_proven_optimum(kind, seed
     assert by_blocks(mine) == pytest.approx(best, rel=1e-3)
 
 
+@cache
+def best_of_only_costs():
+    return generate("only_costs", 1).solution.objective
+
+
 @pytest.mark.parametrize(
     "restated",
     [{"pile_size": 1e5}, {"penalty_size": 1e4}, {"tonnes_unit": 1e-2, "money_unit": 1e5, "grade_unit": 1e3}],
     ids=["pile", "penalty", "units"],
 )
 def test_the_result_does_not_depend_on_the_size_of_a_pile_or_a_penalty_or_on_units(restated):
-    best = generate("only_costs", 1).solution.objective
+    best = best_of_only_costs()
     assert by_blocks(generate("only_costs", 1, **restated)) == pytest.approx(best, rel=2e-3)
 
 

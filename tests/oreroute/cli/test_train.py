@@ -1,4 +1,4 @@
-"""train, evaluate and assign, as real processes."""
+"""train, evaluate and assign, mostly as real processes."""
 
 import json
 import os
@@ -10,7 +10,9 @@ from contextlib import suppress
 
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
+from oreroute.cli.app import app, main
 from supply_chain.blocks.reading import read_mines
 from supply_chain.model.loading import load_model
 from supply_chain.policy.file import load_policy
@@ -24,6 +26,11 @@ BRIEF = ["--caution", "0", "--particles", "1", "--iterations", "1"]
 
 def run(folder, *arguments):
     return subprocess.run([*COMMAND, *arguments], cwd=folder, capture_output=True, text=True, timeout=280)
+
+
+def in_process(*arguments):
+    """Saves the seconds that a process takes to start."""
+    return CliRunner().invoke(app, list(arguments), catch_exceptions=False)
 
 
 def test_the_printed_objective_is_that_of_the_tables_and_assign_agrees(tmp_path):
@@ -65,11 +72,12 @@ def test_train_tells_what_steering_adds_and_evaluate_steers(tmp_path):
     assert steered["objective"] > table["objective"]
 
 
-def test_an_overflow_is_foretold_reported_and_warned_of(tmp_path):
+def test_an_overflow_is_foretold_reported_and_warned_of(tmp_path, monkeypatch):
     """With no dump, 10,000 t a period meet room for 5,500."""
+    monkeypatch.chdir(tmp_path)
     gold_mine(tmp_path, GOLD.replace(', "dump"]', "]").replace("locations.dump = {}", ""))
-    assert "The schedule must break a capacity" in run(tmp_path, "check", "model.toml").stderr
-    result = run(tmp_path, "train", "model.toml", *BRIEF, "--json")
+    assert "The schedule must break a capacity" in in_process("check", "model.toml").stderr
+    result = in_process("train", "model.toml", *BRIEF, "--json")
     assert sum(json.loads(result.stdout)["overflow"].values()) == pytest.approx(4 * 4_500)
     assert "had no room anywhere" in result.stderr
 
@@ -83,13 +91,16 @@ def test_an_overflow_is_foretold_reported_and_warned_of(tmp_path):
         (["--caution", "much"], "caution"),
     ],
 )
-def test_a_refused_run_leaves_the_policy_as_it_was(tmp_path, arguments, named):
+def test_a_refused_run_leaves_the_policy_as_it_was(tmp_path, monkeypatch, capsys, arguments, named):
     small_mine(tmp_path)
     (tmp_path / "small.policy").write_text("the old one")
-    result = run(tmp_path, "train", "model.toml", *arguments)
-    assert (result.returncode, result.stdout) == (2, "")
-    assert named in result.stderr
-    assert "Traceback" not in result.stderr
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["oreroute", "train", "model.toml", *arguments])
+    with pytest.raises(SystemExit) as ended:
+        main()
+    printed = capsys.readouterr()
+    assert (ended.value.code, printed.out) == (2, "")
+    assert named in printed.err
     assert (tmp_path / "small.policy").read_text() == "the old one"
 
 
