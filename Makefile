@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
-LOWEST := build/lowest
+LOWEST ?= build/lowest
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := -m pytest -n 2 --dist worksteal
 
@@ -44,7 +44,7 @@ wheel-check: $(VENV)/.with-lint
 
 # The tests, with each dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/.installed
-	export NUMBA_CACHE_DIR="$(CURDIR)/$(LOWEST)/kernels"; \
+	export NUMBA_CACHE_DIR="$(abspath $(LOWEST))/kernels"; \
 	$(LOWEST)/bin/python -m trainer.warm_up && $(LOWEST)/bin/python $(PYTEST) -m 'not manual'
 
 protos: $(VENV)/.with-lint
@@ -69,8 +69,8 @@ $(VENV)/.with-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python $(INSTALL) --editable '.[$*]'
 	@touch $@ $(VENV)/.installed
 
-$(LOWEST)/.installed: pyproject.toml
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
-	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+).*/\1==\3/p' $< >$(LOWEST)/floors.txt
-	$(LOWEST)/bin/python $(INSTALL) --constraint $(LOWEST)/floors.txt --editable '.[test]'
+	$(LOWEST)/bin/python .ci/lowest.py >$(LOWEST)/floors.txt
+	$(LOWEST)/bin/python $(INSTALL) --requirement $(LOWEST)/floors.txt --editable .
 	@touch $@

@@ -74,8 +74,8 @@ def period_axis(axes: Axes, model: Model, first: int) -> None:
 
 def inline(axes: Axes, description: str) -> Markup:
     """SVG for a page. matplotlib escapes the text in it."""
-    figure, stream = axes.get_figure(root=True), io.StringIO()
-    assert figure is not None
+    figure, stream = axes.figure, io.StringIO()
+    assert isinstance(figure, Figure)
     figure.savefig(
         stream, format="svg", dpi=150, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
     )
