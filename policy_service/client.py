@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any, Self, TypeVar, cast
 
@@ -10,6 +10,7 @@ import grpc
 from google.protobuf.timestamp_pb2 import Timestamp
 from grpc import StatusCode
 
+from policy_service.channels import addresses_in, open_channel
 from policy_service.refusal import FIELD_TRAILER, Refusal
 from policy_service.unanswered import Unanswered
 from policy_service.v1 import policy_pb2 as pb
@@ -18,16 +19,6 @@ from supply_chain.errors import InputError
 
 Response = TypeVar("Response")
 
-_OPTIONS = [
-    ("grpc.max_receive_message_length", 64 * 2**20),  # a full batch's answers may pass gRPC's own 4 MiB
-    ("grpc.use_local_subchannel_pool", 1),
-    # A truck is waiting, so look for a restarted service far more often than gRPC would.
-    ("grpc.initial_reconnect_backoff_ms", 100),
-    ("grpc.max_reconnect_backoff_ms", 500),
-    ("grpc.keepalive_time_ms", 30_000),
-    ("grpc.keepalive_timeout_ms", 10_000),
-    ("grpc.http2.max_pings_without_data", 0),  # or a quiet stream is left unwatched after two pings
-]
 # Seconds between tries, doubling from the first to the longest. Both are short, since a truck is waiting.
 _FIRST_PAUSE = 0.02
 _LONGEST_PAUSE = 0.25
@@ -40,7 +31,8 @@ class Client:
     If it still fails, the client remembers the ids that it made up, and gives the same question the same id next time.
 
     Args:
-        address: The service's gRPC port, as HOST:PORT.
+        address: The service's gRPC port, as HOST:PORT. For replicas on one ledger give several, as a list or with
+            commas. It keeps to one for as long as that answers, beginning with the first, and then takes the next.
         token: The bearer token, if the service asks for one.
         credentials: For TLS, what `grpc.ssl_channel_credentials` makes. None connects in the clear.
         timeout: Seconds for all the tries of one call, where the call's own `timeout` is None.
@@ -48,18 +40,15 @@ class Client:
 
     def __init__(
         self,
-        address: str = "127.0.0.1:50051",
+        address: str | Sequence[str] = "127.0.0.1:50051",
         *,
         token: str | None = None,
         credentials: grpc.ChannelCredentials | None = None,
         timeout: float = 5.0,
     ) -> None:
-        self._channel = (
-            grpc.secure_channel(address, credentials, _OPTIONS)
-            if credentials
-            else grpc.insecure_channel(address, _OPTIONS)
-        )
-        self._stub = PolicyServiceStub(self._channel)
+        self._channels = [open_channel(one, credentials) for one in addresses_in(address)]
+        self._stubs = [PolicyServiceStub(channel) for channel in self._channels]
+        self._preferred = 0  # the index of the replica to ask first
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         self._timeout, self._unanswered = timeout, Unanswered()
 
@@ -71,7 +60,7 @@ class Client:
             timeout: Seconds for all tries. None takes the client's.
         """
         with self._unanswered.naming() as named:
-            return self._call(self._stub.Assign, named(block), timeout)
+            return self._call(lambda stub: stub.Assign, named(block), timeout)
 
     def assign_batch(
         self, blocks: Iterable[pb.AssignRequest], *, timeout: float | None = None
@@ -84,7 +73,7 @@ class Client:
         """
         with self._unanswered.naming() as named:
             request = pb.AssignBatchRequest(blocks=map(named, blocks))
-            return list(self._call(self._stub.AssignBatch, request, timeout).results)
+            return list(self._call(lambda stub: stub.AssignBatch, request, timeout).results)
 
     def assign_stream(
         self, blocks: Iterable[pb.AssignRequest], *, timeout: float = 86_400.0
@@ -95,10 +84,13 @@ class Client:
             blocks: Each as for `assign`. A stream is not retried: repeat those left unanswered.
             timeout: Seconds that the whole stream may last: by default, a day.
         """
+        if len(self._stubs) > 1:
+            self.get_policy()  # to find a replica that answers, before any block is taken
+        stub = self._stubs[self._preferred]
         with self._unanswered.naming() as named:
             requests = (pb.AssignStreamRequest(block=named(block)) for block in blocks)
             try:
-                for result in self._stub.AssignStream(requests, timeout=timeout, metadata=self._metadata):
+                for result in stub.AssignStream(requests, timeout=timeout, metadata=self._metadata):
                     named.answered(result.assignment.request_id or result.error.request_id)
                     yield result
             except grpc.RpcError as error:
@@ -113,7 +105,7 @@ class Client:
             survey: The period and what lies where, or else `from_inventory`.
             timeout: Seconds for all tries. The default allows for a new service that is still compiling its planner.
         """
-        return self._call(self._stub.PlanReclaim, survey, timeout)
+        return self._call(lambda stub: stub.PlanReclaim, survey, timeout)
 
     def report_tip(
         self,
@@ -136,7 +128,7 @@ class Client:
         request = pb.ReportTipRequest(
             request_id=request_id, destination=destination, load_tonnes=load_tonnes, time=_zoned(time)
         )
-        return self._call(self._stub.ReportTip, request, timeout)
+        return self._call(lambda stub: stub.ReportTip, request, timeout)
 
     def report_move(
         self, move: pb.ReportMoveRequest, *, timeout: float | None = None
@@ -148,7 +140,7 @@ class Client:
             timeout: Seconds for all tries. None takes the client's.
         """
         with self._unanswered.naming() as named:
-            response = self._call(self._stub.ReportMove, named(move), timeout)
+            response = self._call(lambda stub: stub.ReportMove, named(move), timeout)
             named.is_unsure = not response.recorded
         return response
 
@@ -162,7 +154,7 @@ class Client:
             timeout: Seconds for all tries. None takes the client's.
         """
         with self._unanswered.naming() as named:
-            response = self._call(self._stub.ReportSurvey, named(survey), timeout)
+            response = self._call(lambda stub: stub.ReportSurvey, named(survey), timeout)
             named.is_unsure = not response.recorded
         return response
 
@@ -172,7 +164,7 @@ class Client:
         Args:
             timeout: Seconds for all tries. None takes the client's.
         """
-        return self._call(self._stub.GetInventory, pb.GetInventoryRequest(), timeout)
+        return self._call(lambda stub: stub.GetInventory, pb.GetInventoryRequest(), timeout)
 
     def list_decisions(
         self,
@@ -192,7 +184,7 @@ class Client:
         """
         request = pb.ListDecisionsRequest(since=_zoned(since), until=_zoned(until), block_id=block_id)
         while True:
-            page = self._call(self._stub.ListDecisions, request, timeout)
+            page = self._call(lambda stub: stub.ListDecisions, request, timeout)
             yield from page.decisions
             if not page.next_page_token:
                 return
@@ -204,7 +196,7 @@ class Client:
         Args:
             timeout: Seconds for all tries. None takes the client's.
         """
-        return self._call(self._stub.GetOverview, pb.GetOverviewRequest(), timeout)
+        return self._call(lambda stub: stub.GetOverview, pb.GetOverviewRequest(), timeout)
 
     def get_policy(self, *, timeout: float | None = None) -> pb.GetPolicyResponse:
         """Describe the policy in service: its version, and what a question must hold.
@@ -212,11 +204,12 @@ class Client:
         Args:
             timeout: Seconds for all tries. None takes the client's.
         """
-        return self._call(self._stub.GetPolicy, pb.GetPolicyRequest(), timeout)
+        return self._call(lambda stub: stub.GetPolicy, pb.GetPolicyRequest(), timeout)
 
     def close(self) -> None:
-        """Drop the connection. Calls in flight are cancelled."""
-        self._channel.close()
+        """Drop the connections. Calls in flight are cancelled."""
+        for channel in self._channels:
+            channel.close()
 
     def __enter__(self) -> Self:
         return self
@@ -225,16 +218,30 @@ class Client:
         self.close()
 
     def _call(
-        self, method: "grpc.UnaryUnaryMultiCallable[Any, Response]", request: object, timeout: float | None
+        self,
+        method: Callable[[PolicyServiceStub], "grpc.UnaryUnaryMultiCallable[Any, Response]"],
+        request: object,
+        timeout: float | None,
     ) -> Response:
         deadline = time.monotonic() + (self._timeout if timeout is None else timeout)
-        pause = _FIRST_PAUSE
+        pause, first, replicas = _FIRST_PAUSE, self._preferred, len(self._stubs)
         while True:
-            try:
-                return method(request, timeout=deadline - time.monotonic(), metadata=self._metadata)
-            except grpc.RpcError as error:
-                if not _may_pass(error) or time.monotonic() + 2 * pause > deadline:
-                    raise _refusal(error) from None
+            for tried in range(replicas):
+                index, untried = (first + tried) % replicas, replicas - tried - 1
+                # A replica that has frozen gives no error, so it gets only its share of the time.
+                seconds = (deadline - time.monotonic()) / (untried + 1)
+                try:
+                    response = method(self._stubs[index])(request, timeout=seconds, metadata=self._metadata)
+                except grpc.RpcError as error:
+                    is_slow = error.code() is StatusCode.DEADLINE_EXCEEDED
+                    if is_slow and self._preferred == index:
+                        self._preferred = (index + 1) % replicas
+                    has_time = untried or time.monotonic() + 2 * pause <= deadline
+                    if not (has_time and (_may_pass(error) or (is_slow and untried))):
+                        raise _refusal(error) from None
+                else:
+                    self._preferred = index
+                    return response
             time.sleep(random.uniform(pause / 2, pause))
             pause = min(2 * pause, _LONGEST_PAUSE)
 

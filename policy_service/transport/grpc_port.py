@@ -10,6 +10,7 @@ from grpc import StatusCode
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
+from policy_service.channels import KEEPALIVE
 from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
 from policy_service.limits import MAX_MESSAGE_BYTES
@@ -26,12 +27,8 @@ Decoded = TypeVar("Decoded", bound=Message)
 _OPTIONS = [
     ("grpc.so_reuseport", 0),  # or a second server would share the port without a word
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
-    # Find radios that have dropped out, and let clients ping to do the same.
-    ("grpc.keepalive_time_ms", 60_000),
-    ("grpc.keepalive_timeout_ms", 20_000),
-    ("grpc.keepalive_permit_without_calls", 1),
-    ("grpc.http2.max_pings_without_data", 0),
-    ("grpc.http2.max_ping_strikes", 0),
+    *KEEPALIVE,
+    ("grpc.http2.max_ping_strikes", 0),  # clients may ping as often as they like
 ]
 _READ_AHEAD_BYTES = 16_384  # of one stream's questions
 _LONGEST_DETAILS = 2_000  # bytes; trailers hold 8 KiB, and a byte may be escaped as three
