@@ -10,6 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 from policy_service.refusal import invalid
 
 SECOND = 1_000_000
+END_OF_TIME = 2**62  # later than any moment, and still an integer that a database holds
 _SKEW = 60 * SECOND  # by which a caller's clock may be ahead without a warning
 _EARLIEST = 946_684_800  # the year 2000. A time before it is an unset clock, or in other units
 

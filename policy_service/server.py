@@ -14,6 +14,7 @@ from policy_service.handlers.block_files import BlockFiles
 from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.reloading import Reloader
 from policy_service.handlers.service import Service
+from policy_service.ledger.address import LedgerAddress
 from policy_service.logs import event
 from policy_service.metrics.retraining import RetrainingMetrics
 from policy_service.settings import Address, Settings
@@ -70,7 +71,7 @@ class _Server:
         _check_free("--listen", settings.listen)
         _check_free("--http", settings.http)
         books = (
-            Bookkeeping(settings.ledger, decider, settings.retention_days, settings.steer)
+            Bookkeeping(LedgerAddress.of(settings.ledger), decider, settings.retention_days, settings.steer)
             if settings.ledger
             else None
         )
@@ -119,7 +120,10 @@ class _Server:
             message = "The policy is of format 1, which cannot steer, so its table answers. Retrain it."
             event("cannot_steer", message, logging.WARNING)
         ready = Ready(str(grpc), str(http), policy.version)
-        kept = f"the ledger is {settings.ledger.absolute()}" if settings.ledger else "no ledger"
+        kept = "no ledger"
+        if self._ledger:
+            address = self._ledger.database.address
+            kept = f"the ledger is {address.file.absolute() if address.file else address}"
         message = (
             f"Serving {policy.model.name} version {policy.version}: gRPC on {grpc}, HTTP on {http}; {kept}"
         )

@@ -2,7 +2,7 @@
 
 import ipaddress
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ class Settings:
     source: Path  # where the policy is
     listen: Address
     http: Address
-    ledger: Path | None
+    ledger: str | None = field(repr=False)  # a file, or a URL that may hold a password
     retention_days: float  # 0: for ever
     drain_seconds: float  # from NOT_SERVING until new calls are refused
     access: Access

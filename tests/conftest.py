@@ -1,6 +1,9 @@
+import os
+
 import pytest
 
 from tests.pit import SHARED
+from tests.postgres import find_programs, running_postgres, sql
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -9,3 +12,30 @@ def pytest_runtest_setup(item):
     reasons = [mark.kwargs.get("reason", "") for mark in item.iter_markers("skip")]
     if SHARED.exists() and any("empty parameter set" in reason for reason in reasons):
         pytest.fail(f"This test has no cases. Look for them in {SHARED}.", pytrace=False)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A test that stops it must start it again. No test cuts the power, so it need not wait for the disk."""
+    if not find_programs():
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("PostgreSQL is not installed")
+    with running_postgres(fsync="off") as server:
+        yield server
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """Of a database that holds nothing. Emptying one is quicker than making another."""
+    others = "pg_stat_activity WHERE datname = current_database() AND pid != pg_backend_pid()"
+    sql(
+        postgres.url(),
+        f"SELECT pg_terminate_backend(pid) FROM {others}; DROP SCHEMA IF EXISTS oreroute CASCADE",
+    )
+    return postgres.url()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def ledger(request, tmp_path):
+    """What `--ledger` takes, for a test that runs on each store."""
+    is_file = request.param == "sqlite"
+    return str(tmp_path / "a #1?.sqlite") if is_file else request.getfixturevalue("postgres_url")

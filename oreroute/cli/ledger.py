@@ -12,7 +12,7 @@ from oreroute.cli.options import AsJson
 from supply_chain.errors import InputError
 
 ledger = typer.Typer(
-    help="Read the service's ledger.",
+    help="Export the service's ledger, or copy it into PostgreSQL.",
     epilog="Example: oreroute ledger export oreroute-ledger.sqlite --out loads.csv",
     no_args_is_help=True,
 )
@@ -21,7 +21,7 @@ _TIME = "an ISO 8601 date or time; local unless it has an offset."
 
 @ledger.command()
 def export(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The ledger. The service may be running.")],
+    file: Annotated[str, typer.Argument(metavar="FILE|URL", help="The ledger. The service may be running.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="One row per decision (.csv or .parquet).")],
     summary: Annotated[
         Path | None,
@@ -38,10 +38,12 @@ def export(
     Example: oreroute ledger export oreroute-ledger.sqlite --out loads.csv --summary totals.csv
     """
     from oreroute.cli.reading_report import print_remarks
+    from policy_service.ledger.address import LedgerAddress
     from policy_service.ledger.export import export_ledger
     from supply_chain.tables.writing import write_table
 
-    paths = [path.resolve() for path in (file, out, summary) if path]
+    address = LedgerAddress.of(file)
+    paths = [path.resolve() for path in (address.file, out, summary) if path]
     if len(set(paths)) < len(paths):
         raise InputError("The ledger, --out and --summary must be different files. Give another name.")
     start, end = _moment("--since", since), _moment("--until", until)
@@ -49,7 +51,9 @@ def export(
     window += f"to just before {end.isoformat()}" if end else "to the latest"
     if start and end and end <= start:
         raise InputError(f"Nothing can lie in the window {window}. Give an --until that is after --since.")
-    exported = export_ledger(file, start.timestamp() if start else 0.0, end.timestamp() if end else math.inf)
+    exported = export_ledger(
+        address, start.timestamp() if start else 0.0, end.timestamp() if end else math.inf
+    )
     decisions = exported.decisions
     write_table(decisions, out)
     if summary:
@@ -62,10 +66,36 @@ def export(
     }
     words = ", ".join(f"{count:,} {name}" for name, count in counts.items())
     if decisions.is_empty():
-        doubt = f"No decision lies in the window {window}. Check the ledger's file, the times and their zone."
+        doubt = f"No decision lies in the window {window}. Check the ledger, the times and their zone."
         print_remarks(warnings=[doubt])
     bounds = {name: one.isoformat() for name, one in (("since", start), ("until", end)) if one}
     print(json.dumps(counts | bounds) if as_json else f"Wrote {out}, {window}: {words}.")
+
+
+@ledger.command()
+def copy(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The SQLite ledger. Stop its service first.")],
+    url: Annotated[str, typer.Argument(metavar="URL", help="An empty database, as postgresql://...")],
+    as_json: AsJson = False,
+) -> None:
+    """Copy a SQLite ledger into PostgreSQL, whole or not at all. The file is left as it is.
+
+    Example: oreroute ledger copy oreroute-ledger.sqlite postgresql://oreroute@db/ledger
+    """
+    from policy_service.ledger.address import LedgerAddress
+    from policy_service.ledger.opening import need_psycopg
+
+    source, target = LedgerAddress.of(file), LedgerAddress.of(url)
+    if not (source.file and target.url):
+        raise InputError(
+            "ledger copy goes from SQLite to PostgreSQL. Give the file first, and then postgresql://..."
+        )
+    need_psycopg()
+    from policy_service.ledger.copying import copy_ledger
+
+    rows = copy_ledger(source, target)
+    words = f"Copied {rows['decisions']:,} decisions, {rows['tips']:,} tips and the inventory into {target}."
+    print(json.dumps(rows) if as_json else words)
 
 
 def _moment(option: str, text: str | None) -> datetime | None:

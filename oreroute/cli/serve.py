@@ -43,7 +43,12 @@ def serve(
     http: Annotated[
         str, _option("http", "For JSON, metrics and probes.", metavar="HOST:PORT")
     ] = "127.0.0.1:8080",
-    ledger: Annotated[Path, _file("ledger", "Where answers are recorded.")] = Path("oreroute-ledger.sqlite"),
+    ledger: Annotated[
+        str,
+        _option(
+            "ledger", "Where answers are recorded: a SQLite file, or postgresql://...", metavar="FILE|URL"
+        ),
+    ] = "oreroute-ledger.sqlite",
     no_ledger: Annotated[bool, _option("no-ledger", "Record nothing, and remember no request_id.")] = False,
     retention_days: Annotated[
         float, _option("retention-days", "How long the ledger keeps an answer; 0 is for ever.", min=0)
@@ -85,6 +90,8 @@ def serve(
 
     if not math.isfinite(retention_days + stall_seconds + drain_seconds):
         raise InputError("--retention-days, --stall-seconds and --drain-seconds take finite numbers.")
+    if not (ledger.strip() or no_ledger):
+        raise InputError("--ledger is empty. Give a file or a URL, or else --no-ledger.")
     settings = Settings(
         source=policy,
         listen=Address.parse(listen, "--listen"),

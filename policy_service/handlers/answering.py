@@ -14,8 +14,8 @@ from policy_service.decisions.wire import RECORDED
 from policy_service.handlers.call import Misreading
 from policy_service.handlers.desk import Desk
 from policy_service.handlers.request_ids import new_request_id, without_id
+from policy_service.ledger.database import Kept
 from policy_service.ledger.ledger import Ledger, Outcomes
-from policy_service.ledger.sqlite import Kept
 from policy_service.limits import MAX_TEXT
 from policy_service.metrics.registry import Metrics
 from policy_service.moments import stamp

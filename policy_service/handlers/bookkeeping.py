@@ -4,7 +4,6 @@ import asyncio
 import time
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from grpc import StatusCode
 
@@ -20,9 +19,11 @@ from policy_service.inventory.description import describe_inventory
 from policy_service.inventory.keeper import Keeper
 from policy_service.inventory.marks import MOVE, PLAN, SURVEY
 from policy_service.inventory.terms import sender
+from policy_service.ledger.address import LedgerAddress
+from policy_service.ledger.connection import FAULTS
 from policy_service.ledger.ledger import Ledger
 from policy_service.ledger.listing import list_decisions
-from policy_service.ledger.sqlite import FAULTS, SqliteLedger
+from policy_service.ledger.opening import open_database
 from policy_service.limits import Allowance
 from policy_service.logs import log
 from policy_service.moments import Moment, stamp
@@ -41,12 +42,13 @@ _MOST_LISTINGS = 8  # each holds a thread and a page of rows
 
 
 class Bookkeeping:
-    def __init__(self, path: Path, decider: Decider, retention_days: float, steers: bool) -> None:
+    def __init__(self, address: LedgerAddress, decider: Decider, retention_days: float, steers: bool) -> None:
         """It reads the inventory back. Raises InputError."""
-        database = SqliteLedger(path)
+        database = open_database(address)
         self.keeper = Keeper(database, decider, retention_days)
         try:
-            self.keeper.tidy(at_once=True)
+            with database.turn():
+                self.keeper.tidy(at_once=True)
         except FAULTS as error:
             database.fail(error)
         except Exception:  # trucks must be answered, even with no inventory
@@ -72,7 +74,9 @@ class Bookkeeping:
     async def stocktaking(self) -> Stocktaking:
         def take() -> Stocktaking:
             inventory = self.keeper.book().now()
-            return Stocktaking(inventory, self.pilot.dug() if self.pilot else None, [])
+            return Stocktaking(
+                inventory, self.pilot.dug() if self.pilot else None, self.keeper.gaps.missed.warnings()
+            )
 
         taken = await self.ledger.ask(take, None)
         if taken and not self.keeper.database.is_behind:
@@ -102,10 +106,8 @@ class Bookkeeping:
         return response
 
     async def survey(self, decider: Decider, request: pb.ReportSurveyRequest) -> pb.ReportSurveyResponse:
-        judge, lost = partial(judge_survey, decider, request), self.keeper.database.lost
+        judge = partial(judge_survey, decider, request)
         response = await report(self.ledger, self.keeper, SURVEY, request, pb.ReportSurveyResponse(), judge)
-        if self.pilot and response.recorded and request.stocks:
-            self.pilot.lost_loads = lost
         await self.settled()
         return response
 
@@ -139,7 +141,7 @@ class Bookkeeping:
     async def decisions(self, request: pb.ListDecisionsRequest) -> pb.ListDecisionsResponse:
         self._listings.take()
         try:
-            return await asyncio.to_thread(list_decisions, self.keeper.database.path, request)
+            return await asyncio.to_thread(list_decisions, self.keeper.database.address, request)
         finally:
             self._listings.release()
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from policy_service.decisions.decision import Decision, Load
 from policy_service.decisions.wire import encoded_warnings
 from policy_service.inventory.keeper import Keeper
-from policy_service.ledger.sqlite import FAULTS
+from policy_service.ledger.connection import FAULTS
 from policy_service.ledger.trucks import Truck
 from policy_service.steering.pilot import Admitted, Pilot
 
@@ -21,6 +21,9 @@ _TOO_MANY = encoded_warnings(
 class Desk:
     def __init__(self, keeper: Keeper, pilot: Pilot | None) -> None:
         self._keeper, self._pilot = keeper, pilot
+
+    def hear_others(self) -> None:
+        self._keeper.book(is_foreign=True)
 
     def review(self, decisions: list[Decision]) -> list[Decision]:
         pilot, earlier = self._pilot, {one.supersedes for one in decisions if one.supersedes}

@@ -69,6 +69,7 @@ def _add_health(overview: pb.GetOverviewResponse, books: Bookkeeping) -> None:
     overview.steering = overview.reason == STEERING
     overview.steering_requested = books.pilot is not None
     overview.ledger_health = pb.LEDGER_HEALTH_RECORDING
+    overview.warnings.extend(books.keeper.gaps.missed.warnings())
     if books.ledger.stalled or books.keeper.database.is_behind or not books.keeper.is_sound:
         overview.ledger_health = pb.LEDGER_HEALTH_FAILING
         overview.warnings.append(BEHIND)

@@ -9,6 +9,7 @@ from grpc import StatusCode
 
 from policy_service.handlers.request_ids import new_request_id, without_id
 from policy_service.inventory.book import Book, Inventory, write_mark
+from policy_service.inventory.gaps import Unrecorded
 from policy_service.inventory.keeper import Keeper
 from policy_service.inventory.marks import Mark
 from policy_service.ledger.ledger import Ledger
@@ -46,7 +47,11 @@ async def report(
         check_text(field, [getattr(request, field)])
     response.request_id = request.request_id or new_request_id()
     unrecorded = type(response)(request_id=response.request_id, warnings=[_UNRECORDED])
-    return await ledger.ask(partial(_record, keeper, kind, request, response, judge, stamp()), unrecorded)
+    heard = stamp()
+    answer = await ledger.ask(partial(_record, keeper, kind, request, response, judge, heard), unrecorded)
+    if not answer.recorded:
+        keeper.gaps.note(Unrecorded(heard, kind, answer.request_id))
+    return answer
 
 
 def _record(

@@ -41,7 +41,10 @@ class Service:
         self._overview = Overview(books)
         self._batched = Allowance(max(MAX_BATCHED_BLOCKS, limits.batch), "blocks in batches in flight")
         if books:
-            books.keeper.listeners.append(self._tips.note)
+            # Each replica counts its own, so that Prometheus may add them up.
+            books.keeper.listeners.append(
+                lambda change: None if change.is_foreign else self._tips.note(change)
+            )
             self.metrics.registry.register(InventoryMetrics(books.keeper))
             if books.pilot:
                 self.metrics.registry.register(SteeringMetrics(books.pilot, books.reason))

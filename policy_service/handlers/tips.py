@@ -7,10 +7,11 @@ from grpc import StatusCode
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.inputs import check_weight
 from policy_service.decisions.slips import weight_warnings
+from policy_service.inventory.gaps import TIP, Unrecorded
 from policy_service.inventory.keeper import Keeper
+from policy_service.ledger.connection import FAULTS, Tables
 from policy_service.ledger.history import History
 from policy_service.ledger.ledger import Ledger
-from policy_service.ledger.sqlite import FAULTS, SqliteLedger
 from policy_service.limits import check_text
 from policy_service.moments import SECOND, Moment, happened_at, micros, stamp
 from policy_service.refusal import Refusal, invalid
@@ -33,6 +34,9 @@ async def report_tip(
         happened_at(request.time, heard, warnings)
     response = await ledger.ask(partial(_record, keeper, decider, request, heard), ReportTipResponse())
     response.warnings.extend(warnings)
+    if not response.recorded:
+        tonnes = request.load_tonnes if request.HasField("load_tonnes") else None
+        keeper.gaps.note(Unrecorded(heard, TIP, request.request_id, request.destination, tonnes))
     return response
 
 
@@ -66,18 +70,15 @@ def _record(keeper: Keeper, decider: Decider, request: ReportTipRequest, heard: 
 
 
 def _unless_repeated(
-    database: SqliteLedger, request: ReportTipRequest, tipped: str, tonnes: float | None, heard: int
+    database: Tables, request: ReportTipRequest, tipped: str, tonnes: float | None, heard: int
 ) -> int | None:
     """When it happened. One with no time is the latest, so it repeats only the latest: it may be a correction back."""
     if request.HasField("time"):
-        query = "SELECT 1 FROM tips WHERE request_id = ? AND happened = ? AND destination = ? AND load_tonnes IS ?"
+        query = "SELECT destination, load_tonnes FROM tips WHERE request_id = ? AND happened = ?"
         happened = min(micros(request.time), _LAST_MOMENT)
-        return (
-            None
-            if database.execute(query, [request.request_id, happened, tipped, tonnes]).fetchall()
-            else happened
-        )
-    history = History(database.execute)
+        at_that_time = database.execute(query, [request.request_id, happened]).fetchall()
+        return None if (tipped, tonnes) in at_that_time else happened
+    history = History(database)
     truck = history.trucks([request.request_id], history.ends()).get(request.request_id)
     if truck is None or truck.tip is None:
         return heard

@@ -5,7 +5,7 @@ and comes to the same balance. Only the ledger's thread uses it, and any call ma
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,11 +13,11 @@ import numpy as np
 
 from policy_service.inventory.balance import Balance
 from policy_service.inventory.content import UNIT
-from policy_service.inventory.marks import Mark, applied
+from policy_service.inventory.marks import GAP, Mark, applied
 from policy_service.inventory.terms import Terms
 from policy_service.inventory.timeline import Counted, Timeline
+from policy_service.ledger.connection import Tables, insert
 from policy_service.ledger.history import Ends, History, Lot
-from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import Moment
 from supply_chain.expressions.tree import fold_case
@@ -35,6 +35,7 @@ class Change(NamedTuple):
     after: list[Truck]  # as they now are, with the new ones but those in `lots`
     lots: list[Lot]
     has_marks: bool
+    is_foreign: bool = False  # whether another replica wrote them
 
 
 class Inventory(NamedTuple):
@@ -43,7 +44,7 @@ class Inventory(NamedTuple):
 
 
 def write_mark(
-    database: SqliteLedger,
+    database: Tables,
     moment: Moment,
     kind: str,
     effect: dict[str, Any],
@@ -51,7 +52,7 @@ def write_mark(
 ) -> None:
     """`report` is the mark that it voids, and its request_id, question and answer."""
     row = (*moment, kind, json.dumps(effect), *report)
-    database.execute("INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+    insert(database, "marks (happened, heard, kind, effect, voids, request_id, question, answer)", [row])
 
 
 class Book:
@@ -63,13 +64,16 @@ class Book:
         pruned_until: When the latest load happened that is no longer in the ledger. No mark can be put before that.
     """
 
-    def __init__(self, database: SqliteLedger) -> None:
-        self._database, self.history = database, History(database.execute)
+    def __init__(self, database: Tables) -> None:
+        self._database, self.history = database, History(database)
         self._terms_in = lru_cache(_CACHED_TERMS)(self._read_terms)
         self._quantities = lru_cache(_CACHED_NAMES)(self._read_quantities)
-        with database.snapshot():
+        self._load()
+
+    def _load(self) -> None:
+        with self._database.snapshot():
             self._saved = self._stored()
-            self._timeline = Timeline(database, self._terms_in)
+            self._timeline = Timeline(self._database, self._terms_in)
         state = json.loads(self._saved or "{}")
         self.ends = Ends(*state.get("ends", ()))
         self.first_rows: dict[int, int] = dict(state.get("first_rows", ()))
@@ -94,22 +98,16 @@ class Book:
 
     def catch_up(self, tell: Callable[[Change], None]) -> None:
         """If it raises, the book is half changed: open another."""
-        goal = self.history.ends()
-        while self.ends != goal:
-            ends = Ends(
-                *(min(last, read + ROWS_AT_A_TIME) for read, last in zip(self.ends, goal, strict=True))
-            )
-            if has_marks := ends.marks > self.ends.marks:
-                self._read_marks(ends.marks)
-            before, after, lots = self.history.changes(self.ends, ends, self._timeline.last_start.happened)
-            self._timeline.count_at_the_end([(self._summed(one), len(one.loads)) for one in lots])
-            self._timeline.count(map(self.counted, before), -1)
-            self._timeline.count(map(self.counted, after), 1)
-            firsts = [(one.answer.told, one.answer.row) for one in after] + [one[:2] for one in lots]
-            for told, row in firsts:
-                self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
-            self.ends = ends
-            tell(Change(before, after, lots, has_marks))
+        if self._stored() != self._saved:
+            # Another process has saved. Its spans are cut elsewhere, so they cannot be mixed with those in memory.
+            for read, ends in _steps(self.ends, self.history.ends()):
+                self.ends = ends
+                tell(Change(*self.history.changes(read, ends, 0), ends.marks > read.marks))
+            told = self.ends
+            self._load()
+            if all(saved <= own for saved, own in zip(self.ends, told, strict=True)):
+                self._read_to(told, lambda _: None)
+        self._read_to(self.history.ends(), tell)
 
     def counted(self, truck: Truck) -> Counted:
         answer, tonnes = truck.answer, round(truck.tonnes * UNIT)
@@ -119,7 +117,7 @@ class Book:
         return Counted(answer.moment, answer.told.period, _folded(truck.destination), content)
 
     def save(self, and_then: Callable[[], int] | None = None) -> bool:
-        """False if another process has saved its own meanwhile: then open another book.
+        """False if another process has saved its own meanwhile, which the next `catch_up` takes over.
 
         `and_then` prunes in the same transaction, and gives when the latest load that it dropped happened.
         """
@@ -130,12 +128,25 @@ class Book:
                 return False
             self._timeline.save()
             self.pruned_until = max(self.pruned_until, and_then() if and_then else 0)
-            self._database.execute(
-                "INSERT OR REPLACE INTO book (rowid, state) VALUES (1, ?)", [self._state()]
-            )
+            self._database.execute("DELETE FROM book")
+            self._database.execute("INSERT INTO book VALUES (?)", [self._state()])
         self._saved = self._state()
         self._timeline.saved()
         return True
+
+    def _read_to(self, goal: Ends, tell: Callable[[Change], None]) -> None:
+        for read, ends in _steps(self.ends, goal):
+            if has_marks := ends.marks > read.marks:
+                self._read_marks(ends.marks)
+            before, after, lots = self.history.changes(read, ends, self._timeline.last_start.happened)
+            self._timeline.count_at_the_end([(self._summed(one), len(one.loads)) for one in lots])
+            self._timeline.count(map(self.counted, before), -1)
+            self._timeline.count(map(self.counted, after), 1)
+            firsts = [(one.answer.told, one.answer.row) for one in after] + [one[:2] for one in lots]
+            for told, row in firsts:
+                self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
+            self.ends = ends
+            tell(Change(before, after, lots, has_marks))
 
     def _summed(self, lot: Lot) -> Counted:
         """To the last digit what `counted` gives for its trucks one by one, since a tip takes one out that way."""
@@ -158,10 +169,10 @@ class Book:
     def _read_marks(self, last: int) -> None:
         rows = self.history.rows(
             "m.id, m.happened, m.heard, m.kind, m.effect, old.happened, old.heard",
-            "marks m LEFT JOIN marks old ON old.id = m.voids WHERE m.id > ? AND m.id <= ?",
-            [self.ends.marks, last],
+            "marks m LEFT JOIN marks old ON old.id = m.voids WHERE m.id > ? AND m.id <= ? AND m.kind != ?",
+            [self.ends.marks, last, GAP],
         )
-        for row, happened, heard, kind, effect, *voided in sorted(rows):
+        for row, happened, heard, kind, effect, *voided in sorted(map(tuple, rows)):
             if voided[0] is not None:
                 self._timeline.put(Moment(*voided), None)
             self._timeline.cut(moment := Moment(happened, heard), self._loads_between)
@@ -182,3 +193,11 @@ class Book:
             for kind in ("grades", "amounts")
             for name in json.loads(names)[kind]
         ]
+
+
+def _steps(read: Ends, goal: Ends) -> Iterator[tuple[Ends, Ends]]:
+    """From and to which rows, a bounded number at a time."""
+    while read != goal:
+        ends = Ends(*(min(last, own + ROWS_AT_A_TIME) for own, last in zip(read, goal, strict=True)))
+        yield read, ends
+        read = ends

@@ -8,10 +8,12 @@ from collections.abc import Callable
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.inputs import Clock
 from policy_service.inventory.book import Book, Change, Inventory, write_mark
+from policy_service.inventory.gaps import Gaps
 from policy_service.inventory.marks import BEGINNING, MOVE, POLICY, SURVEY, TURN
 from policy_service.inventory.terms import terms_of
+from policy_service.ledger.database import Database
+from policy_service.ledger.history import History
 from policy_service.ledger.pruning import Pruning
-from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.moments import Moment, stamp
 
 _SAVE_SECONDS = 2.0  # a restart reads again what came since the last save: at most some thousands of rows
@@ -23,14 +25,15 @@ class Keeper:
     Attributes:
         latest: The inventory as it was last worked out. None until the ledger has been read.
         is_sound: Whether the last reading of the ledger came to its end.
-        listeners: Each is told of every change but those that opening a book reads.
+        listeners: Each is told of every change. Of all that opening a book reads, it is told only that there is news.
     """
 
-    def __init__(self, database: SqliteLedger, decider: Decider, retention_days: float) -> None:
+    def __init__(self, database: Database, decider: Decider, retention_days: float) -> None:
         self.database, self.decider = database, decider
         self.latest: Inventory | None = None
         self.is_sound = False
         self.listeners: list[Callable[[Change], None]] = []
+        self.gaps = Gaps(database)
         self._pruning = Pruning(database, retention_days)
         self._book: Book | None = None
         self._opening = 0  # of the ledger's file, which the book belongs to
@@ -48,14 +51,15 @@ class Keeper:
     def is_behind_the_clock(self) -> bool:
         return self._marked is not self.decider or self._next_turn <= time.time_ns() // 1_000
 
-    def book(self) -> Book:
-        """With every row of the ledger read."""
+    def book(self, is_foreign: bool = False) -> Book:
+        """With every row of the ledger read. `is_foreign` says that the new ones are other replicas'."""
         book, self._book = self._book, None  # so that a fault leaves no half-changed book in use
         is_moved = self._opening != self.database.openings
         if book is None or is_moved or (self._marked not in (None, self.decider) and self._is_unused()):
             book = self._open()
-        self._catch_up(book, self._tell)
+        self._catch_up(book, lambda change: self._tell(change._replace(is_foreign=is_foreign)))
         self._book = book
+        self.gaps.read(book)
         if self.is_behind_the_clock and not self.database.failing:
             self._mark_the_time(book.now())
             return self.book()
@@ -64,12 +68,13 @@ class Keeper:
     def tidy(self, at_once: bool = False) -> None:
         """Save the book now and then, and prune the rows that it no longer needs."""
         book = self.book()
-        if not self.database.failing and (
-            at_once or self._pruning.is_due or time.monotonic() > self._next_save
-        ):
+        if self.database.failing:
+            return
+        self.gaps.write(book)
+        if at_once or self._pruning.is_due or time.monotonic() > self._next_save:
             self._next_save = time.monotonic() + _SAVE_SECONDS
-            if not book.save((lambda: self._pruning.prune(book.ends)) if self._pruning.is_due else None):
-                self._book = None
+            book = self.book()
+            book.save((lambda: self._pruning.prune(book.ends)) if self._pruning.is_due else None)
 
     def _catch_up(self, book: Book, tell: Callable[[Change], None]) -> None:
         try:
@@ -89,9 +94,10 @@ class Keeper:
         version = self._version_in_force()
         if version is None or (version != self.decider.policy.version and self._is_unused()):
             with database.transaction():
-                self._begin(self.latest if is_moved else None)
+                self._begin(self.latest if is_moved and version is None else None)
         book, self._opening = Book(database), database.openings
         self._catch_up(book, lambda _: None)
+        self._tell(Change([], [], [], has_marks=True))
         return book
 
     def _begin(self, carried: Inventory | None) -> None:
@@ -108,15 +114,17 @@ class Keeper:
 
     def _is_unused(self) -> bool:
         """Until something has happened, the opening stocks are those of whichever policy serves."""
-        query = (
-            "SELECT 1 FROM sqlite_sequence WHERE name = 'decisions' UNION ALL SELECT 1 FROM marks "
-            "WHERE kind IN (?, ?) OR (kind = ? AND json_extract(effect, '$.carried') IS NOT NULL) LIMIT 1"
-        )
-        return not self.database.execute(query, [MOVE, SURVEY, POLICY]).fetchall()
+        database, query = self.database, "SELECT 1 FROM marks WHERE kind IN (?, ?) LIMIT 1"
+        if History(database).ends().decisions or database.execute(query, [MOVE, SURVEY]).fetchall():
+            return False
+        policies = database.rows("effect", "marks WHERE kind = ?", [POLICY])
+        return not any("carried" in json.loads(effect) for (effect,) in policies)
 
     def _version_in_force(self) -> str | None:
-        query = "SELECT json_extract(effect, '$.version') FROM marks WHERE kind = ? ORDER BY id DESC LIMIT 1"
-        return next((version for (version,) in self.database.execute(query, [POLICY]).fetchall()), None)
+        rows = self.database.execute(
+            "SELECT effect FROM marks WHERE kind = ? ORDER BY id DESC LIMIT 1", [POLICY]
+        )
+        return next((json.loads(effect)["version"] for (effect,) in rows.fetchall()), None)
 
     def _mark_the_time(self, inventory: Inventory) -> None:
         decider, database, now = self.decider, self.database, stamp()

@@ -6,6 +6,7 @@
 - plan: the `shares` that a reclaim plan gave the plants.
 - move: the `source`, which is a stockpile or a supply, the `destination` and `tonnes`.
 - survey: its `period`, and by location the `stocks`, the `arrivals` by period, and what is `used`.
+- gap: what could not be written while the ledger failed. It changes no balance: see `gaps`.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from policy_service.inventory.terms import Terms
 from policy_service.moments import Moment
 from supply_chain.expressions.tree import fold_case
 
-POLICY, TURN, PLAN, MOVE, SURVEY = "policy", "turn", "plan", "move", "survey"
+POLICY, TURN, PLAN, MOVE, SURVEY, GAP = "policy", "turn", "plan", "move", "survey", "gap"
 BEGINNING = Moment(0, 0)  # of the first policy, before any load
 
 

@@ -6,7 +6,7 @@ cuts one span in two, and the balance is worked out again from there on. Only th
 
 import json
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -15,13 +15,14 @@ from policy_service.inventory.balance import Balance
 from policy_service.inventory.content import NOTHING, Content, plus
 from policy_service.inventory.marks import BEGINNING, MOVE, Mark, applied
 from policy_service.inventory.terms import Terms
-from policy_service.ledger.history import History
-from policy_service.ledger.sqlite import SqliteLedger
-from policy_service.moments import Moment
+from policy_service.ledger.connection import Tables, insert
+from policy_service.moments import END_OF_TIME, Moment
 
 SPANS_IN_MEMORY = 500  # which most late reports fall within. Earlier ones are read when they are needed
 LOADS_IN_A_SPAN = 10_000  # past this a new one is begun, since a late mark must read its span's loads again
 _BALANCE_EVERY = 32  # moves: the others are saved without their balance, which is most of a span's size
+_REPLACE = """ON CONFLICT (happened, heard)
+    DO UPDATE SET mark = excluded.mark, loads = excluded.loads, balance = excluded.balance"""
 _START = attrgetter("start")
 
 
@@ -45,13 +46,13 @@ class _Span:
 
 
 class Timeline:
-    def __init__(self, database: SqliteLedger, terms_in: Callable[[int], Terms]) -> None:
-        self._database, self._history, self._terms_in = database, History(database.execute), terms_in
+    def __init__(self, database: Tables, terms_in: Callable[[int], Terms]) -> None:
+        self._database, self._terms_in = database, terms_in
         self._spans: list[_Span] = []
         self._sound = 0  # the spans before this one have the right balance
         self._unsaved = 0  # the first that differs from the ledger's
         self._now: Balance | None = None
-        self._reach_back(Moment(2**62, 0))
+        self._reach_back(Moment(END_OF_TIME, 0))
         if not self._spans:
             self._spans.append(_Span(BEGINNING))
 
@@ -101,12 +102,15 @@ class Timeline:
     def save(self) -> None:
         """Within a transaction. Call `saved` once that is committed."""
         self.now()
+        rows = []
         for span in self._spans[self._unsaved :]:
             mark, loads = span.mark, [[*key, content] for key, content in span.loads.items()]
             is_whole = mark is None or mark.kind != MOVE or mark.row % _BALANCE_EVERY == 0
             balance = span.balance.to_json() if span.balance and is_whole else None
-            row = (*span.start, mark and mark.row, json.dumps([span.count, span.latest, loads]), balance)
-            self._database.execute("INSERT OR REPLACE INTO spans VALUES (?, ?, ?, ?, ?)", row)
+            rows.append(
+                (*span.start, mark and mark.row, json.dumps([span.count, span.latest, loads]), balance)
+            )
+        insert(self._database, "spans", rows, _REPLACE)
 
     def saved(self) -> None:
         del self._spans[:-SPANS_IN_MEMORY]
@@ -159,7 +163,7 @@ class Timeline:
             return
         query = "SELECT happened, heard FROM spans WHERE (happened, heard) < (?, ?) AND balance IS NOT NULL"
         first = self._database.execute(f"{query} ORDER BY 1 DESC, 2 DESC LIMIT 1", moment).fetchall()
-        rows = self._history.rows(
+        rows = self._database.rows(
             "s.happened, s.heard, s.mark, m.kind, m.effect, s.loads, s.balance",
             "spans s LEFT JOIN marks m ON m.id = s.mark "
             "WHERE (s.happened, s.heard) >= (?, ?) AND (s.happened, s.heard) < (?, ?)",
@@ -170,7 +174,7 @@ class Timeline:
         self._sound, self._unsaved = min(len(earlier), 1), self._unsaved + len(earlier)
 
 
-def _span_of(row: list[Any]) -> _Span:
+def _span_of(row: Sequence[Any]) -> _Span:
     happened, heard, mark, kind, effect, sums, balance = row
     start, (count, latest, loads) = Moment(happened, heard), json.loads(sums)
     return _Span(

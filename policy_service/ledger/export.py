@@ -2,7 +2,6 @@
 
 import json
 import math
-import sqlite3
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +9,12 @@ from typing import Any
 import polars as pl
 
 from policy_service.decisions.inputs import numbers_of
+from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.history import History
-from policy_service.ledger.schema import reading
+from policy_service.ledger.opening import reading
 from policy_service.ledger.trucks import Truck
-from policy_service.moments import SECOND
+from policy_service.moments import END_OF_TIME, SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
-from supply_chain.errors import InputError
 from supply_chain.expressions.tree import fold_case
 
 _COLUMNS: dict[str, Any] = {
@@ -83,24 +82,19 @@ class Export:
         )
 
 
-def export_ledger(path: Path, since: float = 0.0, until: float = math.inf) -> Export:
+def export_ledger(ledger: LedgerAddress | Path | str, since: float = 0.0, until: float = math.inf) -> Export:
     """The decisions that happened from `since` to before `until`, in Unix time. Raises InputError.
 
     What became of each truck is judged from the whole ledger, so a truck is in one window only.
     """
-    if not path.is_file():
-        raise InputError(f"There is no ledger at {path}. Give the file that serve --ledger names.")
-    try:
-        with reading(path) as connection:
-            history = History(connection.execute)
-            rows = _Rows(
-                {one: json.loads(names) for one, names in connection.execute("SELECT * FROM policies")}
-            )
-            cursor, parts = connection.execute(_QUERY, [since * SECOND, until * SECOND]), [rows.frame([], {})]
-            while fetched := cursor.fetchmany(_FETCHED_ROWS):
-                parts.append(rows.frame(fetched, history.trucks((one[0] for one in fetched), history.ends())))
-    except sqlite3.Error as error:
-        raise InputError(f"Cannot read {path} as a ledger: {error}. Check it, or restore a backup.") from None
+    window = [math.ceil(min(one * SECOND, END_OF_TIME)) for one in (since, until)]
+    with reading(ledger) as connection:
+        history = History(connection)
+        ends, policies = history.ends(), connection.rows("version, names", "policies")
+        rows = _Rows({version: json.loads(names) for version, names in policies})
+        parts = [rows.frame([], {})]
+        for page in connection.pages(_QUERY, window, _FETCHED_ROWS):
+            parts.append(rows.frame(page, history.trucks((one[0] for one in page), ends)))
     moments = pl.col("time", "tipped_time").cast(pl.Datetime("us", "UTC"))
     return Export(pl.concat(parts).with_columns(moments), rows.grades)
 

@@ -1,29 +1,28 @@
 """Read trucks back from a ledger, as they stood when its tables ended at given rows."""
 
-import json
-import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from policy_service.decisions.decision import Load, Told, told_in
+from policy_service.ledger.connection import Tables, marks_for, portions
 from policy_service.ledger.trucks import Answer, Tip, Truck, trucks_of
 from policy_service.moments import SECOND, Moment
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.arrays import Floats
 
-Execute = Callable[[str, Sequence[Any]], sqlite3.Cursor]
-
-_IN_ONE_STATEMENT = 1_000
-_HEARD = f"CAST(round(at * {SECOND}) AS INTEGER)"
-_ANSWER = f"happened, {_HEARD}, id, request_id, supersedes, block_id, told, hex(load)"
-_TIP = "happened, id, request_id, destination, quote(load_tonnes)"  # JSON would keep only 15 digits
-_IS_TIED = """supersedes IS NOT NULL
-    OR EXISTS (SELECT 1 FROM tips WHERE request_id = d.request_id)
-    OR EXISTS (SELECT 1 FROM decisions WHERE supersedes = d.request_id)
-    OR EXISTS (SELECT 1 FROM refused_links WHERE supersedes = d.request_id)
-    OR EXISTS (SELECT 1 FROM refused_links WHERE request_id = d.request_id)"""
+_HEARD = f"CAST(round(at * {SECOND}) AS BIGINT)"
+# The offset keeps PostgreSQL to the indexes. It would otherwise read a whole table into a hash, for a few rows.
+_IS_TIED = "supersedes IS NOT NULL" + "".join(
+    f" OR EXISTS (SELECT 1 FROM {table} WHERE {key} = d.request_id LIMIT 1 OFFSET 0)"
+    for table, key in (
+        ("tips", "request_id"),
+        ("decisions", "supersedes"),
+        ("refused_links", "supersedes"),
+        ("refused_links", "request_id"),
+    )
+)
 
 
 class Ends(NamedTuple):
@@ -56,16 +55,14 @@ class Changes(NamedTuple):
 
 
 class History:
-    def __init__(self, execute: Execute) -> None:
-        self._execute = execute
-
-    def rows(self, columns: str, source: str, parameters: Sequence[Any] = ()) -> list[list[Any]]:
-        """In no order. They come as one text, since each row fetched waits anew for the interpreter's lock."""
-        query = f"SELECT json_group_array(json_array({columns})) FROM {source}"
-        return list(json.loads(self._execute(query, parameters).fetchall()[0][0]))
+    def __init__(self, tables: Tables) -> None:
+        self.rows, self._dialect = tables.rows, tables.dialect
+        load = self._dialect.hex.format("load")
+        self._answer = f"happened, {_HEARD}, id, request_id, supersedes, block_id, told, {load}"
+        self._tip = f"happened, id, request_id, destination, {self._dialect.exact.format('load_tonnes')}"
 
     def ends(self) -> Ends:
-        return Ends(**dict(self.rows("name, seq", "sqlite_sequence")))
+        return Ends(**{row[0]: row[1] for row in self.rows("name, seq", self._dialect.ends)})
 
     def changes(self, before: Ends, after: Ends, since: int) -> Changes:
         """What the rows between did. Only trucks that happened after `since` are put in lots."""
@@ -93,7 +90,7 @@ class History:
         found = _trucks(parts := self._parts(request_ids), ends)
         trucks = {one.supersedes: truck for truck in found for one in truck.answers if one.supersedes}
         trucks |= {one.request_id: truck for truck in found for one in truck.answers}
-        for _, refused, earlier in sorted(parts.refused):
+        for _, refused, earlier in sorted(map(tuple, parts.refused)):
             if earlier in trucks:
                 trucks.setdefault(refused, trucks[earlier])
         return trucks
@@ -110,16 +107,19 @@ class History:
 
     def questions(self, request_ids: Iterable[str]) -> dict[str, AssignRequest]:
         """With what was looked up for them."""
-        rows = self._among("request_id, hex(question) || hex(found)", "decisions", "request_id", request_ids)
+        both = " || ".join(map(self._dialect.hex.format, ("question", "found")))
+        rows = self.among(f"request_id, {both}", "decisions", "request_id", request_ids)
         return {name: AssignRequest.FromString(bytes.fromhex(question)) for name, question in rows}
 
     def _lots(self, rows: Sequence[int]) -> list[Lot]:
+        dialect = self._dialect
         grouped = f"""(
-            SELECT told, min(id) first, max(happened) happened, max(at) at, json_group_array(block_id) blocks,
-                group_concat(hex(load), '') loads
+            SELECT told, min(id) AS first_row, max(happened) AS happened, max(at) AS at,
+                {dialect.listed.format("block_id")} AS blocks, {dialect.joined_hex.format("load")} AS loads
             FROM decisions d WHERE id > ? AND id <= ? AND +happened > ? AND NOT ({_IS_TIED}) GROUP BY told
-        )"""
-        found = self.rows(f"told, first, happened, {_HEARD}, json(blocks), loads", grouped, rows)
+        ) AS lots"""
+        blocks = dialect.as_list.format("blocks")
+        found = self.rows(f"told, first_row, happened, {_HEARD}, {blocks}, loads", grouped, rows)
         return [
             Lot(
                 told_in(told),
@@ -134,7 +134,7 @@ class History:
     def _answers(self, where: str, parameters: Sequence[Any]) -> tuple[list[Truck], list[str]]:
         """The trucks that are one answer and no more, and the ids of the other answers."""
         alone, tied = [], []
-        for row in self.rows(f"{_ANSWER}, {_IS_TIED}", f"decisions d WHERE {where}", parameters):
+        for row in self.rows(f"{self._answer}, {_IS_TIED}", f"decisions d WHERE {where}", parameters):
             if row[-1]:
                 tied.append(row[3])
             else:
@@ -147,40 +147,43 @@ class History:
         parts, seen = _Parts([], [], []), set(request_ids)
         fresh = set(seen)
         while fresh:
-            answers = [_answer(row) for row in self._among(_ANSWER, "decisions", "request_id", fresh)]
+            answers = [_answer(row) for row in self.among(self._answer, "decisions", "request_id", fresh)]
             parts.answers.extend(answers)
-            links = list(self._among("id, request_id, supersedes", "refused_links", "request_id", fresh))
+            links = list(self.among("id, request_id, supersedes", "refused_links", "request_id", fresh))
             parts.refused.extend(links)
             joined = {one.supersedes for one in answers if one.supersedes} | {row[2] for row in links}
             for table in ("decisions", "refused_links"):
-                joined |= {name for (name,) in self._among("request_id", table, "supersedes", fresh)}
+                joined |= {name for (name,) in self.among("request_id", table, "supersedes", fresh)}
             fresh = joined - seen
             seen |= fresh
-        for *tip, tonnes in self._among(_TIP, "tips", "request_id", seen):
-            parts.tips.append(Tip._make([*tip, None if tonnes == "NULL" else float(tonnes)]))
+        for *tip, tonnes in self.among(self._tip, "tips", "request_id", seen):
+            parts.tips.append(Tip._make([*tip, None if tonnes is None else float(tonnes)]))
         return parts
 
-    def _among(self, columns: str, table: str, key: str, names: Iterable[str]) -> Iterator[list[Any]]:
-        names = list(names)
-        for start in range(0, len(names), _IN_ONE_STATEMENT):
-            part = names[start : start + _IN_ONE_STATEMENT]
-            yield from self.rows(columns, f"{table} WHERE {key} IN ({','.join('?' * len(part))})", part)
+    def among(self, columns: str, table: str, key: str, names: Iterable[str]) -> Iterator[Sequence[Any]]:
+        """The rows whose `key` is one of these."""
+        for part in portions(list(names)):
+            yield from self.rows(columns, f"{table} WHERE {key} IN {marks_for(part)}", part)
 
 
 class _Parts(NamedTuple):
     answers: list[Answer]
-    refused: list[list[Any]]  # the row, the request_id and what it supersedes
+    refused: list[Sequence[Any]]  # the row, the request_id and what it supersedes
     tips: list[Tip]
 
 
 def _trucks(parts: _Parts, ends: Ends) -> list[Truck]:
     return trucks_of(
         (one for one in parts.answers if one.row <= ends.decisions),
-        {name: earlier for row, name, earlier in sorted(parts.refused) if row <= ends.refused_links},
+        {
+            name: earlier
+            for row, name, earlier in sorted(map(tuple, parts.refused))
+            if row <= ends.refused_links
+        },
         (one for one in parts.tips if one.row <= ends.tips),
     )
 
 
-def _answer(row: list[Any]) -> Answer:
+def _answer(row: Sequence[Any]) -> Answer:
     told, load = told_in(row[6]), Load.unpack(bytes.fromhex(row[7]))
     return Answer(Moment(row[0], row[1]), row[2], row[3], row[4], row[5], told, load)

@@ -4,28 +4,34 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
 from policy_service.decisions.decision import STORED, Decision
-from policy_service.ledger.sqlite import FAULTS, Exchange, Kept, SqliteLedger
+from policy_service.ledger.connection import FAULTS
+from policy_service.ledger.database import Database, Exchange, Kept
 from policy_service.logs import event, log
 from policy_service.refusal import Refusal
 
-PATIENCE = 2.0  # seconds that an answer waits for a disk that neither writes nor fails
-MAX_WAITING = 100_000  # rows behind such a disk
+MAX_WAITING = 100_000  # rows behind a disk that neither writes nor fails
 
 Outcomes = list[Kept | bool]
 Settle = Callable[[list[Decision], Outcomes], Any]
 Result = TypeVar("Result")
-_LOOK_SECONDS = PATIENCE / 4  # so that a hung disk is noticed soon after patience runs out
+_LOOK_SECONDS = (
+    0.5  # so that a hung disk is noticed soon after patience runs out, and other replicas' loads soon
+)
 
 
 class Desk(Protocol):
     """The work that is done on the ledger's thread, beside the writing."""
+
+    def hear_others(self) -> None:
+        """As a turn begins, if another replica may have written since the last."""
 
     def review(self, decisions: list[Decision]) -> list[Decision]:
         """The decisions as they are to be written and told."""
@@ -64,7 +70,7 @@ class _Group:
 
 
 class Ledger:
-    def __init__(self, database: SqliteLedger, desk: Desk) -> None:
+    def __init__(self, database: Database, desk: Desk) -> None:
         self.database, self._desk = database, desk
         self.stalled = False
         self._loop = asyncio.get_running_loop()
@@ -91,7 +97,7 @@ class Ledger:
             group.decisions += decisions
             group.callers.append((future, len(decisions), _ignore))
         else:
-            self.database.lost += len(decisions)
+            self.database.lose(len(decisions))
         future.set_result(settle(decisions, [False] * len(decisions)))
         return future
 
@@ -124,12 +130,13 @@ class Ledger:
             self._wake()
 
     async def keep(self) -> None:
-        """Tidy the SQLite file and watch for a hung disk, until cancelled."""
+        """Tidy the ledger and watch for a hung disk, until cancelled."""
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
+            self.database.watch()
             if self.stalled:
                 continue
-            if self._writing is not None and time.monotonic() - self._since > PATIENCE:
+            if self._writing is not None and time.monotonic() - self._since > self.database.patience:
                 self._stall(self._writing)
             else:
                 self.queue(self._desk.tidy, None)
@@ -137,14 +144,14 @@ class Ledger:
     async def close(self) -> None:
         await asyncio.wait(
             [self.queue(partial(self._desk.tidy, True), None), self.queue(self.database.close, None)],
-            timeout=PATIENCE,
+            timeout=self.database.patience,
         )
         if left := len(self.database.backlog) + len(self._gathering.decisions):
             event("ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR)
 
     def _stall(self, writing: _Group) -> None:
         self.stalled = True
-        message = f"The ledger's disk has hung for {PATIENCE:g} s. Answers go on, with recorded false."
+        message = f"The ledger has not answered for {self.database.patience:g} s. Answers go on, with recorded false."
         event("ledger_failed", message, logging.ERROR)
         for group in (writing, self._gathering):
             with self._telling:
@@ -165,11 +172,21 @@ class Ledger:
     def _commit_groups(self) -> None:
         while not self.database.is_closed:
             group = self._groups.get()
-            outcomes = self._tried(partial(self._write, group), [False] * len(group.decisions))
-            results = [self._tried(work, fallback) for _, work, fallback in group.errands]
-            self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
-            while self._tried(self._desk.follow_up, False) and self._groups.empty():
-                pass
+            with self._turn():
+                outcomes = self._tried(partial(self._write, group), [False] * len(group.decisions))
+                results = [self._tried(work, fallback) for _, work, fallback in group.errands]
+                self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
+                has_more = self._tried(self._desk.follow_up, False)
+            while has_more and self._groups.empty():
+                with self._turn():
+                    has_more = self._tried(self._desk.follow_up, False)
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        with self.database.turn() as has_news:
+            if has_news:
+                self._tried(self._desk.hear_others, None)
+            yield
 
     def _write(self, group: _Group) -> Outcomes:
         self.database.add_exchanges(group.refusals)
@@ -194,7 +211,7 @@ class Ledger:
 
     def _finish(self, answer: Callable[..., None], *arguments: Any) -> None:
         if self.stalled:
-            event("ledger_recovered", "The ledger's disk answers again.")
+            event("ledger_recovered", "The ledger answers again.")
         self._writing, self.stalled = None, False
         if self._gathering:
             self._wake()

@@ -1,18 +1,16 @@
 """ListDecisions: one page of the ledger, from a reading connection of its own."""
 
-import math
 import re
-import sqlite3
-from pathlib import Path
 from typing import Any
 
 from grpc import StatusCode
 
+from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.history import History
-from policy_service.ledger.schema import reading
+from policy_service.ledger.opening import reading
 from policy_service.ledger.trucks import Truck
 from policy_service.limits import check_text
-from policy_service.moments import micros
+from policy_service.moments import END_OF_TIME, micros
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.errors import InputError
@@ -22,7 +20,7 @@ _LARGEST_PAGE = 1_000  # which fits in the 4 MiB that a client takes by default,
 _PAGE_BYTES = 3 * 2**20  # so such a page ends early
 
 
-def list_decisions(path: Path, request: pb.ListDecisionsRequest) -> pb.ListDecisionsResponse:
+def list_decisions(address: LedgerAddress, request: pb.ListDecisionsRequest) -> pb.ListDecisionsResponse:
     """Raises Refusal."""
     if request.page_size < 0:
         raise invalid(
@@ -34,13 +32,11 @@ def list_decisions(path: Path, request: pb.ListDecisionsRequest) -> pb.ListDecis
         f"WHERE {where} ORDER BY happened DESC, id DESC LIMIT {size + 1}"
     )
     try:
-        with reading(path) as connection:
-            rows, history = connection.execute(query, parameters).fetchall(), History(connection.execute)
+        with reading(address) as connection:
+            rows, history = connection.execute(query, parameters).fetchall(), History(connection)
             trucks = history.trucks((row[2] for row in rows), history.ends())
-    except (sqlite3.Error, InputError) as error:
-        raise Refusal(
-            StatusCode.UNAVAILABLE, f"The ledger cannot be read: {error}. Ask again later."
-        ) from None
+    except InputError as error:
+        raise Refusal(StatusCode.UNAVAILABLE, f"{error} Ask again later.") from None
     page, written = pb.ListDecisionsResponse(), 0
     for row in rows[:size]:
         page.decisions.append(decision := _decision(trucks[row[2]], *row[1:]))
@@ -53,13 +49,16 @@ def list_decisions(path: Path, request: pb.ListDecisionsRequest) -> pb.ListDecis
 
 def _conditions(request: pb.ListDecisionsRequest) -> tuple[str, list[Any]]:
     check_text("block_id", [request.block_id])
-    since = micros(request.since) if request.HasField("since") else -math.inf
-    until = micros(request.until) if request.HasField("until") else math.inf
+    since = micros(request.since) if request.HasField("since") else -END_OF_TIME
+    until = micros(request.until) if request.HasField("until") else END_OF_TIME
     if until <= since:
         raise invalid(
             "until", "is not after since, so nothing can lie between them. Swap them, or leave one out."
         )
-    where, parameters = "happened >= ? AND happened < ?", list[Any]([float(since), float(until)])
+    where, parameters = (
+        "happened >= ? AND happened < ?",
+        list[Any]([max(-END_OF_TIME, min(one, END_OF_TIME)) for one in (since, until)]),
+    )
     if request.block_id:
         where, parameters = f"{where} AND block_id = ?", [*parameters, request.block_id]
     if request.page_token:

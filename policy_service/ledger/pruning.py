@@ -3,8 +3,8 @@
 import math
 import time
 
+from policy_service.ledger.connection import Tables, marks_for, portions
 from policy_service.ledger.history import Ends, History
-from policy_service.ledger.sqlite import SqliteLedger
 from policy_service.moments import SECOND
 
 _LOOK_SECONDS = 60  # between looks for old rows, once none is left
@@ -14,8 +14,8 @@ _UNUSED = """NOT EXISTS (SELECT 1 FROM decisions WHERE request_id = refused_link
 
 
 class Pruning:
-    def __init__(self, database: SqliteLedger, retention_days: float) -> None:
-        self._database, self._history = database, History(database.execute)
+    def __init__(self, database: Tables, retention_days: float) -> None:
+        self._database, self._history = database, History(database)
         self._retention = retention_days * 86_400 or math.inf
         self._next_look = 0.0 if retention_days else math.inf
 
@@ -26,7 +26,7 @@ class Pruning:
     def prune(self, ends: Ends) -> int:
         """The inventory must have saved all up to `ends`. Gives when the latest load dropped happened, or 0."""
         cutoff, execute = time.time() - self._retention, self._database.execute
-        oldest = f"(SELECT * FROM decisions WHERE id <= ? ORDER BY id LIMIT {_PRUNED}) WHERE at < ?"
+        oldest = f"(SELECT * FROM decisions WHERE id <= ? ORDER BY id LIMIT {_PRUNED}) AS oldest WHERE at < ?"
         old = [name for (name,) in self._history.rows("request_id", oldest, [ends.decisions, cutoff])]
         # A truck's answers go together, or a later report would be judged by half of its history.
         trucks = {one.answer.row: one for one in self._history.trucks(old, ends).values()}
@@ -34,18 +34,14 @@ class Pruning:
             one for one in trucks.values() if max(own.moment.heard for own in one.answers) < cutoff * SECOND
         ]
         dropped = [answer.request_id for truck in spent for answer in truck.answers]
-        marks, latest = ",".join("?" * len(dropped)), 0
-        if dropped:
-            (latest,) = execute(
-                f"SELECT max(happened) FROM decisions WHERE request_id IN ({marks})", dropped
-            ).fetchone()
-            execute(f"DELETE FROM decisions WHERE request_id IN ({marks})", dropped)
+        for part in portions(dropped):
+            execute(f"DELETE FROM decisions WHERE request_id IN {marks_for(part)}", part)
         count = len(dropped)
-        for table, unused in (("exchanges", "1"), ("refused_links", _UNUSED)):
+        for table, unused in (("exchanges", "TRUE"), ("refused_links", _UNUSED)):
             first = f"SELECT id FROM {table} ORDER BY id LIMIT {_PRUNED}"
             count += execute(
                 f"DELETE FROM {table} WHERE id IN ({first}) AND at < ? AND {unused}", [cutoff]
             ).rowcount
         if count < _PRUNED // 2:
             self._next_look = time.monotonic() + min(self._retention, _LOOK_SECONDS)
-        return int(latest)
+        return max((answer.moment.happened for truck in spent for answer in truck.answers), default=0)

@@ -1,13 +1,10 @@
-"""The ledger's file: its tables, and how it is opened.
+"""The ledger's tables in SQLite, and their version. `postgres_schema` has the same for PostgreSQL.
 
 Questions and answers are kept as the proto's own messages, so a new field needs no new schema. The other columns
 are what queries need. `at` is when the service heard of a thing, in Unix seconds, and `happened` is in microseconds.
 """
 
-import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 
 from policy_service.ledger.migration import copy_schema_1, set_schema_1_aside
@@ -64,7 +61,7 @@ _TABLES = (
         version TEXT PRIMARY KEY,
         names TEXT NOT NULL  -- JSON: the model's mines, grades and amounts
     )""",
-    """TABLE marks (  -- all that changes the inventory, but for loads. They are never pruned
+    """TABLE marks (  -- all that bears on the inventory, but for loads. They are never pruned
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         happened INTEGER NOT NULL,
         heard INTEGER NOT NULL,
@@ -87,65 +84,13 @@ _TABLES = (
     )""",
     "TABLE book (state TEXT NOT NULL)  -- JSON, in one row: which rows the spans hold. See inventory.book",
 )
-_BUSY_SECONDS = 0.25  # to wait for another process's lock: short, since answers wait behind it
-_JOURNAL_BYTES = 16 * 2**20  # what the write-ahead log is cut back to after a burst
 
 
-def open_for_writing(path: Path) -> sqlite3.Connection:
-    """Each statement is its own transaction, on disk when it returns. Raises InputError or sqlite3.Error."""
-    connection = sqlite3.connect(
-        path.absolute(),
-        timeout=_BUSY_SECONDS,
-        isolation_level=None,
-        check_same_thread=False,
-        cached_statements=64,
-    )
-    try:
-        schema = _schema_of(connection, path)
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA fullfsync = ON")  # macOS's plain fsync stops at the drive's cache
-        connection.execute(f"PRAGMA journal_size_limit = {_JOURNAL_BYTES}")
-        if schema < SCHEMA:
-            _bring_up_to_date(connection, path)
-    except BaseException:
-        connection.close()
-        raise
-    return connection
-
-
-@contextmanager
-def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+def bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
+    """All or nothing, so a failure leaves the file as it was."""
     connection.execute("BEGIN IMMEDIATE")
     with connection:
-        yield
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """One snapshot, which holds up no writer and changes no file. Raises InputError or sqlite3.Error."""
-    # A reader makes SQLite's side files. A backup in a read-only folder has none, and no writer either.
-    file = path.resolve()
-    at_rest = not (os.access(file.parent, os.W_OK) or Path(f"{file}-wal").exists())
-    uri = f"{file.as_uri()}?mode=ro&immutable={at_rest:d}"
-    with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as connection:
-        connection.execute("BEGIN")
-        schema = _schema_of(connection, path)
-        if not schema:
-            raise InputError(f"{path} is empty, and no ledger. Give the file that serve --ledger names.")
-        if schema == SCHEMA:
-            yield connection
-            return
-        with closing(sqlite3.connect("", isolation_level=None)) as copy:  # a temporary file
-            connection.backup(copy)
-            _bring_up_to_date(copy, path)
-            yield copy
-
-
-def _bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
-    """All or nothing, so a failure leaves the file as it was."""
-    with transaction(connection):
-        if (schema := _schema_of(connection, path)) == SCHEMA:  # another process has just done it
+        if (schema := schema_of(connection, path)) == SCHEMA:  # another process has just done it
             return
         if schema == 1:
             set_schema_1_aside(connection)
@@ -157,7 +102,7 @@ def _bring_up_to_date(connection: sqlite3.Connection, path: Path) -> None:
         connection.execute(f"PRAGMA user_version = {SCHEMA}")
 
 
-def _schema_of(connection: sqlite3.Connection, path: Path) -> int:
+def schema_of(connection: sqlite3.Connection, path: Path) -> int:
     """0 for a new file."""
     application, schema, tables = connection.execute(
         "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "

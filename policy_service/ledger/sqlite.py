@@ -1,257 +1,188 @@
-"""The ledger's one writing connection. One thread at a time uses it, and its calls wait for the disk."""
+"""The ledger as a SQLite file: how it is opened, to write or to read."""
 
 import contextlib
-import logging
+import json
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from contextlib import closing, contextmanager
+from pathlib import Path, PurePath
+from typing import Any
 
-from policy_service.ledger.schema import open_for_writing, transaction
-from policy_service.logs import event
-from policy_service.moments import SECOND, Moment
+from policy_service.ledger.address import LedgerAddress
+from policy_service.ledger.connection import Dialect
+from policy_service.ledger.database import Database
+from policy_service.ledger.schema import SCHEMA, bring_up_to_date, schema_of
 from supply_chain.errors import InputError
 from supply_chain.files.atomic import check_writable
 
-Entry = tuple[Any, ...]  # the stored fields of a Decision, which begin: request_id, at, question, answer
-Exchange = tuple[float, str, str, bytes, bytes]  # time, kind, policy version, question, answer
-
-MAX_BACKLOG_BYTES = 8 * 2**20  # of decisions held in memory while the disk refuses them
-_FORGOTTEN = 100  # of the oldest at one go, when the backlog is full
-_ROWS = 1_000  # in one statement
-_DECISIONS = "decisions (request_id, at, question, answer, told, happened, block_id, supersedes, load, found)"
-_EXCHANGES = "exchanges (at, kind, policy_version, question, answer)"
+_BUSY_SECONDS = 0.25  # to wait for another process's lock: short, since answers wait behind it
+_JOURNAL_BYTES = 16 * 2**20  # what the write-ahead log is cut back to after a burst
 _PASSING = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
-FAULTS = (sqlite3.Error, InputError, OSError)
+_DIALECT = Dialect(
+    ends="sqlite_sequence",
+    hex="hex({})",
+    exact="nullif(quote({}), 'NULL')",  # JSON would keep only 15 digits
+    listed="json_group_array({})",
+    as_list="json({})",
+    joined_hex="group_concat(hex({}), '')",
+)
 
 
-class Kept(NamedTuple):
-    """A request_id's first question and answer."""
+class SqliteConnection:
+    dialect = _DIALECT
 
-    question: bytes
-    answer: bytes
-    recorded: bool
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
 
+    def execute(self, query: str, parameters: Sequence[Any] = ()) -> sqlite3.Cursor:
+        return self._connection.execute(query, parameters)
 
-class SqliteLedger:
-    """A fault of the disk raises only where that is said. Decisions then wait in a bounded backlog, in memory."""
+    def rows(self, columns: str, source: str, parameters: Sequence[Any] = ()) -> list[Sequence[Any]]:
+        """They come as one text, since each row fetched waits anew for the interpreter's lock."""
+        query = f"SELECT json_group_array(json_array({columns})) FROM {source}"
+        return list(json.loads(self.execute(query, parameters).fetchall()[0][0]))
 
-    def __init__(self, path: Path) -> None:
-        self.failing = self.is_closed = False
-        self.failures = self.lost = 0
-        self.backlog: dict[str, Entry] = {}
-        self._backlog_bytes = 0
-        self.path = path
-        self.openings = 0  # how often a file has been opened: more than once, if one was moved away
-        self._connection: sqlite3.Connection | None = None
-        self._inode = 0
-        self._policies: dict[str, str] = {}
-        self._written: dict[str, str] = {}  # of those
-        check_writable(path)
-        try:
-            self._write_policies()
-            self.execute("DELETE FROM policies WHERE version = ''")  # a read-only file opens without a word
-        except sqlite3.Error as error:
-            if error.sqlite_errorcode & 0xFF not in _PASSING:
-                raise InputError(
-                    f"Cannot use {path} as the ledger: {error}. Restore a backup, or give another file."
-                ) from None
-            self.fail(error)
+    def pages(self, query: str, parameters: Sequence[Any], size: int) -> Iterator[list[Any]]:
+        cursor = self.execute(query, parameters)
+        while page := cursor.fetchmany(size):
+            yield page
 
-    @property
-    def is_behind(self) -> bool:
-        """Whether writes fail, or decisions still wait in memory."""
-        return self.failing or bool(self.backlog)
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.execute("BEGIN IMMEDIATE")
+        with self._connection:
+            yield
 
-    def note_policy(self, version: str, names: str) -> None:
-        """Any thread may call it."""
-        self._policies = self._policies | {version: names}
-
-    def record(self, entries: list[Entry]) -> list[Kept | bool]:
-        """For each entry, what its request_id already holds, or else whether it is now on disk."""
-        outcomes: list[Kept | bool] = []
-        for part in _parts(entries):
-            outcomes += self._record(part)
-        return outcomes
-
-    def find(self, request_ids: list[str]) -> dict[str, Kept]:
-        found = {one: _kept(self.backlog[one], False) for one in request_ids if one in self.backlog}
-        try:
-            return found | self._on_disk(request_ids)
-        except FAULTS as error:
-            self.fail(error)
-            return found
-
-    def add_exchanges(self, exchanges: list[Exchange]) -> bool:
-        try:
-            for part in _parts(exchanges):
-                self._insert(_EXCHANGES, part)
-        except FAULTS as error:
-            self.fail(error)
-            return False
-        return True
-
-    def add_refused_links(self, links: list[tuple[str, float, str]]) -> None:
-        """Each is a refused question's request_id, its time, and what it supersedes."""
-        try:
-            for part in _parts(links):
-                self._insert("refused_links (request_id, at, supersedes)", part, "OR IGNORE")
-        except FAULTS as error:
-            self.fail(error)
-
-    def add_tip(self, request_id: str, moment: Moment, destination: str, tonnes: float | None) -> None:
-        """Raises one of FAULTS."""
-        if entry := self.backlog.get(request_id):
-            self._insert(_DECISIONS, [entry], "OR IGNORE")
-        row = (request_id, moment.heard / SECOND, destination, tonnes, moment.happened)
-        self._insert("tips (request_id, at, destination, load_tonnes, happened)", [row])
-
-    def transaction(self) -> contextlib.AbstractContextManager[None]:
-        """Raises one of FAULTS."""
-        self._write_policies()
-        assert self._connection is not None
-        return transaction(self._connection)
-
-    @contextlib.contextmanager
+    @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """Reads within it see no other process's writes. Raises one of FAULTS."""
+        if self._connection.in_transaction:
+            yield
+            return
         self.execute("BEGIN")
         try:
             yield
         finally:
-            self.execute("ROLLBACK")
-
-    def tidy(self) -> None:
-        """Catch up after a failure."""
-        try:
-            if self._connection and not (self.path.exists() and self.path.stat().st_ino == self._inode):
-                self.fail(OSError("its file was moved or deleted, so a new one is begun"))
-                # SQLite would leave the latest answers out of a file that has moved.
-                with contextlib.suppress(sqlite3.Error):
-                    self.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-                self._disconnect()
-            self._write_policies()
-            if self.failing:  # a write that changes nothing, to try the disk
-                self.execute("INSERT OR REPLACE INTO policies SELECT * FROM policies LIMIT 1")
-            for part in _parts(list(self.backlog.values())):
-                self._insert(_DECISIONS, part, "OR IGNORE")
-                for entry in part:
-                    self._forget(entry[0])
-            # Only now: on a nearly full disk small writes pass while large ones fail, and the log would flap.
-            if self.failing:
-                event("ledger_recovered", f"The ledger {self.path} is being written again.")
-            self.failing = False
-        except FAULTS as error:
-            self.fail(error)
+            self._connection.rollback()
 
     def close(self) -> None:
-        self.is_closed = True
-        self._disconnect()
+        self._connection.close()
 
-    def _disconnect(self) -> None:
-        if self._connection:
-            self._connection.close()
-            self._connection = None
 
-    def _record(self, entries: Sequence[Entry]) -> Sequence[Kept | bool]:
-        if not self.is_behind:
-            # Nearly every request_id is new, so let the unique index do the looking.
-            try:
-                self._write_policies()
-                self._insert(_DECISIONS, entries)
-                return [True] * len(entries)
-            except sqlite3.IntegrityError:
-                pass
-            except FAULTS as error:
-                self.fail(error)
-        return self._record_with_repeats(entries)
+class SqliteLedger(Database):
+    dialect = _DIALECT
+    patience = 2.0  # hundreds of times what a sound disk takes, and a truck hardly slows down
 
-    def _record_with_repeats(self, entries: Sequence[Entry]) -> list[Kept | bool]:
-        known = self.find([entry[0] for entry in entries])
-        first: dict[str, Entry] = {}
-        for entry in entries:
-            if entry[0] not in known or not known[entry[0]].recorded:
-                first.setdefault(entry[0], self.backlog.get(entry[0], entry))
+    def __init__(self, path: Path) -> None:
+        """Raises InputError if it can never be written. A fault that may pass only leaves it failing."""
+        super().__init__(LedgerAddress(path))
+        self.path, self._inode = path, 0
+        check_writable(path)
+        _check_side_files(path)
         try:
-            if first:
-                self._write_policies()
-                self._insert(_DECISIONS, list(first.values()))
-            written = True
-        except sqlite3.IntegrityError:
-            written = False  # another process took one of the ids just now; `tidy` writes the others
-        except FAULTS as error:
+            self.execute("DELETE FROM policies WHERE version = ''")  # a read-only file opens without a word
+        except sqlite3.Error as error:
+            code = error.sqlite_errorcode & 0xFF
+            if code not in _PASSING:
+                is_damaged = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+                cure = "Restore a backup" if is_damaged else "Let this user write it and its folder"
+                raise InputError(
+                    f"Cannot use {path} as the ledger: {error}. {cure}, or give another file."
+                ) from None
             self.fail(error)
-            written = False
-        outcomes: list[Kept | bool] = []
-        for entry in entries:
-            original = first.get(entry[0])
-            if original is None:
-                outcomes.append(known[entry[0]])
-            else:
-                outcomes.append(written if original is entry else _kept(original, written))
-        if not written:
-            self._put_off(first)
-        return outcomes
 
-    def _put_off(self, entries: dict[str, Entry]) -> None:
-        for request_id, entry in entries.items():
-            if request_id not in self.backlog:
-                self.backlog[request_id] = entry
-                self._backlog_bytes += _size(entry)
-        while self._backlog_bytes > MAX_BACKLOG_BYTES:
-            for oldest in list(islice(self.backlog, _FORGOTTEN)):
-                self._forget(oldest)
-                self.lost += 1
+    def tidy(self) -> None:
+        if self._connection and not self._is_in_place():
+            self.fail(OSError("its file was moved or deleted, so a new one is begun"))
+            # SQLite would leave the latest answers out of a file that has moved.
+            with contextlib.suppress(sqlite3.Error):
+                self.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._disconnect()
+        super().tidy()
 
-    def _forget(self, request_id: str) -> None:
-        self._backlog_bytes -= _size(self.backlog.pop(request_id))
+    def _connect(self) -> SqliteConnection:
+        connection = open_for_writing(self.path)
+        self._inode = self.path.stat().st_ino
+        return SqliteConnection(connection)
 
-    def _on_disk(self, request_ids: list[str]) -> dict[str, Kept]:
-        found: dict[str, Kept] = {}
-        for part in _parts(request_ids):
-            marks = ",".join("?" * len(part))
-            query = f"SELECT request_id, question, answer FROM decisions WHERE request_id IN ({marks})"
-            found |= {row[0]: Kept(row[1], row[2], True) for row in self.execute(query, part)}
-        return found
-
-    def _write_policies(self) -> None:
-        if self._connection is None:
-            self._connection = open_for_writing(self.path)
-            self._inode, self._written = self.path.stat().st_ino, {}
-            self.openings += 1
-        if (policies := self._policies) is not self._written:
-            if rows := list(policies.items() - self._written.items()):
-                self._insert("policies", rows, "OR REPLACE")
-            self._written = policies
-
-    def _insert(self, table: str, rows: Sequence[tuple[Any, ...]], conflict: str = "") -> None:
-        """One statement: one commit, and one spell without the interpreter's lock rather than one a row."""
-        marks = ",".join([f"({','.join('?' * len(rows[0]))})"] * len(rows))
-        self.execute(f"INSERT {conflict} INTO {table} VALUES {marks}", list(chain.from_iterable(rows)))
-
-    def execute(self, query: str, parameters: Sequence[Any] = ()) -> sqlite3.Cursor:
-        """Raises one of FAULTS."""
-        if self._connection is None:
-            self._write_policies()
-        assert self._connection is not None
-        return self._connection.execute(query, parameters)
-
-    def fail(self, error: Exception) -> None:
-        self.failures += 1
-        if not self.failing:
-            message = f"Cannot write the ledger {self.path}: {error}. Answers go on, with recorded false."
-            event("ledger_failed", message, logging.ERROR)
-        self.failing = True
+    def _is_in_place(self) -> bool:
+        try:
+            return self.path.stat().st_ino == self._inode
+        except FileNotFoundError:
+            return False
 
 
-def _parts(rows: list[Any]) -> Iterator[list[Any]]:
-    return (rows[start : start + _ROWS] for start in range(0, len(rows), _ROWS))
+def open_for_writing(path: Path) -> sqlite3.Connection:
+    """Each statement is its own transaction, on disk when it returns. Raises InputError or sqlite3.Error."""
+    connection = sqlite3.connect(
+        path.absolute(),
+        timeout=_BUSY_SECONDS,
+        isolation_level=None,
+        check_same_thread=False,
+        cached_statements=64,
+    )
+    try:
+        schema = schema_of(connection, path)
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA fullfsync = ON")  # macOS's plain fsync stops at the drive's cache
+        connection.execute(f"PRAGMA journal_size_limit = {_JOURNAL_BYTES}")
+        if schema < SCHEMA:
+            bring_up_to_date(connection, path)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
 
 
-def _size(entry: Entry) -> int:
-    return len(entry[2]) + len(entry[3])
+@contextmanager
+def reading_file(path: Path) -> Iterator[SqliteConnection]:
+    """One snapshot, which holds up no writer and changes no file. Raises one of FAULTS."""
+    if not path.is_file():
+        raise InputError(f"There is no ledger at {path}. Give the file that serve --ledger names.")
+    # SQLite's reader would make side files that are its user's, and leave them in the service's way. Without them
+    # there is no writer, so it is told that nothing changes, and that is checked afterwards.
+    file = path.resolve()
+    is_at_rest, before = not Path(f"{file}-wal").exists(), _last_change(file)
+    uri = f"{file_uri(file)}?mode=ro&immutable={is_at_rest:d}"
+    with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as connection:
+        connection.execute("BEGIN")
+        schema = schema_of(connection, path)
+        if not schema:
+            raise InputError(f"{path} is empty, and no ledger. Give the file that serve --ledger names.")
+        if schema == SCHEMA:
+            yield SqliteConnection(connection)
+        else:
+            with closing(sqlite3.connect("", isolation_level=None)) as copy:  # a temporary file
+                connection.backup(copy)
+                bring_up_to_date(copy, path)
+                yield SqliteConnection(copy)
+    if is_at_rest and _last_change(file) != before:
+        raise InputError(f"A service began to write {path} while it was being read. Run this again.")
 
 
-def _kept(entry: Entry, recorded: bool) -> Kept:
-    return Kept(entry[2], entry[3], recorded)
+def file_uri(file: PurePath) -> str:
+    """SQLite takes no host, so the server of a Windows share goes in the path."""
+    uri = file.as_uri()
+    return uri if uri.startswith("file:///") else f"file:////{uri.removeprefix('file://')}"
+
+
+def _last_change(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+def _check_side_files(path: Path) -> None:
+    """Another user's reader leaves them, if it is an earlier release or another program."""
+    log, index = (Path(f"{path.resolve()}-{ending}") for ending in ("wal", "shm"))
+    if foreign := [str(one) for one in (log, index) if one.exists() and not os.access(one, os.W_OK)]:
+        is_empty = not log.exists() or log.stat().st_size == 0
+        other_cure = (
+            ", or delete them once nothing has the ledger open: they hold no answer"
+            if is_empty
+            else ". Do not delete them, since they may hold answers"
+        )
+        raise InputError(
+            f"This user may not write {' or '.join(foreign)}, which another user left by opening the ledger. "
+            f"The ledger itself is sound. Give them to this user, as with chown{other_cure}."
+        )

@@ -22,6 +22,10 @@ _GAUGES = {
     "overdrawn_tonnes": ("Moved from a stockpile since its last survey, that the book lacked.", "location"),
     "survey_difference_tonnes": ("What its last survey found, less the book.", "location"),
     "survey_timestamp_seconds": ("When it was last surveyed.", "location"),
+    "missed": (
+        "Loads and reports that a failing ledger lost, until they are sent again or a survey is.",
+        "kind",
+    ),
     "capacity_used_ratio": ("The part of a capacity that is taken.", "location", "capacity"),
 }
 
@@ -38,6 +42,8 @@ class InventoryMetrics(Collector):
         if inventory := self._keeper.latest:
             for name, labels, value in _samples(inventory):
                 gauges[name].add_metric(labels, value)
+        for kind, count in self._keeper.gaps.missed.counts().items():
+            gauges["missed"].add_metric([kind], count)
         yield from gauges.values()
 
 

@@ -13,7 +13,7 @@ from policy_service.decisions.wire import encoded_warnings
 from policy_service.inventory.book import Book, Change
 from policy_service.inventory.content import UNIT
 from policy_service.inventory.keeper import Keeper
-from policy_service.ledger.sqlite import FAULTS
+from policy_service.ledger.connection import FAULTS
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import shown
 from policy_service.steering.gate import Gate
@@ -24,7 +24,7 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 
 STEERING = "The destinations are re-planned from the inventory."
-DISK_HUNG = "The ledger's disk does not answer, so the inventory cannot be trusted."
+DISK_HUNG = "The ledger does not answer, so the inventory cannot be trusted."
 _DISK_FAILING = "The ledger is failing, so the inventory cannot be trusted. See the service's log."
 _LOADS_LOST = "The ledger lost some loads, so the inventory cannot be trusted. Send a survey of the stocks."
 _FORMAT_1 = "The policy is of format 1, which cannot steer. Retrain it."
@@ -50,12 +50,12 @@ class Pilot:
 
     def __init__(self, keeper: Keeper) -> None:
         self._keeper, self.replanning = keeper, Replanning()
-        self.lost_loads = 0  # that the ledger had lost by the last survey
         self.overflows = 0
         self._decider = keeper.decider
         self._policy, self._program = self._decider.policy, lower(self._decider.policy.model)
         self._tally: Tally | None = None
         self._gate: Gate | None = None
+        self._is_gate_stale = False
         # By period and destination: the loads that the gate has admitted, and the book has not read yet.
         self._unread: Counter[tuple[int, str]] = Counter()
         self._period = self._began = 0  # the inventory's, as the gate was made
@@ -72,7 +72,7 @@ class Pilot:
             return _FORMAT_1
         if keeper.database.is_behind or keeper.latest is None or not keeper.is_sound:
             return _DISK_FAILING
-        if keeper.database.lost > self.lost_loads:
+        if keeper.gaps.has_lost_loads:
             return _LOADS_LOST
         if replanning.failure:
             return f"The last re-plan failed ({replanning.failure}). It is tried again by itself."
@@ -100,7 +100,7 @@ class Pilot:
         keeper = self._keeper
         if self._gate and keeper.database.is_behind:
             return
-        if self._gate is None or keeper.is_behind_the_clock:
+        if self._gate is None or self._is_gate_stale or keeper.is_behind_the_clock:
             try:
                 keeper.book()
             except FAULTS as error:
@@ -109,6 +109,7 @@ class Pilot:
             if keeper.latest:
                 survey = keeper.latest.balance.survey(self._policy.model)
                 self._gate, self._unread = Gate(self._program, survey), Counter()
+                self._is_gate_stale = keeper.database.is_behind
                 self._period, self._began = survey.period, keeper.latest.balance.began
 
     def steer(
@@ -161,8 +162,10 @@ class Pilot:
         )
 
     def forget_the_room(self) -> None:
-        """Work it out again from the ledger before the next answer."""
-        if not self._keeper.database.is_behind:
+        """Work it out again before the next answer, or once the ledger holds all that the gate has admitted."""
+        if self._keeper.database.is_behind:
+            self._is_gate_stale = True
+        else:
             self._gate = None
 
     def follow_up(self) -> None:
@@ -210,10 +213,20 @@ class Pilot:
             self._tally, self._gate, self._is_due = None, None, True
 
     def _note(self, change: Change) -> None:
+        is_news = bool(change.has_marks or change.after or change.is_foreign)  # to the gate
         for lot in change.lots:
-            self._unread[lot.told.period, lot.told.destination] -= len(lot.loads)
-        is_news = change.has_marks or change.after or min(self._unread.values(), default=0) < 0
-        if is_news:  # to the gate
+            key, loads = (lot.told.period, lot.told.destination), len(lot.loads)
+            if (
+                others := loads - self._unread[key]
+            ) > 0:  # which another replica answered, or the gate never saw
+                is_news = True
+                if self._tally and lot.told.period == self._tally.period:
+                    self._dug_since += others * float(lot.tonnes.mean())
+            self._unread[key] = max(-others, 0)
+        if change.is_foreign:
+            known = {answer.row for truck in change.before for answer in truck.answers}
+            self._dug_since += sum(one.tonnes for one in change.after if one.answers[0].row not in known)
+        if is_news:
             self.forget_the_room()
         if self._tally:
             self._tally.note(change)

@@ -1,8 +1,11 @@
 import pytest
 
+import oreroute
 from policy_service.child import serving
 from policy_service.client import Client
 from tests.policy_service.paper_policy import write_paper_policy
+from tests.policy_service.steering.gold import WITH_A_PILE
+from tests.walled_mines import QUICK, gold_mine
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +24,9 @@ def client(service):
 @pytest.fixture
 def policy(tmp_path):
     return write_paper_policy(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def gold(tmp_path_factory):
+    """A policy that can steer."""
+    return oreroute.train(gold_mine(tmp_path_factory.mktemp("gold"), WITH_A_PILE), settings=QUICK).policy

@@ -3,11 +3,13 @@
 import asyncio
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from policy_service.decisions.decider import Decider
 from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.call import Call
 from policy_service.handlers.service import Service
+from policy_service.ledger.address import LedgerAddress
 from policy_service.limits import Limits
 from policy_service.transport.rpcs import UNARY
 from policy_service.v1 import policy_pb2 as pb
@@ -25,14 +27,14 @@ def minute(number):
 class InProcess:
     """Call it with any unary request."""
 
-    def __init__(self, policy, path, steer, retention_days):
-        self.loop, self.path = asyncio.new_event_loop(), path
+    def __init__(self, policy, address, steer, retention_days):
+        self.loop, self.address, self.path = asyncio.new_event_loop(), address, address.file
         self._options = (retention_days, steer)
         self.start(policy)
 
     def start(self, policy):
         async def start():
-            self.books = Bookkeeping(self.path, decider := Decider(policy), *self._options)
+            self.books = Bookkeeping(self.address, decider := Decider(policy), *self._options)
             self.service = Service(decider, self.books, Limits(10_000, 1, 1, 1))
 
         self.loop.run_until_complete(start())
@@ -86,8 +88,10 @@ class InProcess:
 
 
 @contextmanager
-def in_process(policy, folder, steer=False, retention_days=0):
-    service = InProcess(policy, folder / "ledger.sqlite", steer, retention_days)
+def in_process(policy, where, steer=False, retention_days=0):
+    """`where` is what `--ledger` takes, or the Path of a folder for a SQLite file."""
+    address = LedgerAddress.of(where / "ledger.sqlite" if isinstance(where, Path) else where)
+    service = InProcess(policy, address, steer, retention_days)
     try:
         yield service
     finally:

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from contextlib import ExitStack
 
 import pytest
 
@@ -117,8 +118,30 @@ class Dispatch:
             ), name
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_the_inventory_the_export_and_the_metrics_agree_with_a_plain_reference(tmp_path, monkeypatch, seed):
+class Pair:
+    """Two replicas on one database. Each call goes to either."""
+
+    def __init__(self, replicas, seed):
+        self._replicas, self._random = replicas, random.Random(seed)
+
+    def __call__(self, request):
+        return self._random.choice(self._replicas)(request)
+
+    def __getattr__(self, name):
+        return getattr(self._random.choice(self._replicas), name)
+
+    def metric(self, name):
+        return sum(one.metric(name) for one in self._replicas)
+
+
+@pytest.mark.parametrize(
+    ("ledger", "replicas", "seed"),
+    [("sqlite", 1, seed) for seed in range(20)] + [("postgres", 2, seed) for seed in range(20, 28)],
+    indirect=["ledger"],
+)
+def test_the_inventory_the_export_and_the_metrics_agree_with_a_plain_reference(
+    ledger, replicas, seed, monkeypatch
+):
     for module, name in (
         (timeline, "SPANS_IN_MEMORY"),
         (timeline, "LOADS_IN_A_SPAN"),
@@ -126,10 +149,15 @@ def test_the_inventory_the_export_and_the_metrics_agree_with_a_plain_reference(t
     ):
         monkeypatch.setattr(module, name, 3)
     crashes = seed % 2
-    with in_process(POLICY, tmp_path) as service:
+    with ExitStack() as stack:
+        service = Pair([stack.enter_context(in_process(POLICY, ledger)) for _ in range(replicas)], seed)
         dispatch = Dispatch(service, seed)
-        acts = [dispatch.ask] * 45 + [dispatch.tip] * 30 + [dispatch.move, dispatch.repeat, service.tidy] * 10
-        acts += [dispatch.survey, dispatch.check] * 5 + [service.restart] * 4 * crashes
+        acts = (
+            [dispatch.ask] * 45
+            + [dispatch.tip] * 30
+            + [dispatch.move, dispatch.repeat, lambda: service.tidy()] * 10
+        )
+        acts += [dispatch.survey, dispatch.check] * 5 + [lambda: service.restart()] * 4 * crashes
         for act in dispatch.random.sample(acts, len(acts)):
             act()
         dispatch.check()
@@ -150,7 +178,7 @@ def test_the_inventory_the_export_and_the_metrics_agree_with_a_plain_reference(t
                 expected.update({(truck["period"], truck[side], f"{side}_loads"): 1})
                 expected.update({(truck["period"], truck[side], f"{side}_tonnes"): truck[tonnes]})
     found, noon = Counter(), minute(500).timestamp()
-    for shift in (export_ledger(service.path, until=noon), export_ledger(service.path, since=noon)):
+    for shift in (export_ledger(ledger, until=noon), export_ledger(ledger, since=noon)):
         for row in shift.summary().to_dicts():
             counts = (name for name in row if name.endswith(("_loads", "_tonnes")))
             found.update({(row["period"], row["destination"], name): row[name] for name in counts})

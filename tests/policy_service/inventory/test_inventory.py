@@ -1,8 +1,6 @@
 """The inventory's rules, on the paper policy."""
 
 import re
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -10,6 +8,7 @@ import numpy as np
 import pytest
 from grpc import StatusCode
 
+from policy_service.ledger.opening import reading
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
 from tests.policy_service.in_process import in_process, minute
@@ -32,8 +31,8 @@ def move(tonnes, **fields):
 
 
 @pytest.fixture
-def service(tmp_path):
-    with in_process(POLICY, tmp_path) as service:
+def service(ledger):
+    with in_process(POLICY, ledger) as service:
         yield service
 
 
@@ -129,15 +128,15 @@ def test_the_opening_stocks_count_once_whatever_policies_follow(tmp_path):
         assert (service.tonnes(), service.inventory().warnings) == ({"pile": 1_500}, [])
 
 
-def test_pruning_drops_the_old_rows_and_leaves_the_balance(tmp_path):
-    with in_process(POLICY, tmp_path, retention_days=1e-12) as service:
+def test_pruning_drops_the_old_rows_and_leaves_the_balance(ledger):
+    with in_process(POLICY, ledger, retention_days=1e-12) as service:
         service.batch(
             [ore(1, request_id="a", time=minute(5)), ore(1, request_id="b", supersedes="a", time=minute(6))]
         )
         service(pb.ReportTipRequest(request_id="a", destination="pile", load_tonnes=900))
         service(move(100))
         service.tidy()
-        with closing(sqlite3.connect(service.path)) as connection:
+        with reading(ledger) as connection:
             assert connection.execute("SELECT 1 FROM decisions UNION ALL SELECT 1 FROM tips").fetchall() == []
         service(ore(1, request_id="a"))
         service.restart()
@@ -145,9 +144,10 @@ def test_pruning_drops_the_old_rows_and_leaves_the_balance(tmp_path):
         assert "retention" in str(refusal_of(service, move(1, time=minute(4))))
 
 
+@pytest.mark.parametrize("ledger", ["sqlite"], indirect=True)
 def test_the_balance_is_carried_into_a_new_file_when_the_ledger_is_moved_away(service):
     service(ore(1))
-    for file in service.path.parent.glob("ledger.sqlite*"):
+    for file in service.path.parent.glob("*.sqlite*"):
         file.rename(file.with_name(f"old-{file.name}"))
     service.tidy()
     service(ore(1))

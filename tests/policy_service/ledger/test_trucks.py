@@ -20,8 +20,8 @@ def tip(name, destination="mill", tonnes=90, **fields):
 
 
 @pytest.fixture
-def service(tmp_path):
-    with in_process(paper_policy(start=None), tmp_path) as service:
+def service(ledger):
+    with in_process(paper_policy(start=None), ledger) as service:
         yield service
 
 
@@ -64,7 +64,7 @@ def test_it_counts_once(service, case):
     for request in requests:
         service(request)
     assert service.tonnes() == {destination: tonnes}
-    summary, tipped = export_ledger(service.path).summary(), tonnes == 90
+    summary, tipped = export_ledger(service.address).summary(), tonnes == 90
     counts = summary.select("told_loads", "told_tonnes", "tipped_loads", "tipped_tonnes").sum().row(0)
     assert counts == (1, 92, tipped, 90 * tipped)
     assert service.metric("oreroute_tipped_loads_total") == tipped
@@ -83,7 +83,7 @@ def test_a_tip_under_the_old_id_is_judged_by_the_standing_answer(service):
     service(ask("a"))
     service(ask("b", "a", closed=["mill"]))
     assert service(tip("a", "pile")) == pb.ReportTipResponse(told="pile", recorded=True)
-    assert not export_ledger(service.path).decisions["mistipped"].any()
+    assert not export_ledger(service.address).decisions["mistipped"].any()
     newest, oldest = service(pb.ListDecisionsRequest()).decisions
     assert (newest.tipped, newest.tonnes, oldest.superseded_by, oldest.tonnes) == ("pile", 90, "b", 0)
 
@@ -97,7 +97,7 @@ def test_a_correction_shows_as_one(service):
 
 def test_a_grade_sent_as_a_label_is_counted(service):
     service(ask("a", values={"au": 1, "tonnes": 540}, labels={"rock": "O", "CU": "1.9"}))
-    assert export_ledger(service.path).summary()["told_Cu"].to_list() == [1.9]
+    assert export_ledger(service.address).summary()["told_Cu"].to_list() == [1.9]
     assert service.stocks()["mill"]["Cu"] == pytest.approx(1.9)
 
 

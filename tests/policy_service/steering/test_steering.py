@@ -22,22 +22,8 @@ from tests.policy_service.mine_life import MineLife, over_grpc
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import eventually, fetch, metric, refusal_of
 from tests.policy_service.probing import oreroute as command
+from tests.policy_service.steering.gold import WITH_A_PILE, rich
 from tests.walled_mines import GOLD, PERIODS, QUICK, gold_blocks, gold_mine, random_mine
-
-WITH_A_PILE = GOLD.replace('"leach", "dump"', '"leach", "pile", "dump"')
-WITH_A_PILE += (
-    'locations.pile = { stockpile = true, to = ["mill"], route_cost.mill = 2, capacity.sent = 600 }'
-)
-
-
-@pytest.fixture(scope="module")
-def gold(tmp_path_factory):
-    return oreroute.train(gold_mine(tmp_path_factory.mktemp("gold"), WITH_A_PILE), settings=QUICK).policy
-
-
-def rich(name="", **fields):
-    """The mill takes 25 of these."""
-    return pb.AssignRequest(**{"request_id": name, "period": 1, "values": {"tonnes": 100, "au": 5}} | fields)
 
 
 def test_a_mine_life_with_a_crash_in_every_period_earns_what_evaluation_promised(gold, tmp_path):
@@ -116,9 +102,9 @@ def test_concurrent_callers_and_batches_share_the_room_and_a_real_crash_forgets_
 
 
 @pytest.fixture
-def full_mill(gold, tmp_path):
+def full_mill(gold, ledger):
     """With every other destination closed, 25 loads have just filled the mill."""
-    with in_process(gold, tmp_path, steer=True) as service:
+    with in_process(gold, ledger, steer=True) as service:
         service.until_steering()
         service.batch(rich(str(number), closed=["leach", "pile", "dump"]) for number in range(25))
         yield service
@@ -193,6 +179,7 @@ def test_no_answer_waits_for_a_re_plan(gold, tmp_path, monkeypatch):
         service.until_steering()
 
 
+@pytest.mark.parametrize("ledger", ["sqlite"], indirect=True)
 def test_a_locked_ledger_is_not_steered_by_and_its_loads_count_once_it_is_free(full_mill):
     with closing(sqlite3.connect(full_mill.path)) as other:
         other.execute("BEGIN IMMEDIATE")
