@@ -1,5 +1,7 @@
 """Runs on an existing Dask cluster. Import this only if the dask extra is installed."""
 
+from __future__ import annotations  # in older releases of Dask, Future takes no type
+
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
