@@ -19,7 +19,7 @@ def check(model: ModelFile, blocks: BlockFiles = None, as_json: AsJson = False) 
     from supply_chain.model.loading import load_model
 
     loaded = load_model(model)
-    summary = summarise(read_mines(loaded, block_overrides(loaded, blocks)))
+    summary = summarise(read_mines(loaded, block_overrides(loaded, blocks), current=True))
     if as_json:
         print(json.dumps(summary.as_dict(), indent=1))
     else:

@@ -1,12 +1,12 @@
 """How the model's names come from the files' columns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
 from supply_chain.expressions.tree import Expression, Name, Text, fold_case, walk
 from supply_chain.model.faults import Fault, refusal
 from supply_chain.model.model import Model
-from supply_chain.tables.table import Sought
+from supply_chain.tables.table import Sought, loose, without_unit
 
 KEYS = ("block_id", "sim")
 _DEEPEST = 50  # columns defined through each other: well short of Python's recursion limit
@@ -83,6 +83,16 @@ class Definitions:
                 yield inner, inner in numbers
             elif inner != "period" or "period" in above:
                 yield from self._sources(inner, inner in numbers, (*above, name), seen)
+
+    def accept_units(self, names: Sequence[str]) -> Iterator[str]:
+        """Let a column such as `Cu (%)` serve as a `cu` that the files lack. Gives a note on each."""
+        lacking = sought_by(self.model, self.mine).names - {*self.formulas, *KEYS}
+        bare = [(loose(without_unit(name)), name) for name in names if without_unit(name) != name]
+        for name in sorted(lacking):
+            columns = [column for form, column in bare if form == loose(name)]
+            if len(columns) == 1 and name != "fraction" and not self.held(name):
+                self.formulas[name] = Expression(f"`{columns[0]}`", Name(fold_case(columns[0])))
+                yield f"Mine {self.mine}: took {name} from the column {columns[0]}."
 
     def is_given(self, name: str) -> bool:
         """Whether the files hold all that it takes."""

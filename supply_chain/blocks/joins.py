@@ -114,7 +114,7 @@ def scheduled(blocks: Keyed, schedule: Keyed, notes: list[str]) -> tuple[Keyed, 
     ):
         raise DataError(
             f"{schedule.source} has no column block_id, on which a schedule is joined. Name the column so, "
-            "or set columns.block_id to the name that the files share."
+            "set columns.block_id to the name that the files share, or give both files x, y and z."
         )
     block_rows = np.arange(blocks.length)
     by_sim = len(schedule.simulations) > 1

@@ -14,6 +14,7 @@ from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Labels, labels
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import TableFile
+from supply_chain.model.units import Unit
 from supply_chain.tables.columns import Table, Typed
 from supply_chain.tables.opening import outline_file, outline_frame
 from supply_chain.tables.table import SIM, Outline, Sought
@@ -149,13 +150,27 @@ class Layer:
         unreadable = self._stacked([piece.unreadable for piece in pieces])
         arrays = [piece.values for piece in pieces if not isinstance(piece.values, Labels)]
         if len(arrays) == len(pieces):
-            return Typed(np.concatenate(arrays), missing, unreadable)
+            per_cent = self._stacked([piece.per_cent for piece in pieces])
+            return Typed(np.concatenate(arrays), missing, unreadable, per_cent)
         words: dict[str, int] = {}
         indices = [
             np.array([words.setdefault(word, len(words)) for word in one.words], np.int32)[one.indices]
             for one in (labels(piece.values) for piece in pieces)
         ]
-        return Typed(Labels(np.concatenate(indices), tuple(words)), missing)
+        return Typed(Labels(np.concatenate(indices), tuple(words)), missing, unreadable)
+
+    def unit_of(self, name: str) -> Unit | None:
+        """What the files state for a loaded column."""
+        return next(filter(None, (run.table.unit_of(run.indices[name]) for run in self._runs)), None)
+
+    def default_of(self, name: str) -> float | None:
+        """What the files declare that a loaded column holds for a block that was not estimated."""
+        defaults = (run.table.default_of(run.indices[name]) for run in self._runs)
+        return next((one for one in defaults if one is not None), None)
+
+    def heading_of(self, name: str) -> str:
+        run = self._runs[0]
+        return f"{run.table.source}: column {run.table.names[run.indices[name]]}"
 
     def _stacked(self, flags: list[Flags | None]) -> Flags | None:
         if all(one is None for one in flags):

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+import polars as pl
 
 from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.coordinate_join import scheduled_by_coordinates
 from supply_chain.blocks.definitions import KEYS, Definitions
 from supply_chain.blocks.joins import scheduled, side_by_side
 from supply_chain.blocks.keys import Keyed, KeyReader
 from supply_chain.blocks.layer import Layer
+from supply_chain.blocks.portions import portion_columns
 from supply_chain.blocks.usual_names import coordinates_among
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing, suggestion
@@ -19,6 +22,7 @@ from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.columns import more
 
 _MOST_SHIFT = 1.01  # coordinates rounded to whole units may differ by one
+_ALIGNED = 0.999  # under one, as coordinates may count blocks
 _REPEATS_TRIED = 100  # of the first id, in looking for where a second simulation starts
 
 
@@ -51,6 +55,9 @@ class MineTable:
     blocks: Keyed  # before the schedule
     block_rows: Ints | None  # [row]: its row among those, where there is a schedule
     coordinates: list[Floats]  # [row] each: east, north and up, or none
+    ids: pl.Series | None  # [row]: as given, or from a column that is named like ids
+    portions: dict[Layer, list[str]]  # the unread columns that are named like the share that is mined
+    is_stacked: bool  # whether simulations seem to be stacked in what is read as one
 
 
 def load_table(files: MineFiles, definitions: Definitions, needs: dict[str, bool]) -> MineTable:
@@ -59,24 +66,45 @@ def load_table(files: MineFiles, definitions: Definitions, needs: dict[str, bool
     readers = {layer: KeyReader(layer, definitions) for layer in files.layers}
     _check_keys(files, definitions, readers)
     axes = {layer: coordinates_among(layer.names) for layer in files.layers}
+    portions: dict[Layer, list[str]] = {}
     for layer, reader in readers.items():
         read = {name: numeric for name, (holder, numeric) in holders.items() if holder is layer}
-        extra = dict.fromkeys(axes[layer], True)
-        if reader.unread_id and len(readers) > 1:
+        portions[layer] = [] if "fraction" in needs else portion_columns(layer, layer in files.schedule, read)
+        extra = dict.fromkeys([*axes[layer], *map(fold_case, portions[layer])], True)
+        if reader.unread_id and (len(readers) > 1 or not axes[layer]):
             extra[fold_case(reader.unread_id)] = False
         layer.load(extra | reader.wanted(read), definitions.model.mines[definitions.mine].missing)
         files.notes += layer.notes
     table = blocks = side_by_side([readers[one].keyed(files.placing) for one in files.blocks], files.notes)
-    block_rows = None
+    block_rows, by_id = None, bool(files.schedule)
     if files.schedule:
         schedule = side_by_side([readers[one].keyed(files.placing) for one in files.schedule], files.notes)
-        table, block_rows = scheduled(blocks, schedule, files.notes)
+        listed = _centres(schedule, axes) if schedule.given_ids is None else []
+        centres = _centres(blocks, axes) if listed else []
+        by_id = not centres or (
+            blocks.given_ids is None
+            and len(listed[0]) == blocks.positions.max()
+            and _are_aligned(centres, listed)
+        )
+        if by_id:
+            table, block_rows = scheduled(blocks, schedule, files.notes)
+        else:
+            table, block_rows = scheduled_by_coordinates(blocks, centres, schedule, listed, files.notes)
     placed = {layer: found for layer in files.layers if (found := _coordinates(table, layer, axes[layer]))}
-    _check_alignment(table, readers, placed)
-    files.warnings += _doubts(files, blocks, readers)
-    if not blocks.simulations:
-        files.warnings += _hidden_simulations(blocks, block_rows)
-    return MineTable(Values(table, definitions, holders), blocks, block_rows, next(iter(placed.values()), []))
+    for layers in [files.layers] if by_id else [files.blocks, files.schedule]:
+        _check_alignment(table, {layer: readers[layer] for layer in layers}, placed)
+    files.warnings += _doubts(files, blocks, readers, by_id)
+    stacked = [] if blocks.simulations else list(_hidden_simulations(blocks, block_rows if by_id else None))
+    files.warnings += stacked
+    return MineTable(
+        values=Values(table, definitions, holders),
+        blocks=blocks,
+        block_rows=block_rows,
+        coordinates=next(iter(placed.values()), []),
+        ids=_ids(table, blocks, readers, any(axes.values())),
+        portions=portions,
+        is_stacked=bool(stacked),
+    )
 
 
 def _holders(
@@ -89,6 +117,8 @@ def _holders(
             having = [layer for layer in files.layers if layer.holds(column)]
             if files.placing and name == "period":
                 having = [layer for layer in having if layer in files.schedule] or having
+            if having and all(column in coordinates_among(layer.names) for layer in having):
+                having = having[:1]
             if not having:
                 faults.setdefault(column, _absent(files, definitions, name, column))
             elif len(having) > 1 and column not in KEYS:
@@ -129,7 +159,10 @@ def _check_keys(files: MineFiles, definitions: Definitions, readers: dict[Layer,
         if formula and formula not in formulas and not files.placing:
             column = next((name for name in formula.names if not files.holds(name)), formula.names[0])
             raise DataError(_absent(files, definitions, key, column))
+    has_coordinates = any(coordinates_among(layer.names) for layer in files.blocks)
     for layer, reader in readers.items():
+        if has_coordinates and layer in files.schedule and coordinates_among(layer.names):
+            continue
         if reader.unread_id and (layer in files.schedule or any(readers[one].id for one in files.blocks)):
             raise DataError(
                 f"{layer.source} has no column block_id to be joined on, but has {reader.unread_id}. "
@@ -138,12 +171,37 @@ def _check_keys(files: MineFiles, definitions: Definitions, readers: dict[Layer,
 
 
 def _coordinates(table: Keyed, layer: Layer, axes: list[str]) -> list[Floats]:
-    """They only serve to draw plans, so any fault in them means that there are none."""
+    """They are seldom needed, so any fault in them means that there are none."""
     try:
         typed = [layer.typed(axis, True, coded=False).taken(table.rows[layer]) for axis in axes]
     except DataError:
         return []
     return [] if any(one.unreadable is not None for one in typed) else [numbers(one.values) for one in typed]
+
+
+def _centres(table: Keyed, axes: dict[Layer, list[str]]) -> list[Floats]:
+    return next(filter(None, (_coordinates(table, layer, axes[layer]) for layer in table.rows)), [])
+
+
+def _are_aligned(centres: list[Floats], listed: list[Floats]) -> bool:
+    """Whether a schedule lists the blocks row for row, though perhaps by their corners."""
+    if len(centres[0]) % len(listed[0]):
+        return False
+    shifts = (one.reshape(-1, len(other)) - other for one, other in zip(centres, listed, strict=True))
+    return all(np.ptp(shift) < _ALIGNED for shift in shifts)
+
+
+def _ids(
+    table: Keyed, blocks: Keyed, readers: dict[Layer, KeyReader], has_coordinates: bool
+) -> pl.Series | None:
+    if blocks.given_ids is not None:
+        return table.ids
+    layer = next(iter(blocks.rows))
+    if has_coordinates or not (name := readers[layer].unread_id):
+        return None
+    rows = table.rows[layer]
+    ids = layer.ids(fold_case(name))
+    return ids if rows is None else ids.gather(rows)
 
 
 def _check_alignment(
@@ -189,10 +247,10 @@ def _hidden_simulations(blocks: Keyed, scheduled_rows: Ints | None) -> Iterator[
             )
 
 
-def _doubts(files: MineFiles, blocks: Keyed, readers: dict[Layer, KeyReader]) -> Iterator[str]:
+def _doubts(files: MineFiles, blocks: Keyed, readers: dict[Layer, KeyReader], by_id: bool) -> Iterator[str]:
     count = max(len(blocks.simulations), 1)
     for layer in files.blocks:
-        if files.schedule and blocks.given_ids is None and readers[layer].unread_id:
+        if by_id and blocks.given_ids is None and readers[layer].unread_id:
             yield (
                 f"{layer.source} has no column block_id, so the schedule names its blocks by row number. If "
                 f"it means the column {readers[layer].unread_id}, set columns.block_id = "

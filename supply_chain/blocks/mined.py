@@ -8,13 +8,18 @@ from supply_chain.arrays import Flags, Floats, Ints, all_whole, extremes
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, MineTable
+from supply_chain.blocks.null_codes import negative_metal_warnings, null_code_doubts
+from supply_chain.blocks.portions import portion_warnings
+from supply_chain.blocks.repeats import repeat_warnings
 from supply_chain.blocks.rules import materials_of
+from supply_chain.blocks.stated_units import unit_warnings
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Column, Labels, numbers
 from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.model import Model
 from supply_chain.model.periods import accepted
+from supply_chain.model.units import is_never_negative
 from supply_chain.tables.columns import HUGE, more
 
 MOST_FRACTION = 1.001  # a block's fractions may pass 1 by what rounding them in an export adds
@@ -34,14 +39,25 @@ def mined_blocks(
         values.of(name)
     if files.looked_up is not None:
         mined = _without_gaps(values, needs, mined, files.looked_up)
-    faults = list(_missing(values, needs, mined))
+    # These may also be the cause of a fault.
+    misstated = list(unit_warnings(values, definitions, needs))
+    tonnes = numbers(values.of("tonnes").column) if "tonnes" in needs else None
+    for layer, names in table.portions.items():
+        misstated += portion_warnings(values, layer, names, tonnes)
+    faults = list(_missing(values, needs, mined, definitions.period_column))
     faults += _out_of_range(model, values, needs, mined)
     whole = np.broadcast_to(1.0, len(mined))  # takes no memory
     fraction = numbers(values.of("fraction").column) if "fraction" in needs else whole
     if table.block_rows is not None and not faults:
         faults += _overmined(table, files, table.block_rows, fraction, mined)
     if faults:
-        raise DataError("\n".join(faults))
+        raise DataError("\n".join([*faults, *misstated]))
+    files.warnings += misstated
+    if files.looked_up is None:
+        null_code_doubts(files, values, definitions, needs, mined)
+        files.warnings += negative_metal_warnings(model, values, needs, mined)
+    if not files.placing and not table.is_stacked:
+        files.warnings += repeat_warnings(table, model, needs, mined)
     files.notes += (f"Mine {mine}: {note}" for note in values.fills_in(mined))
 
     rows: Ints | slice = slice(None) if mined.all() else np.flatnonzero(mined)
@@ -122,11 +138,12 @@ def _mined(files: MineFiles, table: MineTable, mine: str, keep: Expression | Non
     return mined
 
 
-def _missing(values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[str]:
+def _missing(values: Values, needs: dict[str, bool], mined: Flags, period: str | None) -> Iterator[str]:
     for name, unreadable in values.unreadable.items():
         if (flags := unreadable & mined).any():
             where, value = values.cell_at(name, int(flags.argmax()))
-            yield f"{where}: {value} is not a number{more(int(flags.sum()))}. {values.cure_for_text(name, value)}"
+            what = "a code" if isinstance(values.cell(name).column, Labels) and name != period else "a number"
+            yield f"{where}: {value} is not {what}{more(int(flags.sum()))}. {values.cure_for_text(name, value)}"
     gaps = {column: (name, flags) for name in needs for column, flags in values.of(name).gaps.items()}
     for column, (name, gap) in gaps.items():
         if (flags := gap & mined).any():
@@ -152,6 +169,7 @@ def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: F
         low, high = {"period": (1, model.periods), "fraction": (0, MOST_FRACTION)}.get(
             name, model.range_of(name)
         )
+        low = 0 if is_never_negative(units.get(name, "")) else low
         low, high = max(low, -HUGE), min(high, HUGE)
         counted, (least, most) = name == "period", extremes(column)
         if least >= low and most <= high and (not counted or all_whole(column)):
@@ -180,7 +198,9 @@ def _cure(name: str, value: float, low: float, high: float, unit: str | None) ->
         return 'A fraction lies from 0 to 1. If it is in per cent, set columns.fraction = "fraction / 100".'
     if not abs(value) < HUGE:
         return "That is no usable number. Correct the value, its formula or its fill."
-    rule = f"A grade in {unit} lies from {low:,.0f} to {high:,.0f}" if unit else "That cannot be negative"
+    rule = (
+        f"A grade in {unit} lies from {low:,.0f} to {high:,.0f}" if high < HUGE else "That cannot be negative"
+    )
     if value < low:
         return f"{rule}. Correct it. If it means no value, list it under missing, and set a fill."
     if high == 1 and value <= 100:

@@ -68,7 +68,7 @@ def read_mines(
         files = MineFiles(sources.blocks(), sources.schedule(), notes=sources.notes)
         wanted = dict.fromkeys([*model.needed_of(mine, current), "period"], True)
         files.blocks += sources.companions(files.layers, wanted)
-        definitions = Definitions(model, mine, files.holds)
+        definitions = _definitions(model, mine, files)
         needs, keep = needs_to_train(files, definitions, current)
         reading._add(
             mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files
@@ -104,7 +104,7 @@ def read_for_assignment(
     files.blocks += sources.companions(
         files.layers, model.inputs_of(mine) | ({} if period else {"period": True})
     )
-    definitions = Definitions(model, mine, files.holds)
+    definitions = _definitions(model, mine, files)
     if period is not None:
         definitions.formulas["period"] = Expression(str(period), Number(float(period)))
     needs, keep = needs_to_place(files, definitions)
@@ -121,7 +121,7 @@ def read_for_look_up(model: Model, mine: str, source: BlockSource, scheduled: Co
     sources = MineSources(model, mine, source)
     files = MineFiles(sources.blocks(), [], placing=True, looked_up=scheduled, notes=sources.notes)
     files.blocks += sources.companions(files.layers, model.inputs_of(mine))
-    definitions = Definitions(model, mine, files.holds)
+    definitions = _definitions(model, mine, files)
     definitions.formulas["period"] = Expression("1", Number(1.0))
     needs, keep = needs_to_look_up(files, definitions)
     blocks = mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep)
@@ -135,6 +135,12 @@ def read_for_look_up(model: Model, mine: str, source: BlockSource, scheduled: Co
             f"{files.blocks[0].source} has block {str(repeated[0])!r} more than once. Keep one row of it."
         )
     return blocks
+
+
+def _definitions(model: Model, mine: str, files: MineFiles) -> Definitions:
+    definitions = Definitions(model, mine, files.holds)
+    files.notes += definitions.accept_units(files.names)
+    return definitions
 
 
 def block_overrides(model: Model, specs: list[str] | None) -> dict[str, BlockSource]:

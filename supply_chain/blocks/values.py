@@ -10,9 +10,11 @@ from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.keys import Keyed
 from supply_chain.blocks.layer import Layer
 from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, labels, numbers, spread
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression, Name, fold_case
 from supply_chain.model.periods import accepted, is_date, period_numbers
+from supply_chain.model.units import Unit, unit_named
 from supply_chain.tables.columns import labels_of, more
+from supply_chain.tables.numerals import is_cell_error
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Values:
         self._cells: dict[str, Value] = {}
         self._named: dict[str, Value] = {}
         self._filled: dict[str, Flags] = {}
+        self._per_cent: dict[str, Flags] = {}  # by the file's column: the cells with that sign
         self.unreadable: dict[str, Flags] = {}
 
     def of(self, name: str) -> Value:
@@ -65,13 +68,39 @@ class Values:
             return self._fill(name, self._periods_in(column))
         formula = definitions.formula_of(name)
         inner = {
-            one: self._cell(one) if definitions.scope_of(one, name) == "file" else self.of(one)
+            one: self.cell(one) if definitions.scope_of(one, name) == "file" else self.of(one)
             for one in formula.names
         }
-        return self._fill(name, self._combined(formula, inner))
+        value = self._combined(formula, inner)
+        if self.is_converted(name):
+            column = numbers(value.column)
+            value = Value(np.where(self._per_cent[formula.names[0]], column / 100, column), value.gaps)
+        return self._fill(name, value)
+
+    def is_converted(self, name: str) -> bool:
+        """Whether one of the model's names is a fraction, taken straight from cells such as 40%."""
+        units = {fold_case(grade): unit for grade, unit in self._definitions.model.grades.items()}
+        root = self._definitions.formula_of(name).root
+        is_fraction = fold_case(units.get(name, name)) == "fraction"
+        return is_fraction and isinstance(root, Name) and root.name in self._per_cent
+
+    def unit_of(self, name: str) -> Unit | None:
+        """What one of the files' columns is stated to be in: by its cells, or else above them."""
+        return unit_named("%") if name in self._per_cent else self._holders[name][0].unit_of(name)
+
+    def default_of(self, name: str) -> float | None:
+        return self._holders[name][0].default_of(name)
+
+    def heading_of(self, name: str) -> str:
+        return self._holders[name][0].heading_of(name)
+
+    @property
+    def number_columns(self) -> list[str]:
+        """The files' columns that have been read as numbers."""
+        return [name for name in self._cells if self._holders[name][1]]
 
     def _periods_in(self, name: str) -> Value:
-        cell, model = self._cell(name), self._definitions.model
+        cell, model = self.cell(name), self._definitions.model
         if not (
             isinstance(cell.column, Labels)
             or model.labels
@@ -88,6 +117,8 @@ class Values:
     def cure_for_text(self, name: str, cell: str) -> str:
         """For one of the files' columns, which holds that text where a number belongs."""
         model = self._definitions.model
+        if is_cell_error(cell.strip("'")):
+            return "It is a spreadsheet's error: mend the formula in that cell, and save the file again."
         if name != self._definitions.period_column:
             return "Correct it. If it means no value, list it under missing, and set a fill."
         if not model.edges and is_date(cell.strip("'")):
@@ -104,12 +135,15 @@ class Values:
         gaps = {name: flags for value in inner.values() for name, flags in value.gaps.items()}
         return Value(spread(column, self.table.length), gaps)
 
-    def _cell(self, name: str) -> Value:
+    def cell(self, name: str) -> Value:
+        """By the name of one of the files' columns."""
         if name not in self._cells:
             layer, numeric = self._holders[name]
             typed = layer.typed(name, numeric).taken(self.table.rows[layer])
             if typed.unreadable is not None:
                 self.unreadable[name] = typed.unreadable
+            if typed.per_cent is not None:
+                self._per_cent[name] = typed.per_cent
             gaps = {} if typed.missing is None else {name: typed.missing}
             self._cells[name] = self._fill(name, Value(typed.values, gaps))
         return self._cells[name]

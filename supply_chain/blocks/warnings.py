@@ -8,61 +8,19 @@ import numpy as np
 
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.forced_overflow import capacity_warnings
+from supply_chain.blocks.grade_sizes import grade_size_warnings
 from supply_chain.blocks.mass_balance import balance_warnings
 from supply_chain.errors import listing
-from supply_chain.expressions.over_columns import Labels, numbers
-from supply_chain.expressions.tree import Apply, Name, Text, code, fold_case, walk
+from supply_chain.expressions.over_columns import Labels
+from supply_chain.expressions.tree import Apply, Name, Text, code, walk
 from supply_chain.model.model import Model
 
-# Elements that are mined at whole per cents, so that none above 1 suggests fractions.
-_MAJOR = (
-    "fe",
-    "fe2o3",
-    "sio2",
-    "mgo",
-    "al2o3",
-    "cao",
-    "mn",
-    "p2o5",
-    "ash",
-    "moisture",
-    "cr2o3",
-    "iron",
-    "zn",
-)
-# Elements whose ores hold hundredths of a per cent.
-_TRACE = (
-    "mo",
-    "co",
-    "u",
-    "u3o8",
-    "p",
-    "as",
-    "arsenic",
-    "sb",
-    "bi",
-    "hg",
-    "cd",
-    "w",
-    "wo3",
-    "sn",
-    "ta",
-    "f",
-    "cl",
-)
-# Metals whose ores never average a tenth of their mass.
-_MINOR = ("cu", "ni", "co", "mo", "sn", "u3o8", "li2o", "au", "ag", "copper", "nickel", "cut", "tcu")
-# In per cent. A grade whose mean and peak are both lower is hardly ore, and more likely a fraction.
-_LOWEST_MEAN = 0.05
-_LOWEST_TRACE_MEAN = 0.002
-_LOWEST_PEAK = 0.25
-_HIGHEST_MINOR_FRACTION = 0.1  # a deposit seldom averages a tenth of a minor element
 _MOST_ODD_CODES = 20  # each costs a pass over the column
 
 
 def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str]) -> Iterator[str]:
     for blocks in mines.values():
-        yield from _units(model, blocks)
+        yield from grade_size_warnings(model, blocks)
         yield from _counts(model, blocks)
     for name in model.locations:
         if name not in reached:
@@ -74,32 +32,6 @@ def block_warnings(model: Model, mines: Mapping[str, Blocks], reached: set[str])
             yield f"{key} is {rate:g}, which is {rate:.0%}. If {rate:g}% is meant, write {rate / 100:g}."
     yield from balance_warnings(model, mines)
     yield from capacity_warnings(model, mines)
-
-
-def _units(model: Model, blocks: Blocks) -> Iterator[str]:
-    for grade, unit in model.grades.items():
-        name, values = fold_case(grade), numbers(blocks.columns[fold_case(grade)])
-        element = re.split(r"[\W_]", name)[0]
-        highest = float(values.max())
-        if highest <= 0 or fold_case(unit) not in ("%", "fraction"):
-            continue
-        mean = float(values.sum() / np.count_nonzero(values))
-        if element in _MAJOR:
-            small = highest <= 1
-        else:
-            lowest_mean = _LOWEST_TRACE_MEAN if element in _TRACE else _LOWEST_MEAN
-            small = mean < lowest_mean and highest < _LOWEST_PEAK
-        said = (
-            f"Mine {blocks.mine}: {grade} is declared in {unit}, but averages {mean:.3g} and peaks at "
-            f"{highest:.3g}"
-        )
-        if fold_case(unit) == "%" and small:
-            yield (
-                f'{said}. It looks like a fraction, not per cent. If so, set columns.{grade} = "{grade} * '
-                f'100".'
-            )
-        elif fold_case(unit) == "fraction" and element in _MINOR and mean > _HIGHEST_MINOR_FRACTION:
-            yield f'{said}. It looks like per cent, not a fraction. If so, declare {grade} = "%".'
 
 
 def _counts(model: Model, blocks: Blocks) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A survey of stocks in a table: a row for each stockpile, and for each lot on its way."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from supply_chain.errors import DataError, suggestion
 from supply_chain.expressions.over_columns import labels, numbers
 from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.history import check_one_survey, check_periods_are_arrivals
 from supply_chain.inventory.survey import USED, Holding, Survey
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import Model
 from supply_chain.model.periods import accepted, period_numbers
+from supply_chain.model.units import Unit, is_never_negative, unit_named
 from supply_chain.tables.columns import Table, more
 from supply_chain.tables.opening import outline_file
-from supply_chain.tables.table import Outline, Sought
+from supply_chain.tables.table import Outline, Sought, without_unit
 
 _ARRIVALS = ("arrival", "arrival_period", "period")
 
@@ -25,14 +28,23 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
     indices = _indices(model, outline)
     table = Table(
         outline,
-        {index: name not in ("location", "arrival") for name, index in indices.items()},
+        dict.fromkeys(range(len(outline.names)), False)
+        | {index: name not in ("location", "arrival") for name, index in indices.items()},
         Mine().missing,
     )
+    if not len(table):
+        raise DataError(
+            f"{table.source} has no rows below its column names, which would leave every stockpile empty. "
+            "Export it again. If they are empty, give one of them a row with 0 tonnes."
+        )
     if notes is not None:
         notes += table.notes
+    unread = [index for index in range(len(outline.names)) if index not in indices.values()]
     locations = table.ids(indices.pop("location")).cast(str).fill_null("")
     columns = {
-        name: _periods(model, table, index) if name == "arrival" else _numbers(table, index)
+        name: _periods(model, table, index)
+        if name == "arrival"
+        else _numbers(table, index, _unit(model, name))
         for name, index in indices.items()
     }
     spelt = {fold_case(name): name for name in model.locations}
@@ -66,7 +78,16 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
                 table.where(row),
             )
         )
-    return Survey.of(model, period, holdings)
+    survey = Survey.of(model, period, holdings)
+    check_one_survey(model, table, holdings, unread)
+    if "arrival" in indices and fold_case(table.names[indices["arrival"]]) == "period":
+        check_periods_are_arrivals(model, holdings, period)
+    return survey
+
+
+def _unit(model: Model, name: str) -> Unit | None:
+    units = {fold_case(grade): unit for grade, unit in model.grades.items()} | {"tonnes": "t"}
+    return unit_named(units.get(name, ""))
 
 
 def _used_columns(model: Model) -> list[str]:
@@ -75,6 +96,8 @@ def _used_columns(model: Model) -> list[str]:
 
 
 def _indices(model: Model, outline: Outline) -> dict[str, int]:
+    bare = [name if outline.holds(without_unit(name)) else without_unit(name) for name in outline.names]
+    outline = replace(outline, names=bare)
     for name in ("location", "tonnes", *map(fold_case, model.grades)):
         if not outline.holds(name):
             raise DataError(
@@ -104,7 +127,7 @@ def _periods(model: Model, table: Table, index: int) -> list[float]:
     return list(map(float, periods))
 
 
-def _numbers(table: Table, index: int) -> list[float]:
+def _numbers(table: Table, index: int, unit: Unit | None) -> list[float]:
     typed = table.numbers(index)
     if typed.unreadable is not None:
         row = int(typed.unreadable.argmax())
@@ -112,4 +135,20 @@ def _numbers(table: Table, index: int) -> list[float]:
             f"{table.where(row)}, column {table.names[index]}: {table.shown(index, row)} is not a number"
             f"{more(int(typed.unreadable.sum()))}. Correct it."
         )
-    return list(map(float, numbers(typed.values)))
+    values, stated = numbers(typed.values), table.unit_of(index)
+    if typed.per_cent is not None:
+        if unit and (unit.measure, unit.size) == ("grade", 1):
+            return list(map(float, np.where(typed.per_cent, values / 100, values)))
+        stated = unit_named("%")
+    if unit and stated and (stated.measure, stated.size) != (unit.measure, unit.size):
+        raise DataError(
+            f"{table.source}: column {table.names[index]} is stated in {stated.written}, but the model takes it "
+            f"in {unit.written}. Convert it. If the values are right as they are, take the unit out of the file."
+        )
+    if unit and is_never_negative(unit.written) and (values < 0).any():
+        row = int((values < 0).argmax())
+        raise DataError(
+            f"{table.where(row)}, column {table.names[index]}: {table.shown(index, row)} is negative, which a "
+            f"grade in {unit.written} cannot be. Correct it."
+        )
+    return list(map(float, values))

@@ -8,10 +8,22 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Flags, Floats, Ints, extremes
-from supply_chain.errors import DataError
-from supply_chain.expressions.over_columns import Column, Labels
+from supply_chain.errors import DataError, listing
+from supply_chain.expressions.over_columns import Column, Labels, numbers
 from supply_chain.expressions.tree import code, fold_case, written
-from supply_chain.tables.numerals import BLANKS, DOUBTFUL, NO_NUMBERS, marks_in, parse_numerals
+from supply_chain.model.units import Unit
+from supply_chain.tables.limits import SHEET_ROWS
+from supply_chain.tables.numerals import (
+    BLANKS,
+    CELL_ERROR,
+    DOUBTFUL,
+    NO_NUMBERS,
+    is_cell_error,
+    marks_in,
+    parse_numerals,
+)
+from supply_chain.tables.statements import unit_in
+from supply_chain.tables.subtotals import odd_rows, totals_among
 from supply_chain.tables.table import Outline
 
 HUGE = 1e20  # past any real value in a block model
@@ -28,13 +40,14 @@ class Typed:
 
     values: Column
     missing: Flags | None = None  # [row]; None where no row is
-    unreadable: Flags | None = None  # [row]: text where a number belongs
+    unreadable: Flags | None = None  # [row]: text where a number belongs, or a spreadsheet's error
+    per_cent: Flags | None = None  # [row]: written with a per cent sign, which the value ignores
 
     def taken(self, rows: Ints | None) -> "Typed":
         if rows is None:
             return self
-        missing, unreadable = (None if one is None else one[rows] for one in (self.missing, self.unreadable))
-        return Typed(self.values[rows], missing, unreadable)
+        flags = (self.missing, self.unreadable, self.per_cent)
+        return Typed(self.values[rows], *(None if one is None else one[rows] for one in flags))
 
 
 class Table:
@@ -50,6 +63,35 @@ class Table:
         known = [code(one) if isinstance(one, str) else one for one in codes]
         self._number_codes = [one for one in known if isinstance(one, float)]
         self._text_codes = [one for one in known if isinstance(one, str)]
+        self._units, self._defaults = outline.units, outline.defaults
+        if cells.first is not None and self._numeric and len(self) <= SHEET_ROWS:
+            self._skip_totals(odd_rows(self._frame, str(cells.first)))
+
+    def _skip_totals(self, odd: Ints) -> None:
+        try:
+            columns = [numbers(self.numbers(index).values) for index in self._numeric] if len(odd) else []
+        except DataError:  # it is raised again if that column matters
+            return
+        if columns and (totals := totals_among(odd, columns)):
+            lines = np.asarray(self._lines)
+            self.notes.append(
+                f"{self.source}: skipped {self._unit}{'s' if len(totals) > 1 else ''} "
+                f"{listing(lines[totals], most=50)} (total of the rows around it)."
+            )
+            kept = np.delete(np.arange(len(lines)), totals)
+            self._frame, self._lines = self._frame[kept], lines[kept]
+
+    def unit_of(self, index: int) -> Unit | None:
+        """What the file states: in a row of units, or else in the column's name."""
+        return self._units.get(index) or unit_in(self.names[index])
+
+    def default_of(self, index: int) -> float | None:
+        """The value that the file declares for a block that was not estimated."""
+        if index not in self._defaults:
+            return None
+        written = pl.Series([self._defaults[index]])
+        value: float | None = parse_numerals(written, self._declared or self._usual or ",")[0]
+        return value
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -85,7 +127,7 @@ class Table:
         cells = cells.cast(pl.String)
         whole = _plain_integers(cells)
         if whole is None:
-            cells = cells.str.strip_chars().replace("", None)
+            cells = cells.str.strip_chars().str.replace(f"^(?:{CELL_ERROR}|#N/A)$", "").replace("", None)
             whole = _plain_integers(cells)
         return cells if whole is None else whole
 
@@ -107,9 +149,11 @@ class Table:
                 unreadable = np.zeros(len(cells), bool)
                 unreadable[rows.filter(~blank).to_numpy()] = True
         screened = _screened(parsed.to_numpy(), np.array(listed))
-        if unreadable is None or screened.missing is None:
-            return screened
-        return Typed(screened.values, screened.missing & ~unreadable, unreadable)
+        signed = cells.str.contains("%", literal=True).fill_null(False) & parsed.is_not_null()
+        missing = screened.missing
+        if unreadable is not None and missing is not None:
+            missing = missing & ~unreadable
+        return Typed(screened.values, missing, unreadable, signed.to_numpy() if signed.any() else None)
 
     def labels(self, index: int) -> Typed:
         """For a column that is only matched, and so may hold text."""
@@ -125,7 +169,11 @@ class Table:
             for word, value in zip(column.words, values, strict=True)
         )
         absent = np.array([self._is_missing(word) for word in words], bool)
-        return Typed(Labels(column.indices, words), absent[column.indices] if absent.any() else None)
+        failed = np.array(
+            [is_cell_error(word) and code(word) not in self._text_codes for word in words], bool
+        )
+        flags = (one[column.indices] if one.any() else None for one in (absent, failed))
+        return Typed(Labels(column.indices, words), *flags)
 
     def _is_missing(self, word: str) -> bool:
         value = code(word)

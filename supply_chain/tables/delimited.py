@@ -45,7 +45,9 @@ class Delimited:
         content = single_spaced(self.content) if self.separator == " " else self.content
         body = _Body(content, self.header.first_data)
         start = start_of_line(content, body.skip)
-        width = max(len(self.header.sample[0]), filled(self.header.names))
+        # A table beside this one makes some rows longer.
+        lengths = list(map(len, self.header.sample[: None if self.header.place.stop else 1]))
+        width = max(min(lengths), filled(self.header.names))
         # polars knows no quote that follows a space.
         plain = (
             self.separator == " "
@@ -81,7 +83,7 @@ class Delimited:
         lines = range(first, first + count) if body.lines is None else body.lines
         self._check_widths({at: row for at, row in rows.items() if at not in kinds}, lines, numeric)
         told = ((int(lines[at]), kind, rows[at]) for at, kind in kinds.items())
-        return without(frame, lines, kinds, skipped(self.source, "line", told))
+        return without(frame, lines, kinds, skipped(self.source, "line", told), first_named(self.header))
 
     def _frame(
         self, body: _Body, texts: Lines, width: int, numeric: Mapping[int, bool]
@@ -105,7 +107,7 @@ class Delimited:
 
     def _rows(self, texts: Lines, indices: Ints) -> dict[int, Row]:
         found = zip(indices.tolist(), texts.at(indices), strict=True)
-        return {at: split(text, self.separator) for at, text in found}
+        return {at: self.header.masked(split(text, self.separator)) for at, text in found}
 
     def _uneven(self, body: _Body, width: int) -> Ints:
         line = pl.col("line")

@@ -3,20 +3,32 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from supply_chain.expressions.tree import fold_case
-from supply_chain.tables.numerals import NO_NUMBERS, is_numeral
+from supply_chain.expressions.tree import code, fold_case
+from supply_chain.tables.neighbours import Place, place_of_table
+from supply_chain.tables.numerals import NO_NUMBERS, is_cell_error, is_numeral
 from supply_chain.tables.table import Sought
 
 Row = list[str]  # its cells, without surrounding spaces
 
 COMMENT = r"(?:#|//|!|%|\*)"
 _COMMENT = re.compile(COMMENT)
-_DESCRIPTION = re.compile(
-    r"(variable )?(descriptions?|types?|defaults?|units?)( values?)?\s*:?", re.IGNORECASE
+DEFAULT_LABEL = (
+    r"(?:defaults?|background|null|no[ _]?data|missing|absent|unestimated)(?:[ _](?:values?|codes?))?"
 )
-_TYPES = {"float", "double", "integer", "int", "name", "short", "byte", "real", "string", "character"}
+_OWNER = r"[#\s]*(?:(?:variable|field|attribute|column) )?"
+_DEFAULTS = re.compile(rf"{_OWNER}{DEFAULT_LABEL}\s*:?", re.IGNORECASE)
+_DESCRIPTION = re.compile(
+    rf"{_OWNER}(?:descriptions?|types?|units?|decimals|{DEFAULT_LABEL})(?: values?)?\s*:?", re.IGNORECASE
+)
+_TYPES = {
+    *("float", "double", "integer", "int", "name", "short", "byte", "real", "string", "character"),
+    *("long", "numeric", "alphanumeric", "text"),
+}
+_GRID_CELLS = 6  # Micromine's origin and block size on three axes; or its three angles and their pivot
+_BLOCK_POSITION = re.compile(r".*(cent(re|er|roid)|corner|bottom|top|left|right).*", re.IGNORECASE)
+_FULL_TURN = 360
 SAMPLE_ROWS = 30  # enough to tell what each column holds
 SAMPLE_CELLS = 200  # of a row: a wide file's later columns are more of the same
 _SAMPLE_REACH = 200  # rows below the header. The sample is the last of them, clear of units and titles
@@ -30,6 +42,19 @@ class Header:
     known: int  # how many of the sought names it has
     fit: float  # the share of the first rows below it that have as many cells
     sample: list[Row]
+    place: Place = Place()  # noqa: RUF009 (it is frozen)
+    words: frozenset[str] = frozenset()  # folded: text that the model expects in its rows
+
+    def masked(self, row: Row) -> Row:
+        """Without the cells that belong to a table beside this one."""
+        return _masked(row, self.place)
+
+
+def _masked(row: Row, place: Place) -> Row:
+    if not place.start and place.stop is None:
+        return row
+    own = range(place.start, place.stop or len(row))
+    return [cell if index in own else "" for index, cell in enumerate(row)]
 
 
 def filled(row: Row) -> int:
@@ -38,13 +63,37 @@ def filled(row: Row) -> int:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row and _COMMENT.match(row[0]))
+    if not (row and _COMMENT.match(row[0])):
+        return False
+    # A spreadsheet's error starts as a comment does.
+    return not (any(map(is_numeral, row[1:])) and (is_cell_error(row[0]) or fold_case(row[0]) in NO_NUMBERS))
+
+
+def is_defaults_row(row: Row, previous: Row) -> bool:
+    """Of a row between the names and the data. Vulcan's follows its row of types, and may have no label."""
+    label = next(filter(None, row), "")
+    return bool(_DEFAULTS.fullmatch(label)) or (_lists_types(previous) and bool(label) and not row[0])
+
+
+def _lists_types(row: Row) -> bool:
+    return sum(fold_case(cell) in _TYPES for cell in row) > 1
 
 
 def find_header(rows: Sequence[Row], sought: Sought, given: Row | None = None) -> Header | None:
     """The row with most of the sought names. Where that says nothing, the fullest row of names above data."""
     if given is not None:
         return _given(rows, given)
+    place = place_of_table(rows, sought)
+    rows = [_masked(row, place) for row in rows]
+    if place.row is None:
+        header = _likeliest(rows, sought)
+    else:
+        names = _uncommented(rows[place.row])
+        header = _below(rows, names, place.row, sought.found_in(names))
+    return header and replace(header, place=place, words=frozenset(map(fold_case, sought.words)))
+
+
+def _likeliest(rows: Sequence[Row], sought: Sought) -> Header | None:
     widths = Counter(len(row) for row in rows[-SAMPLE_ROWS:] if any(row) and not is_comment(row))
     usual = max(widths, key=widths.__getitem__, default=0)
     best: tuple[tuple[int, ...], int, Row] | None = None
@@ -56,6 +105,8 @@ def find_header(rows: Sequence[Row], sought: Sought, given: Row | None = None) -
         if records > SAMPLE_ROWS:
             break
         known = sought.found_in(names) if numerals < len(names) else 0
+        if best and row and row[0].endswith(":") and _DESCRIPTION.fullmatch(row[0]):
+            continue
         if any(names) and (known > (numerals > 0) or not numerals):
             fits = filled(names) <= usual <= len(names) + 1
             score = (known, fits, not is_comment(row), len(set(filter(None, names))))
@@ -87,6 +138,11 @@ def _below(rows: Sequence[Row], names: Row, index: int | None, known: int) -> He
     shapes = Counter(_shape(row[0]) for row in later)
     first, after_types = start, False
     while first < len(rows):
+        expected = _GRID_CELLS in numeric or (after_types and not _recurs(rows[first], later))
+        if grid := _grid_rows(rows[first : first + 2], names, expected):
+            first += grid
+            after_types = False
+            continue
         row = rows[first]
         comment = is_comment(row) and not is_hashed_id(row, names, later)
         # Vulcan's row of defaults follows its row of types, and leaves the coordinates empty.
@@ -96,13 +152,38 @@ def _below(rows: Sequence[Row], names: Row, index: int | None, known: int) -> He
         wordy = _describes(row, numeric) or (index is None and _is_title(row, names))
         if not (comment or defaults or (wordy and not has_id)):
             break
-        after_types = sum(fold_case(cell) in _TYPES for cell in row) > 1
+        after_types = _lists_types(row)
         first += 1
     sample = [row for row in rows[first : first + SAMPLE_ROWS] if any(row)]
     fitting = [
         filled(names) <= len(row) and filled(row) <= len(names) for row in sample if not is_comment(row)
     ]
     return Header(names, index, first, known, sum(fitting) / len(fitting) if fitting else 1.0, sample)
+
+
+def _recurs(row: Row, others: Sequence[Row]) -> bool:
+    """Whether what would be the blocks' position is a word that other rows have there too, such as a zone."""
+    cell = row[_GRID_CELLS : _GRID_CELLS + 1]
+    return sum(other[_GRID_CELLS : _GRID_CELLS + 1] == cell for other in others) > 1
+
+
+def _grid_rows(rows: Sequence[Row], names: Row, expected: bool) -> int:
+    """How many of these two are Micromine's: the grid's origin, and then its rotation if it has one."""
+    origin = rows[0]
+    if not (
+        filled(origin) == _GRID_CELLS + 1
+        and all(map(is_numeral, origin[:_GRID_CELLS]))
+        and _BLOCK_POSITION.fullmatch(origin[_GRID_CELLS])
+        and (expected or filled(names) != filled(origin))
+    ):
+        return 0
+    rotation = rows[-1]
+    if filled(rotation) != _GRID_CELLS or not all(map(is_numeral, rotation[:_GRID_CELLS])):
+        return 1
+    angles = [code(cell.replace(",", ".")) for cell in rotation[:3]]
+    turns = all(isinstance(angle, float) and abs(angle) <= _FULL_TURN for angle in angles)
+    # In a table of six columns, a block may look the same. Few grids are tilted about both level axes.
+    return 2 if turns and (filled(names) != _GRID_CELLS or 0 in angles) else 1
 
 
 def _shape(cell: str) -> str:

@@ -15,6 +15,8 @@ ANY_RATIO_BYTES = 64 * 2**20
 # The header is looked for this far into a text file or a sheet.
 HEAD_LINES = 1_000
 HEAD_BYTES = 4 * 2**20
+# No spreadsheet holds more, so a longer table is spared the search for what people add to one.
+SHEET_ROWS = 2**20
 
 
 def check_shape(source: str, rows: int = 0, columns: int = 0) -> None:

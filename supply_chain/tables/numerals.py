@@ -8,10 +8,15 @@ import polars as pl
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 # 2,500 and 2.500 are each two and a half, or two and a half thousand.
-DOUBTFUL = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+DOUBTFUL = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}\s?%?$"
+# What a spreadsheet shows where a formula fails, but for #N/A, which says that there is no value.
+CELL_ERROR = (
+    r"#(?:(?:DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC|FIELD|BLOCKED|CONNECT|BUSY|UNKNOWN|PYTHON|EXTERNAL|TIMEOUT|ERROR)!"
+    r"|NAME\?|GETTING_DATA|#{3,})"
+)
 # The cells that are missing in any column, and those that are so only among numbers.
-BLANKS = ("", "-", "na", "nan")
-NO_NUMBERS = (*BLANKS, "n/a", "#n/a", "null", "none", "\u2013", "\u2014")
+BLANKS = ("", "-", "na", "nan", "#n/a")
+NO_NUMBERS = (*BLANKS, "n/a", "null", "none", "\u2013", "\u2014")
 _LONGEST_NUMERAL = 400  # characters: past the largest float written out, and it bounds the patterns' work
 
 
@@ -19,7 +24,7 @@ def _form(mark: str, thousands: str) -> str:
     whole = (
         rf"[1-9][0-9]{{0,2}}(?:(?:{thousands}[0-9]{{2,3}})*{thousands}[0-9]{{3}}|(?:{_SPACES}[0-9]{{3}})+)"
     )
-    return rf"^[+-]?(?:(?:[0-9]+|{whole})(?:{mark}[0-9]*)?|{mark}[0-9]+){_EXPONENT}$"
+    return rf"^[+-]?(?:(?:[0-9]+|{whole})(?:{mark}[0-9]*)?|{mark}[0-9]+){_EXPONENT}(?:\s?%)?$"
 
 
 _FORMS = {".": _form(r"\.", ","), ",": _form(",", r"\.")}
@@ -28,6 +33,10 @@ _MATCHERS = {mark: re.compile(form) for mark, form in _FORMS.items()}
 
 def _marks_of(cell: str) -> list[str]:
     return [mark for mark, form in _MATCHERS.items() if len(cell) < _LONGEST_NUMERAL and form.match(cell)]
+
+
+def is_cell_error(cell: str) -> bool:
+    return bool(re.fullmatch(CELL_ERROR, cell, re.IGNORECASE))
 
 
 def is_numeral(cell: str) -> bool:
@@ -48,7 +57,7 @@ def marks_in(cells: pl.Series) -> set[str]:
 
 
 def parse_numerals(cells: pl.Series, mark: str) -> pl.Series:
-    """Null where a cell is no number. `mark` settles only the cells that can be read in two ways."""
+    """Null where a cell is no number. `mark` settles only the cells that can be read in two ways. 0.5% is 0.5."""
     values = cells.cast(pl.Float64, strict=False)
     again = values.is_null() & cells.is_not_null()
     if mark == ",":
@@ -75,6 +84,6 @@ def _tidied(cells: pl.Series) -> pl.Series:
 
 def _read(cells: pl.Series, mark: str) -> pl.Series:
     thousands = "," if mark == "." else r"\."
-    bare = pl.first().str.replace_all(f"{thousands}|{_SPACES}", "").str.replace(",", ".", literal=True)
+    bare = pl.first().str.replace_all(f"{thousands}|{_SPACES}|%", "").str.replace(",", ".", literal=True)
     value = bare.str.replace("[dD]", "e").cast(pl.Float64, strict=False)
     return cells.to_frame().select(pl.when(pl.first().str.contains(_FORMS[mark])).then(value)).to_series()

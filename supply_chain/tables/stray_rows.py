@@ -10,12 +10,13 @@ from supply_chain.arrays import Ints
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.header import COMMENT, Header, Row, filled, is_comment, is_hashed_id
+from supply_chain.tables.limits import SHEET_ROWS
 from supply_chain.tables.numerals import is_numeral
 from supply_chain.tables.table import RawColumns
+from supply_chain.tables.total_labels import STATISTIC, TOTAL, is_summary, is_total
 
-_TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totales|totaux|totais|gesamt|summe|итого|всего|合计|合計)\b"
-_SUMMARY = re.compile(rf"{_TOTAL}(?![-_]).*|(sum|soma|suma|average|mean|count):?", re.IGNORECASE)
-_LAST_ROWS = 20  # totals and footers lie within these
+_LAST_ROWS = 100  # totals, footers and a summary below the data lie within these
+_PLAIN_STATISTICS = ("sum", "soma", "suma", "average", "mean", "count")  # no pit or rock is called so
 
 
 def first_named(header: Header) -> int:
@@ -30,7 +31,11 @@ def suspects(frame: pl.DataFrame, header: Header) -> Ints:
     label = pl.col(str(index))
     if frame.schema[str(index)] == pl.String:
         name = pl.escape_regex(header.names[index])
-        test |= label.str.contains(rf"(?i)^\s*(?:$|{COMMENT}|{_TOTAL}|[-=_]{{3}}|{name}\s*$)")
+        test |= label.str.contains(rf"(?i)^\s*(?:$|{COMMENT}|[-=_]{{3}}|(?:{name}|{TOTAL})\s*$)")
+    if len(frame) <= SHEET_ROWS:
+        texts = [pl.col(one.name) for one in frame if one.dtype == pl.String]
+        labelled = (one.str.contains(rf"(?i)^\s*(?:{TOTAL}|{STATISTIC})\s*$") for one in texts)
+        test |= pl.any_horizontal(label.is_null(), *labelled)
     found = frame.lazy().select(pl.arg_where(test)).collect().to_series().to_numpy()
     return np.union1d(found, np.arange(max(0, len(frame) - _LAST_ROWS), len(frame))).astype(np.int64)
 
@@ -38,16 +43,60 @@ def suspects(frame: pl.DataFrame, header: Header) -> Ints:
 def strays(rows: Mapping[int, Row], count: int, header: Header) -> dict[int, str]:
     """Of these rows, in a table of `count`, those that are no data, each with what it is."""
     names = [fold_case(name) for name in header.names[: filled(header.names)]]
-    found: dict[int, str] = {}
-    last = count - 1
-    for index in sorted(rows, reverse=True):
-        if kind := _kind(rows[index], header, names, at_end=index == last):
+    below = _table_below(rows, count, names)
+    found = dict.fromkeys(below, "another table")
+    last = count - 1 - len(below)
+    for index in sorted(rows.keys() - found.keys(), reverse=True):
+        neighbours = [rows.get(index - 1, []), rows.get(index + 1, [])]
+        if kind := _kind(rows[index], neighbours, header, names, at_end=index == last):
             found[index] = kind
             last -= index == last
     return found
 
 
-def _kind(row: Row, header: Header, names: Row, at_end: bool) -> str | None:
+def _table_below(rows: Mapping[int, Row], count: int, names: Row) -> range:
+    """The last rows, if an empty one parts them from the data and they have fewer names, without its first."""
+    own = list(filter(None, names))
+    parted = False
+    for index in range(max(1, count - _LAST_ROWS), count - 1):
+        words = [fold_case(cell) for cell in rows[index] if cell]
+        if parted and 1 < len(words) < len(own) and not any(map(is_numeral, words)):
+            shared = sum(any(name in word.split() for word in words) for name in own)
+            rest = [[cell for cell in rows[at] if cell] for at in range(index + 1, count)]
+            if own[0] not in words and shared and max(map(len, rest)) <= len(words) + 1:
+                return range(index, count)
+        parted = not words or (parted and len(words) == 1)
+    return range(0)
+
+
+def _sums_up(row: Row, neighbours: Sequence[Row], header: Header, at_end: bool) -> bool:
+    """By its label. Total is also a degree of oxidation, so the row must differ from the others in more."""
+    own = row[: filled(header.names)]
+    index = next((at for at, cell in enumerate(own) if cell and is_summary(cell)), None)
+    if index is None or fold_case(row[index]) in header.words:
+        return False
+    label, is_first = row[index], not any(row[:index])
+    plain = [other for other in header.sample if len(other) > index and not is_summary(other[index])]
+    usual = [other[index] for other in plain if other[index]]
+    if 2 * sum(map(is_numeral, usual)) > len(plain):
+        return is_first or is_total(label)
+    first = first_named(header)
+    if index > first:
+        is_unnamed = not row[first] and 2 * sum(bool(other[first]) for other in plain) > len(plain)
+        return is_unnamed and (is_total(label) or (is_first and at_end))
+    if len(set(usual)) == len(usual) > 1 and all(re.search(r"\d", cell) for cell in usual):  # among ids
+        return True
+    if any(other[index : index + 1] == [label] for other in neighbours):
+        return False
+    full = [at for at in range(filled(header.names)) if all(any(other[at : at + 1]) for other in plain)]
+    gaps = bool(plain) and not all(any(row[at : at + 1]) for at in full)
+    rare = len(header.sample) - len(plain) <= max(1, len(header.sample) // 4)
+    if is_total(label):
+        return gaps or (at_end and rare)
+    return at_end and rare and (gaps or fold_case(label).rstrip(":") in _PLAIN_STATISTICS)
+
+
+def _kind(row: Row, neighbours: Sequence[Row], header: Header, names: Row, at_end: bool) -> str | None:
     if not any(row):
         return "empty"
     if is_comment(row) and not is_hashed_id(row, header.names, header.sample):
@@ -56,15 +105,9 @@ def _kind(row: Row, header: Header, names: Row, at_end: bool) -> str | None:
         return "rule"
     if [fold_case(cell) for cell in row[: filled(row)]] == names:
         return "repeated header"
+    if _sums_up(row, neighbours, header, at_end):
+        return "total"
     label = next(cell for cell in row if cell)
-    index = row.index(label)
-    usual = [other[index] for other in header.sample if len(other) > index]
-    if _SUMMARY.fullmatch(label) and sum(map(bool, map(_SUMMARY.fullmatch, usual))) <= max(
-        1, len(usual) // 4
-    ):
-        gaps = any(not cell for cell in row[index : len(names)]) or len(row) < len(names)
-        if at_end or (gaps and re.match(_TOTAL, label, re.IGNORECASE)):
-            return "total"
     if at_end and len(names) > 1 and not any(map(is_numeral, row)):
         sparse = sum(map(bool, row)) == 1 or len(row) != len(names)
         # A lone word with a digit in it is more likely the id of a row that was cut off.
@@ -74,16 +117,20 @@ def _kind(row: Row, header: Header, names: Row, at_end: bool) -> str | None:
 
 
 def without(
-    frame: pl.DataFrame, lines: Ints | range, kinds: Mapping[int, str], notes: Sequence[str]
+    frame: pl.DataFrame,
+    lines: Ints | range,
+    kinds: Mapping[int, str],
+    notes: Sequence[str],
+    first: int | None,
 ) -> RawColumns:
     """The table less its stray rows."""
     kept = len(frame) - len(kinds)
     if not kinds or min(kinds) == kept:
-        return RawColumns(frame.head(kept), lines[:kept], notes)
+        return RawColumns(frame.head(kept), lines[:kept], notes, first)
     keep = np.ones(len(frame), bool)
     keep[list(kinds)] = False
     numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
-    return RawColumns(frame.filter(keep), numbers[keep], notes)
+    return RawColumns(frame.filter(keep), numbers[keep], notes, first)
 
 
 def skipped(source: str, unit: str, lines: Iterable[tuple[int, str, Row]]) -> list[str]:
@@ -107,7 +154,14 @@ def skipped_above(source: str, unit: str, rows: Sequence[Row], header: Header) -
         return "title" if header.row is None or index < header.row else "units or descriptions"
 
     indices = (index for index in range(header.first_data) if index != header.row)
-    return skipped(source, unit, ((index + 1, kind(index), rows[index]) for index in indices))
+    notes = skipped(source, unit, ((index + 1, kind(index), rows[index]) for index in indices))
+    if header.place.start:
+        notes.append(
+            f"{source}: skipped what stands beside the table, before column {header.place.start + 1}."
+        )
+    if header.place.stop:
+        notes.append(f"{source}: skipped what stands beside the table, after column {header.place.stop}.")
+    return notes
 
 
 def _runs(numbers: list[int]) -> list[str]:

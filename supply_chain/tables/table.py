@@ -10,6 +10,7 @@ import polars as pl
 from supply_chain.arrays import Ints
 from supply_chain.errors import DataError
 from supply_chain.expressions.tree import fold_case
+from supply_chain.model.units import Unit, unit_named
 
 SIM = "{sim}"
 
@@ -23,6 +24,12 @@ def sim_pattern(template: str) -> re.Pattern[str]:
 def loose(name: str) -> str:
     """The form in which `Block ID` is `block_id`."""
     return re.sub(r"[\s_]+", "_", fold_case(name))
+
+
+def without_unit(name: str) -> str:
+    """`Cu (%)` and `Cu %` are Cu. Brackets that hold anything but a unit stay."""
+    found = re.fullmatch(r"(.+?)\s*([(\[][^()\[\]]+[)\]]|%|\s\S+/\S+)", name.strip())
+    return found[1] if found and unit_named(found[2]) else name
 
 
 @dataclass(frozen=True)
@@ -39,9 +46,11 @@ class Sought:
 
     def found_in(self, cells: Iterable[str]) -> int:
         plain, patterns = self._forms
+        cells = set(cells)
         folded = set(map(fold_case, cells))
         wide = sum(any(map(pattern.fullmatch, folded)) for pattern in patterns)
-        return len(plain.intersection(map(loose, folded))) + wide
+        forms = {form if (form := loose(name)) in plain else loose(without_unit(name)) for name in cells}
+        return len(plain & forms) + wide
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,9 @@ class RawColumns:
     frame: pl.DataFrame
     lines: Ints | range  # [row], as an editor counts them
     notes: Sequence[str] = ()
+    first: int | None = (
+        None  # the column in which a row has its name, in a table that people may have added to
+    )
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,9 @@ class Outline:
     usual_mark: str | None = "."  # where nothing shows which it is
     grid_rows: int | None = None  # GSLIB's nx * ny * nz
     grid_simulations: int | None = None
+    # By index, what the rows above the data state: the unit, and the value of a block that was not estimated.
+    units: Mapping[int, Unit] = field(default_factory=dict)
+    defaults: Mapping[int, str] = field(default_factory=dict)
 
     @cached_property
     def _indices(self) -> dict[str, list[int]]:

@@ -12,6 +12,7 @@ from supply_chain.tables.header import SAMPLE_CELLS, SAMPLE_ROWS, Header, Row, f
 from supply_chain.tables.limits import HEAD_BYTES, HEAD_LINES, MAX_COLUMNS, check_shape
 from supply_chain.tables.numerals import is_numeral, marks_in_sample
 from supply_chain.tables.splitting import records, split
+from supply_chain.tables.statements import Statements, statements_in, unit_in
 from supply_chain.tables.stray_rows import skipped, skipped_above
 from supply_chain.tables.table import Outline, Sought
 
@@ -35,9 +36,12 @@ def outline_text(content: bytes, source: str, settings: TableFile, sought: Sough
         check_shape(source, columns=len(gslib.names))
         separator, header = _gslib_layout(lines, gslib, settings)
         notes += skipped(source, "line", [(1, "GSLIB title", [lines[0].strip()])])
+        described = [line.strip() for line in lines[2 : 2 + len(gslib.names)]]
+        stated = Statements({at: unit for at, line in enumerate(described) if (unit := unit_in(line))})
     else:
         separator, header, rows = _layout(lines[:HEAD_LINES], source, settings, sought)
         notes += skipped_above(source, "line", rows, header)
+        stated = statements_in(rows, header)
     check_shape(source, columns=len(header.names))
     marks = marks_in_sample(cell for row in header.sample for cell in row[:SAMPLE_CELLS])
     usual = None if separator == ";" or "," in marks else "."
@@ -52,6 +56,8 @@ def outline_text(content: bytes, source: str, settings: TableFile, sought: Sough
         usual_mark=usual,
         grid_rows=gslib.grid_rows if gslib else None,
         grid_simulations=gslib.simulations if gslib else None,
+        units=stated.units,
+        defaults=stated.defaults,
     )
 
 

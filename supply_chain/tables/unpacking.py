@@ -10,6 +10,8 @@ from supply_chain.tables.limits import check_unpacked
 
 ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_OMF_1 = b"\x84\x83\x82\x81"
+_OMF_2_PARTS = {"index.json.gz", "project.json"}
 _PIECE = 2**23  # bytes unpacked between checks of the size
 
 
@@ -19,6 +21,8 @@ def is_zip(content: bytes) -> bool:
 
 def unpack(content: bytes, source: str) -> bytes:
     """The content of a gzip file, or of a zip's only member. Anything else, a workbook too, is left whole."""
+    if content.startswith(_OMF_1):
+        raise _omf_refusal(source)
     try:
         if content.startswith(b"\x1f\x8b"):
             return _drain(gzip.GzipFile(fileobj=io.BytesIO(content)), len(content), source)
@@ -27,6 +31,14 @@ def unpack(content: bytes, source: str) -> bytes:
     except ZIP_DAMAGE as error:
         raise DataError(f"{source} is damaged or cut short ({error}). Copy or export it again.") from None
     return content
+
+
+def _omf_refusal(source: str) -> DataError:
+    return DataError(
+        f"{source} is an Open Mining Format (OMF) project, which oreroute does not read. Open it in the program "
+        "that wrote it, and export the block model as CSV: a row for each block, with its centre, its size or "
+        "tonnes, and its grades."
+    )
 
 
 def _drain(stream: gzip.GzipFile, packed: int, source: str) -> bytes:
@@ -41,6 +53,8 @@ def _only_member(content: bytes, source: str) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return content
+        if _OMF_2_PARTS & set(archive.namelist()) or archive.comment.startswith(b"Open Mining Format"):
+            raise _omf_refusal(source)
         members = [
             one for one in archive.infolist() if not one.is_dir() and not one.filename.startswith("__MACOSX/")
         ]

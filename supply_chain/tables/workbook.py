@@ -16,11 +16,18 @@ from supply_chain.model.mine import TableFile
 from supply_chain.tables.header import SAMPLE_CELLS, Header, Row, filled, find_header
 from supply_chain.tables.limits import HEAD_LINES, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
 from supply_chain.tables.numerals import DOUBTFUL, marks_in_sample
+from supply_chain.tables.statements import statements_in
 from supply_chain.tables.stray_rows import first_named, skipped, skipped_above, strays, suspects, without
 from supply_chain.tables.table import Outline, RawColumns, Sought
 from supply_chain.tables.unpacking import ZIP_DAMAGE, is_zip
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+# A cell with an error that is newer than the library that reads workbooks: up to its type, and from there on.
+_NEW_ERROR = re.compile(
+    rb"""(<(?:\w+:)?c\s[^<>]*?\bt=)["']e["']"""
+    rb"([^<>]*>\s*(?:<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*)?"
+    rb"<(?:\w+:)?v>(?!#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)<))"
+)
 _SHEET_HEAD_BYTES = 4_096  # a sheet's XML states its extent near the top
 
 
@@ -37,19 +44,18 @@ def outline_workbook(content: bytes, source: str, settings: TableFile, sought: S
     with _damage_told(source):
         if is_zip(content):
             _check_size(content, source)
-        workbook = fastexcel.read_excel(content)
-        names = [
-            name for name in workbook.sheet_names if fold_case(name) == fold_case(settings.sheet or name)
-        ]
-        if not names:
-            hint = suggestion(settings.sheet or "", workbook.sheet_names)
-            raise DataError(f"{source} has no sheet {settings.sheet!r}. {hint}")
-        sheets = [sheet for name in names if (sheet := _sheet(workbook, name, settings, sought))]
+        try:
+            workbook, names, sheets = _opened(content, source, settings, sought)
+        except fastexcel.CalamineError as error:
+            if "cell error" not in str(error) or not is_zip(content):
+                raise
+            workbook, names, sheets = _opened(_with_errors_as_text(content), source, settings, sought)
     sheet = _chosen(sheets, source, Sought(sought.vital))
     source = f"{source}, sheet {sheet.name!r}"
     notes = skipped_above(source, "row", sheet.head, sheet.header)
     if others := [repr(name) for name in names if name != sheet.name]:
         notes.append(f"{source}: skipped the other sheet(s) {listing(others)}.")
+    stated = statements_in(sheet.head, sheet.header)
     return Outline(
         source,
         sheet.header.names,
@@ -58,7 +64,31 @@ def outline_workbook(content: bytes, source: str, settings: TableFile, sought: S
         notes=notes,
         marks=marks_in_sample(cell for row in sheet.header.sample for cell in row[:SAMPLE_CELLS]),
         declared_mark=settings.decimal,
+        units=stated.units,
+        defaults=stated.defaults,
     )
+
+
+def _opened(
+    content: bytes, source: str, settings: TableFile, sought: Sought
+) -> tuple[fastexcel.ExcelReader, list[str], list[_Sheet]]:
+    """With the names of the sheets that may be meant, and those of them that hold a table."""
+    workbook = fastexcel.read_excel(content)
+    names = [name for name in workbook.sheet_names if fold_case(name) == fold_case(settings.sheet or name)]
+    if not names:
+        hint = suggestion(settings.sheet or "", workbook.sheet_names)
+        raise DataError(f"{source} has no sheet {settings.sheet!r}. {hint}")
+    return workbook, names, [sheet for name in names if (sheet := _sheet(workbook, name, settings, sought))]
+
+
+def _with_errors_as_text(content: bytes) -> bytes:
+    """One #SPILL! stops calamine from reading its sheet. As text, it matters only in a cell that is read."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(copy, "w") as rewritten:
+        for name in dict.fromkeys(archive.namelist()):
+            part = archive.read(name)
+            rewritten.writestr(name, _NEW_ERROR.sub(rb'\1"str"\2', part) if "worksheets/" in name else part)
+    return copy.getvalue()
 
 
 @contextmanager
@@ -141,7 +171,13 @@ def _read(
     text = sheet.text.slice(first)
     frame = text.select(str(index) for index in {first_named(sheet.header), *numeric})
     indices = suspects(frame, sheet.header)
-    rows = dict(zip(indices.tolist(), map(_row, text[indices].iter_rows()), strict=True))
+    rows = dict(
+        zip(
+            indices.tolist(),
+            (sheet.header.masked(_row(one)) for one in text[indices].iter_rows()),
+            strict=True,
+        )
+    )
     kinds = strays(rows, len(text), sheet.header)
     # As text, numbers are rounded to nine decimals.
     with _damage_told(source):
@@ -153,7 +189,7 @@ def _read(
     )
     lines = range(first + 1, first + 1 + len(text))
     notes = skipped(source, "row", ((lines[at], kind, rows[at]) for at, kind in kinds.items()))
-    return without(frame, lines, kinds, notes)
+    return without(frame, lines, kinds, notes, first_named(sheet.header))
 
 
 def _unrounded(text: pl.Series, exact: pl.Series) -> pl.Series:

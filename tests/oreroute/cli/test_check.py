@@ -7,7 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 from oreroute.cli.app import app
+from supply_chain.blocks.reading import read_mines
 from supply_chain.errors import InputError
+from supply_chain.inventory.stocks_file import read_stocks
+from supply_chain.model.loading import load_model
 from tests.pit import CASES, CSV, HEADER, needs_cases, write
 
 
@@ -15,30 +18,18 @@ def check(*arguments):
     return CliRunner().invoke(app, ["check", *map(str, arguments)])
 
 
-# Forms that the readers refuse or misread. Strict, so that one must leave this list once it is read right.
-UNREAD_FORMS = {
-    "micromine-origin-row",
-    "percent-signs",
-    "schedule-on-coordinates",
-    "side-summary-as-header-csv",
-    "subtotal-rows",
-}
-UNREAD = pytest.mark.xfail(strict=True, reason="this form is not read right")
-
-
 def folders(kind):
-    cases = [
-        pytest.param(path, id=path.name, marks=[UNREAD] if path.name in UNREAD_FORMS else [])
-        for path in sorted(CASES.glob(f"{kind}/*"))
-    ]
-    return pytest.mark.parametrize("folder", cases)
+    return pytest.mark.parametrize("folder", sorted(CASES.glob(f"{kind}/*")), ids=lambda path: path.name)
 
 
 @needs_cases
 @folders("forms")
 def test_each_form_gives_its_expected_figures(folder):
-    found = json.loads(check(folder / "model.toml", "--json").stdout)["mines"]["pit"]
+    summary = json.loads(check(folder / "model.toml", "--json").stdout)
+    found = summary["mines"]["pit"]
     expected = json.loads((folder / "expected.json").read_text())["mines"]["pit"]
+    assert summary["warnings"] == []
+    assert expected.get("tonnes_by_period", {}).items() <= found["tonnes_by_period"].items()
     assert found["simulations"] == expected["simulations"]
     for name, material in expected["materials"].items():
         assert found["materials"][name]["tonnes"] == pytest.approx(material["tonnes"])
@@ -52,6 +43,26 @@ def test_each_refusal_holds_its_words(folder):
     assert isinstance(error, InputError)
     for word in (folder / "message-names.txt").read_text().split():
         assert re.search(rf"\b{re.escape(word)}\b", str(error).replace(str(folder), ""))
+
+
+@needs_cases
+@folders("warnings")
+def test_each_doubtful_input_is_refused_or_warned_of_in_its_words(folder):
+    model = load_model(folder / "model.toml")
+    try:
+        if (folder / "stocks.csv").exists():
+            read_stocks(model, folder / "stocks.csv", 2)
+        told = " ".join(read_mines(model).warnings)
+    except InputError as error:
+        told = str(error)
+    for words in (folder / "message-names.txt").read_text().splitlines():
+        assert words in told.replace(str(folder), "")
+
+
+def test_a_misspelt_column_in_the_present_rule_is_refused(tmp_path):
+    rule = '[[mines.pit.current]]\nwhen = "{} == \'OX\'"\nto = ["dump"]'
+    assert check(write(tmp_path, tail=rule.format("rock"))).exit_code == 0
+    assert "'rok'" in str(check(write(tmp_path, tail=rule.format("rok"))).exception)
 
 
 def test_figures_are_means_over_simulations_with_their_spread(tmp_path):

@@ -44,3 +44,39 @@ def test_a_survey_says_how_much_of_a_life_capacity_is_taken(tmp_path):
         (tmp_path / "s.csv").write_text(f"location,tonnes,cu,used_tonnes\n{row}\n")
         with pytest.raises(DataError, match=f"line 2: .*{words}"):
             read_stocks(model, tmp_path / "s.csv", 2)
+
+
+def stocks(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text.replace(" ", "\n").replace("~", " "))
+    return read_stocks(MODEL, tmp_path / "s.csv", 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("location,tonnes,cu", "no rows"),
+        ("location,tonnes,cu ,t,% ,, Total,0,", "no rows"),
+        ("location,tonnes,cu,Month pile,20,1,Jan pile,21,1,Feb", "pile has rows of more than one date"),
+        ("taken,location,tonnes,cu 31/01/2027,pile,20,1 28/02/2027,PILE,21,1", "more than one date"),
+        ("period,location,tonnes,cu 2,pile,20,1 3,pile,21,1", "call the column arrival"),
+        ("location,tonnes,cu pile,20,1 pile,20,1", "line 3 repeats"),
+        ("location,tonnes,cu ,kt,% pile,20,1", "tonnes is stated in kt"),
+        ("location,tonnes,Cu~(ppm) pile,20,1", "stated in ppm"),
+    ],
+)
+def test_a_file_that_is_not_one_survey_in_the_models_units_is_refused(tmp_path, text, words):
+    with pytest.raises(DataError, match=words):
+        stocks(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,location,tonnes,cu 2027-01-30,mill,0,0 2027-01-31,pile,30,1",
+        "date,location,tonnes,cu,surveyor 2027-01-31,pile,15,1,north 2027-01-31,pile,15,1,south",
+        "date,location,tonnes,cu,arrival 2027-01-31,pile,30,1, 2027-02-20,pile,5,1,3",
+        "Location,Tonnes~(t),Cu~% pile,30,1%",
+    ],
+)
+def test_parcels_and_piles_of_different_days_are_one_survey(tmp_path, text):
+    assert stocks(tmp_path, text).stock[2].tolist() == [30, 30]

@@ -113,6 +113,8 @@ REFUSED = {
     "cut UTF-16": (CSV.encode("utf-16")[:-1], ["cut short"]),
     "cut Parquet": (b"PAR1\x15\x04\xff\x80", ["damaged"]),
     "two in a zip": (zipped(a=CSV, b=CSV), ["2 files"]),
+    "OMF 1": (b"\x84\x83\x82\x81OMF-v0.9.0" + bytes(60), ["OMF", "CSV"]),
+    "OMF 2": (zipped(**{"index.json.gz": "", "1.parquet": ""}), ["OMF", "CSV"]),
     "too many columns": ("c," * 30_000 + "\n", ["20,000"]),
 }
 

@@ -1,4 +1,5 @@
 import io
+import zipfile
 
 import pytest
 import xlsxwriter
@@ -63,3 +64,24 @@ def test_blocks_and_schedule_may_share_a_workbook(tmp_path):
 )
 def test_a_damaged_or_vast_workbook_is_refused(tmp_path, content, word):
     assert word in refusal(tmp_path, content)
+
+
+def with_error(error, **sheets):
+    """Each cell that holds 777 becomes a formula that failed."""
+    cell = f' t="e"><f t="array" ref="A1">A2:A9</f><v>{error}</v>'.encode()
+    with (
+        zipfile.ZipFile(io.BytesIO(workbook(**sheets))) as source,
+        zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy,
+    ):
+        for name in source.namelist():
+            copy.writestr(name, source.read(name).replace(b"><v>777</v>", cell))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("error", ["#SPILL!", "#CALC!", "#FIELD!", "#GETTING_DATA"])
+def test_a_newer_error_matters_only_in_a_cell_that_is_read(tmp_path, error):
+    noted = [[*row, 777 if number else "note"] for number, row in enumerate(TABLE)]
+    assert rows_of(read(tmp_path, with_error(error, Sums=[["a", "b"], [777, 1]], Blocks=noted))) == BLOCKS
+    for column in (1, 2, 4):
+        message = refusal(tmp_path, with_error(error, Blocks=with_cell(2, column, 777)))
+        assert f"row 6, column {TABLE[0][column]}: '{error}'" in message and "formula" in message

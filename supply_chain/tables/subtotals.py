@@ -1,0 +1,94 @@
+"""Totals that no label gives away: rows that lack what names a row, and that add up the rows around them."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.tables.total_labels import STATISTIC, TOTAL
+
+_SUM_TOLERANCE = 1e-3  # relative: the parts, or their sum, may have been rounded
+_MEAN_TOLERANCE = 0.05  # relative: a mean is often shown with fewer digits
+_FEWEST_GAPS = 3  # in a row whose first cell is as usual: as many as a block has coordinates
+_MOST_ODD_ROWS = 5_000  # a sheet with more has gaps for some other reason
+_COUNTS = 100  # up to this, a sum is met by chance: periods 1 and 1 make 2
+_LEAST_SHARE = 2 / 3  # of the odd rows. If fewer add up, they do so by chance
+
+
+def odd_rows(frame: pl.DataFrame, first: str) -> Ints:
+    """The rows that may be totals: unlike most in the column `first`, labelled so, or with several gaps."""
+    odd = _unlike_most(frame[first])
+    odd |= np.sum([_is_usually(column.is_not_null()) for column in frame], axis=0) >= _FEWEST_GAPS
+    for column in (one for one in frame if one.dtype == pl.String):
+        labelled = column.str.contains(rf"(?i)^\s*(?:{TOTAL}|{STATISTIC})\s*$").fill_null(False)
+        odd |= _is_usually(~labelled)
+    rows = np.flatnonzero(odd)
+    return rows if len(rows) <= min(_MOST_ODD_ROWS, len(frame) - 2) else rows[:0]
+
+
+def _is_usually(test: pl.Series) -> Flags:
+    """[row]: whether it fails a test that half of the rows pass."""
+    passed: Flags = test.fill_null(False).to_numpy()
+    return ~passed & (2 * passed.sum() >= len(passed))
+
+
+def _unlike_most(cells: pl.Series) -> Flags:
+    if cells.dtype != pl.String:
+        return _is_usually(cells.is_not_null())
+    # Filled, with a digit, without words after a space, and with no letter.
+    tests = [cells.str.contains(pattern) for pattern in (r"\S", "[0-9]", r"^\s*\S+\s*$", r"^\PL+$")]
+    return np.logical_or.reduce([_is_usually(test) for test in tests])
+
+
+def totals_among(odd: Ints, columns: Sequence[Floats]) -> list[int]:
+    """Of the `odd` rows, those that add up the rows next to them, or all. Each column is [row], NaN where empty."""
+    table = np.array(columns).T
+    plain = np.delete(table, odd, axis=0)
+    # For each odd row, how many plain ones stand above it.
+    edges = [0, *(odd - np.arange(len(odd))).tolist(), len(plain)]
+    groups = [_Group(plain[start:stop]) for start, stop in pairwise(edges)]
+    whole = _Group(plain)
+    found, lone = [], []
+    for number, row in enumerate(odd.tolist()):
+        near = [groups[number], groups[number + 1], whole]
+        sizes = [group.size for group in near if group.is_summed_by(table[row])]
+        if sizes:
+            (found if max(sizes) > 1 else lone).append(row)
+    if not found:
+        return []
+    # A group of one row proves nothing by itself, and nor does a total of totals.
+    totals = {*found, *lone}
+    totals |= set(_totals_of_totals(table, odd, edges[1:-1], totals))
+    return sorted(totals) if len(totals) >= _LEAST_SHARE * len(odd) else []
+
+
+def _totals_of_totals(table: Floats, odd: Ints, above: list[int], totals: set[int]) -> Iterator[int]:
+    """Such as a period's, straight below that of its last bench."""
+    pending: list[int] = []
+    for number, row in enumerate(odd.tolist()):
+        if row in totals:
+            pending.append(row)
+        elif (
+            pending and above[number] == above[number - 1] and _Group(table[pending]).is_summed_by(table[row])
+        ):
+            pending = []
+            yield row
+
+
+class _Group:
+    def __init__(self, rows: Floats) -> None:
+        """[row, column]"""
+        self.size = len(rows)
+        self._sums = np.nansum(rows, axis=0)
+        self._least = np.fmin.reduce(rows, axis=0, initial=np.inf)
+        self._most = np.fmax.reduce(rows, axis=0, initial=-np.inf)
+
+    def is_summed_by(self, row: Floats) -> bool:
+        """Whether one of its cells is the sum, and each other is empty, a sum too, or could be a mean."""
+        summed = np.isclose(row, self._sums, rtol=_SUM_TOLERANCE, atol=0) & (self._sums != 0)
+        slack = _MEAN_TOLERANCE * np.abs(row)
+        within = (row >= self._least - slack) & (row <= self._most + slack)
+        telling = summed & (row > _COUNTS)
+        return bool(telling.any() and (summed | within | np.isnan(row)).all())
