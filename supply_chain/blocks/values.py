@@ -73,8 +73,8 @@ class Values:
         }
         value = self._combined(formula, inner)
         if self.is_converted(name):
-            column = numbers(value.column)
-            value = Value(np.where(self._per_cent[formula.names[0]], column / 100, column), value.gaps)
+            written = numbers(value.column)
+            value = Value(np.where(self._per_cent[formula.names[0]], written / 100, written), value.gaps)
         return self._fill(name, value)
 
     def is_converted(self, name: str) -> bool:

@@ -20,26 +20,26 @@ _LEAST_SHARE = 2 / 3  # of the odd rows. If fewer add up, they do so by chance
 def odd_rows(frame: pl.DataFrame, first: str) -> Ints:
     """The rows that may be totals: unlike most in the column `first`, labelled so, or with several gaps."""
     odd = _unlike_most(frame[first])
-    odd |= np.sum([_is_usually(column.is_not_null()) for column in frame], axis=0) >= _FEWEST_GAPS
+    odd |= np.sum([_exceptions_to(column.is_not_null()) for column in frame], axis=0) >= _FEWEST_GAPS
     for column in (one for one in frame if one.dtype == pl.String):
         labelled = column.str.contains(rf"(?i)^\s*(?:{TOTAL}|{STATISTIC})\s*$").fill_null(False)
-        odd |= _is_usually(~labelled)
+        odd |= _exceptions_to(~labelled)
     rows = np.flatnonzero(odd)
     return rows if len(rows) <= min(_MOST_ODD_ROWS, len(frame) - 2) else rows[:0]
 
 
-def _is_usually(test: pl.Series) -> Flags:
+def _exceptions_to(test: pl.Series) -> Flags:
     """[row]: whether it fails a test that half of the rows pass."""
     passed: Flags = test.fill_null(False).to_numpy()
-    return ~passed & (2 * passed.sum() >= len(passed))
+    return ~passed if 2 * passed.sum() >= len(passed) else np.zeros_like(passed)
 
 
 def _unlike_most(cells: pl.Series) -> Flags:
     if cells.dtype != pl.String:
-        return _is_usually(cells.is_not_null())
+        return _exceptions_to(cells.is_not_null())
     # Filled, with a digit, without words after a space, and with no letter.
     tests = [cells.str.contains(pattern) for pattern in (r"\S", "[0-9]", r"^\s*\S+\s*$", r"^\PL+$")]
-    return np.logical_or.reduce([_is_usually(test) for test in tests])
+    return np.asarray(np.any([_exceptions_to(test) for test in tests], axis=0))
 
 
 def totals_among(odd: Ints, columns: Sequence[Floats]) -> list[int]:
@@ -50,7 +50,8 @@ def totals_among(odd: Ints, columns: Sequence[Floats]) -> list[int]:
     edges = [0, *(odd - np.arange(len(odd))).tolist(), len(plain)]
     groups = [_Group(plain[start:stop]) for start, stop in pairwise(edges)]
     whole = _Group(plain)
-    found, lone = [], []
+    found: list[int] = []
+    lone: list[int] = []
     for number, row in enumerate(odd.tolist()):
         near = [groups[number], groups[number + 1], whole]
         sizes = [group.size for group in near if group.is_summed_by(table[row])]
