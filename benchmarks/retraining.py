@@ -2,6 +2,9 @@
 
     python benchmarks/retraining.py [--case FOLDER] [--simulations 4] [--every 8] [--caution auto]
                                     [--only replay|warm-start]
+    python benchmarks/retraining.py --only month [--nights 30] [--seed 0] [--caution auto]
+
+The month is of nights at two small synthetic mines, through a real service: see month.py. It needs no case.
 
 The replay lives through each unseen simulation twice: with the policy trained once, and with retraining
 every few periods from the stocks that it has reached. Retraining gets the same training simulations each
@@ -13,10 +16,13 @@ For the demo laterite, give the folder that oreroute demo wrote.
 
 import argparse
 import sys
+import tempfile
 import time
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import month
 import numpy as np
 from cases import REFERENCE_CASES
 
@@ -33,6 +39,7 @@ from trainer.problem.subsets import only
 from trainer.retraining.challenge import challenge
 from trainer.retraining.holding_out import hold_out
 from trainer.retraining.inputs import RetrainingInputs, Terms
+from trainer.retraining.starting import Current
 from trainer.settings import Settings
 from trainer.training import Job, train
 
@@ -49,12 +56,11 @@ def replay(
     surveys, published, planner = [problem.survey], [], ReclaimPlanner(model, policy.forecast)
     for now in range(model.periods):
         if now and now % every == 0:
-            verdict = challenge(
-                RetrainingInputs(reading, surveys[-1], Terms(settings), []), policy, RunMonitor()
-            )
-            assert verdict.warm and verdict.training and verdict.training.policy, verdict.reason
-            published.append(verdict.publish)
-            if verdict.publish:
+            inputs = RetrainingInputs(reading, surveys[-1], Terms(settings), [])
+            verdict = challenge(inputs, Current(policy, model.text), RunMonitor())
+            assert not verdict.cold, verdict.cold
+            published.append(verdict.candidate_wins)
+            if verdict.candidate_wins:
                 policy = verdict.training.policy
                 planner = ReclaimPlanner(model, policy.forecast)
                 choice[problem.cells.period >= now] = choice_of(policy, now + 1)
@@ -117,6 +123,33 @@ def report_warm_start(first: Policy, reading: Reading, unseen: Reading, settings
             print(f"{name:>11} {period:6}{''.join(pairs)}", flush=True)
 
 
+def report_month(name: str, settings: Settings, options: argparse.Namespace) -> None:
+    print(
+        f"\n{name}: the gain is over the first policy, frozen, in the rest of the life on unseen simulations"
+    )
+    print("night  price served  start  test             winner     seconds  gain")
+    nights = []
+    with tempfile.TemporaryDirectory() as folder:
+        for night in month.live(month.MINES[name], Path(folder), options.nights, settings, options.seed):
+            nights.append(night)
+            run, gained = night.run, ""
+            if night.gain:
+                gain, frozen = night.gain()
+                gained = f"{gain.mean:+,.0f} +/- {gain.standard_error:,.0f} on {frozen:,.0f}"
+                gained += f" ({gain.mean / abs(frozen):+.1%})"
+            prices = f"{night.number:5} {night.price:6.0f} {night.served_price:6.0f}"
+            contest = f"{run.start or '':5}  {run.test or '':16} {run.winner or '':10}"
+            print(f"{prices}  {contest} {night.seconds:7.1f}  {gained}", flush=True)
+    followed = sum(night.served_price == night.price for night in nights)
+    winners = Counter(night.run.winner for night in nights)
+    print(
+        f"Tonight's price was served on {followed} of {len(nights)} mornings. The candidate won {winners['candidate']} "
+        f"nights, and {sum(night.run.start == 'cold' for night in nights)} started cold."
+    )
+    if followed < len(nights):
+        sys.exit("error: the served policy did not follow the model.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -130,8 +163,17 @@ def main() -> None:
         "--caution", type=lambda text: text if text == "auto" else float(text), default="auto"
     )
     parser.add_argument("--time-limit", type=float, help="of each search, in seconds")
-    parser.add_argument("--only", choices=["replay", "warm-start"])
+    parser.add_argument("--only", choices=["replay", "warm-start", "month"])
+    parser.add_argument(
+        "--nights", type=int, default=30, choices=range(1, month.PERIODS * month.DAYS - 2), metavar="N"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the month's ground and prices")
     options, started = parser.parse_args(), time.perf_counter()
+    settings = Settings(caution=options.caution, time_limit=options.time_limit)
+    if options.only == "month":
+        for name in month.MINES:
+            report_month(name, settings, options)
+        return
     folder = Path(options.case) if Path(options.case).is_dir() else REFERENCE_CASES / options.case
     for file in (folder / "model.toml", folder / "check.parquet"):
         if not file.is_file():
@@ -141,11 +183,9 @@ def main() -> None:
         read_mines(model),
         read_mines(model, dict.fromkeys(model.mines, folder / "check.parquet")),
     )
-    settings = Settings(caution=options.caution, time_limit=options.time_limit)
     first = challenge(
         RetrainingInputs(reading, Survey.opening(model), Terms(settings), []), None, RunMonitor()
     ).training
-    assert first and first.policy
     print(f"{model.name}: the first run chose caution {first.caution:g}")
     if options.only != "replay":
         report_warm_start(first.policy, reading, unseen, settings)

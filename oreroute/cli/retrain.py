@@ -3,13 +3,19 @@
 import json
 import signal
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from oreroute.cli import options
 from oreroute.cli.store import Keep
+
+if TYPE_CHECKING:
+    from supply_chain.inventory.stocktake import Stocktake
+    from supply_chain.model.model import Model
 
 
 def retrain(
@@ -27,6 +33,13 @@ def retrain(
     stocks: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="The survey: location, tonnes, grades, amounts and arrival."),
+    ] = None,
+    ledger: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|URL",
+            help="The service's ledger. Its inventory gives the period, the stocks and what has been dug.",
+        ),
     ] = None,
     steer: Annotated[
         bool, typer.Option("--steer", help="Score both policies steered, as serve --steer runs them.")
@@ -72,7 +85,9 @@ def retrain(
         time_limit=time_limit,
         threads=threads,
     )
-    request = Request(model, Terms(settings, caution is None, cold, steer), blocks, from_period, stocks)
+    request = Request(
+        model, Terms(settings, caution is None, cold, steer), blocks, from_period, stocks, _reader_of(ledger)
+    )
     with monitoring() as monitor:
 
         def stop(*_: object) -> None:
@@ -93,6 +108,8 @@ def retrain(
         )
     else:
         say(f"{'Published' if published else 'Kept'} version {run.version}. {run.reason}")
+        if run.dug_tonnes is not None:
+            say(f"The inventory is in period {run.period}, of which {run.dug_tonnes:,.0f} t have been dug.")
         if run.cold_because:
             say(f"The candidate started cold: {run.cold_because}.")
         if run.new_inputs:
@@ -101,3 +118,12 @@ def retrain(
             if change not in run.reason:
                 say(f"Also, {change}.")
         say(f"The report is {report}.")
+
+
+def _reader_of(ledger: str | None) -> "Callable[[Model], Stocktake] | None":
+    if ledger is None:
+        return None
+    from policy_service.inventory.snapshot import take_stock
+    from policy_service.ledger.address import LedgerAddress
+
+    return partial(take_stock, LedgerAddress.of(ledger))
