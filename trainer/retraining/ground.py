@@ -48,7 +48,7 @@ def _parted(blocks: Blocks, period: int, loads: pl.DataFrame) -> tuple[Blocks, B
 
     # As in steering, a load that the schedule lacks stands in for as many tonnes of the rest of this period.
     count = len(blocks.simulations)
-    dug_tonnes = loads.filter(~pl.col("is_earlier"))["tonnes"].sum()
+    dug_tonnes = float(loads.filter(~pl.col("is_earlier"))["tonnes"].sum())
     unscheduled = np.maximum(dug_tonnes - np.bincount(blocks.simulation, tonnes, count), 0.0)
     listed = np.bincount(blocks.simulation, is_now * left * numbers(blocks.columns["tonnes"]), count)
     still = np.maximum(listed - unscheduled, 0.0) / np.where(listed > 0, listed, 1.0)

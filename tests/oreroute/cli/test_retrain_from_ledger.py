@@ -163,7 +163,10 @@ def test_each_load_is_laid_to_its_own_mine(ledger):
         service(ore(block_id="8", load_tonnes=90, dry_run=True))
         service(ore(mine="South", block_id="7"))
         loads = take_stock(LedgerAddress.of(ledger), policy.model).dug.loads
-    assert loads.drop("block_tonnes").sort("mine").rows() == [("north", "7", False, 150), ("south", "7", False, 1_000)]
+    assert loads.drop("block_tonnes").sort("mine").rows() == [
+        ("north", "7", False, 150),
+        ("south", "7", False, 1_000),
+    ]
 
 
 def test_a_password_reaches_neither_the_store_nor_the_message(gold, postgres_url, tmp_path, retrain):
