@@ -114,7 +114,8 @@ class Delimited:
         if b'"' in body.content:
             line = line.str.replace_all('"[^"]*"', "")
         uneven = line.str.count_matches(self.separator, literal=True) != width - 1
-        rows = pl.scan_lines(body.content).slice(body.skip).select(pl.arg_where(uneven)).collect()
+        scan = pl.scan_lines(body.content, name="line")  # older releases give it another name
+        rows = scan.slice(body.skip).select(pl.arg_where(uneven)).collect()
         return rows.to_series().to_numpy().astype(np.int64)
 
     def _check_widths(self, rows: Mapping[int, Row], lines: Ints | range, read: Mapping[int, bool]) -> None:

@@ -5,6 +5,7 @@ import uuid
 from datetime import UTC, datetime, timedelta
 from unittest.mock import MagicMock
 
+import httpx2
 import pytest
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
@@ -34,6 +35,11 @@ def document(guarded):
     return json.loads(fetch(guarded, "/openapi.json")[1])
 
 
+def direct(*arguments, **options) -> httpx2.Client:
+    """Past any proxy. aiopenapi3 reads the annotation."""
+    return httpx2.Client(*arguments, **options, trust_env=False)
+
+
 def operations(document):
     return {
         (verb.upper(), path): one for path, item in document["paths"].items() for verb, one in item.items()
@@ -55,13 +61,8 @@ def test_a_public_validator_accepts_it(document):
 
 def test_a_generated_client_asks_reads_back_and_is_refused(guarded):
     pytest.importorskip("aiopenapi3", reason="aiopenapi3 needs a pydantic above our floor")
-    import httpx2
     from aiopenapi3 import OpenAPI
     from aiopenapi3.errors import HTTPClientError
-
-    def direct(*arguments, **options) -> httpx2.Client:
-        """Past any proxy. aiopenapi3 reads the annotation."""
-        return httpx2.Client(*arguments, **options, trust_env=False)
 
     api = OpenAPI.load_sync(f"http://{guarded.http}/openapi.json", direct)
     question = api._.Assign.data.get_type()
