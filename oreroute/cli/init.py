@@ -1,7 +1,6 @@
 """`oreroute init`: draft a model file from a block file."""
 
 import json
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from textwrap import shorten
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from oreroute.cli.options import AsJson
+from oreroute.cli.terminal import quoted
 from supply_chain.errors import InputError, listing
 
 if TYPE_CHECKING:
@@ -73,8 +73,9 @@ def init(
         say(f"Wrote {out}, with these guesses:")
         for line in _guesses(model, draft, totals):
             say(line)
-        first = f"Settle the lines marked {DOUBT}, and put" if draft.doubts else "Put"
-        say(f"{first} your own figures on those marked {MARK}. Then: oreroute check {shlex.quote(str(out))}")
+        if draft.doubts:
+            say(f"Settle each doubtful guess (?) on its line, which is marked {DOUBT}.")
+        say(f"Put your own figures on the lines marked {MARK}. Then: oreroute check {quoted(out)}")
     print_remarks(notes=summary.notes if summary else (), warnings=warnings)
 
 
@@ -96,7 +97,8 @@ def _guesses(model: "Model", draft: "Draft", totals: dict[str, Any] | None) -> I
         figures["period"] += f", {starts[0]} to {starts[-1]}"
     if totals:
         by_period = totals["tonnes_by_period"].values()
-        figures["period"] += f", of {min(by_period):,.0f} to {max(by_period):,.0f} t"
+        extremes = dict.fromkeys(f"{one:,.0f}" for one in (min(by_period), max(by_period)))
+        figures["period"] += f", of {' to '.join(extremes)} t each"
         figures["sim"] = f"{totals['simulations']:,} simulation(s)"
         figures["tonnes"] = f"{totals['tonnes']:,.0f} t in {totals['blocks']:,.0f} blocks"
         for name, mean in totals["grades"].items():
@@ -106,8 +108,9 @@ def _guesses(model: "Model", draft: "Draft", totals: dict[str, Any] | None) -> I
     width = max(map(len, rows.values()))
     for name, formula in rows.items():
         mark = "?" if name in draft.doubts else " "
-        reason = f" ({draft.reasons[name]})" if name in draft.reasons else ""
-        yield f"{mark} {formula:<{width}}  {figures.get(name, '')}{reason}".rstrip()
+        yield f"{mark} {formula:<{width}}  {figures.get(name, '')}".rstrip()
+        if name in draft.reasons:
+            yield f"      {draft.reasons[name]}"
     if draft.unused:
         yield f"Not used: {listing(draft.unused, most=12)}."
     if totals:

@@ -26,6 +26,7 @@ _COORDINATES = [
     *([form.format(axis) for axis in "xyz"] for form in _AXES),
     *([east, north, up] for east, north in (("east", "north"), ("easting", "northing"))
       for up in ("elevation", "elev", "rl", "z")),
+    *([east, "norte", up] for east in ("este", "leste") for up in ("cota", "z")),
 ]  # fmt: skip
 
 

@@ -87,7 +87,7 @@ def _top(found: Recognised, name: str) -> Iterator[str]:
     yield "# Then run `oreroute check` on this file, and `oreroute train`."
     yield f"name = {_toml(name)}"
     yield f"periods = {found.schedule.periods}"
-    yield f"discount = 0.0  # {MARK}: per period, so 0.08 for years at 8%"
+    yield f"discount = 0.0  # {MARK}: per period, so 8% a year is 0.08 for years and 0.0064 for months"
     yield from _calendar(found.schedule)
     yield "\n[grades]"
     for grade in found.grades:

@@ -11,7 +11,7 @@ from supply_chain.blocks import usual_names
 from supply_chain.blocks.layer import Layer
 from supply_chain.drafting import vocabulary
 from supply_chain.drafting.assays import BY_WORD
-from supply_chain.drafting.headings import words_of
+from supply_chain.drafting.headings import plain, words_of
 from supply_chain.expressions.over_columns import Labels, labels, numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import Mine, TableFile
@@ -132,7 +132,7 @@ class Export:
 
     def named(self, usual: Collection[str]) -> Column | None:
         """The column with the earliest of these whole names."""
-        by_name = {column.name.replace(SIM, ""): column for column in self}
+        by_name = {plain(column.name).replace(SIM, ""): column for column in self}
         name = usual_names.first_of(usual, list(by_name))
         return None if name is None else by_name[name]
 

@@ -158,7 +158,8 @@ def _assay_in(column: Column) -> Assay | None:
     if not words:
         if column.has(("mjkg", "kcalkg", "btulb")):
             return BY_WORD["cv"]
-        return BY_WORD["grade"] if column.has(vocabulary.GRADES - {"gr"}) else None
+        graded = column.has(vocabulary.GRADES - {"gr"}) or column.words in (("gpt",), ("opt",), ("ppm",))
+        return BY_WORD["grade"] if graded else None
     if len(words) > 1 and words[0] in ("cut", "as", "s"):  # CUT_AU, AS_CU
         words = [*words[1:], words[0]]
     assay = BY_WORD[words[0]]

@@ -11,6 +11,7 @@ from supply_chain.errors import listing
 
 _MOST_CODES = 5  # more distinct negative values or words than this are no codes
 _FAR = 5  # times the next highest value
+_REPEATS = 3  # a nugget does not assay the same so often
 _APART = 1.25  # likewise, for a value that its quantity cannot have
 
 
@@ -25,7 +26,7 @@ def without_codes(export: Export, column: Column, highest: float = np.inf) -> Gu
     guess = Guess(column.quoted)
     distinct = np.unique(values[np.isfinite(values)])
     negative = distinct[distinct < 0]
-    codes = _high_codes(distinct[distinct > 0], highest)
+    codes = _high_codes(distinct[distinct > 0], highest) or _stuck_code(values, distinct, highest)
     if len(negative) <= _MOST_CODES:
         codes += negative.tolist()
     else:
@@ -54,6 +55,13 @@ def without_codes(export: Export, column: Column, highest: float = np.inf) -> Gu
 
 def _may_clash(other: Column, column: Column) -> bool:
     return other is not column and other.is_numeric
+
+
+def _stuck_code(values: Floats, distinct: Floats, highest: float) -> list[float]:
+    """A value of any digits that comes again and again, far past both the rest and what can be."""
+    if len(distinct) < _REPEATS or distinct[-1] <= max(highest, _FAR * distinct[-2]):
+        return []
+    return [float(distinct[-1])] if distinct[-2] <= highest and (values == distinct[-1]).sum() >= _REPEATS else []
 
 
 def _high_codes(positive: Floats, highest: float) -> list[float]:

@@ -50,7 +50,7 @@ def from_labels(column: Column) -> Schedule | None:
     never = [
         code
         for code in by_fold.values()
-        if re.match(vocabulary.NOT_MINED, plain(code).casefold())
+        if re.fullmatch(vocabulary.NOT_MINED, plain(code).casefold())
         or values[code] <= 0
         or is_nines(values[code])
     ]
@@ -60,7 +60,7 @@ def from_labels(column: Column) -> Schedule | None:
         return None
     untimed = [code for code in moments if code not in timed]
     labels = [*untimed, *_with_gaps(timed)]
-    guess = Guess(column.quoted, reason="see the calendar's labels")
+    guess = Guess(column.quoted, reason="in the order of the calendar's labels")
     if untimed or len({(bool(one.year), len(one.numbers), one.per_year) for one in timed.values()}) > 1:
         guess.doubts.append(
             f"{column.name} has labels of several kinds, taken in the order {listing(labels)}"

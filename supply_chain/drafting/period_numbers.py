@@ -82,7 +82,7 @@ def from_codes(column: Column, values: Floats) -> Schedule | None:
     step = int(np.gcd.reduce(places - places[0]))
     step = step if kind == "month" and step in (3, 6, 12) and len(distinct) > 2 else 1
     labels = [str(code) for code in codes[places[0] : places[-1] + 1 : step]]
-    guess = Guess(column.quoted, reason=f"a year and its {kind}: see the calendar's labels")
+    guess = Guess(column.quoted, reason=f"read as a year and its {kind}, by the calendar's labels")
     if len(labels) > 2 * len(distinct) + 1:
         guess.doubts.append(
             f"{column.name} is read by {kind}, and only {len(distinct)} of {len(labels)} have blocks"

@@ -58,7 +58,7 @@ def _is_named_like_time(column: Column) -> bool:
 
 def _rank(column: Column) -> tuple[bool, bool, int]:
     kind = next((at for at, words in enumerate(_KINDS) if column.has(words)), len(_KINDS))
-    unknown = column.beyond(_TIME, vocabulary.MINING, ("code", "end"))
+    unknown = column.beyond(_TIME, vocabulary.MINING, ("code",))
     return bool(unknown), len(column.codes) < 2, kind
 
 
@@ -70,7 +70,7 @@ def _holds_time(column: Column) -> bool:
         if column.has(vocabulary.PLACES.union(*vocabulary.AXES)) or not column.is_whole:
             return False
         values = np.unique(column.values[column.values > 0])
-        if not column.beyond(vocabulary.MINING) and 1 < len(values) <= _FEW_LABELS:
+        if not column.beyond(vocabulary.MINING, ("t",)) and 1 < len(values) <= _FEW_LABELS:
             return True
         years = values // 100 if len(values) and values[0] > LATEST.year else values
         steps = np.diff(np.unique(years))

@@ -49,7 +49,7 @@ def kept(schedule: Schedule, column: Column, values: Floats, distinct: Floats) -
 
 def leave_out(schedule: Schedule, column: Column, words: list[str]) -> None:
     schedule.guess.missing += words
-    if odd := [word for word in words if not re.match(vocabulary.NOT_MINED, plain(word).casefold())]:
+    if odd := [word for word in words if not re.fullmatch(vocabulary.NOT_MINED, plain(word).casefold())]:
         schedule.guess.doubts.append(
             f"{column.name} holds {listing(map(repr, odd))}, taken to mean not mined"
         )

@@ -118,9 +118,12 @@ def _judged(one: NumberedSet, sets: list[NumberedSet], export: Export) -> tuple[
         f"{one.names} are taken for {count} simulations. If they are not, name one column in place of {SIM}"
     )
     passed = f"{one.names} are not taken for simulations, as {{}}. If they are, write {{}}"
-    if count >= _MANY and _alike(one.values):
+    graded = bool(assayed or words & vocabulary.GRADES)
+    # A set of any name may be the simulations, if the file has no other grade.
+    alone = not any(column.has(BY_WORD) for column in export if column not in one.members.values())
+    if count >= _MANY and (graded or alone) and _alike(one.values):
         return True, "" if assayed else taken
-    if not plain or not (assayed or words & vocabulary.GRADES):
+    if not graded or not (plain or count >= _MANY / 2):
         return False, ""
     if not _alike(one.values):
         return False, passed.format("their means differ too much", one.template)
@@ -128,10 +131,10 @@ def _judged(one: NumberedSet, sets: list[NumberedSet], export: Export) -> tuple[
         same = assayed & {BY_WORD[word].name for word in column.words if word in BY_WORD}
         mean = np.allclose(column.values, one.values.mean(axis=0), rtol=_ROUNDING, equal_nan=True)
         if same and column not in one.members.values() and not mean:
-            if count < _MANY / 2:
+            if count < _MANY / 2 or not plain:
                 return False, passed.format(f"there is also {column.name}", one.template)
             return True, taken
-    return True, taken if count == 2 else ""
+    return True, taken if count == 2 or not plain else ""
 
 
 def _alike(values: Floats) -> bool:

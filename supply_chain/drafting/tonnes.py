@@ -52,8 +52,9 @@ def _is_named_like_tonnes(column: Column) -> bool:
 
 
 def _may_be_tonnes(column: Column) -> bool:
-    """A `weight` near 1 is a sample's."""
-    return column.usual >= _SMALLEST_BLOCK or (column.has(vocabulary.TONNES | {"t"}) and column.usual > 0)
+    """A `weight` near 1 is a sample's, and a small `t` is time."""
+    named = column.has(vocabulary.TONNES) or (column.has(("t",)) and len(column.words) > 1)
+    return column.usual >= _SMALLEST_BLOCK or (named and column.usual > 0)
 
 
 def _is_part(column: Column) -> bool:

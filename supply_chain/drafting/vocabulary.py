@@ -31,8 +31,8 @@ UNIT_SPELLINGS = {
     "kt": r"'?000'?s?[ _]?t|x[ _]?1,?000|(?:k|kilo)[ _]?ton(?:ne)?s?",
     "st": r"short[ _]?tons?",
     "tf": r"ton(?:nage|s)?[ _]?fact(?:or)?",
-    "sg": r"specific[ _]?gravity|(?:peso|massa|poids|gravedad)[ _]?e?specifi(?:c[oa]|que)|masse[ _]?volumique"
-    r"|unit[ _]?(?:weight|wt)|s\.g",
+    "sg": r"spec(?:ific)?[ _.]{0,2}grav(?:ity)?|(?:peso|massa|poids|gravedad)[ _]?e?specifi(?:c[oa]|que)|masse[ _]?volumique"
+    r"|unit[ _]?(?:weight|wt)|s\.g|p\.e",
     "cv": r"calorific[ _]?value|specific[ _]?energy",
     "loi": r"loss[ _]on[ _]ignition",
     "insitu": r"in[ _-]situ",
@@ -64,7 +64,7 @@ SIMULATIONS = _words("""
 RUNS = _words("run iter iteration rep replicate case draw r s")  # simulations only if the values agree
 
 TONNES = _words("""
-    tonnes tonne tonn tonns tonnage tonnages tons ton tns tnes tonnge dmt wmt dt tms tmh kt mt st mass
+    tonnes tonne tonn tonns tonnage tonnages tons ton tns tnes tnn tonnge dmt wmt dt tms tmh kt mt st mass
     toneladas tonelada tonelaje tonelagem tonel masa massa masse
 """)
 WEIGHTS = _words("t tm weight wt wgt peso poids quantity qty")  # tonnes only if the values agree
@@ -75,7 +75,7 @@ ORE = _words("ore mineral minerio minerai mena coal rom")
 WASTE = _words("waste wst esteril sterile lastre desmonte overburden ob")
 MOISTURE = _words("moisture moist h2o umidade humedad humidite")
 VOLUMES = _words("volume vol volumen volum bcm m3 ft3 yd3 fillvol cubage")
-DENSITIES = _words("density dens den dense sg bd dbd rd ard isbd rho densidad densidade densite")
+DENSITIES = _words("density dens den dense sg bd dbd rd ard isbd isd rho densidad densidade densite")
 BULK = _words("bulk relative apparent aparente")
 TONNAGE_FACTORS = _words("tf tfact tfac ft3ton m3ton")
 SIZES = _words("inc dim d size siz length len extent tam tamano tamanho taille")
@@ -96,23 +96,27 @@ SHARES = _words(
     "topo fill proportion prop partial fraction frac inpit"
 )  # of a block that is rock, or is mined
 
-PERIODS = _words("period periods per prd periodo periode")
+PERIODS = _words("period periods per prd periodo periode half semester semestre")
 YEARS = _words("year yr years fy cy ano anio anno annee an yyyy")
 QUARTERS = _words("quarter qtr trimestre trim")
-MONTHS = _words("month mth mon mes mois yyyymm yearmonth")
+MONTHS = _words("month mth mon mes mois yyyymm yearmonth ym")
 WEEKS = _words("week wk semana semaine")
 DATES = _words("date day fecha data dia jour yyyymmdd start finish")
 SCHEDULES = _words("schedule sched sch scheduled when time lom programa cronograma")
 MINING = _words("""
     mine mined mining extraction extracted dig production prod plan planned extraccion extracao lavra minado
-    explotacion exploitation abattage fiscal calendar label name index id
+    explotacion exploitation abattage fiscal fin financial starting ending commencing end calendar label name index id
 """)
 NOT_MINING = _words("""
     created modified updated update export exported estimate estimated est drill drilled drilling sample sampled assay
     survey processed process milled mill reclaim
 """)
 PHASES = _words("phase fase pushback stage etapa sequence seq")
-NOT_MINED = r"^(un|not?\b|non|never|nao|sin\b|sem\b|null|n/a|air|out|remain|tb[acd])"
+# Labels that need no doubt to be left out.
+NOT_MINED = (
+    r"(un|not?|non|never|nao|sin|sem)[ _-]?(min|sched|plan|assign|alloc|program|lavra|extra|exploit|period).*"
+    r"|no|none|never|null|n/a|air|out|outside.*|remaining|tb[acd]"
+)
 
 ROCKS = (
     "rock", "rocktype", "rockcode", "lithology", "litho", "lith", "lito", "litologia", "lithologie", "roca",

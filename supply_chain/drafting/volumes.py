@@ -8,6 +8,7 @@ from supply_chain.drafting import vocabulary
 from supply_chain.drafting.assays import BY_WORD
 from supply_chain.drafting.export import Column, Export
 from supply_chain.drafting.guess import Guess, scaled
+from supply_chain.drafting.headings import KNOWN
 from supply_chain.drafting.null_codes import without_codes
 
 SHORT_TON = 0.90718474  # tonnes
@@ -16,6 +17,7 @@ _FOOT = 0.3048  # metres
 _USUAL_VOLUME = 1000.0  # cubic metres: a 10 m cube, where the file gives no size
 _USUAL_DENSITY = 2.7  # tonnes per cubic metre of common rock, likewise
 _LIGHTEST, _HEAVIEST = 0.9, 6.0  # t/m³, from dry laterite to massive sulphide
+_STEADY = 0.2  # a density's coefficient of variation is less, and a grade's is mostly more
 _ON_GRID = 0.01  # of a step: how far rounding may move a block's centre
 
 
@@ -64,6 +66,8 @@ def weighed(export: Export) -> Weighed:
         guess.doubts.append(f"no column of tonnes or sizes was found, so a block's volume is {source}")
     factor = metres or 1.0
     densities = _densities(export)
+    if sizes and not densities and (densities := _unnamed_densities(export)):
+        guess.doubts.append(f"no column is named like a density, and {densities[0].name} has the values of one")
     if densities:
         density, unit = densities[0], _unit_of(densities[0], guess)
         clean = without_codes(export, density, _HEAVIEST if unit.factor == 1 else np.inf)
@@ -103,6 +107,15 @@ def _densities(export: Export) -> list[Column]:
         lambda one: one.has(words) and not one.has(vocabulary.ABOUT) and not one.has(BY_WORD)
     )
     return sorted((one for one in found if one.usual), key=_rank)
+
+
+def _unnamed_densities(export: Export) -> list[Column]:
+    def fits(column: Column) -> bool:
+        values = column.values[column.values > 0]
+        steady = len(values) > 1 and values.std() < _STEADY * values.mean()
+        return bool(steady and _LIGHTEST < values.min() and values.max() < _HEAVIEST and not column.is_whole)
+
+    return [one for one in export.numeric(lambda one: not one.has(KNOWN)) if fits(one)]
 
 
 def _unit_of(density: Column, guess: Guess) -> _DensityUnit:

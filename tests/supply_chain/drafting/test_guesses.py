@@ -183,6 +183,8 @@ def test_tonnes_are_found_under_other_names_and_units(tmp_path, names, cells, to
         ("period", "202704|202703|202801", [2, 1, 4], False),
         ("year,month", "2027,11|2027,10|2027,12", [2, 1, 4], False),
         ("NPVSYEAR", "2|1|3", [2, 1, 4], True),
+        ("Mês", "nov/27|out/27|dez/27", [2, 1, 4], False),
+        ("t", "2|1|3", [2, 1, 4], True),
         ("tranche", "FY2028|FY2027|FY2029", [2, 1, 4], True),
         ("phase", "1|2|3", [7], True),
     ],
@@ -214,6 +216,24 @@ def test_coal_is_paid_for_its_energy_and_its_ash_is_the_raw_coals(tmp_path):
         tmp_path, "period,tons,Ash F1.40,Ash F1.50,Raw Ash,BTU;1,90,8,10,20,11000;1,90,7,9,16,12000"
     )
     assert list(found.grades.items()) == [("cv", 11_500), ("ash", 18)]
+
+
+def test_a_repeated_impossible_value_is_a_code_but_one_nugget_is_not(tmp_path):
+    coded = Drafted(tmp_path, "period,tonnes,au;1,50,1;1,50,4;1,50,8888;1,50,8888;1,50,8888")
+    nugget = Drafted(tmp_path, "period,tonnes,au;1,50,1;1,50,2;1,50,3;1,50,194")
+    assert (coded.grades, set(coded.doubts)) == ({"au": 1}, {"au"})
+    assert (nugget.grades, nugget.doubts) == ({"au": 50}, {})
+
+
+def test_many_numbered_columns_beside_a_grade_are_not_simulations(tmp_path):
+    names = ",".join(f"size_{number}" for number in range(1, 13))
+    found = Drafted(tmp_path, f"period,tonnes,cu,{names};1,50,0.4{',7' * 12};1,50,0.6{',9' * 12}")
+    assert (found.simulations, found.doubts) == (1, {})
+
+
+def test_a_density_of_an_unknown_name_is_found_by_its_values(tmp_path):
+    found = Drafted(tmp_path, "period,volume,dichte,cu;1,100,2.5,0.4;1,100,2.8,0.6")
+    assert (found.tonnes, set(found.doubts)) == (530, {"tonnes"})
 
 
 def test_an_open_decimal_mark_is_doubted_and_not_refused(tmp_path):
