@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from supply_chain.drafting.periods import Schedule
 from supply_chain.drafting.recognition import Recognised, recognise
+from supply_chain.drafting.schedule import Schedule
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import Mine, TableFile

@@ -61,7 +61,11 @@ def _stuck_code(values: Floats, distinct: Floats, highest: float) -> list[float]
     """A value of any digits that comes again and again, far past both the rest and what can be."""
     if len(distinct) < _REPEATS or distinct[-1] <= max(highest, _FAR * distinct[-2]):
         return []
-    return [float(distinct[-1])] if distinct[-2] <= highest and (values == distinct[-1]).sum() >= _REPEATS else []
+    return (
+        [float(distinct[-1])]
+        if distinct[-2] <= highest and (values == distinct[-1]).sum() >= _REPEATS
+        else []
+    )
 
 
 def _high_codes(positive: Floats, highest: float) -> list[float]:

@@ -2,7 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
+from functools import cache
 from itertools import pairwise
 from math import gcd
 
@@ -89,16 +90,25 @@ def from_spreadsheet_days(column: Column) -> Schedule | None:
     return kept(Schedule(guess, values > 0, len(labels), labels), column, values, distinct)
 
 
+@cache
+def _daily() -> Model:
+    """A model with a period for every day, through which dates are read just as the drafted model will."""
+    calendar = Calendar(start=datetime.combine(EARLIEST, time()), days=1, timezone="UTC")
+    return Model.model_construct(periods=(LATEST - EARLIEST).days, calendar=calendar)
+
+
 def _days_of(words: list[str]) -> tuple[dict[str, date], bool]:
     """By word, its day as the readers take it, if it has one; and whether day and month had to be guessed."""
     words = [word for word in words if is_date(word)]
-    count = (LATEST - EARLIEST).days
-    daily = Model.model_construct(periods=count, calendar=Calendar(start=EARLIEST, days=1, timezone="UTC"))
 
     def read(*hints: str) -> dict[str, date]:
-        numbers = period_numbers(daily, (*words, *hints), "")
+        numbers = period_numbers(_daily(), (*words, *hints), "")
         pairs = zip(words, numbers, strict=False)
-        return {word: EARLIEST + timedelta(number - 1) for word, number in pairs if 1 <= number <= count}
+        return {
+            word: EARLIEST + timedelta(number - 1)
+            for word, number in pairs
+            if 1 <= number <= _daily().periods
+        }
 
     try:
         return (read() if words else {}), False

@@ -87,7 +87,7 @@ def from_codes(column: Column, values: Floats) -> Schedule | None:
         guess.doubts.append(
             f"{column.name} is read by {kind}, and only {len(distinct)} of {len(labels)} have blocks"
         )
-    return kept(Schedule(guess, values > 0, len(labels), labels), column, values, distinct)
+    return kept(Schedule(guess, values > 0, len(labels), labels), column, values, distinct.astype(float))
 
 
 def from_year_and_part(column: Column, years: Column) -> Schedule | None:

@@ -11,7 +11,8 @@ from supply_chain.drafting import vocabulary
 from supply_chain.drafting.export import Export
 from supply_chain.drafting.grades import Grade, GradeFinder
 from supply_chain.drafting.guess import Guess
-from supply_chain.drafting.periods import Schedule, guess_periods
+from supply_chain.drafting.periods import guess_periods
+from supply_chain.drafting.schedule import Schedule
 from supply_chain.drafting.simulations import merge_simulations, simulation_column
 from supply_chain.drafting.tonnes import guess_tonnes
 from supply_chain.errors import DataError

@@ -155,7 +155,8 @@ def simulation_column(export: Export, block_id: Column | None) -> tuple[Guess | 
         np.unique([one.text.indices for one in places], axis=1, return_inverse=True)[1] if places else None
     )
     repeated = blocks is not None and 2 * (blocks.max() + 1) <= export.rows
-    for column in dict.fromkeys([*([usual] if usual else []), *named, *(export if repeated else [])]):
+    candidates: list[Column] = [usual, *named] if usual else named
+    for column in dict.fromkeys([*candidates, *(export if repeated else [])]):
         if column in places or (column.is_numeric and not column.is_whole):
             continue
         count = len(column.text.words)

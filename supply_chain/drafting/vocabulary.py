@@ -31,8 +31,8 @@ UNIT_SPELLINGS = {
     "kt": r"'?000'?s?[ _]?t|x[ _]?1,?000|(?:k|kilo)[ _]?ton(?:ne)?s?",
     "st": r"short[ _]?tons?",
     "tf": r"ton(?:nage|s)?[ _]?fact(?:or)?",
-    "sg": r"spec(?:ific)?[ _.]{0,2}grav(?:ity)?|(?:peso|massa|poids|gravedad)[ _]?e?specifi(?:c[oa]|que)|masse[ _]?volumique"
-    r"|unit[ _]?(?:weight|wt)|s\.g|p\.e",
+    "sg": r"spec(?:ific)?[ _.]{0,2}grav(?:ity)?|(?:peso|massa|poids|gravedad)[ _]?e?specifi(?:c[oa]|que)"
+    r"|masse[ _]?volumique|unit[ _]?(?:weight|wt)|s\.g|p\.e",
     "cv": r"calorific[ _]?value|specific[ _]?energy",
     "loi": r"loss[ _]on[ _]ignition",
     "insitu": r"in[ _-]situ",

@@ -67,7 +67,9 @@ def weighed(export: Export) -> Weighed:
     factor = metres or 1.0
     densities = _densities(export)
     if sizes and not densities and (densities := _unnamed_densities(export)):
-        guess.doubts.append(f"no column is named like a density, and {densities[0].name} has the values of one")
+        guess.doubts.append(
+            f"no column is named like a density, and {densities[0].name} has the values of one"
+        )
     if densities:
         density, unit = densities[0], _unit_of(densities[0], guess)
         clean = without_codes(export, density, _HEAVIEST if unit.factor == 1 else np.inf)
@@ -113,7 +115,7 @@ def _unnamed_densities(export: Export) -> list[Column]:
     def fits(column: Column) -> bool:
         values = column.values[column.values > 0]
         steady = len(values) > 1 and values.std() < _STEADY * values.mean()
-        return bool(steady and _LIGHTEST < values.min() and values.max() < _HEAVIEST and not column.is_whole)
+        return bool(steady and values.min() > _LIGHTEST and values.max() < _HEAVIEST and not column.is_whole)
 
     return [one for one in export.numeric(lambda one: not one.has(KNOWN)) if fits(one)]
 

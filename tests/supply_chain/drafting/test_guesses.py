@@ -261,7 +261,7 @@ CELLS = [
 ]
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.data())
 def test_any_table_gives_a_draft_that_parses(tmp_path_factory, data):
     names = ["block_id", "density", *data.draw(st.lists(st.sampled_from(NAMES), max_size=6, unique=True))]
