@@ -105,5 +105,5 @@ def _moment(option: str, text: str | None) -> datetime | None:
     try:
         moment = datetime.fromisoformat(text)
         return moment if moment.tzinfo else moment.astimezone()
-    except (ValueError, OverflowError):
+    except (ValueError, OverflowError, OSError):  # Windows has no local time before 1970
         raise InputError(f"{option} {text!r} is no time. Give one such as 2027-03-01T06:00-03:00.") from None
