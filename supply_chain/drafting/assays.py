@@ -69,4 +69,13 @@ ASSAYS = (
 )
 BY_WORD = {word: assay for assay in ASSAYS for word in (assay.name, *assay.aliases.split())}
 # Grams a tonne in one of each unit.
-GRAMS_PER_TONNE = {"%": 1e4, "g/t": 1.0, "ppm": 1.0, "ppb": 1e-3, "oz/t": 34.2857, "kg/t": 1e3, "lb/t": 500.0}
+GRAMS_PER_TONNE = {
+    "%": 1e4,
+    "g/t": 1.0,
+    "ppm": 1.0,
+    "ppb": 1e-3,
+    "oz/t": 34.2857,
+    "oz/st": 34.2857,
+    "kg/t": 1e3,
+    "lb/t": 500.0,
+}

@@ -15,6 +15,7 @@ from supply_chain.drafting.headings import plain, words_of
 from supply_chain.expressions.over_columns import Labels, labels, numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import Mine, TableFile
+from supply_chain.tables.statements import unit_in
 from supply_chain.tables.table import SIM, Sought
 
 _SOUGHT = frozenset().union(
@@ -25,6 +26,9 @@ _SOUGHT = frozenset().union(
 )
 
 
+_QUANTITIES = vocabulary.TONNES.union(vocabulary.WEIGHTS, vocabulary.VOLUMES, vocabulary.GRADES, BY_WORD)
+
+
 class Column:
     """One of the file's columns, or a numbered set of them under a name with {sim}."""
 
@@ -32,7 +36,12 @@ class Column:
         self._layer = layer
         self.name = name
         self.members = members or [name]
+        first = fold_case(self.members[0])
+        self.unit = layer.unit_of(first)  # as its name, or a row above the data, states it
+        self.default = layer.default_of(first)  # what the file declares for a block with no estimate
         self.words = words_of(name.replace(SIM, " "))
+        if self.unit and self.unit != unit_in(self.members[0]):
+            self.words += words_of(self.unit.written)
 
     @property
     def quoted(self) -> str:
@@ -64,6 +73,10 @@ class Column:
     def is_numeric(self) -> bool:
         values, unreadable = self._numbers
         return bool(np.isfinite(values).sum() > unreadable.sum())
+
+    @property
+    def has_per_cent_signs(self) -> bool:
+        return self._layer.typed(fold_case(self.members[0]), True).per_cent is not None
 
     @cached_property
     def is_whole(self) -> bool:
@@ -106,6 +119,11 @@ def usual_of(values: Floats) -> float:
     return float(np.median(positive)) if len(positive) else 0.0
 
 
+def _is_quantity(name: str) -> bool:
+    """The readers find subtotal rows by such columns. The others stay as written, since 2027.10 may be a label."""
+    return not _QUANTITIES.isdisjoint(words_of(name))
+
+
 class Export:
     """Iterating gives the columns that no guess has taken yet."""
 
@@ -113,7 +131,7 @@ class Export:
         self.layer = Layer(path, settings, Sought(_SOUGHT))
         folded = [fold_case(name) for name in self.layer.names]
         names = [name for name in self.layer.names if folded.count(fold_case(name)) == 1 and "`" not in name]
-        self.layer.load(dict.fromkeys(map(fold_case, names), False), Mine().missing)
+        self.layer.load({fold_case(name): _is_quantity(name) for name in names}, Mine().missing)
         self.rows = len(self.layer)
         self.columns = [Column(self.layer, name) for name in names]
         if {"xinc", "yinc"} <= set(folded):  # Datamine's ZINC is a block's height

@@ -15,7 +15,7 @@ from supply_chain.drafting.metal import METAL, SAME, grade_from, is_metal, is_pr
 from supply_chain.drafting.null_codes import without_codes
 from supply_chain.drafting.simulations import numbered_sets, shares_of
 
-_PLAIN = (vocabulary.GRADES, vocabulary.GRADE_UNITS, vocabulary.HEAD, vocabulary.RUNS)
+_PLAIN = (vocabulary.GRADES, vocabulary.GRADE_UNITS, vocabulary.HEAD, vocabulary.RUNS, ("frac", "fraction"))
 _MOST_CODES = 20  # whole numbers, none over this and each in many rows, are codes
 _TRACE = 3  # per cent: an element that never has more is as often given in ppm
 _ENERGY_UNITS = {"MJ/kg": 40, "kcal/kg": 8500, "Btu/lb": np.inf}  # the most that coal has
@@ -83,7 +83,7 @@ class GradeFinder:
     def _chosen(self, assay: Assay, assayed: list[Column]) -> Guess:
         column = assayed[0]
         self._export.take(column)
-        guess = without_codes(self._export, column, assay.highest)
+        guess = without_codes(self._export, column, assay.highest, is_grade=True)
         rank = _rank(column, assay)
         rivals = [one for one in assayed[1:] if _rank(one, assay)[:2] == rank[:2]]
         if rivals := [one for one in rivals if _is_another(one, column)]:
@@ -225,6 +225,14 @@ def _with_unit(assay: Assay, column: Column, guess: Guess) -> Grade:
     usual, highest = usual_of(guess.values), float(np.nanmax(guess.values, initial=0))
     units = vocabulary.GRADE_UNITS | {"oz": "oz/t", "ozt": "oz/t"}
     stated = next((units[word] for word in column.words if word in units), None)
+    if column.has_per_cent_signs:
+        stated = "%"
+    elif column.unit and column.unit.measure == "grade" and column.unit.size == 1 and highest <= 1:
+        guess.formula, guess.values = scaled(guess.formula, 100), guess.values * 100
+        guess.reason = f"{column.name} is a fraction"
+        stated = "%"
+    elif column.unit and column.unit.measure == "grade" and "/st" in column.unit.written.casefold():
+        stated = column.unit.written.casefold()
     if stated and not (stated == "%" and highest > 100):
         if column.has(("oz", "ozt")):
             guess.doubts.append(f"{column.name} is too small to be ounces in a block, and is taken for oz/t")
@@ -238,7 +246,7 @@ def _with_unit(assay: Assay, column: Column, guess: Guess) -> Grade:
         if stated or assay.highest > _TRACE or unit == "units":
             guess.doubts.append(
                 f"{column.name} is usually {usual:g} and reaches {highest:g}, which is too much for "
-                f"{assay.unit}, so it is taken to be in {unit}. Is it contained metal?"
+                f"{assay.unit}, so it is taken to be in {unit}. It may also be contained metal"
             )
     elif column.has(vocabulary.CONTENT - {"content"}):
         guess.doubts.append(f"{column.name} is taken for a grade in {unit}, and not for contained metal")

@@ -58,7 +58,11 @@ def is_metal(column: Column, assay: Assay, columns: list[Column], tonnes: Floats
     if column.has(vocabulary.GRADE_UNITS) or column.has(vocabulary.GRADES):
         return column.has(vocabulary.TONNES - {"mass"}) and column.usual > assay.highest
     in_brackets = bool(re.search(r"[(\[]", column.name)) and column.has(vocabulary.GRAMS)
-    if in_brackets or column.has(METAL.difference(_OUNCES)):
+    if (
+        in_brackets
+        or (column.unit and column.unit.measure == "mass")
+        or column.has(METAL.difference(_OUNCES))
+    ):
         return True
     if column.has(_OUNCES):
         if len(columns) > 1 or column.usual * GRAMS_PER_TONNE["oz/t"] > assay.highest:

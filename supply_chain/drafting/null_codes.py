@@ -20,13 +20,18 @@ def is_nines(value: float) -> bool:
     return bool(re.fullmatch(r"99+(\.9+)?", f"{value:.7g}" if value < 1e6 else f"{value:.0f}"))
 
 
-def without_codes(export: Export, column: Column, highest: float = np.inf) -> Guess:
-    """A quantity that cannot be negative, and is seldom over `highest`."""
+def without_codes(export: Export, column: Column, highest: float = np.inf, is_grade: bool = False) -> Guess:
+    """A quantity that cannot be negative, and is seldom over `highest`.
+
+    A grade's declared default is no value, though a density's is one.
+    """
     values = column.values
     guess = Guess(column.quoted)
     distinct = np.unique(values[np.isfinite(values)])
     negative = distinct[distinct < 0]
     codes = _high_codes(distinct[distinct > 0], highest) or _stuck_code(values, distinct, highest)
+    if is_grade and column.default and column.default > 0 and column.default not in codes:
+        codes += distinct[distinct == column.default].tolist()
     if len(negative) <= _MOST_CODES:
         codes += negative.tolist()
     else:

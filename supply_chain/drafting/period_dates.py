@@ -58,13 +58,13 @@ def from_dates(column: Column) -> Schedule | None:
             f"{column.name} holds dates, which are gathered into periods of {division.length}"
         )
     if others := [code for code in column.codes if code not in days]:
-        never = [code for code in others if is_date(code) or code.lstrip("-").isdigit()]
-        if never and not guessed:
+        never = [code for code in others if (is_date(code) and not guessed) or code.lstrip("-").isdigit()]
+        if never:
             guess.keep.append(f"period > 0 and period <= {schedule.periods}")
             guess.doubts.append(
                 f"{column.name} is {listing(never)} in some rows, which are taken not to be mined"
             )
-        leave_out(schedule, column, [code for code in others if guessed or code not in never])
+        leave_out(schedule, column, [code for code in others if code not in never])
     return schedule
 
 

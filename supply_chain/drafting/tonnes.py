@@ -48,12 +48,17 @@ def guess_tonnes(export: Export) -> Guess:
 def _is_named_like_tonnes(column: Column) -> bool:
     state = vocabulary.WET | vocabulary.DRY
     bare = column.has(state) and not column.beyond(state)
-    return bare or (column.has(_MASS) and not column.has(_NO_MASS))
+    weighs = column.unit is not None and column.unit.measure == "mass" and column.unit.size >= SHORT_TON
+    return bare or ((weighs or column.has(_MASS)) and not column.has(_NO_MASS))
 
 
 def _may_be_tonnes(column: Column) -> bool:
     """A `weight` near 1 is a sample's, and a small `t` is time."""
-    named = column.has(vocabulary.TONNES) or (column.has(("t",)) and len(column.words) > 1)
+    named = (
+        column.has(vocabulary.TONNES)
+        or column.unit is not None
+        or (column.has(("t",)) and len(column.words) > 1)
+    )
     return column.usual >= _SMALLEST_BLOCK or (named and column.usual > 0)
 
 
@@ -115,6 +120,16 @@ def _differ(rival: Column, chosen: Column) -> bool:
 
 def _unit_factor(column: Column, guess: Guess, bulk: Weighed) -> float:
     """Tonnes in the column's unit: by its name, and held against volume times density."""
+    if column.unit and column.unit.measure == "mass" and column.unit.size != 1:
+        # Mt is also written for the metric tonne.
+        if usual_of(guess.values) * column.unit.size < _LARGEST_BLOCK * _SMALLEST_BLOCK:
+            guess.reason = f"{column.name} is in {column.unit.written}"
+            return column.unit.size
+        guess.doubts.append(
+            f"{column.name} is too large to be in {column.unit.written}, and is taken for tonnes"
+        )
+        guess.formula += " * 1"
+        return 1.0
     if unit := next((word for word in column.words if word in _UNITS), None):
         guess.reason = f"{column.name} is in {'short tons' if unit == 'st' else unit}"
         return _UNITS[unit]
@@ -133,9 +148,7 @@ def _unit_factor(column: Column, guess: Guess, bulk: Weighed) -> float:
         guess.doubts.append(f"{column.name} is usually {usual:g}, and is taken to be in millions of tonnes")
         return 1e6
     elif (np.nanmax(guess.values) < _SMALLEST_BLOCK and not column.is_whole) or usual > _LARGEST_BLOCK:
-        guess.doubts.append(
-            f"{column.name} is usually {usual:,.6g}, which is odd for a block. Is it in tonnes?"
-        )
+        guess.doubts.append(f"{column.name} is usually {usual:,.6g}, which is odd for a block in tonnes")
     return 1.0
 
 

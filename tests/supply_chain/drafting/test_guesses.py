@@ -19,7 +19,9 @@ class Drafted:
         draft = draft_model(folder / "b.csv", folder)
         self.doubts = draft.doubts
         self.model = parse_model(draft.text, folder / "model.toml")
-        mine = summarise(read_mines(self.model)).as_dict()["mines"]["pit"]
+        summary = summarise(read_mines(self.model))
+        self.warnings = summary.warnings
+        mine = summary.as_dict()["mines"]["pit"]
         self.simulations = mine["simulations"]
         self.tonnes = mine["materials"]["ore"]["tonnes"]
         self.grades = mine["materials"]["ore"]["grades"]
@@ -185,6 +187,7 @@ def test_tonnes_are_found_under_other_names_and_units(tmp_path, names, cells, to
         ("NPVSYEAR", "2|1|3", [2, 1, 4], True),
         ("Mês", "nov/27|out/27|dez/27", [2, 1, 4], False),
         ("t", "2|1|3", [2, 1, 4], True),
+        ("date", "01/03/2027|01/02/2027|0", [2, 1], True),
         ("tranche", "FY2028|FY2027|FY2029", [2, 1, 4], True),
         ("phase", "1|2|3", [7], True),
     ],
@@ -234,6 +237,33 @@ def test_many_numbered_columns_beside_a_grade_are_not_simulations(tmp_path):
 def test_a_density_of_an_unknown_name_is_found_by_its_values(tmp_path):
     found = Drafted(tmp_path, "period,volume,dichte,cu;1,100,2.5,0.4;1,100,2.8,0.6")
     assert (found.tonnes, set(found.doubts)) == (530, {"tonnes"})
+
+
+@pytest.mark.parametrize(
+    ("table", "tonnes", "grades", "units"),
+    [
+        ("period,tonnes,au;,kt,oz/t;1,1.5,0.03;2,1.5,0.01", 3000, {"au": 0.02}, ["oz/t"]),
+        ("period,rock,cu;,Mt,fraction;1,0.1,0.004;2,0.1,0.006", 200_000, {"cu": 0.5}, ["%"]),
+        ("period,tonnes,au,gold;,t,oz,g/t;1,1000,32,1;2,1000,96,3", 2000, {"au": 2}, ["g/t"]),
+        ("period,vol,dens,cu;,ft3,lb/ft3,%;1,2000,160,0.5", 160 * SHORT_TON, {"cu": 0.5}, ["%"]),
+        ("period,tonnes,mo;1,50,2%;1,50,3%", 100, {"mo": 2.5}, ["%"]),
+        (
+            "period,tonnes,cu;1,50,0.4;1,150,0.8;Bench A,200,0.7;2,100,0.1;2,100,0.3;Bench B,200,0.2",
+            400,
+            {"cu": 0.45},
+            ["%"],
+        ),
+    ],
+)
+def test_what_the_file_says_of_itself_is_heeded(tmp_path, table, tonnes, grades, units):
+    found = Drafted(tmp_path, table)
+    assert (found.tonnes, found.grades) == (pytest.approx(tonnes), pytest.approx(grades))
+    assert (list(found.model.grades.values()), found.doubts, found.warnings) == (units, {}, [])
+
+
+def test_a_grades_declared_default_is_no_value(tmp_path):
+    found = Drafted(tmp_path, "x,period,tonnes,cu;Variable defaults:,0,0,2;5,1,50,0.8;15,1,50,2")
+    assert (found.grades, set(found.doubts)) == ({"cu": 0.4}, {"cu"})
 
 
 def test_an_open_decimal_mark_is_doubted_and_not_refused(tmp_path):
