@@ -108,7 +108,7 @@ def test_bad_blocks_are_a_data_error(model, blocks, named):
 
 def test_other_slips_are_of_the_same_family(model, training, tmp_path):
     policy = training.policy
-    few = small_blocks(1)[::10].with_columns(pl.col("tonnes") * 10)
+    few = small_blocks(1)[::30].with_columns(pl.col("tonnes") * 30)
     single = oreroute.train(model, few, settings=replace(QUICK, clusters="blocks"))
     for slip, kind, named in (
         (lambda: oreroute.load_model(tmp_path / "absent.toml"), oreroute.ModelError, "absent.toml"),
