@@ -24,12 +24,23 @@ def demo(tmp_path_factory):
     return shared / "oreroute-demo"
 
 
+def needs_the_demo(page):
+    return any("oreroute-demo" in snippet.code for snippet in snippets(page, "sh", "python"))
+
+
+# An idle worker takes from the end, so it finds work there while another is making the demo.
+RUNNABLE = sorted(
+    (page for page in PAGES if snippets(page, "sh", "python")), key=needs_the_demo, reverse=True
+)
+
+
 @pytest.mark.manual
-@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, "sh", "python")], ids=name_of)
-def test_a_reader_can_follow(page, demo, tmp_path):
+@pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
+def test_a_reader_can_follow(page, request, tmp_path):
     generated = shutil.ignore_patterns(".venv", "node_modules", "*.parquet", "*.policy")
     shutil.copytree(CHECKOUT / "examples", tmp_path / "examples", ignore=generated)
-    shutil.copytree(demo, tmp_path / "oreroute-demo")
+    if needs_the_demo(page):
+        shutil.copytree(request.getfixturevalue("demo"), tmp_path / "oreroute-demo")
     (tmp_path / ".venv").symlink_to(sys.prefix)
     status, printed = follow(page, tmp_path)
     print(printed)
