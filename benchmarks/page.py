@@ -7,7 +7,6 @@ room's are on other machines. It needs what benchmarks/service.py does.
 """
 
 import argparse
-import shutil
 import sys
 import threading
 import time
@@ -19,7 +18,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from service import blocks_of, load, total
+from service import blocks_of, check_needs, load, total, until_ready
 
 from policy_service.child import Child, serving
 from policy_service.v1 import policy_pb2 as pb
@@ -27,7 +26,6 @@ from policy_service.v1 import policy_pb2 as pb
 POLL_SECONDS = 2.0  # as POLL_MS in the page's main.js
 IN_FLIGHT = 32  # as in benchmarks/service.py
 WARM_UP_CALLS = 2_000
-START_SECONDS = 300  # a first start compiles the planner, which would take a core
 
 
 class Run(NamedTuple):
@@ -122,21 +120,9 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=6, help="of each measurement, roughly")
     parser.add_argument("--rounds", type=int, default=5, help="whose median is reported")
     options = parser.parse_args()
-    if not options.policy.is_file():
-        sys.exit(
-            f"There is no {options.policy}. Give a policy file, such as the one that oreroute demo writes."
-        )
-    if not shutil.which("h2load"):
-        sys.exit("There is no h2load. Install nghttp2-client.")
+    check_needs(options.policy)
     with serving(options.policy, *["--steer"] * options.steer) as service:
-        deadline = time.monotonic() + START_SECONDS
-        while (
-            not total(service, "oreroute_planner_ready")
-            or total(service, "oreroute_steering") != options.steer
-        ):
-            if time.monotonic() > deadline:
-                sys.exit(f"The service did not become ready to measure: {service.log.read_text()}")
-            time.sleep(0.5)
+        until_ready(service, options.steer)
         compare(service, blocks_of(options.policy)[0], options)
         cost_at_rest(service, options)
 

@@ -34,6 +34,7 @@ from supply_chain.policy.file import load_policy
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # whatever http_proxy says
 BATCH = 1_000
+START_SECONDS = 300  # a first start compiles the planner, which would take a core
 
 
 class Empty(PolicyServiceServicer):
@@ -76,6 +77,21 @@ def total(service: Child, metric: str) -> float:
     with DIRECT.open(f"http://{service.http}/metrics") as response:
         lines = response.read().decode().splitlines()
     return sum(float(line.split()[-1]) for line in lines if re.match(rf"{metric}[ {{]", line))
+
+
+def check_needs(policy: Path) -> None:
+    if not policy.is_file():
+        sys.exit(f"There is no {policy}. Give a policy file, such as the one that oreroute demo writes.")
+    if not shutil.which("h2load"):
+        sys.exit("There is no h2load. Install nghttp2-client.")
+
+
+def until_ready(service: Child, steers: bool) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    while not total(service, "oreroute_planner_ready") or total(service, "oreroute_steering") != steers:
+        if time.monotonic() > deadline:
+            sys.exit(f"The service did not become ready to measure: {service.log.read_text()}")
+        time.sleep(0.5)
 
 
 def blocks_of(path: Path) -> list[pb.AssignRequest]:
@@ -160,12 +176,7 @@ def main() -> None:
         "--calls", type=int, default=1_000_000, help="over which memory is watched; 0 skips it"
     )
     options = parser.parse_args()
-    if not options.policy.is_file():
-        sys.exit(
-            f"There is no {options.policy}. Give a policy file, such as the one that oreroute demo writes."
-        )
-    if not shutil.which("h2load"):
-        sys.exit("There is no h2load. Install nghttp2-client.")
+    check_needs(options.policy)
     blocks = blocks_of(options.policy)
     command, pipe = [sys.executable, __file__, "--empty"], subprocess.PIPE
     with (
@@ -174,13 +185,7 @@ def main() -> None:
     ):
         assert empty.stdout is not None
         address = empty.stdout.readline().strip()
-        for _ in range(600):  # a first start compiles the planner, which would take a core
-            if (
-                total(service, "oreroute_planner_ready")
-                and total(service, "oreroute_steering") == options.steer
-            ):
-                break
-            time.sleep(0.5)
+        until_ready(service, options.steer)
         compare(address, service, blocks, options)
         if options.steer:
             replans = total(service, "oreroute_replan_seconds_count")

@@ -49,7 +49,9 @@ _SETTINGS = {
     "idle_session_timeout": "0",
     # Every query has its index. A plan that was kept from when the tables were empty would not use it.
     "enable_seqscan": "off",
-    "jit": "off",  # which the price put on a scan would set off
+    # That puts a vast price on reading even a sequence, which would set these off, at 30 ms a query.
+    "jit": "off",
+    "max_parallel_workers_per_gather": "0",
     # So that the server, too, finds a replica that has gone, and frees its locks.
     "tcp_keepalives_idle": "5",
     "tcp_keepalives_interval": "1",

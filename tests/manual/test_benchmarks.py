@@ -24,6 +24,7 @@ def run(script, *arguments, folder):
     "script",
     [
         "headlines",
+        "ledgers",
         "page",
         "reading",
         "retraining",

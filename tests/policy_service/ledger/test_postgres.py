@@ -1,6 +1,7 @@
 """A ledger in PostgreSQL: its URL, what is refused, and the copy from SQLite."""
 
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.copying import TABLES, copy_ledger
 from policy_service.ledger.export import export_ledger
 from policy_service.ledger.opening import open_database, reading
-from policy_service.ledger.postgres_connection import _options
+from policy_service.ledger.postgres_connection import PostgresConnection, _options
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.errors import InputError
 from supply_chain.policy.file import load_policy
@@ -155,3 +156,32 @@ def test_a_ledger_that_is_written_during_the_copy_is_not_copied(tmp_path, postgr
         with pytest.raises(InputError, match="Stop its service"):
             copy_ledger(service.address, LedgerAddress.of(postgres_url))
     assert not any(everything(postgres_url).values())
+
+
+def test_no_query_of_a_working_service_scans_a_table_that_grows_or_starts_workers(postgres_url, monkeypatch):
+    """On small tables the planner would rightly scan, and it keeps such plans as they grow."""
+    asked, execute = {}, PostgresConnection.execute
+
+    def noted(self, query, parameters=()):
+        asked[query] = parameters
+        return execute(self, query, parameters)
+
+    with in_process(POLICY, postgres_url, retention_days=1e-12) as service:
+        with monkeypatch.context() as patch:
+            patch.setattr(PostgresConnection, "execute", noted)
+            service.batch([ore(request_id="a"), ore(supersedes="a"), ore(1, time=minute(1))])
+            service(pb.ReportTipRequest(request_id="a", destination="dump"))
+            service(pb.ReportMoveRequest(source="pile", destination="mill", tonnes=1, time=minute(2)))
+            service(pb.ListDecisionsRequest(block_id="B"))
+            service.tidy()
+        database = service.books.keeper.database
+        reads = {query: own for query, own in asked.items() if re.match(r"\s*(SELECT|DELETE)", query)}
+        plans = service.on_its_thread(
+            lambda: str(
+                [database.execute(f"EXPLAIN {query}", own).fetchall() for query, own in reads.items()]
+            )
+        )
+    assert "Index" in plans
+    assert not re.findall(
+        "Gather|JIT|hashed|Seq Scan on (?:decisions|tips|refused_links|marks|spans) ", plans
+    )
