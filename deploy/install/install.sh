@@ -7,7 +7,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 prefix=/opt/oreroute
 
 "${PYTHON:-python3}" -m venv "$prefix"
-"$prefix/bin/pip" install --quiet --no-cache-dir "$here/../.."
+"$prefix/bin/pip" install --quiet --no-cache-dir "$here/../..[postgres]"
 install -m 644 "$here/processor.sh" "$prefix/processor.sh"
 
 . "$prefix/processor.sh"

@@ -3,7 +3,7 @@ kind: Deployment
 metadata:
   name: oreroute
 spec:
-  # One ledger has one service. docs/operations.md says what holds with two.
+  # A SQLite ledger has one service. ../pair makes it two, on PostgreSQL.
   replicas: 1
   strategy: { type: Recreate }
   selector:
