@@ -23,6 +23,7 @@ def output_of(*command, **options):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_node_client_needs_only_the_proto(tmp_path):
     need("npm")
     for folder in ("examples/node-client", "protos"):

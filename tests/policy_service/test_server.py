@@ -23,6 +23,7 @@ from supply_chain.policy.file import save_policy
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import eventually, fetch, metric, oreroute, refusal_of, samples
 from tests.policy_service.traffic import traffic
+from tests.slow_cases import slow_after
 
 
 def test_the_counters_that_alerts_watch_start_at_zero(policy):
@@ -33,6 +34,7 @@ def test_the_counters_that_alerts_watch_start_at_zero(policy):
     assert {"oreroute_unusual_blocks_total", "oreroute_decisions_total"} <= {name for name, _ in zeros}
 
 
+@pytest.mark.slow
 def test_a_hundred_reloads_under_load_fail_no_call(policy):
     versions = [paper_policy(flipped=True), paper_policy()]
     with serving(policy) as service, Client(service.grpc) as client, traffic(service) as answered:
@@ -76,7 +78,7 @@ def test_a_bad_policy_leaves_the_old_one_serving(tmp_path, policy):
     assert any(line["event"] == "reload_failed" and str(policy) in line["message"] for line in lines)
 
 
-@pytest.mark.parametrize("option", ["--listen", "--http"])
+@pytest.mark.parametrize("option", slow_after(1, ["--listen", "--http"]))
 def test_a_taken_port_is_exit_2(tmp_path, policy, service, option):
     taken = service.grpc if option == "--listen" else service.http
     free = ["--listen", "127.0.0.1:0", "--http", "127.0.0.1:0", "--ledger", tmp_path / "ledger"]

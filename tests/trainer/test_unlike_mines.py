@@ -10,6 +10,7 @@ from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
 from tests.puzzles import cut_off, job_of
+from tests.slow_cases import slow_after
 from tests.small_mines import generate
 from tests.twin import score_tables
 from trainer import training
@@ -48,7 +49,7 @@ def by_blocks(mine):
 @pytest.mark.parametrize(
     ("kind", "seed"),
     [
-        ("lagged_supply", 0),
+        pytest.param("lagged_supply", 0, marks=pytest.mark.slow),
         ("campaigns", 0),
         ("minimum_run", 0),
         ("price_band", 1),
@@ -92,7 +93,7 @@ def test_single_blocks_take_the_clusters_answer_where_their_own_search_ends_belo
     assert outcome.assignments_table()["destination"].to_list() == ["dump", "mill", "mill"]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", slow_after(1, range(3)))
 def test_few_clusters_still_earn_what_the_plain_cut_off_does(seed):
     puzzle = cut_off(np.random.default_rng(seed).lognormal(0.5, 0.6, 2_000), clusters=2 + seed)
     assert puzzle.trained(particles=1, iterations=1) == pytest.approx(puzzle.optimum, rel=1e-12)

@@ -79,6 +79,7 @@ def assert_ends_cleanly(process, folder):
     assert list((folder / "tmp").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_it_digs_the_mine_out_beside_a_taken_port_and_goes_on_serving(small, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

@@ -17,6 +17,7 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.model.loading import load_model
 from supply_chain.policy.file import load_policy
 from tests.mines import small_mine
+from tests.slow_cases import slow_after
 from tests.twin import score_tables
 from tests.walled_mines import GOLD, gold_mine
 
@@ -57,7 +58,8 @@ def test_the_printed_objective_is_that_of_the_tables_and_assign_agrees(tmp_path)
         )
         assert figures["objective"] == figures["npv"] - figures["penalty"]
         assert (figures["scenarios"], figures["reclaim"], len(figures["targets"])) == (6, reclaim, 5)
-    assert run(tmp_path, "assign", "small.policy", "blocks.csv").stdout == (tmp_path / "a.csv").read_text()
+    assigned = in_process("assign", str(tmp_path / "small.policy"), str(tmp_path / "blocks.csv"))
+    assert assigned.stdout == (tmp_path / "a.csv").read_text()
 
 
 @pytest.mark.slow
@@ -104,7 +106,7 @@ def test_a_refused_run_leaves_the_policy_as_it_was(tmp_path, monkeypatch, capsys
     assert (tmp_path / "small.policy").read_text() == "the old one"
 
 
-@pytest.mark.parametrize("stage", [b"Cross-validating", b"Searching"])
+@pytest.mark.parametrize("stage", slow_after(1, [b"Cross-validating", b"Searching"]))
 def test_ctrl_c_on_a_terminal_gives_the_best_so_far_beside_the_old_policy(tmp_path, stage):
     small_mine(tmp_path)
     (tmp_path / "small.policy").write_text("the old one")

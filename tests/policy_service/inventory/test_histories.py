@@ -13,6 +13,7 @@ from tests.policy_service import plain_book
 from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import refusal_of
+from tests.slow_cases import slow_after
 
 POLICY = paper_policy(start=None)
 PLACES = ["dump", "pile", "mill"]
@@ -136,7 +137,8 @@ class Pair:
 
 @pytest.mark.parametrize(
     ("ledger", "replicas", "seed"),
-    [("sqlite", 1, seed) for seed in range(20)] + [("postgres", 2, seed) for seed in range(20, 28)],
+    slow_after(10, [("sqlite", 1, seed) for seed in range(20)])
+    + slow_after(2, [("postgres", 2, seed) for seed in range(20, 28)]),
     indirect=["ledger"],
 )
 def test_the_inventory_the_export_and_the_metrics_agree_with_a_plain_reference(

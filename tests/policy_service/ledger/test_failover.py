@@ -63,6 +63,7 @@ def until_more(answered, loads=100):
     eventually(lambda: len(answered) > goal, 60)
 
 
+@pytest.mark.slow
 def test_either_replica_is_killed_under_load_and_no_answer_is_lost_or_counted_twice(tmp_path, postgres_url):
     policy = write_paper_policy(tmp_path, start=None)
     with replicas(policy, postgres_url) as (first, second), ExitStack() as later:

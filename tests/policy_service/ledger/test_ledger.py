@@ -4,6 +4,7 @@ import json
 import time
 
 import polars as pl
+import pytest
 
 from policy_service.child import serving
 from policy_service.client import Client
@@ -14,8 +15,10 @@ from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.paper_policy import ore, paper_policy, write_paper_policy
 from tests.policy_service.probing import eventually, oreroute, refusal_of
 from tests.policy_service.traffic import traffic
+from tests.slow_cases import slow_after
 
 
+@pytest.mark.parametrize("ledger", slow_after(1, ["sqlite", "postgres"]), indirect=True)
 def test_kill_9_under_load_loses_no_acknowledged_answer(tmp_path, policy, ledger):
     with serving(policy, "--ledger", ledger) as service, traffic(service, may_fail=True) as answered:
         eventually(lambda: len(answered) > 1_000)
@@ -31,6 +34,7 @@ def test_kill_9_under_load_loses_no_acknowledged_answer(tmp_path, policy, ledger
         assert client.assign(ore()).destination == "dump"
 
 
+@pytest.mark.parametrize("ledger", slow_after(1, ["sqlite", "postgres"]), indirect=True)
 def test_export_reconciles_told_against_tipped_while_serving(tmp_path, policy, ledger):
     out, summary = tmp_path / "loads.csv", tmp_path / "totals.parquet"
     with serving(policy, "--ledger", ledger) as service, Client(service.grpc, timeout=30) as client:

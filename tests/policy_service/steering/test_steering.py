@@ -23,6 +23,7 @@ from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import eventually, fetch, metric, refusal_of
 from tests.policy_service.probing import oreroute as command
 from tests.policy_service.steering.gold import WITH_A_PILE, rich
+from tests.slow_cases import slow_after
 from tests.walled_mines import GOLD, PERIODS, QUICK, gold_blocks, gold_mine, random_mine
 
 
@@ -52,7 +53,7 @@ def test_a_mine_life_with_a_crash_in_every_period_earns_what_evaluation_promised
     assert earned > 0.995 * promised > table
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", slow_after(1, range(4)))
 def test_walls_down_the_chain_hold_and_the_dams_fill_as_the_twin_says(tmp_path, seed):
     model, unseen = random_mine(tmp_path, seed)
     policy, life = oreroute.train(model, settings=QUICK).policy, MineLife(model)
@@ -78,6 +79,7 @@ def test_walls_down_the_chain_hold_and_the_dams_fill_as_the_twin_says(tmp_path, 
     ]
 
 
+@pytest.mark.slow
 def test_concurrent_callers_and_batches_share_the_room_and_a_real_crash_forgets_none(gold, tmp_path):
     oreroute.save_policy(gold, policy := tmp_path / "gold.policy")
     options = (policy, "--steer", "--ledger", ledger := tmp_path / "ledger")

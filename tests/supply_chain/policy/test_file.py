@@ -14,6 +14,7 @@ from supply_chain.errors import InputError, PolicyError
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy, save_policy
 from tests.mines import small_policy
+from tests.slow_cases import slow_after
 
 
 @pytest.fixture(scope="module")
@@ -179,7 +180,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(saved, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("member", ["manifest.json", "forecast/prices.npy"])
+@pytest.mark.parametrize("member", slow_after(1, ["manifest.json", "forecast/prices.npy"]))
 def test_a_padded_member_is_refused_without_being_held_in_memory(saved, tmp_path, member):
     with (
         zipfile.ZipFile(saved) as old,

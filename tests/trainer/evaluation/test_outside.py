@@ -43,6 +43,7 @@ def test_the_report_shows_purchases_the_site_and_the_labels(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_night_follows_a_new_supply(tmp_path):
     kiln_blocks(0).write_csv(tmp_path / "blocks.csv")
     (tmp_path / "model.toml").write_text(KILN)

@@ -8,10 +8,11 @@ from typer.testing import CliRunner
 
 import oreroute
 from oreroute.cli.app import app
+from tests.slow_cases import slow_after
 from tests.walled_mines import GOLD, QUICK, gold_blocks, gold_mine, random_mine, recomputed
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(one, marks=pytest.mark.slow) for one in range(2, 6))])
+@pytest.mark.parametrize("seed", slow_after(2, range(6)))
 def test_no_table_passes_a_wall_and_each_is_what_was_done(tmp_path, seed):
     model, unseen = random_mine(tmp_path, seed)
     training = oreroute.train(model, settings=QUICK)

@@ -14,6 +14,7 @@ from supply_chain.store.runs import run_folder, runs_of
 from supply_chain.store.store import Store
 from supply_chain.store.writing import writing
 from tests.mines import small_blocks, small_mine
+from tests.slow_cases import slow_after
 from tests.stores import filled, variants
 from tests.walled_mines import gold_mine
 from trainer.monitor import RunMonitor
@@ -181,6 +182,7 @@ def edit(folder, old, new):
     return text.replace(old, new)
 
 
+@pytest.mark.slow
 def test_a_smaller_mill_is_served_after_a_cold_start(tmp_path):
     model = gold_mine(tmp_path)
     filled(tmp_path, [oreroute.train(model, settings=TERMS.settings).policy])
@@ -206,22 +208,28 @@ def test_small_changes_add_up_to_a_cold_start(folder):
 @pytest.mark.usefixtures("no_plots")
 @pytest.mark.parametrize(
     ("edits", "words"),
-    [
-        ({"13_000": "13_130"}, "13_130"),
-        ({"dump = 0.5": "dump = 0.505"}, "mines.pit.materials.ore.route_cost.dump went from 0.5 to 0.505"),
-        ({'to = ["plant"]': 'to = ["plant", "dump"]'}, "locations.lean.to went from"),
-        (
-            {
-                '"rich", "dump"]': '"rich", "dump", "far"]',
-                "[locations.dump]": "[locations.dump]\n[locations.far]",
-            },
-            "far",
-        ),
-        ({'fe = "%"': 'fe = "ppm"'}, 'grades.fe went from "%" to "ppm"'),
-        ({"periods = 6": "periods = 7"}, "periods went from 6 to 7"),
-        ({"days = 30": "days = 31"}, "calendar.days went from 30 to 31"),
-        ({'"fe", "tonnes"]': '"fe"]'}, "features went from"),
-    ],
+    slow_after(
+        3,
+        [
+            ({"13_000": "13_130"}, "13_130"),
+            (
+                {"dump = 0.5": "dump = 0.505"},
+                "mines.pit.materials.ore.route_cost.dump went from 0.5 to 0.505",
+            ),
+            ({'to = ["plant"]': 'to = ["plant", "dump"]'}, "locations.lean.to went from"),
+            (
+                {
+                    '"rich", "dump"]': '"rich", "dump", "far"]',
+                    "[locations.dump]": "[locations.dump]\n[locations.far]",
+                },
+                "far",
+            ),
+            ({'fe = "%"': 'fe = "ppm"'}, 'grades.fe went from "%" to "ppm"'),
+            ({"periods = 6": "periods = 7"}, "periods went from 6 to 7"),
+            ({"days = 30": "days = 31"}, "calendar.days went from 30 to 31"),
+            ({'"fe", "tonnes"]': '"fe"]'}, "features went from"),
+        ],
+    ),
 )
 def test_any_change_reaches_a_store_that_the_first_release_wrote(tmp_path, edits, words):
     """Its policy has seen every simulation, the candidate is poor, and that release has kept it on these inputs."""

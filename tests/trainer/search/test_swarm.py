@@ -1,9 +1,10 @@
 import pytest
 
 from tests.puzzles import yard
+from tests.slow_cases import slow_after
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", slow_after(2, range(6)))
 def test_training_finds_the_best_of_several_local_optima(seed):
     """Each plant earns by the square of its feed, so feeding any one alone is a local optimum.
 
