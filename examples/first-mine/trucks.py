@@ -66,7 +66,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("policy", help="the one that is being served")
     parser.add_argument("blocks", help="a block file that the policy's model reads")
-    parser.add_argument("--address", default="127.0.0.1:50051", help="the service's gRPC port")
+    parser.add_argument("--address", required=True, help="the service's gRPC port, as HOST:PORT")
     parser.add_argument(
         "--periods", type=int, default=1, help="how many to dig, from the first that has not been begun"
     )

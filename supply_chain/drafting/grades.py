@@ -206,12 +206,9 @@ def _rank(column: Column, assay: Assay) -> tuple[int, bool, bool, int]:
         standing = _Standing.UNKNOWN
     too_rich = column.usual > assay.highest and not column.has(vocabulary.GRADE_UNITS)
     hottest = max(numbers, default=0) if assay.name == "loi" else 0  # the hottest loss is the whole
-    return (
-        standing,
-        too_rich or not column.has(vocabulary.TOTAL),
-        too_rich or column.has(("ppb", "opt")),
-        -hottest,
-    )
+    if too_rich and standing != _Standing.SIMULATED:
+        standing = max(standing, _Standing.LESSER)
+    return standing, not column.has(vocabulary.TOTAL), column.has(("ppb", "opt")), -hottest
 
 
 def _is_another(rival: Column, chosen: Column) -> bool:
@@ -266,7 +263,16 @@ def _from_fractions(grades: list[Grade]) -> None:
     small = all(np.nanmax(grade.guess.values, initial=0) <= 1 for grade in unstated)
     assays = [(grade.mean, BY_WORD[grade.name]) for grade in unstated]
     hidden = any(assay.ore <= 100 * mean <= assay.highest and mean < assay.ore / 4 for mean, assay in assays)
-    if small and hidden and not any(map(_is_ore, grades)):
+    ores = [BY_WORD[grade.name] for grade in grades if _is_ore(grade)]
+    if ores and all(assay.precious for assay in ores):
+        # Copper beside gold may be either a trace or a fraction.
+        for grade in unstated:
+            assay = BY_WORD[grade.name]
+            if grade.name == "cu" and assay.ore <= 100 * grade.mean < 10 * assay.ore:
+                grade.guess.doubts.append(
+                    f"it averages only {grade.mean:.3g}%. If it is a fraction, add * 100"
+                )
+    elif small and hidden and not ores:
         for grade in unstated:
             grade.guess.doubts.append(
                 f"it averages {grade.mean:.3g}, which is taken for a fraction, not per cent"

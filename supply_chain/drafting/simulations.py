@@ -1,6 +1,7 @@
 """Whether a file holds simulations: in a column that numbers them, or as numbered sets of columns."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,7 +113,7 @@ def _judged(one: NumberedSet, sets: list[NumberedSet], export: Export) -> tuple[
     counted = last - first < 2 * count and (first <= 1 or count >= _MANY / 2)
     if not counted or one.is_exclusive or one.whole or shares_of(one, sets):
         return False, ""
-    assayed = {BY_WORD[word].name for word in words & BY_WORD.keys() if len(word) > 1} - {"loi"}
+    assayed = _assays(words) - {"loi"}
     plain = all(any(word in group for group in _PLAIN) for word in words)
     taken = (
         f"{one.names} are taken for {count} simulations. If they are not, name one column in place of {SIM}"
@@ -125,16 +126,28 @@ def _judged(one: NumberedSet, sets: list[NumberedSet], export: Export) -> tuple[
         return True, "" if assayed else taken
     if not graded or not (plain or count >= _MANY / 2):
         return False, ""
-    if not _alike(one.values):
-        return False, passed.format("their means differ too much", one.template)
-    for column in export.numeric(lambda column: not column.beyond(*_PLAIN)):
-        same = assayed & {BY_WORD[word].name for word in column.words if word in BY_WORD}
+    alike = _alike(one.values)
+    singles = [
+        column
+        for column in export.numeric(lambda column: not column.beyond(*_PLAIN))
+        if _assays(column.words)
+    ]
+    singles = [column for column in singles if not any(column in other.members.values() for other in sets)]
+    for column in singles:
         mean = np.allclose(column.values, one.values.mean(axis=0), rtol=_ROUNDING, equal_nan=True)
-        if same and column not in one.members.values() and not mean:
-            if count < _MANY / 2 or not plain:
+        if assayed & _assays(column.words) and not (mean and alike):
+            if count < _MANY / 2 or not plain or not alike:
                 return False, passed.format(f"there is also {column.name}", one.template)
             return True, taken
-    return True, taken if count == 2 or not plain else ""
+    if not alike and not plain:
+        return False, passed.format("their means differ too much", one.template)
+    # Whoever simulates one grade simulates the main one.
+    minor = count < _MANY / 2 and any(_assays(column.words) - assayed for column in singles)
+    return True, taken if count == 2 or minor or not plain or not alike else ""
+
+
+def _assays(words: Iterable[str]) -> set[str]:
+    return {BY_WORD[word].name for word in words if word in BY_WORD and len(word) > 1}
 
 
 def _alike(values: Floats) -> bool:

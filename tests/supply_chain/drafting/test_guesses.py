@@ -94,6 +94,8 @@ def test_a_grade_is_worked_out_from_metal_alone(tmp_path, name, cells, grade, do
         ("fe1,fe2,mass1,mass2", ("60,40,75,25", "50,30,50,50"), 1, 47.5, {"fe"}),
         ("fe_1,fe_2", ("60,", ",50"), 1, 55, {"fe"}),
         ("fe,fe_1,fe_2", ("60,62,63", "50,47,48"), 1, 55, {"blocks"}),
+        ("fe_1,fe_2,fe_3", ("40,50,60", "41,51,61"), 3, 50.5, {"blocks"}),
+        ("fe,mn1,mn2,mn3", ("60,1,2,1", "50,2,1,2"), 3, 55, {"blocks"}),
         ("fe_1,fe_2,fe_3", ("60,52,59", "50,58,57"), 3, 56, set()),
         ("sim7_Fe,sim8_Fe,sim7_SiO2,sim8_SiO2", ("60,52,4,5", "50,58,6,7"), 2, 55, set()),
         ("fe_mean,fe_01,fe_02,fe_03", ("57,60,52,59", "55,50,58,57"), 3, 56, set()),
@@ -264,6 +266,13 @@ def test_what_the_file_says_of_itself_is_heeded(tmp_path, table, tonnes, grades,
 def test_a_grades_declared_default_is_no_value(tmp_path):
     found = Drafted(tmp_path, "x,period,tonnes,cu;Variable defaults:,0,0,2;5,1,50,0.8;15,1,50,2")
     assert (found.grades, set(found.doubts)) == ({"cu": 0.4}, {"cu"})
+
+
+def test_fractions_become_per_cent_unless_they_may_be_a_trace(tmp_path):
+    alone = Drafted(tmp_path, "period,tonnes,cu;1,50,0.004;1,50,0.006")
+    beside = Drafted(tmp_path, "period,tonnes,cu,au;1,50,0.004,1;1,50,0.006,2")
+    assert (alone.grades["cu"], beside.grades["cu"]) == pytest.approx((0.5, 0.005))
+    assert set(alone.doubts) == set(beside.doubts) == {"cu"}
 
 
 def test_an_open_decimal_mark_is_doubted_and_not_refused(tmp_path):
