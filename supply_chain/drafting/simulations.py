@@ -169,11 +169,12 @@ def simulation_column(export: Export, block_id: Column | None) -> tuple[Guess | 
     )
     repeated = blocks is not None and 2 * (blocks.max() + 1) <= export.rows
     candidates: list[Column] = [usual, *named] if usual else named
+    certain = [one for one in candidates if one is usual or one.has(vocabulary.SIMULATIONS)]
     for column in dict.fromkeys([*candidates, *(export if repeated else [])]):
         if column in places or (column.is_numeric and not column.is_whole):
             continue
         count = len(column.text.words)
-        if column is usual or (column in named and column.has(vocabulary.SIMULATIONS)):
+        if column in certain:
             even = np.ptp(np.bincount(column.text.indices)) == 0
             if not even and blocks is not None and blocks.max() + 1 == export.rows:
                 doubt = f"{column.name} is not taken to number simulations, as no block comes twice"
