@@ -9,6 +9,7 @@ from supply_chain.model.model import Model
 from supply_chain.tables.table import Sought, loose, without_unit
 
 KEYS = ("block_id", "sim")
+_USUAL_KEYS = ("block_id", "id", "ijk", "x", "xc", "centroid_x", "east", "easting")
 _DEEPEST = 50  # columns defined through each other: well short of Python's recursion limit
 
 
@@ -21,7 +22,11 @@ def sought_by(model: Model, mine: str) -> Sought:
     names = {*map(fold_case, model.quantities), *KEYS, "period", "fraction"}
     names |= {name for one in formulas for name in one.names}
     words = [node.value for one in formulas for node in walk(one.root) if isinstance(node, Text)]
-    return Sought(frozenset(names - set(map(fold_case, model.parameters))), tuple(words))
+    ids = [
+        name for key, one in settings.columns.items() if fold_case(key) == "block_id" for name in one.names
+    ]
+    keys = frozenset(map(loose, (*_USUAL_KEYS, *ids)))
+    return Sought(frozenset(names - set(map(fold_case, model.parameters))), tuple(words), keys=keys)
 
 
 class Definitions:

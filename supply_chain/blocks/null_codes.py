@@ -16,11 +16,12 @@ from supply_chain.tables.columns import more
 
 # Nines, a run of another digit, a vast power of ten, well logs' code, or the end of an integer's range.
 _CODE = re.compile(
-    r"-?(?:9{2,}(?:\.9+)?|999\.25|3276[78]|65535|214748364[78]|10{9,}|9{6,}0*)|-(?:([1-8])\1{2,}|10{3,})|8{4,}|7{4,}"
+    r"-?(?:9{2,}(?:\.9+)?|999\.25|3276[78]|65535|214748364[78]|10{6,}|9{6,}0*)|-(?:([1-8])\1{2,}|10{3,}|9{2,}[0-8])|8{4,}|7{4,}"
 )
 # How many times the size of any other value a code must be. The more digits, the less it is met by chance.
 _APART = {2: 5.0, 3: 3.0}
 _LONG_APART = 2.0
+_ROUND_APART = 50.0  # for a power of ten, which may be an honest round figure
 _METAL = re.compile(
     r"(?:au|ag|pt|pd|cu|mo|ni|co|zn|pb|sn|fe|li|u|v2o5|w|ta|nb|gold|silver|copper|diamonds?|grade)(?:[0-9]?o[0-9]?)?(?:_.*)?"
 )
@@ -119,7 +120,8 @@ def _codes(column: Floats, is_per_cent: bool) -> list[float]:
         # Below values that are all positive, their usual size is the measure.
         reach = max(sign * others[0], float(np.median(np.abs(others))))
         for value in map(float, ordered[:count]):
-            apart = _APART.get(len(f"{int(abs(value))}"), _LONG_APART)
+            digits = str(int(abs(value)))
+            apart = _ROUND_APART if digits.rstrip("0") == "1" else _APART.get(len(digits), _LONG_APART)
             if sign * value > apart * reach or (is_per_cent and sign > 0 and reach < _RICHEST):
                 found.append(value)
     return found

@@ -1,6 +1,7 @@
 """Open a mine's files: those that the model names, or those that replace them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import polars as pl
@@ -39,7 +40,7 @@ class MineSources:
         """In a workbook, it is the sheet with the periods, though the blocks' sheet has more of the names."""
         formulas = {fold_case(name): formula for name, formula in self._settings.columns.items()}
         vital = frozenset(formulas["period"].names if "period" in formulas else ["period"])
-        sought = Sought(self._sought.names, self._sought.words, vital)
+        sought = replace(self._sought, vital=vital)
         if replacement is not None:
             return _replacing(_origins(replacement), self._settings.schedule, sought)
         return [Layer(self._path(entry), entry, sought) for entry in self._settings.schedule]

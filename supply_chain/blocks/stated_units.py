@@ -55,7 +55,7 @@ def unit_warnings(values: Values, definitions: Definitions, needs: dict[str, boo
         text = formula.text if isinstance(formula.root, Name) or scale.constant else f"({formula.text})"
         yield (
             f"{said}, and {formula.text!r} does not convert it. Set columns.{name} = "
-            f'"{text} * {scale.size / unit.size:.6g}". If the values are right as they are, write * 1 instead.'
+            f'"{text} * {scale.size / unit.size:.7g}". If the values are right as they are, write * 1 instead.'
         )
 
 

@@ -20,6 +20,9 @@ _FORMS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
 _MONTH_FORMS = ("%Y-%m", "%b %Y", "%B %Y", "%b-%Y")
 _MID_MONTH = 15  # a month stands for this day of it
 _MONTHS = 12
+_YEAR_AND_MONTH = re.compile(r"(2[01]\d\d)(0[1-9]|1[0-2])")
+_SERIAL_ZERO = datetime.combine(date(1899, 12, 30), time())  # from which spreadsheets count days
+_FIRST_SERIAL, _LAST_SERIAL = 36_526, 73_051  # the years 2000 to 2099
 _LAST_DAY = date(
     9999, 12, 1
 )  # databases write the last day of all for "never", and nothing can be added to that
@@ -33,7 +36,9 @@ def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:
     by_label = {code(label): number for number, label in enumerate(model.labels, 1)}
     readings = []
     for day_first in _orders(words):
-        moments = [_moment(word, day_first) if model.edges else None for word in words]
+        moments = [
+            (_moment(word, day_first) or _counted_date(word)) if model.edges else None for word in words
+        ]
         # A spreadsheet writes a whole day as its midnight.
         whole_days = all(one is None or (one.time() == time() and not one.tzinfo) for one in moments)
         found = [
@@ -87,6 +92,14 @@ def _period_at(model: Model, moment: datetime, whole_day: bool) -> int:
     if whole_day:
         moment = datetime.combine(min(moment.date(), _LAST_DAY), model.edges[0].time()) + timedelta(hours=12)
     return bisect_right(model.edges, moment if moment.tzinfo else model.calendar.local(moment))
+
+
+def _counted_date(word: str) -> datetime | None:
+    """A month such as 202703, or a spreadsheet's date that has lost its format. No period's number is as high."""
+    if found := _YEAR_AND_MONTH.fullmatch(word):
+        return datetime.combine(date(int(found[1]), int(found[2]), _MID_MONTH), time())
+    days = _number(word)
+    return _SERIAL_ZERO + timedelta(days=int(days)) if _FIRST_SERIAL <= days < _LAST_SERIAL else None
 
 
 def _number(word: str) -> float:

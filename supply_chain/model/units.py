@@ -25,7 +25,7 @@ _SPELLINGS: dict[tuple[Measure, float], str] = {
     ("grade", _POUND): "lb/t lbs/t",
     ("grade", _POUND / _SHORT_TON): "lb/st lbs/st",
     ("mass", 1.0): "t dmt wmt dt wt metrict т",
-    ("mass", 1e3): "kt kdmt kwmt 000t 000st 1000t thousandt kilot",
+    ("mass", 1e3): "kt kdmt kwmt 000t 000st 1000t x1000t tx1000 t000 t000s 000s thousandt kilot",
     ("mass", 1e6): "milliont megat mdmt mwmt",
     ("mass", 1e-3): "kg",
     ("mass", 1e-6): "g",
@@ -58,7 +58,7 @@ def _spelling(text: str) -> str:
 def unit_named(text: str) -> Unit | None:
     """None if it is no unit that is known here."""
     written = text.strip().strip("()[]").strip()
-    if written == "Mt":  # mt and MT are also written for the metric tonne
+    if re.fullmatch("Mt|M ?[tT]onnes|M ?[tT]ons", written):  # mt and MT are also written for the metric tonne
         return Unit(written, "mass", 1e6)
     known = _UNITS.get(_spelling(written))
     return Unit(written, *known) if known else None

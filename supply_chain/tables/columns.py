@@ -65,7 +65,8 @@ class Table:
         self._text_codes = [one for one in known if isinstance(one, str)]
         self._units, self._defaults = outline.units, outline.defaults
         if cells.first is not None and self._numeric and len(self) <= SHEET_ROWS:
-            self._skip_totals(odd_rows(self._frame, str(cells.first)))
+            texts = [str(index) for index in numeric if not numeric[index]]
+            self._skip_totals(odd_rows(self._frame, str(cells.first), texts))
 
     def _skip_totals(self, odd: Ints) -> None:
         try:

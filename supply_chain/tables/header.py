@@ -1,5 +1,6 @@
 """Among the first rows of a file or a sheet, find the header and where the data begins."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -139,7 +140,7 @@ def _below(rows: Sequence[Row], names: Row, index: int | None, known: int) -> He
     first, after_types = start, False
     while first < len(rows):
         expected = _GRID_CELLS in numeric or (after_types and not _recurs(rows[first], later))
-        if grid := _grid_rows(rows[first : first + 2], names, expected):
+        if grid := _grid_rows(rows[first : first + SAMPLE_ROWS], names, expected):
             first += grid
             after_types = False
             continue
@@ -168,7 +169,7 @@ def _recurs(row: Row, others: Sequence[Row]) -> bool:
 
 
 def _grid_rows(rows: Sequence[Row], names: Row, expected: bool) -> int:
-    """How many of these two are Micromine's: the grid's origin, and then its rotation if it has one."""
+    """How many of the first are Micromine's: the grid's origin, and then its rotation if it has one."""
     origin = rows[0]
     if not (
         filled(origin) == _GRID_CELLS + 1
@@ -177,13 +178,21 @@ def _grid_rows(rows: Sequence[Row], names: Row, expected: bool) -> int:
         and (expected or filled(names) != filled(origin))
     ):
         return 0
-    rotation = rows[-1]
-    if filled(rotation) != _GRID_CELLS or not all(map(is_numeral, rotation[:_GRID_CELLS])):
+    grid, *sixes = (
+        [_number(cell) for cell in row[:_GRID_CELLS]] for row in rows if filled(row) >= _GRID_CELLS
+    )
+    if len(rows) < 2 or filled(rows[1]) != _GRID_CELLS or not all(map(is_numeral, rows[1][:_GRID_CELLS])):
         return 1
-    angles = [code(cell.replace(",", ".")) for cell in rotation[:3]]
-    turns = all(isinstance(angle, float) and abs(angle) <= _FULL_TURN for angle in angles)
-    # In a table of six columns, a block may look the same. Few grids are tilted about both level axes.
-    return 2 if turns and (filled(names) != _GRID_CELLS or 0 in angles) else 1
+    angles, blocks = sixes[0][:3], sixes[1:]
+    # In a table of six columns a block looks the same, but lies next to another.
+    is_block = filled(names) == _GRID_CELLS and any(
+        all(abs(block[axis] - angles[axis]) <= grid[2 * axis + 1] for axis in range(3)) for block in blocks
+    )
+    return 2 if max(map(abs, angles)) <= _FULL_TURN and not is_block else 1
+
+
+def _number(cell: str) -> float:
+    return value if isinstance(value := code(cell.replace(",", ".")), float) else math.nan
 
 
 def _shape(cell: str) -> str:

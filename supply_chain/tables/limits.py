@@ -17,6 +17,7 @@ HEAD_LINES = 1_000
 HEAD_BYTES = 4 * 2**20
 # No spreadsheet holds more, so a longer table is spared the search for what people add to one.
 SHEET_ROWS = 2**20
+MOST_TOTALS = 5_000  # more rows than this have their gaps or labels for some other reason
 
 
 def check_shape(source: str, rows: int = 0, columns: int = 0) -> None:

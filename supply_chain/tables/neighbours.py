@@ -7,13 +7,14 @@ from itertools import groupby
 
 from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.numerals import is_numeral
-from supply_chain.tables.table import Sought
+from supply_chain.tables.table import Sought, loose
 
 Row = list[str]
 
 _REACH = 300  # rows in which headers are looked for: a summary above the data has one for each period
 _WIDEST = 500  # columns. A wider table is a program's export, which stands alone
 _MOST_HEADINGS = 20  # more are the same few, repeated on every page
+_KEY_WEIGHT = 10  # ids or coordinates outweigh a summary's few more names and rows
 _ALIKE = 0.75  # a table above with this share of another's names is more of the same, and no summary
 
 
@@ -48,17 +49,24 @@ def place_of_table(rows: Sequence[Row], sought: Sought) -> Place:
     if len(headings) == 1:
         return Place(None, *_columns(rows, headings[0], sought))
     bodies = {one: _body(rows, one, headings) for one in headings}
-    main = max(headings, key=lambda one: one.known * len(one.names) * len(bodies[one]))
+    main = max(headings, key=lambda one: _weight(one, sought) * len(bodies[one]))
     if not bodies[main]:
         return Place()
     for above in (one for one in headings if bodies[one] and bodies[one][-1] < main.row):
-        if above.overlaps(main) and len({*above.names} & {*main.names}) >= _ALIKE * len(main.names):
+        is_alike = above.overlaps(main) and len({*above.names} & {*main.names}) >= _ALIKE * len(main.names)
+        runs_on = bodies[above][-1] + 1 == main.row and above.names[0] == main.names[0]
+        if is_alike and (runs_on or len(above.names) >= len(main.names)):
             return Place(above.row)
     # Titles and descriptions head the same rows as the names do, and `find_header` tells those apart.
     rivalled = any(
         bodies[one] and (bodies[one][0] != bodies[main][0] or not one.overlaps(main)) for one in headings
     )
     return Place(main.row if rivalled else None, *_columns(rows, main, sought))
+
+
+def _weight(heading: _Heading, sought: Sought) -> int:
+    has_key = not sought.keys.isdisjoint(map(loose, heading.names))
+    return heading.known * len(heading.names) * (_KEY_WEIGHT if has_key else 1)
 
 
 def _runs(row: Row, test: Callable[[str], bool]) -> Iterator[range]:

@@ -17,6 +17,9 @@ CELL_ERROR = (
 # The cells that are missing in any column, and those that are so only among numbers.
 BLANKS = ("", "-", "na", "nan", "#n/a")
 NO_NUMBERS = (*BLANKS, "n/a", "null", "none", "\u2013", "\u2014")
+_FULL_WIDTH = {
+    chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.+-%"
+}  # as East Asian keyboards type them
 _LONGEST_NUMERAL = 400  # characters: past the largest float written out, and it bounds the patterns' work
 
 
@@ -66,7 +69,8 @@ def parse_numerals(cells: pl.Series, mark: str) -> pl.Series:
         return values
     rest = _tidied(cells.filter(again))
     distinct = rest.unique()
-    read = _read(distinct, mark).fill_null(_read(distinct, "," if mark == "." else "."))
+    narrow = distinct.str.replace_many(_FULL_WIDTH)
+    read = _read(narrow, mark).fill_null(_read(narrow, "," if mark == "." else "."))
     # Fortran drops the letter before an exponent of three digits.
     read = read.fill_null(
         distinct.str.replace(r"^([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})$", "${1}e${2}").cast(

@@ -10,10 +10,10 @@ from supply_chain.arrays import Ints
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.tables.header import COMMENT, Header, Row, filled, is_comment, is_hashed_id
-from supply_chain.tables.limits import SHEET_ROWS
+from supply_chain.tables.limits import MOST_TOTALS, SHEET_ROWS
 from supply_chain.tables.numerals import is_numeral
 from supply_chain.tables.table import RawColumns
-from supply_chain.tables.total_labels import STATISTIC, TOTAL, is_summary, is_total
+from supply_chain.tables.total_labels import TOTAL, is_summary, is_total, worded_rows
 
 _LAST_ROWS = 100  # totals, footers and a summary below the data lie within these
 _PLAIN_STATISTICS = ("sum", "soma", "suma", "average", "mean", "count")  # no pit or rock is called so
@@ -27,23 +27,23 @@ def first_named(header: Header) -> int:
 def suspects(frame: pl.DataFrame, header: Header) -> Ints:
     """The rows worth reading whole. There are few, so that a large table is not looked at row by row."""
     index = first_named(header)
-    test = pl.all_horizontal(pl.all().is_null())
-    label = pl.col(str(index))
-    if frame.schema[str(index)] == pl.String:
-        name = pl.escape_regex(header.names[index])
-        test |= label.str.contains(rf"(?i)^\s*(?:$|{COMMENT}|[-=_]{{3}}|(?:{name}|{TOTAL})\s*$)")
+    label, name = frame[str(index)], pl.escape_regex(header.names[index])
+    is_empty = pl.all_horizontal(pl.all().is_null())
+    found = [
+        np.arange(max(0, len(frame) - _LAST_ROWS), len(frame)),
+        worded_rows(label, rf"|(?:{COMMENT}|[-=_]{{3}}).*|{name}|{TOTAL}"),
+        frame.lazy().select(pl.arg_where(is_empty)).collect().to_series().to_numpy(),
+    ]
     if len(frame) <= SHEET_ROWS:
-        texts = [pl.col(one.name) for one in frame if one.dtype == pl.String]
-        labelled = (one.str.contains(rf"(?i)^\s*(?:{TOTAL}|{STATISTIC})\s*$") for one in texts)
-        test |= pl.any_horizontal(label.is_null(), *labelled)
-    found = frame.lazy().select(pl.arg_where(test)).collect().to_series().to_numpy()
-    return np.union1d(found, np.arange(max(0, len(frame) - _LAST_ROWS), len(frame))).astype(np.int64)
+        labelled = [*map(worded_rows, frame), label.is_null().arg_true().to_numpy()]
+        found += (rows for rows in labelled if len(rows) <= MOST_TOTALS)
+    return np.unique(np.concatenate(found)).astype(np.int64)
 
 
 def strays(rows: Mapping[int, Row], count: int, header: Header) -> dict[int, str]:
     """Of these rows, in a table of `count`, those that are no data, each with what it is."""
     names = [fold_case(name) for name in header.names[: filled(header.names)]]
-    below = _table_below(rows, count, names)
+    below = _table_below(rows, count, names, header.sample)
     found = dict.fromkeys(below, "another table")
     last = count - 1 - len(below)
     for index in sorted(rows.keys() - found.keys(), reverse=True):
@@ -54,19 +54,34 @@ def strays(rows: Mapping[int, Row], count: int, header: Header) -> dict[int, str
     return found
 
 
-def _table_below(rows: Mapping[int, Row], count: int, names: Row) -> range:
-    """The last rows, if an empty one parts them from the data and they have fewer names, without its first."""
+def _table_below(rows: Mapping[int, Row], count: int, names: Row, sample: Sequence[Row]) -> range:
+    """The last rows, if an empty one parts them from the data and they are a narrower table, or named figures."""
     own = list(filter(None, names))
+    start = max(1, count - _LAST_ROWS)
+    tail = [[fold_case(cell) for cell in rows[index] if cell] for index in range(start, count)]
     parted = False
-    for index in range(max(1, count - _LAST_ROWS), count - 1):
-        words = [fold_case(cell) for cell in rows[index] if cell]
-        if parted and 1 < len(words) < len(own) and not any(map(is_numeral, words)):
-            shared = sum(any(name in word.split() for word in words) for name in own)
-            rest = [[cell for cell in rows[at] if cell] for at in range(index + 1, count)]
-            if own[0] not in words and shared and max(map(len, rest)) <= len(words) + 1:
-                return range(index, count)
-        parted = not words or (parted and len(words) == 1)
+    for at, cells in enumerate(tail):
+        rest = list(filter(None, tail[at + 1 :])) if parted and cells else []
+        if rest and (_is_summary(cells, rest, own, sample) or _are_named_figures([cells, *rest], own)):
+            return range(start + at, count)
+        parted = not cells or (parted and len(cells) == 1)
     return range(0)
+
+
+def _is_summary(heads: Row, rows: Sequence[Row], names: Row, sample: Sequence[Row]) -> bool:
+    """Rather than more blocks with fewer columns, which would have their ids."""
+    if not 1 < len(heads) < len(names) or any(map(is_numeral, heads)) or max(map(len, rows)) > len(heads) + 1:
+        return False
+    if names[0] not in heads:
+        return any(name in head.split() for name in names for head in heads)
+    firsts = [next(filter(None, row)) for row in sample[: -len(rows) - 1 or None]]
+    return len(set(firsts)) < len(firsts) and len({row[0] for row in rows}) == len(rows)
+
+
+def _are_named_figures(rows: Sequence[Row], names: Row) -> bool:
+    """Such as `Cut-off, 0.3`."""
+    is_figure = [len(row) == 2 and not re.search(r"\d", row[0]) and is_numeral(row[1]) for row in rows]
+    return len(names) > 3 and all(is_figure)
 
 
 def _sums_up(row: Row, neighbours: Sequence[Row], header: Header, at_end: bool) -> bool:
@@ -85,7 +100,7 @@ def _sums_up(row: Row, neighbours: Sequence[Row], header: Header, at_end: bool) 
         is_unnamed = not row[first] and 2 * sum(bool(other[first]) for other in plain) > len(plain)
         return is_unnamed and (is_total(label) or (is_first and at_end))
     if len(set(usual)) == len(usual) > 1 and all(re.search(r"\d", cell) for cell in usual):  # among ids
-        return True
+        return is_total(label) or not re.search(r"\d", label)
     if any(other[index : index + 1] == [label] for other in neighbours):
         return False
     full = [at for at in range(filled(header.names)) if all(any(other[at : at + 1]) for other in plain)]

@@ -7,25 +7,32 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Flags, Floats, Ints
-from supply_chain.tables.total_labels import STATISTIC, TOTAL
+from supply_chain.tables.limits import MOST_TOTALS
+from supply_chain.tables.total_labels import worded_rows
 
 _SUM_TOLERANCE = 1e-3  # relative: the parts, or their sum, may have been rounded
 _MEAN_TOLERANCE = 0.05  # relative: a mean is often shown with fewer digits
 _FEWEST_GAPS = 3  # in a row whose first cell is as usual: as many as a block has coordinates
-_MOST_ODD_ROWS = 5_000  # a sheet with more has gaps for some other reason
 _COUNTS = 100  # up to this, a sum is met by chance: periods 1 and 1 make 2
 _LEAST_SHARE = 2 / 3  # of the odd rows. If fewer add up, they do so by chance
 
 
-def odd_rows(frame: pl.DataFrame, first: str) -> Ints:
-    """The rows that may be totals: unlike most in the column `first`, labelled so, or with several gaps."""
+def odd_rows(frame: pl.DataFrame, first: str, texts: Sequence[str]) -> Ints:
+    """The rows that may be totals: unlike most in the column `first`, labelled so, or with several gaps.
+
+    One gap is enough in a column of `texts` whose cells all differ, as ids do.
+    """
     odd = _unlike_most(frame[first])
-    odd |= np.sum([_exceptions_to(column.is_not_null()) for column in frame], axis=0) >= _FEWEST_GAPS
-    for column in (one for one in frame if one.dtype == pl.String):
-        labelled = column.str.contains(rf"(?i)^\s*(?:{TOTAL}|{STATISTIC})\s*$").fill_null(False)
-        odd |= _exceptions_to(~labelled)
+    for column in (frame[name] for name in texts if frame[name].has_nulls()):
+        if column.drop_nulls().is_unique().all():
+            odd |= _exceptions_to(column.is_not_null())
+    gapped = [_exceptions_to(column.is_not_null()) for column in frame if column.has_nulls()]
+    if len(gapped) >= _FEWEST_GAPS:
+        odd |= np.sum(gapped, axis=0) >= _FEWEST_GAPS
+    for labelled in map(worded_rows, frame):
+        odd[labelled] |= 2 * len(labelled) <= len(frame)
     rows = np.flatnonzero(odd)
-    return rows if len(rows) <= min(_MOST_ODD_ROWS, len(frame) - 2) else rows[:0]
+    return rows if len(rows) <= min(MOST_TOTALS, len(frame) - 2) else rows[:0]
 
 
 def _exceptions_to(test: pl.Series) -> Flags:
@@ -35,7 +42,7 @@ def _exceptions_to(test: pl.Series) -> Flags:
 
 
 def _unlike_most(cells: pl.Series) -> Flags:
-    if cells.dtype != pl.String:
+    if cells.dtype != pl.String or cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
         return _exceptions_to(cells.is_not_null())
     # Filled, with a digit, without words after a space, and with no letter.
     tests = [cells.str.contains(pattern) for pattern in (r"\S", "[0-9]", r"^\s*\S+\s*$", r"^\PL+$")]

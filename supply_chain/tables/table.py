@@ -28,7 +28,9 @@ def loose(name: str) -> str:
 
 def without_unit(name: str) -> str:
     """`Cu (%)` and `Cu %` are Cu. Brackets that hold anything but a unit stay."""
-    found = re.fullmatch(r"(.+?)\s*([(\[][^()\[\]]+[)\]]|%|\s\S+/\S+)", name.strip())
+    if not name.rstrip().endswith((")", "]", "%")) and "/" not in name:
+        return name
+    found = re.fullmatch(r"(.{1,100}?)\s*([(\[][^()\[\]]+[)\]]|%|\s\S+/\S+)", name.strip())
     return found[1] if found and unit_named(found[2]) else name
 
 
@@ -39,6 +41,7 @@ class Sought:
     names: frozenset[str] = frozenset()  # folded; they may hold {sim}
     words: tuple[str, ...] = ()  # quoted text
     vital: frozenset[str] = frozenset()  # the names that tell its sheet from the others in a workbook
+    keys: frozenset[str] = frozenset()  # as `loose` gives them: what names single rows, and so no summary has
 
     @cached_property
     def _forms(self) -> tuple[set[str], list[re.Pattern[str]]]:

@@ -2,6 +2,11 @@
 
 import re
 
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Ints
+
 _TOTALS = (
     "totals?|totale[sn]?|totali|totaux|totais|totaal|eindtotaal|subtotaal|totalt|yhteensä|razem|ogółem|celkem"
     "|összesen|toplam|jumlah|gesamt(?:summe|ergebnis)?|(?:zwischen|teil)?(?:summe|ergebnis)|insgesamt|delsumma"
@@ -19,6 +24,20 @@ STATISTIC = (
 )
 _IS_TOTAL, _IS_STATISTIC = (re.compile(pattern, re.IGNORECASE) for pattern in (TOTAL, STATISTIC))
 _LONGEST_LABEL = 100  # characters; it bounds the patterns' work
+
+
+def worded_rows(cells: pl.Series, pattern: str = f"{TOTAL}|{STATISTIC}") -> Ints:
+    """The rows whose whole cell matches a pattern that no number does."""
+    if cells.dtype != pl.String:
+        return np.zeros(0, np.int64)
+    whole = rf"(?i)^\s*(?:{pattern})\s*$"
+    if cells.head(1).cast(pl.Float64, strict=False).has_nulls():
+        rows = cells.str.contains(whole).arg_true()
+    else:  # Telling numbers is several times as fast as matching.
+        is_word = pl.first().cast(pl.Float64, strict=False).is_null()
+        rows = cells.to_frame().lazy().select(pl.arg_where(is_word)).collect().to_series()
+        rows = rows.filter(cells.gather(rows).str.contains(whole))
+    return rows.to_numpy().astype(np.int64)
 
 
 def is_total(cell: str) -> bool:

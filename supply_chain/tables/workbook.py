@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Literal
 
 import fastexcel
 import polars as pl
@@ -179,26 +180,35 @@ def _read(
         )
     )
     kinds = strays(rows, len(text), sheet.header)
+    numbers = [str(index) for index in numeric if numeric[index]]
     # As text, numbers are rounded to nine decimals.
-    with _damage_told(source):
-        exact = _by_index(
-            workbook.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes="float").to_polars()
-        )
-    frame = frame.with_columns(
-        _unrounded(text[str(index)], exact[str(index)].slice(first)) for index in numeric if numeric[index]
-    )
+    exact = _loaded_as(workbook, sheet, source, "float")
+    # Text such as 2.500 passes for a number there, and only numbers pass for truth values.
+    has_commas = any(text[name].str.contains(",", literal=True).any() for name in numbers)
+    truths = _loaded_as(workbook, sheet, source, "boolean") if has_commas else exact
+    frame = frame.with_columns(_unrounded(text[name], exact[name], truths[name]) for name in numbers)
     lines = range(first + 1, first + 1 + len(text))
     notes = skipped(source, "row", ((lines[at], kind, rows[at]) for at, kind in kinds.items()))
     return without(frame, lines, kinds, notes, first_named(sheet.header))
 
 
-def _unrounded(text: pl.Series, exact: pl.Series) -> pl.Series:
+def _loaded_as(
+    workbook: fastexcel.ExcelReader, sheet: _Sheet, source: str, kind: Literal["float", "boolean"]
+) -> pl.DataFrame:
+    with _damage_told(source):
+        loaded = workbook.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes=kind)
+        return _by_index(loaded.to_polars()).slice(sheet.header.first_data)
+
+
+def _unrounded(text: pl.Series, exact: pl.Series, truths: pl.Series) -> pl.Series:
     """A cell that holds a number is never doubtful. One that reads 2.500 holds text, and may be."""
     is_number = (
-        exact.is_not_null()
+        truths.is_not_null()
         & text.cast(pl.Float64, strict=False).is_not_null()
         & ~(text.str.contains(DOUBTFUL) & text.str.ends_with("0"))
     ).fill_null(False)
     if (is_number | text.is_null()).all():
         return exact
-    return exact.cast(pl.String).str.replace(r"^(-?\d+\.\d{3})$", "${1}0").zip_with(is_number, text)
+    # A whole number must not seem to show which decimal mark the text has.
+    written = exact.cast(pl.String).str.strip_suffix(".0").str.replace(r"^(-?\d+\.\d{3})$", "${1}0")
+    return written.zip_with(is_number, text)

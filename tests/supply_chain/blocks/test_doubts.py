@@ -68,7 +68,7 @@ MISSTATED = [
 @pytest.mark.parametrize(("blocks", "mine", "factor"), MISSTATED)
 def test_a_stated_unit_that_is_not_the_models_is_warned_of_with_a_cure_that_works(read, blocks, mine, factor):
     (warning,) = read(blocks, mine=mine).warnings
-    assert f'* {factor}"' in warning
+    assert float(re.search(r'\* ([^ ]+)"', warning)[1]) == pytest.approx(float(factor), rel=1e-5)
     assert read(blocks, mine=re.search(r'columns\.\w+ = ".*?"', warning)[0]).warnings == []
 
 

@@ -74,6 +74,34 @@ def test_a_summary_is_not_taken_for_the_blocks(tmp_path, place, saved):
     assert "skipped" in reading.notes[0]
 
 
+@pytest.mark.parametrize("above", [False, True])
+def test_a_summary_with_the_blocks_own_first_names_is_skipped_or_else_warned_of(tmp_path, above):
+    summary = [NAMES[3:], [1, "OX", 4420, 0.337], [2, "OX", 5540, 0.62], [3, "OX", 6660, 1.225]]
+
+    def stacked(blocks):
+        return read(tmp_path, as_csv([*summary, [], *blocks] if above else [*blocks, [], *summary]))
+
+    assert figures(stacked([[*row[3:], row[0]] for row in [NAMES, *PIT]])) == FIGURES
+    (warning,) = stacked([row[3:] for row in [NAMES, *PIT]]).warnings
+    assert "total" in warning and "2 more" in warning
+
+
+def test_a_short_schedule_is_told_from_a_fuller_summary_by_its_ids(tmp_path):
+    plan = sheet((0, 0, [["block_id", "period"], [1, 1], [2, 3]]), (1, 3, SUMMARY))
+    files = {"blocks.csv": "block_id,rock,tonnes,cu\n1,OX,5,1\n2,S,6,1\n", "plan.csv": as_csv(plan)}
+    assert figures(read(tmp_path, files, 'schedule = "plan.csv"')) == [(1, 5, 1), (3, 6, 1)]
+
+
+def test_named_figures_below_the_blocks_are_skipped(tmp_path):
+    assert rows_of(read(tmp_path, CSV + ",,,,\nBlocks,4,,,\nCut-off,0.3,,,\n")) == BLOCKS
+
+
+def test_ids_that_start_like_statistics_are_blocks(tmp_path):
+    names = ["Alta 1", "Media 1", "Alta 2", "Media 2"]
+    rows = "".join(f"{name}{row[1:]}\n" for name, row in zip(names, ROWS.split(), strict=True))
+    assert [row[0] for row in rows_of(read(tmp_path, HEADER + rows))] == names
+
+
 def test_a_summary_may_touch_the_blocks(tmp_path):
     assert figures(read(tmp_path, as_csv(sheet((0, 0, [NAMES, *PIT]), (2, 7, SUMMARY))))) == FIGURES
 

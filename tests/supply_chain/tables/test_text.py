@@ -54,6 +54,8 @@ SAME = {
     "quoted decimal commas": "\n".join(
         ",".join(f'"{c}"' for c in row.split(";")) for row in EUROPEAN.split()
     ),
+    "full-width digits": CSV.replace("950", "\uff19\uff15\uff10"),
+    "per cent signs": CSV.replace("0.458", "0.458%").replace("0.3", "0.3 %"),
     "Fortran": CSV.replace("2500,0.458", "2.5D+03,4.58d-1").replace("0.75", "0.75+000"),
     "title that names columns": "tonnes, cu and rock by period\n\n" + CSV,
     "title with a lone quote": '"Pit 7 at 10 m\n' + CSV,

@@ -85,3 +85,12 @@ def test_a_newer_error_matters_only_in_a_cell_that_is_read(tmp_path, error):
     for column in (1, 2, 4):
         message = refusal(tmp_path, with_error(error, Blocks=with_cell(2, column, 777)))
         assert f"row 6, column {TABLE[0][column]}: '{error}'" in message and "formula" in message
+
+
+def test_text_with_thousands_points_is_not_taken_for_decimals(tmp_path):
+    rows = [TABLE[0], [1, 1, "OX", "2.525", 0.458], [2, 1, "S", 950, 1.125], [3, 1, "S", "12.500,5", 0.3]]
+    assert [row[3:] for row in rows_of(read(tmp_path, workbook(A=rows)))] == [
+        (2525, 0.458),
+        (950, 1.125),
+        (12500.5, 0.3),
+    ]
