@@ -518,7 +518,7 @@ tests:
       - alertname: OrerouteOverdrawnStockpile
         eval_time: 1h
         exp_alerts:
-          - exp_labels: { severity: warning, job: oreroute, instance: a, location: pile }
+          - exp_labels: { severity: warning, job: oreroute, location: pile }
             exp_annotations:
               summary: More was reclaimed from pile than the inventory held.
               runbook_url: docs/runbook.md#orerouteoverdrawnstockpile
@@ -546,7 +546,7 @@ tests:
       - alertname: OrerouteBookIsOff
         eval_time: 1h
         exp_alerts:
-          - exp_labels: { severity: warning, job: oreroute, instance: a, location: pile }
+          - exp_labels: { severity: warning, job: oreroute, location: pile }
             exp_annotations:
               summary: The last survey of pile was far from the inventory.
               runbook_url: docs/runbook.md#oreroutebookisoff
@@ -613,34 +613,6 @@ tests:
         eval_time: 1h
         exp_alerts: []
 
-  - name: OrerouteNoLeader fires
-    interval: 1m
-    input_series:
-      - series: oreroute_leading{job="oreroute",instance="a"}
-        values: 1+0x50 0+0x70
-      - series: oreroute_leading{job="oreroute",instance="b"}
-        values: 0+0x120
-    alert_rule_test:
-      - alertname: OrerouteNoLeader
-        eval_time: 1h
-        exp_alerts:
-          - exp_labels: { severity: critical, job: oreroute }
-            exp_annotations:
-              summary: No replica holds the database's lock, so loads are neither recorded nor steered.
-              runbook_url: docs/runbook.md#oreroutenoleader
-
-  - name: OrerouteNoLeader stays quiet through a takeover
-    interval: 1m
-    input_series:
-      - series: oreroute_leading{job="oreroute",instance="a"}
-        values: 1+0x58 0+0x61
-      - series: oreroute_leading{job="oreroute",instance="b"}
-        values: 0+0x59 1+0x60
-    alert_rule_test:
-      - alertname: OrerouteNoLeader
-        eval_time: 1h
-        exp_alerts: []
-
   - name: OrerouteRetrainingKept fires once for two replicas
     interval: 1m
     input_series:
@@ -669,13 +641,9 @@ tests:
         eval_time: 1h
         exp_alerts: []
 
-  - name: A standby that once led, and now gets no calls, fires nothing
+  - name: A replica that once had calls, and now gets none, fires nothing
     interval: 1m
     input_series:
-      - series: oreroute_leading{job="oreroute",instance="a"}
-        values: 1+0x120
-      - series: oreroute_leading{job="oreroute",instance="b"}
-        values: 0+0x120
       - series: up{job="oreroute",instance="a"}
         values: 1+0x120
       - series: up{job="oreroute",instance="b"}
@@ -683,7 +651,7 @@ tests:
       - series: oreroute_steering{job="oreroute",instance="a"}
         values: 1+0x120
       - series: oreroute_steering{job="oreroute",instance="b"}
-        values: 0+0x120
+        values: 1+0x120
       - series: oreroute_cluster_drift{job="oreroute",instance="b",mine="pit",material="ore"}
         values: 0.4+0x120
       - series: grpc_server_handled_total{job="oreroute",instance="b",grpc_code="UNAVAILABLE"}
@@ -698,9 +666,6 @@ tests:
         values: 9+0x120
     alert_rule_test:
       - alertname: OrerouteDown
-        eval_time: 1h
-        exp_alerts: []
-      - alertname: OrerouteNoLeader
         eval_time: 1h
         exp_alerts: []
       - alertname: OrerouteNotSteering
@@ -719,13 +684,9 @@ tests:
         eval_time: 1h
         exp_alerts: []
 
-  - name: Two replicas report one inventory, and only the leader's counts
+  - name: Two replicas report one inventory, and its alerts fire once
     interval: 1m
     input_series:
-      - series: oreroute_leading{job="oreroute",instance="a"}
-        values: 1+0x120
-      - series: oreroute_leading{job="oreroute",instance="b"}
-        values: 0+0x120
       - series: oreroute_inventory_overdrawn_tonnes{job="oreroute",instance="a",location="rich"}
         values: 150+0x120
       - series: oreroute_inventory_overdrawn_tonnes{job="oreroute",instance="b",location="rich"}
@@ -746,14 +707,14 @@ tests:
       - alertname: OrerouteOverdrawnStockpile
         eval_time: 1h
         exp_alerts:
-          - exp_labels: { severity: warning, job: oreroute, instance: a, location: rich }
+          - exp_labels: { severity: warning, job: oreroute, location: rich }
             exp_annotations:
               summary: More was reclaimed from rich than the inventory held.
               runbook_url: docs/runbook.md#orerouteoverdrawnstockpile
       - alertname: OrerouteBookIsOff
         eval_time: 1h
         exp_alerts:
-          - exp_labels: { severity: warning, job: oreroute, instance: a, location: rich }
+          - exp_labels: { severity: warning, job: oreroute, location: rich }
             exp_annotations:
               summary: The last survey of rich was far from the inventory.
               runbook_url: docs/runbook.md#oreroutebookisoff

@@ -1,5 +1,5 @@
 # Windows are long because a mine may ask only once a minute. The thresholds are a start: set the site's.
-# A standby does not steer, and its other gauges are old or repeat the leader's: hence `unless oreroute_leading == 0`.
+# Every replica reports the whole inventory, so its alerts take the `max`, and fire once.
 groups:
   - name: oreroute
     rules:
@@ -27,14 +27,6 @@ groups:
         annotations:
           summary: The service does not answer Prometheus, so trucks may have no destinations.
           runbook_url: docs/runbook.md#oreroutedown
-
-      - alert: OrerouteNoLeader
-        expr: max by (job) (oreroute_leading{job="oreroute"}) == 0
-        for: 1m
-        labels: { severity: critical }
-        annotations:
-          summary: No replica holds the database's lock, so loads are neither recorded nor steered.
-          runbook_url: docs/runbook.md#oreroutenoleader
 
       - alert: OrerouteErrors
         expr: |
@@ -122,10 +114,12 @@ groups:
           summary: Answers are not reaching the ledger. Its disk or its database is failing.
           runbook_url: docs/runbook.md#orerouteledgerfailing
 
+      # A replica that gets no calls goes on showing the drift of its last ones.
       - alert: OrerouteDrift
         expr: |
           max by (mine, material) (
-            oreroute_cluster_drift{job="oreroute"} unless on (instance) oreroute_leading{job="oreroute"} == 0
+            oreroute_cluster_drift{job="oreroute"}
+              unless on (instance) sum by (instance) (increase(oreroute_decisions_total{job="oreroute"}[30m])) == 0
           ) > 0.3
         for: 30m
         labels: { severity: warning }
@@ -163,7 +157,7 @@ groups:
           runbook_url: docs/runbook.md#oreroutecertificateexpiring
 
       - alert: OrerouteNotSteering
-        expr: oreroute_steering{job="oreroute"} == 0 unless on (instance) oreroute_leading{job="oreroute"} == 0
+        expr: oreroute_steering{job="oreroute"} == 0
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -179,9 +173,7 @@ groups:
           runbook_url: docs/runbook.md#orerouteoverflow
 
       - alert: OrerouteOverdrawnStockpile
-        expr: |
-          oreroute_inventory_overdrawn_tonnes{job="oreroute"} > 100
-            unless on (instance) oreroute_leading{job="oreroute"} == 0
+        expr: max by (job, location) (oreroute_inventory_overdrawn_tonnes{job="oreroute"}) > 100
         for: 30m
         labels: { severity: warning }
         annotations:
@@ -190,10 +182,11 @@ groups:
 
       - alert: OrerouteBookIsOff
         expr: |
-          abs(oreroute_inventory_survey_difference_tonnes{job="oreroute"})
-            > 1000 + 0.2 * oreroute_inventory_tonnes{job="oreroute"}
-            and time() - oreroute_inventory_survey_timestamp_seconds{job="oreroute"} < 12 * 3600
-            unless on (instance) oreroute_leading{job="oreroute"} == 0
+          max by (job, location) (
+            abs(oreroute_inventory_survey_difference_tonnes{job="oreroute"})
+              > 1000 + 0.2 * oreroute_inventory_tonnes{job="oreroute"}
+              and time() - oreroute_inventory_survey_timestamp_seconds{job="oreroute"} < 12 * 3600
+          )
         for: 5m
         labels: { severity: warning }
         annotations:

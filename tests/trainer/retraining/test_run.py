@@ -235,7 +235,7 @@ def test_any_change_reaches_a_store_that_the_first_release_wrote(tmp_path, edits
     """Its policy has seen every simulation, the candidate is poor, and that release has kept it on these inputs."""
     store = Store(shutil.copytree(RELEASED, tmp_path / "store"))
     (tmp_path / "model.toml").write_text(served(tmp_path).model.text)
-    small_blocks(3).write_csv(tmp_path / "blocks.csv")
+    small_blocks(4).filter(pl.col("sim") <= 3).write_csv(tmp_path / "blocks.csv")
     for old, new in edits.items():
         text = edit(tmp_path, old, new)
     request = Request(tmp_path / "model.toml", Terms(replace(TERMS.settings, clusters=1)), period=5)
@@ -243,5 +243,6 @@ def test_any_change_reaches_a_store_that_the_first_release_wrote(tmp_path, edits
         writer.end_run(writer.begin_run().having(outcome="kept", inputs=read_request(request).digest()))
     run, _ = retrain(request, store, RunMonitor())
     assert run.outcome == "published" and words in run.reason
+    assert run.test in (None, "seen_by_current")
     assert served(tmp_path).model.text == text
     assert retrain(request, store, RunMonitor())[0].outcome == "unchanged"
