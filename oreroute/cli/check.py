@@ -19,7 +19,8 @@ def check(model: ModelFile, blocks: BlockFiles = None, as_json: AsJson = False) 
     from supply_chain.model.loading import load_model
 
     loaded = load_model(model)
-    summary = summarise(read_mines(loaded, block_overrides(loaded, blocks), current=True))
+    # Other blocks, such as estimates, need not hold what the site's present rule reads.
+    summary = summarise(read_mines(loaded, block_overrides(loaded, blocks), current=not blocks))
     if as_json:
         print(json.dumps(summary.as_dict(), indent=1))
     else:

@@ -1,6 +1,7 @@
 """Which of the model's names a reading needs, and whether `columns` and `fill` name things that exist."""
 
 import difflib
+from collections.abc import Iterator
 
 from supply_chain.blocks.definitions import KEYS, Definitions
 from supply_chain.blocks.mine_table import MineFiles
@@ -93,6 +94,20 @@ def _behind_the_current_rule(definitions: Definitions) -> set[str]:
     names = [name for entry in model.mines[mine].current if entry.when for name in entry.when.names]
     columns = {column for name in names for column in apart.sources(name, False)}
     return columns | apart.used
+
+
+def absent_rule_columns(files: MineFiles, definitions: Definitions) -> Iterator[str]:
+    """Warnings, for a reading that does without the present rule."""
+    model, mine = definitions.model, definitions.mine
+    apart = Definitions(model, mine, definitions.held)
+    apart.formulas = definitions.formulas
+    names = model.needed_of(mine, current=True).keys() - model.needed_of(mine).keys() - set(KEYS)
+    for column in sorted({column for name in names for column in apart.sources(name, False)}):
+        if not files.holds(column):
+            yield (
+                f"mines.{mine}.current reads the column {column!r}, which {files.blocks[0].source} lacks, so "
+                f"compare cannot apply that rule. {suggestion(column, files.names)}"
+            )
 
 
 def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, bool]) -> None:

@@ -9,7 +9,7 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, load_table
 from supply_chain.blocks.mined import mined_blocks
-from supply_chain.blocks.needs import needs_to_look_up, needs_to_place, needs_to_train
+from supply_chain.blocks.needs import absent_rule_columns, needs_to_look_up, needs_to_place, needs_to_train
 from supply_chain.blocks.sources import BlockSource, MineSources
 from supply_chain.blocks.warnings import block_warnings, label_warnings
 from supply_chain.errors import DataError, InputError, listing, suggestion
@@ -70,6 +70,8 @@ def read_mines(
         files.blocks += sources.companions(files.layers, wanted)
         definitions = _definitions(model, mine, files)
         needs, keep = needs_to_train(files, definitions, current)
+        if not current and mine not in given:
+            files.warnings += absent_rule_columns(files, definitions)
         reading._add(
             mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files
         )

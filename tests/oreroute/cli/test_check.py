@@ -63,6 +63,9 @@ def test_a_misspelt_column_in_the_present_rule_is_refused(tmp_path):
     rule = '[[mines.pit.current]]\nwhen = "{} == \'OX\'"\nto = ["dump"]'
     assert check(write(tmp_path, tail=rule.format("rock"))).exit_code == 0
     assert "'rok'" in str(check(write(tmp_path, tail=rule.format("rok"))).exception)
+    assert check(tmp_path / "model.toml", "--blocks", tmp_path / "blocks.csv").exit_code == 0
+    (warning,) = read_mines(load_model(tmp_path / "model.toml")).warnings
+    assert "'rok'" in warning and "Did you mean 'rock'?" in warning
 
 
 def test_figures_are_means_over_simulations_with_their_spread(tmp_path):
