@@ -1,8 +1,8 @@
 """A month of nights at a small synthetic mine, through a real service. `retraining.py --only month` runs it.
 
 Each day the service is sent a third of a period's blocks, from a simulation that no policy sees. Each third day its
-reclaim plan is carried out, and a survey that differs from the book moves the period on. Each night the price drifts,
-and `retrain` reads the service's ledger. Half-way, a new set of simulations replaces the first.
+reclaim plan is carried out, and a survey that differs from the book moves the period on. Each night the price drifts
+down, and `retrain` reads the service's ledger. Half-way, a new set of simulations replaces the first.
 """
 
 import time

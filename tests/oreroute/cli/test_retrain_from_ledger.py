@@ -128,6 +128,7 @@ def test_each_tonne_of_the_period_is_counted_once(gold, tmp_path, blocks, steer)
     assert verdict.test == "seen_by_both"
 
 
+@pytest.mark.slow
 def test_stocks_moves_and_the_calendar_carry_over(tmp_path, retrain):
     policy = oreroute.load_policy(small_policy(tmp_path))
     model, address = policy.model, LedgerAddress.of(tmp_path / "ledger.sqlite")

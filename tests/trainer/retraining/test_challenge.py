@@ -122,6 +122,7 @@ def test_a_copy_of_a_held_out_simulation_is_not_fitted_on():
     assert held and fitted and not held & fitted
 
 
+@pytest.mark.slow
 def test_a_single_simulation_fills_a_vacancy_and_its_tests_say_whom_they_favour(first):
     rows = small_blocks(1, seed=5)
     alone = challenge(tonight(rows=rows), None)

@@ -196,6 +196,7 @@ def test_a_smaller_mill_is_served_after_a_cold_start(tmp_path):
 
 
 @pytest.mark.usefixtures("no_plots")
+@pytest.mark.slow
 def test_small_changes_add_up_to_a_cold_start(folder):
     runs = []
     for old, new in (("13_000", "14_500"), ("14_500", "16_000")):
