@@ -4,6 +4,7 @@ import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any, Self, TypeVar, cast
 
 import grpc
@@ -22,6 +23,7 @@ Response = TypeVar("Response")
 # Seconds between tries, doubling from the first to the longest. Both are short, since a truck is waiting.
 _FIRST_PAUSE = 0.02
 _LONGEST_PAUSE = 0.25
+_LOOK_SECONDS = 2.0  # between looks at the other replicas while one does not record, as often as a page asks
 
 
 class Client:
@@ -32,7 +34,7 @@ class Client:
 
     Args:
         address: The service's gRPC port, as HOST:PORT. For replicas on one ledger give several, as a list or with
-            commas. It keeps to one for as long as that answers, beginning with the first, and then takes the next.
+            commas. It keeps to one for as long as that answers and records, beginning with the first, and then takes the next.
         token: The bearer token, if the service asks for one.
         credentials: For TLS, what `grpc.ssl_channel_credentials` makes. None connects in the clear.
         timeout: Seconds for all the tries of one call, where the call's own `timeout` is None.
@@ -49,6 +51,7 @@ class Client:
         self._channels = [open_channel(one, credentials) for one in addresses_in(address)]
         self._stubs = [PolicyServiceStub(channel) for channel in self._channels]
         self._preferred = 0  # the index of the replica to ask first
+        self._next_look = 0.0
         self._metadata = (("authorization", f"Bearer {token}"),) if token else ()
         self._timeout, self._unanswered = timeout, Unanswered()
 
@@ -240,10 +243,38 @@ class Client:
                     if not (has_time and (_may_pass(error) or (is_slow and untried))):
                         raise _refusal(error) from None
                 else:
-                    self._preferred = index
+                    if tried:
+                        self._preferred = index
+                    if replicas > 1 and _is_unrecorded(request, response):
+                        self._look_for_a_ledger(index)
                     return response
             time.sleep(random.uniform(pause / 2, pause))
             pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def _look_for_a_ledger(self, failing: int) -> None:
+        """Prefer a replica that records, if this one alone has lost the database. No call waits for that."""
+        if time.monotonic() < self._next_look:
+            return
+        self._next_look = time.monotonic() + _LOOK_SECONDS
+
+        def heard(index: int, call: "grpc.Future[pb.GetOverviewResponse]") -> None:
+            is_answered = not call.cancelled() and call.exception() is None
+            if is_answered and call.result().ledger_health == pb.LEDGER_HEALTH_RECORDING:
+                self._preferred = index
+
+        for index, stub in enumerate(self._stubs):
+            if index != failing:
+                call = stub.GetOverview.future(pb.GetOverviewRequest(), _LOOK_SECONDS, self._metadata)
+                call.add_done_callback(partial(heard, index))
+
+
+def _is_unrecorded(request: object, response: object) -> bool:
+    if isinstance(request, pb.AssignBatchRequest) and isinstance(response, pb.AssignBatchResponse):
+        answers = zip(request.blocks, response.results, strict=True)
+        return any(
+            _is_unrecorded(block, one.assignment) for block, one in answers if one.HasField("assignment")
+        )
+    return not (getattr(request, "dry_run", False) or getattr(response, "recorded", True))
 
 
 def _zoned(moment: datetime | None) -> Timestamp | None:

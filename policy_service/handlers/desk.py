@@ -24,6 +24,8 @@ class Desk:
 
     def hear_others(self) -> None:
         self._keeper.book(is_foreign=True)
+        if self._keeper.database.is_behind:  # at once, since the room is not worked out anew until then
+            self._keeper.database.tidy()
 
     def review(self, decisions: list[Decision]) -> list[Decision]:
         pilot, earlier = self._pilot, {one.supersedes for one in decisions if one.supersedes}

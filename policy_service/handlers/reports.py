@@ -58,6 +58,7 @@ def _record(
     keeper: Keeper, kind: str, request: Request, response: Response, judge: Judge[Response], heard: int
 ) -> Response:
     database, book = keeper.database, keeper.book()
+    response = type(response)(request_id=response.request_id)  # afresh, since a lost turn is taken again
     query = "SELECT kind, question, answer FROM marks WHERE request_id = ?"
     for first_kind, question, answer in database.execute(query, [response.request_id]).fetchall():
         if first_kind != kind or without_id(type(request).FromString(question)) != without_id(request):

@@ -78,6 +78,9 @@ class Book:
         self.ends = Ends(*state.get("ends", ()))
         self.first_rows: dict[int, int] = dict(state.get("first_rows", ()))
         self.pruned_until: int = state.get("pruned_until", 0)
+        self._saves: int = state.get(
+            "saves", 0
+        )  # so that another process notices even one that read no new row
 
     def now(self) -> Inventory:
         return self._with_terms(self._timeline.now())
@@ -127,6 +130,7 @@ class Book:
             if self._stored() != self._saved:
                 return False
             self._timeline.save()
+            self._saves += 1
             self.pruned_until = max(self.pruned_until, and_then() if and_then else 0)
             self._database.execute("DELETE FROM book")
             self._database.execute("INSERT INTO book VALUES (?)", [self._state()])
@@ -156,9 +160,12 @@ class Book:
         return Counted(lot.latest, lot.told.period, _folded(lot.told.destination), content)
 
     def _state(self) -> str:
-        return json.dumps(
-            {"ends": self.ends, "first_rows": [*self.first_rows.items()], "pruned_until": self.pruned_until}
-        )
+        state = {
+            "ends": self.ends,
+            "first_rows": [*self.first_rows.items()],
+            "pruned_until": self.pruned_until,
+        }
+        return json.dumps(state | {"saves": self._saves})
 
     def _stored(self) -> str | None:
         return next((state for (state,) in self._database.execute("SELECT state FROM book").fetchall()), None)

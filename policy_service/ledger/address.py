@@ -9,6 +9,8 @@ from supply_chain.errors import InputError
 _POSTGRES = re.compile(r"postgres(?:ql)?://", re.IGNORECASE)
 # Another program's way to name a database. Taken for a file's name, its password would reach the log.
 _NO_FILE = re.compile(r"^[\w+:.-]{2,}://|^postgres(?:ql)?:|password\s*=|^[\w.-]{2,}:.*@.*/", re.IGNORECASE)
+# One that does not begin an option, as when & is typed for ?, or ; for &.
+_STRAY_PASSWORD = re.compile(r"^[^?]*password\s*=|\?(?:.*&)?[^&]*=[^&]*password\s*=", re.IGNORECASE)
 URL_FORM = (
     "Write it as postgresql://USER:PASSWORD@HOST:PORT/DATABASE, with %40 for an @ in the name or the password, "
     "%2F for a /, %3F for a ?, %26 for an & and %25 for a %."
@@ -35,7 +37,8 @@ class LedgerAddress:
             return cls(Path(given))
         rest = text[scheme.end() :]
         # libpq would take the rest of such a password for the host or the database, and name it in its errors.
-        if re.search(r"[@/?]", rest.rpartition("@")[0]):
+        login, _, server = rest.rpartition("@")
+        if re.search(r"[@/?]", login) or _STRAY_PASSWORD.search(server):
             raise InputError(f"The ledger's URL cannot be read. {URL_FORM}")
         return cls(url=f"postgresql://{rest}")
 

@@ -21,6 +21,10 @@ class Duplicate(DatabaseFault):
     """A key is taken."""
 
 
+class TurnLost(Exception):
+    """The connection broke within a turn. It is none of FAULTS, so it ends the turn, whose work is then done again."""
+
+
 FAULTS = (sqlite3.Error, DatabaseFault, InputError, OSError)
 DUPLICATES = (sqlite3.IntegrityError, Duplicate)
 

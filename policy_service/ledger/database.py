@@ -68,8 +68,11 @@ class Database(ABC):
         """Raises one of FAULTS."""
 
     @contextmanager
-    def turn(self) -> Iterator[bool]:
-        """All use is within one. It tells whether another replica may have written since the last, and never raises."""
+    def turn(self, may_repeat: bool = False) -> Iterator[bool]:
+        """All use is within one. It tells whether another replica may have written since the last.
+
+        With `may_repeat`, a connection that breaks within it raises TurnLost in place of a fault.
+        """
         yield False
 
     def watch(self) -> None:  # noqa: B027

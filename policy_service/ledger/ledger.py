@@ -4,15 +4,15 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
 from policy_service.decisions.decision import STORED, Decision
-from policy_service.ledger.connection import FAULTS
+from policy_service.ledger.connection import FAULTS, TurnLost
 from policy_service.ledger.database import Database, Exchange, Kept
 from policy_service.logs import event, log
 from policy_service.refusal import Refusal
@@ -76,7 +76,7 @@ class Ledger:
         self._loop = asyncio.get_running_loop()
         self._gathering = _Group()
         self._writing: _Group | None = None
-        self._since = 0.0
+        self._looks = 0  # since that group was handed over
         self._due = False
         self._telling = threading.Lock()  # so that what is written is what was told, even if the disk hangs
         self._groups: SimpleQueue[_Group] = SimpleQueue()
@@ -136,7 +136,9 @@ class Ledger:
             self.database.watch()
             if self.stalled:
                 continue
-            if self._writing is not None and time.monotonic() - self._since > self.database.patience:
+            # Counted in looks, since a pause of the whole process says nothing of the disk.
+            self._looks += 1
+            if self._writing is not None and self._looks * _LOOK_SECONDS > self.database.patience:
                 self._stall(self._writing)
             else:
                 self.queue(self._desk.tidy, None)
@@ -166,33 +168,43 @@ class Ledger:
 
     def _hand_over(self) -> None:
         self._writing, self._gathering = self._gathering, _Group()
-        self._since, self._due = time.monotonic(), False
+        self._looks, self._due = 0, False
         self._groups.put(self._writing)
 
     def _commit_groups(self) -> None:
         while not self.database.is_closed:
-            group = self._groups.get()
-            with self._turn():
-                outcomes = self._tried(partial(self._write, group), [False] * len(group.decisions))
-                results = [self._tried(work, fallback) for _, work, fallback in group.errands]
+            self._commit(self._groups.get())
+
+    def _commit(self, group: _Group) -> None:
+        """A turn that is lost is taken once more. Whatever it had written is then found, as for any repeat."""
+        asked, outcomes, results = group.decisions, None, list[Any]()
+        is_answered, has_more = False, False
+        for may_repeat in (True, False):
+            with suppress(TurnLost), self.database.turn(may_repeat) as has_news:
+                self._hear(has_news)
+                if outcomes is None:
+                    outcomes = self._tried(partial(self._write, group, asked), [False] * len(asked))
+                for _, work, fallback in group.errands[len(results) :]:
+                    results.append(self._tried(work, fallback))
                 self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
+                is_answered = True
                 has_more = self._tried(self._desk.follow_up, False)
-            while has_more and self._groups.empty():
-                with self._turn():
-                    has_more = self._tried(self._desk.follow_up, False)
+            if is_answered:
+                break
+        while has_more and self._groups.empty():
+            with self.database.turn() as has_news:
+                self._hear(has_news)
+                has_more = self._tried(self._desk.follow_up, False)
 
-    @contextmanager
-    def _turn(self) -> Iterator[None]:
-        with self.database.turn() as has_news:
-            if has_news:
-                self._tried(self._desk.hear_others, None)
-            yield
+    def _hear(self, has_news: bool) -> None:
+        if has_news:
+            self._tried(self._desk.hear_others, None)
 
-    def _write(self, group: _Group) -> Outcomes:
+    def _write(self, group: _Group, asked: list[Decision]) -> Outcomes:
         self.database.add_exchanges(group.refusals)
         self.database.add_refused_links(group.links)
         if group.decisions and not group.is_told:
-            reviewed = self._tried(partial(self._desk.review, group.decisions), group.decisions)
+            reviewed = self._tried(partial(self._desk.review, asked), asked)
             with self._telling:
                 if not group.is_told:
                     group.decisions = reviewed
@@ -205,12 +217,14 @@ class Ledger:
             return refusal
         except FAULTS as error:
             self.database.fail(error)
+        except TurnLost:
+            raise
         except Exception:
             log.exception("The ledger met a fault that it does not know.")
         return fallback
 
     def _finish(self, answer: Callable[..., None], *arguments: Any) -> None:
-        if self.stalled:
+        if self.stalled and not self.database.failing:
             event("ledger_recovered", "The ledger answers again.")
         self._writing, self.stalled = None, False
         if self._gathering:

@@ -63,12 +63,14 @@ class PostgresLedger(Database):
             self.fail(error)
 
     @contextmanager
-    def turn(self) -> Iterator[bool]:
+    def turn(self, may_repeat: bool = False) -> Iterator[bool]:
         last_turn = self._last_turn
         if not self._begin_turn():
             self._reconnect(0.0 if self.failing else _RECONNECT_SECONDS)
             if not self._begin_turn():
                 self.fail(DatabaseFault(self._absence))
+        if self._link:
+            self._link.may_repeat = may_repeat
         try:
             yield self._has_turn and self._last_turn != last_turn + 1
         finally:
@@ -104,7 +106,7 @@ class PostgresLedger(Database):
 
     def _end_turn(self) -> None:
         if self._link and self._has_turn:
-            self._has_turn = False
+            self._has_turn = self._link.may_repeat = False
             try:
                 self._link.execute(_END_TURN)
             except DatabaseFault as error:

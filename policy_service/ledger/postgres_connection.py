@@ -17,7 +17,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.pq import PGconn, Ping
 
 from policy_service.ledger.address import URL_FORM, LedgerAddress
-from policy_service.ledger.connection import Cursor, DatabaseFault, Dialect, Duplicate
+from policy_service.ledger.connection import Cursor, DatabaseFault, Dialect, Duplicate, TurnLost
 from policy_service.ledger.postgres_schema import COUNTED, NAMESPACE
 from supply_chain.errors import InputError
 
@@ -58,6 +58,7 @@ _SETTINGS = {
     "tcp_keepalives_count": "5",
     "tcp_user_timeout": "10000",
 }
+_IS_FULL = re.compile("too many (?:clients|connections)|connection slots")  # which passes
 _CACHED_QUERIES = 256  # an insert has one for each count of rows
 # PostgreSQL's text cannot hold the character 0, and a caller's id may. So 0 is kept as 1 2, and 1 as 1 3.
 _ESCAPES = (("\x01", "\x01\x03"), ("\x00", "\x01\x02"))
@@ -84,6 +85,7 @@ class _TextLoader(Loader):
 
 class PostgresConnection:
     dialect = DIALECT
+    may_repeat = False  # see Database.turn
 
     def __init__(self, address: LedgerAddress, writes: bool) -> None:
         """Raises InputError or DatabaseFault."""
@@ -150,6 +152,8 @@ class PostgresConnection:
         try:
             yield
         except psycopg.Error as error:
+            if self.may_repeat and self._connection.closed:
+                raise TurnLost from None
             raise self._fault(error) from None
         finally:
             self._asked_at = math.inf
@@ -195,7 +199,7 @@ def _options(address: LedgerAddress) -> dict[str, str]:
 
 def _is_refusal(error: psycopg.Error, target: str) -> bool:
     """A failed login has no code, and its words are in the server's language. So ask whether the server is up."""
-    if isinstance(error, psycopg.errors.ConnectionTimeout):
+    if isinstance(error, psycopg.errors.ConnectionTimeout) or _IS_FULL.search(str(error)):
         return False
     return PGconn.ping(target.encode()) in (Ping.OK, Ping.NO_ATTEMPT)
 

@@ -11,7 +11,8 @@ class Relay:
         self._target, self._listener = (host, int(port)), socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self.is_dark = False  # whether new connections are dead too
-        self._links, self._sockets = [], [self._listener]
+        self.is_shut = False  # whether they are closed at once
+        self._links, self._sockets = [], []
         threading.Thread(target=self._accept, daemon=True).start()
 
     def go_silent(self):
@@ -19,16 +20,23 @@ class Relay:
         for alive in self._links:
             alive.clear()
 
-    def close(self):
+    def cut(self):
+        """Every connection ends, as do new ones while it `is_shut`."""
+        self.is_shut = True
         for one in self._sockets:
-            with suppress(OSError):
-                one.shutdown(socket.SHUT_RDWR)
-            one.close()
+            _end(one)
+
+    def close(self):
+        _end(self._listener)
+        self.cut()
 
     def _accept(self):
         with suppress(OSError):
             while True:
                 near, alive = self._listener.accept()[0], threading.Event()
+                if self.is_shut:
+                    near.close()
+                    continue
                 far = socket.create_connection(self._target)
                 self._sockets += [near, far]
                 self._links.append(alive)
@@ -37,6 +45,12 @@ class Relay:
                 for source, sink in ((near, far), (far, near)):
                     source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(target=_pump, args=[source, sink, alive], daemon=True).start()
+
+
+def _end(connection):
+    with suppress(OSError):
+        connection.shutdown(socket.SHUT_RDWR)
+    connection.close()
 
 
 def _pump(source, sink, alive):

@@ -1,5 +1,6 @@
 """Two replicas on one PostgreSQL database, while either of them or the database fails."""
 
+import re
 import signal
 import sys
 import threading
@@ -14,11 +15,12 @@ from policy_service.client import Client
 from policy_service.ledger import database as database_module
 from policy_service.ledger.export import export_ledger
 from policy_service.ledger.postgres import PostgresLedger
+from policy_service.ledger.postgres_connection import PostgresConnection
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.policy.file import save_policy
-from tests.policy_service.in_process import in_process
+from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.paper_policy import ore, paper_policy, write_paper_policy
-from tests.policy_service.probing import eventually, fetch, metric
+from tests.policy_service.probing import eventually, fetch, metric, refusal_of
 from tests.policy_service.relay import relay_to
 from tests.policy_service.steering.gold import rich
 from tests.postgres import sql
@@ -120,10 +122,11 @@ def test_walls_hold_across_two_replicas_and_past_one_that_freezes_in_its_turn(go
             )
             pair[0].process.send_signal(signal.SIGSTOP)
         try:
-            assert fitting([second] * 20, 2) == 14
+            fitted = fitting([second] * 20, 2)
         finally:
             pair[0].process.send_signal(signal.SIGCONT)
-        assert not frozen.result().full
+        # The row may or may not have left the frozen replica. If not, it is judged again once that thaws.
+        assert frozen.result().recorded and fitted + (not frozen.result().full) == 15
         eventually(lambda: first.get_inventory() == second.get_inventory())
         assert fitting([first], 2) == 0
 
@@ -168,6 +171,10 @@ def test_the_database_stops_and_trucks_are_answered_and_what_was_missed_is_told(
         "Of the 1 answers that waited in memory, the inventory missed none" in log and "missed 1 tip" in log
     )
     assert not any("s3cret" in text for text in [log, *shown])
+
+
+def through(relay, url):
+    return re.sub(r"@.*/", f"@{relay.address}/", url)
 
 
 def until_recovered(service):
@@ -238,14 +245,88 @@ def test_a_network_that_drops_the_databases_bytes_holds_no_truck_up_for_good(
 ):
     monkeypatch.setattr(PostgresLedger, "patience", 0.2)
     monkeypatch.setattr("policy_service.ledger.postgres._STATEMENT_SECONDS", 1)
-    with relay_to(f"127.0.0.1:{postgres.port}") as relay:
-        url = postgres_url.replace(f"127.0.0.1:{postgres.port}", relay.address)
-        with in_process(POLICY, url) as service:
-            watching = service.loop.create_task(service.books.ledger.keep())
-            assert service(ore()).recorded
-            relay.go_silent()
-            assert not service(ore()).recorded
-            eventually(lambda: service(ore(1)).recorded, 40)
-            until_recovered(service)
-            assert service.tonnes()["mill"] == 2_000
-            watching.cancel()
+    with (
+        relay_to(f"127.0.0.1:{postgres.port}") as relay,
+        in_process(POLICY, through(relay, postgres_url)) as service,
+    ):
+        watching = service.loop.create_task(service.books.ledger.keep())
+        assert service(ore()).recorded
+        relay.go_silent()
+        assert not service(ore()).recorded
+        eventually(lambda: service(ore(1)).recorded, 40)
+        until_recovered(service)
+        assert service.tonnes()["mill"] == 2_000
+        watching.cancel()
+
+
+def test_a_save_that_read_no_new_row_is_noticed_by_the_other_replica(postgres_url):
+    with in_process(POLICY, postgres_url) as first, in_process(POLICY, postgres_url) as second:
+        first.batch(ore(time=minute(number)) for number in range(5))
+        first.tidy()
+        second.tidy()
+        # It is refused only after it has cut the first replica's timeline in two.
+        refusal_of(first, pb.ReportMoveRequest(source="pile", destination="dump", tonnes=1, time=minute(2.5)))
+        first.on_its_thread(lambda: first.books.keeper.book().save(lambda: 0))
+        second(ore())
+        second.tidy()
+        assert first.tonnes() == second.tonnes() == {"mill": 6_000}
+
+
+def test_the_first_answer_after_an_outage_counts_what_the_other_replica_sent_meanwhile(
+    gold, postgres, postgres_url
+):
+    closed = ["leach", "pile", "dump"]
+    with (
+        relay_to(f"127.0.0.1:{postgres.port}") as relay,
+        in_process(gold, through(relay, postgres_url), steer=True) as first,
+        in_process(gold, postgres_url, steer=True) as second,
+    ):
+        assert first(rich(closed=closed)).recorded
+        relay.cut()
+        first.inventory()
+        assert not any(one.full for one in second.batch([rich(closed=closed)] * 24))
+        relay.is_shut = False
+        database = first.books.keeper.database
+        eventually(lambda: first.on_its_thread(lambda: database.execute("SELECT 1")))
+        answer = first(rich(closed=closed))
+        assert (answer.recorded, answer.full) == (True, ["mill"])
+
+
+def test_the_client_leaves_a_replica_that_alone_has_lost_the_database(policy, postgres, postgres_url):
+    with (
+        relay_to(f"127.0.0.1:{postgres.port}") as relay,
+        serving(policy, "--ledger", through(relay, postgres_url)) as first,
+        serving(policy, "--ledger", postgres_url) as second,
+        Client([first.grpc, second.grpc], timeout=30) as client,
+    ):
+        assert client.assign(ore()).recorded
+        relay.cut()
+        assert not client.assign(ore()).recorded
+        eventually(lambda: client.assign_batch([ore()])[0].assignment.recorded)
+        assert metric(first, "oreroute_ledger_failing") == 1
+
+
+@pytest.mark.parametrize("was_written", [False, True])
+def test_a_turn_that_is_cut_off_is_taken_again_and_nothing_counts_twice(
+    postgres_url, monkeypatch, was_written
+):
+    execute, cuts = (
+        PostgresConnection.execute,
+        {"INSERT INTO decisions", "INSERT INTO tips", "INSERT INTO marks"},
+    )
+
+    def cut_once(self, query, parameters=()):
+        if (start := query.partition(" (")[0]) in cuts:
+            cuts.remove(start)
+            if was_written:
+                execute(self, query, parameters)
+            execute(self, "SELECT pg_terminate_backend(pg_backend_pid())")
+        return execute(self, query, parameters)
+
+    with in_process(POLICY, postgres_url) as service:
+        monkeypatch.setattr(PostgresConnection, "execute", cut_once)
+        assert service(ore(request_id="a")).recorded
+        assert service(pb.ReportTipRequest(request_id="a", destination="pile")).recorded
+        moved = service(pb.ReportMoveRequest(source="pile", destination="mill", tonnes=1_200))
+        assert (moved.recorded, len(moved.warnings), cuts) == (True, 1, set())
+        assert service.tonnes() == {"mill": 1_200}

@@ -31,6 +31,8 @@ SLIPS = [
     "postgresql://mine:{}@127.0.0.1:1/ledger",
     "POSTGRES://mine:{}@127.0.0.1:1,[::1]:1/ledger?sslmode=disable",
     "postgresql://127.0.0.1:1/ledger?user=mine&password={}",
+    "postgresql://mine@127.0.0.1:1/ledger&password={}",
+    "postgresql://127.0.0.1:1/ledger?user=mine;password={}",
     "postgresql+psycopg://mine:{}@127.0.0.1:1/ledger",
     "jdbc:postgresql://127.0.0.1:1/ledger?password={}",
     "postgresql:/mine:{}@127.0.0.1:1/ledger",
@@ -96,6 +98,15 @@ def test_a_user_needs_only_a_schema_and_cannot_turn_the_wait_for_the_disk_off(po
         assert service.on_its_thread(lambda: database.execute("SHOW synchronous_commit").fetchall()) == [
             ("on",)
         ]
+
+
+def test_a_server_that_is_full_stops_no_start(postgres_url):
+    sql(postgres_url, "CREATE ROLE crowded LOGIN PASSWORD 'other' CONNECTION LIMIT 0")
+    with in_process(
+        POLICY, postgres_url.replace(f"mine:{quote(PASSWORD, safe='')}", "crowded:other")
+    ) as service:
+        answer = service(ore())
+    assert (answer.destination, answer.recorded) == ("mill", False)
 
 
 def test_without_psycopg_the_extra_is_named(monkeypatch):
