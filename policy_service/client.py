@@ -34,7 +34,7 @@ class Client:
 
     Args:
         address: The service's gRPC port, as HOST:PORT. For replicas on one ledger give several, as a list or with
-            commas. It keeps to one for as long as that answers and records, beginning with the first, and then takes the next.
+            commas. It begins with the first, and keeps to one for as long as that answers and records.
         token: The bearer token, if the service asks for one.
         credentials: For TLS, what `grpc.ssl_channel_credentials` makes. None connects in the clear.
         timeout: Seconds for all the tries of one call, where the call's own `timeout` is None.

@@ -160,7 +160,7 @@ class BlockReader:
 
     def _find_rule(self, key: str) -> tuple[str, float, float, frozenset[str | float]]:
         name = fold_case(key)
-        low, high = self._model.range_of(name)
+        low, high = self._model.range_of_assay(name)
         missing = self._missing if name in self._as_read else frozenset()
         return name, max(low, -_BOUND), min(high, HEAVIEST if name == "tonnes" else _BOUND), missing
 

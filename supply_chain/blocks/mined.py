@@ -16,10 +16,9 @@ from supply_chain.blocks.stated_units import unit_warnings
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Column, Labels, numbers
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression
 from supply_chain.model.model import Model
 from supply_chain.model.periods import accepted
-from supply_chain.model.units import is_never_negative
 from supply_chain.tables.columns import HUGE, more
 
 MOST_FRACTION = 1.001  # a block's fractions may pass 1 by what rounding them in an export adds
@@ -167,9 +166,8 @@ def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: F
         value = values.of(name)
         column = numbers(value.column)
         low, high = {"period": (1, model.periods), "fraction": (0, MOST_FRACTION)}.get(
-            name, model.range_of(name)
+            name, model.range_of_assay(name)
         )
-        low = 0 if is_never_negative(units.get(name, "")) else low
         low, high = max(low, -HUGE), min(high, HUGE)
         counted, (least, most) = name == "period", extremes(column)
         if least >= low and most <= high and (not counted or all_whole(column)):

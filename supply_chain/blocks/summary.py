@@ -13,6 +13,8 @@ from supply_chain.expressions.over_columns import Labels
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
+_ROUNDING = 1e-12  # of a sum over millions of blocks, as a part of it
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -107,7 +109,7 @@ def _materials(model: Model, blocks: Blocks) -> list[tuple[Any, ...]]:
                 each = each[tonnes > 0] / tonnes[tonnes > 0] if tonnes.any() else np.zeros(1)
             figures.append((name, units.get(name, ""), value, each))
         rows += [
-            (blocks.mine, material, name, unit, value, each.min(), each.max(), each.std())
+            (blocks.mine, material, name, unit, value, each.min(), each.max(), _deviation(each))
             for name, unit, value, each in figures
         ]
     return rows
@@ -141,3 +143,9 @@ def _codes(model: Model, blocks: Blocks) -> list[tuple[Any, ...]]:
                 )
                 row[-1] += counts[cell] / len(blocks.simulations)
     return [tuple(found[key]) for key in sorted(found)]
+
+
+def _deviation(values: Floats) -> float:
+    """0 where they differ only by the rounding of their sums."""
+    deviation = float(values.std())
+    return deviation if deviation > _ROUNDING * np.abs(values).max() else 0.0

@@ -41,10 +41,10 @@ class Survey:
     def opening(cls, model: Model, period: int = 1) -> "Survey":
         """The model file's own opening stocks."""
         stocks = [Holding(name, one.opening) for name, one in model.locations.items() if one.opening]
-        return cls.of(model, period, stocks)
+        return cls.of(model, period, stocks, are_assays=False)
 
     @classmethod
-    def of(cls, model: Model, period: int, holdings: Iterable[Holding]) -> "Survey":
+    def of(cls, model: Model, period: int, holdings: Iterable[Holding], are_assays: bool = True) -> "Survey":
         """Add up holdings. A stockpile that none names is empty. Raises DataError."""
         if not 1 <= period <= model.periods:
             raise DataError(f"There is no period {period}. Use 1 to {model.periods}.")
@@ -59,7 +59,7 @@ class Survey:
                     raise DataError(f"there is no location {holding.location!r}. {hint}")
                 values, taken = _without_used(model, holding)
                 used[indices[holding.location]] += taken
-                content = _content(model, values)
+                content = _content(model, values, are_assays)
                 if holding.arrival is None and model.locations[holding.location].stockpile:
                     stock[indices[holding.location]] += content
                 elif content[0] > 0:
@@ -111,7 +111,7 @@ def _without_used(model: Model, holding: Holding) -> tuple[dict[str, float], Flo
     return (values if values or not holding.values else {"tonnes": 0.0}), used
 
 
-def _content(model: Model, values: Mapping[str, float]) -> Floats:
+def _content(model: Model, values: Mapping[str, float], are_assays: bool) -> Floats:
     given = {fold_case(name): value for name, value in values.items()}
     if len(given) < len(values):
         twins = [name for name in values if sum(fold_case(one) == fold_case(name) for one in values) > 1]
@@ -119,7 +119,7 @@ def _content(model: Model, values: Mapping[str, float]) -> Floats:
     for name, value in given.items():
         if name not in map(fold_case, model.quantities):
             raise DataError(f"the model has no quantity {name!r}. {suggestion(name, model.quantities)}")
-        low, high = model.range_of(name)
+        low, high = model.range_of_assay(name) if are_assays else model.range_of(name)
         if not (low <= value <= high and abs(value) < LARGEST):
             raise DataError(f"{name} is {value:g}. Give a finite value from {low:g} to {high:g}.")
     lacking = [name for name in ("tonnes", *model.grades) if fold_case(name) not in given]

@@ -21,6 +21,7 @@ from supply_chain.model.location import STOCKPILE_FLOWS, Location
 from supply_chain.model.mine import Material, Mine
 from supply_chain.model.site import Site
 from supply_chain.model.supply import UNLIMITED, Supply
+from supply_chain.model.units import is_never_negative
 
 MAX_PERIODS = 2_000
 MAX_LOCATIONS = 500
@@ -128,6 +129,12 @@ class Model(Section):
             if fold_case(grade) == name:
                 return unit_range(unit)
         return (0.0 if name == "tonnes" else -math.inf, math.inf)
+
+    def range_of_assay(self, name: str) -> tuple[float, float]:
+        """As `range_of`, but no share of the mass is negative, in any unit. A model file's own values may be."""
+        low, high = self.range_of(name)
+        units = (unit for grade, unit in self.grades.items() if fold_case(grade) == name)
+        return (0.0 if is_never_negative(next(units, "")) else low), high
 
     def known_everywhere(self) -> dict[str, Floats]:
         """`period` and the parameters, by folded name: [period]."""

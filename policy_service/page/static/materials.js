@@ -59,8 +59,10 @@ function material({ portions, reroutings, measure, bands }, title, fullAt, units
   );
 }
 
-function range({ atLeast, below }, measure, units) {
-  const unit = unitOf(measure, units);
+function range({ atLeast, below }, formula, units) {
+  const unit = unitOf(formula, units);
+  // The formula's weights come with twelve digits, for grade control.
+  const measure = formula.replace(/(?<![\w.])[\d.]+(?:e[-+]\d+)?(?= \* )/g, (weight) => Number(Number(weight).toPrecision(4)));
   if (atLeast === undefined)
     return below === undefined ? `any ${measure}` : `${measure} below ${measured(below, unit)}`;
   if (below === undefined) return `${measure} ${measured(atLeast, unit)} or more`;

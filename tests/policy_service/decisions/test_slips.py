@@ -1,14 +1,17 @@
 """Slips that are allowed get a warning, and ordinary questions get none."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 import oreroute
 from policy_service.v1 import policy_pb2 as pb
+from supply_chain.model.loading import parse_model
 from tests.policy_service.in_process import in_process
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import oreroute as command
+from tests.policy_service.probing import refusal_of
 from tests.walled_mines import QUICK, random_mine
 
 
@@ -72,3 +75,14 @@ def test_an_export_names_its_window_and_refuses_one_that_can_hold_nothing(tmp_pa
     assert "from 2020-01-02T06:00:00-03:00 to just before 2020-01-03T06:00:00+00:00" in done.stdout
     assert "warning: No decision" in done.stderr
     assert command(*export, "--until", "2020-01-02T09:00Z").returncode == 2
+
+
+def test_a_negative_grade_is_refused_in_any_unit_of_mass(tmp_path):
+    policy = paper_policy(start=None)
+    policy = replace(policy, model=parse_model(policy.model.text.replace('"g/t"', '"oz/t"')))
+    values = {"tonnes": 1_000, "cu": 1, "au": 0.03, "margin": -5}
+    with in_process(policy, tmp_path) as service:
+        assert service(ore(values=values)).recorded
+        assert refusal_of(service, ore(values=values | {"au": -0.01})).field == "values.au"
+        survey = pb.ReportSurveyRequest(stocks=[pb.Stock(location="pile", values=values | {"au": -0.01})])
+        assert "au is -0.01" in str(refusal_of(service, survey))
