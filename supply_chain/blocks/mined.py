@@ -16,7 +16,7 @@ from supply_chain.blocks.stated_units import unit_warnings
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Column, Labels, numbers
-from supply_chain.expressions.tree import Expression
+from supply_chain.expressions.tree import Expression, fold_case
 from supply_chain.model.model import Model
 from supply_chain.model.periods import accepted
 from supply_chain.tables.columns import HUGE, more
