@@ -337,6 +337,32 @@ tests:
         eval_time: 1h
         exp_alerts: []
 
+  - name: OrerouteInventoryMissed fires
+    interval: 1m
+    input_series:
+      - series: oreroute_inventory_missed{job="oreroute",instance="a",kind="move"}
+        values: 0 2+0x120
+      - series: oreroute_inventory_missed{job="oreroute",instance="b",kind="move"}
+        values: 0 2+0x120
+    alert_rule_test:
+      - alertname: OrerouteInventoryMissed
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, job: oreroute, kind: move }
+            exp_annotations:
+              summary: The inventory lacks 2 move(s) from when the ledger was failing.
+              runbook_url: docs/runbook.md#orerouteinventorymissed
+
+  - name: OrerouteInventoryMissed stays quiet
+    interval: 1m
+    input_series:
+      - series: oreroute_inventory_missed{job="oreroute",instance="a",kind="move"}
+        values: 0+0x50 2+0x12 0+0x60
+    alert_rule_test:
+      - alertname: OrerouteInventoryMissed
+        eval_time: 1h
+        exp_alerts: []
+
   - name: OrerouteDrift fires
     interval: 1m
     input_series:

@@ -114,6 +114,14 @@ groups:
           summary: Answers are not reaching the ledger. Its disk or its database is failing.
           runbook_url: docs/runbook.md#orerouteledgerfailing
 
+      - alert: OrerouteInventoryMissed
+        expr: max by (job, kind) (oreroute_inventory_missed{job="oreroute"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The inventory lacks {{ $value }} {{ $labels.kind }}(s) from when the ledger was failing.
+          runbook_url: docs/runbook.md#orerouteinventorymissed
+
       # A replica that gets no calls goes on showing the drift of its last ones.
       - alert: OrerouteDrift
         expr: |

@@ -90,12 +90,16 @@ class Gaps:
         """Once the book has caught up. Raises one of FAULTS."""
         seen = (book, book.ends.marks, book.ends.tips if self.missed.reports else 0)
         if seen != self._seen:
-            surveyed = max((when for when, _ in book.now().balance.surveyed.values()), default=0)
-            rows = book.history.rows("id, effect", "marks WHERE kind = ? AND happened > ?", [GAP, surveyed])
-            gaps: list[dict[str, Any]] = [json.loads(effect) for _, effect in sorted(map(tuple, rows))]
-            reports = [Unrecorded(*one) for gap in gaps for one in gap["reports"]]
-            self.missed = Missed(sum(gap["loads"] for gap in gaps), _still_missing(book, reports))
-            self._seen = seen
+            self.missed, self._seen = missed_in(book), seen
+
+
+def missed_in(book: Book) -> Missed:
+    """Once it has caught up."""
+    surveyed = max((when for when, _ in book.now().balance.surveyed.values()), default=0)
+    rows = book.history.rows("id, effect", "marks WHERE kind = ? AND happened > ?", [GAP, surveyed])
+    gaps: list[dict[str, Any]] = [json.loads(effect) for _, effect in sorted(map(tuple, rows))]
+    reports = [Unrecorded(*one) for gap in gaps for one in gap["reports"]]
+    return Missed(sum(gap["loads"] for gap in gaps), _still_missing(book, reports))
 
 
 def _still_missing(book: Book, reports: list[Unrecorded]) -> tuple[Unrecorded, ...]:

@@ -11,6 +11,7 @@ from policy_service.inventory.balance import Balance
 from policy_service.inventory.book import ROWS_AT_A_TIME, Book, Inventory
 from policy_service.inventory.content import NOTHING, UNIT, Content, from_array, plus, to_array, tonnes_of
 from policy_service.inventory.description import doubts
+from policy_service.inventory.gaps import missed_in
 from policy_service.inventory.terms import Terms
 from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.opening import reading
@@ -36,7 +37,8 @@ def take_stock(address: LedgerAddress, model: Model, now: datetime | None = None
         balance = _brought_up_to(now or datetime.now(UTC), inventory, model)
         is_still_open = balance.began == inventory.balance.began
         dug = _dug(book, model, is_still_open)
-    warnings = doubts(inventory) + _left_out(balance, inventory.terms.model, model)
+        missed = missed_in(book)
+    warnings = missed.warnings() + doubts(inventory) + _left_out(balance, inventory.terms.model, model)
     return Stocktake(balance.survey(model), dug, warnings)
 
 
