@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 from pathlib import Path
 
@@ -31,10 +32,11 @@ def test_the_node_client_needs_only_the_proto(tmp_path):
     folder = tmp_path / "examples/node-client"
     output_of("npm", "install", "--prefer-offline", "--no-audit", "--ignore-scripts", cwd=folder)
     (tokens := tmp_path / "tokens").write_text("for-node")
-    with serving(small_policy(tmp_path), "--token-file", tokens) as service:
-        printed = output_of(
-            "node", "client.js", service.grpc, cwd=folder, env=os.environ | {"OREROUTE_TOKEN": "for-node"}
-        )
+    with serving(small_policy(tmp_path), "--token-file", tokens) as service, socket.socket() as proxy:
+        proxy.bind(("127.0.0.1", 0))  # it takes no call
+        env = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+        env |= {"OREROUTE_TOKEN": "for-node", "http_proxy": f"http://127.0.0.1:{proxy.getsockname()[1]}"}
+        printed = output_of("node", "client.js", service.grpc, cwd=folder, env=env)
     first = re.search(r"ore goes to (\w+), recorded true\ntipped at \1, mistipped false", printed)[1]
     assert re.search(rf"with {first} closed it goes to (\w+)", printed)[1] != first
     assert "weighs 92 t" in printed and f"a tonne at {first}" in printed
