@@ -11,6 +11,7 @@ from supply_chain.drafting.period_labels import moment_of, month_named
 from supply_chain.drafting.schedule import Schedule, kept, scheduled
 
 _FIRST_SHORT_YEAR = 20  # years that all lie past it are 2020 onwards, and not the mine's twentieth
+_FOUR_DIGITS = 10_000
 _CROWDED = 3  # a period 0 with this many times the rows of any other is the rock that is left in the ground
 
 
@@ -88,6 +89,22 @@ def from_codes(column: Column, values: Floats) -> Schedule | None:
             f"{column.name} is read by {kind}, and only {len(distinct)} of {len(labels)} have blocks"
         )
     return kept(Schedule(guess, values > 0, len(labels), labels), column, values, distinct.astype(float))
+
+
+def from_month_first(column: Column, values: Floats) -> Schedule | None:
+    """A month and then its year, run together: 112027, or 12028 where a spreadsheet has dropped the zero."""
+    distinct = scheduled(values)
+    months, years = np.divmod(distinct, _FOUR_DIGITS)
+    if not (len(distinct) and ((months >= 1) & (months <= 12)).all()):
+        return None
+    # A spreadsheet's count of days may end like a year too, but those do not follow each other.
+    if not EARLIEST.year < years.min() <= years.max() < LATEST.year or (np.diff(np.unique(years)) > 1).any():
+        return None
+    months, years = np.divmod(values, _FOUR_DIGITS)
+    schedule = from_codes(column, np.where(np.isin(values, distinct), 100 * years + months, values))
+    if schedule:
+        schedule.labels = [label[4:] + label[:4] for label in schedule.labels]
+    return schedule
 
 
 def from_year_and_part(column: Column, years: Column) -> Schedule | None:

@@ -8,7 +8,12 @@ from supply_chain.drafting.export import Column, Export
 from supply_chain.drafting.guess import Guess
 from supply_chain.drafting.period_dates import EARLIEST, LATEST, from_dates, from_spreadsheet_days
 from supply_chain.drafting.period_labels import from_labels, moment_of
-from supply_chain.drafting.period_numbers import from_codes, from_numbers, from_year_and_part
+from supply_chain.drafting.period_numbers import (
+    from_codes,
+    from_month_first,
+    from_numbers,
+    from_year_and_part,
+)
 from supply_chain.drafting.schedule import Schedule, leave_out
 from supply_chain.model.model import MAX_PERIODS
 from supply_chain.model.periods import is_date
@@ -96,7 +101,8 @@ def _schedule_in(column: Column) -> Schedule | None:
     if not (values >= 0).any():
         return None
     schedule = (
-        from_codes(column, values)
+        from_month_first(column, values)
+        or from_codes(column, values)
         or (from_dates(column) if column.usual > 1e7 else from_spreadsheet_days(column))
         or from_numbers(column, values)
     )

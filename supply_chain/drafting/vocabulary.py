@@ -97,9 +97,9 @@ SHARES = _words(
 )  # of a block that is rock, or is mined
 
 PERIODS = _words("period periods per prd periodo periode half semester semestre")
-YEARS = _words("year yr years fy cy ano anio anno annee an yyyy")
-QUARTERS = _words("quarter qtr trimestre trim")
-MONTHS = _words("month mth mon mes mois yyyymm yearmonth ym")
+YEARS = _words("year yr years fy cy ano anio anno annee an yyyy jahr")
+QUARTERS = _words("quarter qtr quartal trimestre trim")
+MONTHS = _words("month mth mon mes mois monat yyyymm mmyyyy yearmonth ym")
 WEEKS = _words("week wk semana semaine")
 DATES = _words("date day fecha data dia jour yyyymmdd start finish")
 SCHEDULES = _words("schedule sched sch scheduled when time lom programa cronograma")
