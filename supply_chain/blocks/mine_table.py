@@ -243,7 +243,7 @@ def _hidden_simulations(blocks: Keyed, scheduled_rows: Ints | None) -> Iterator[
             yield (
                 f"{blocks.source} has the same {size:,} ids {len(ids) // size} times over, which are added "
                 f"up as sub-blocks. If they are simulations, set columns.sim, or rows_per_simulation = "
-                f"{size}."
+                f"{size}. If the rows are repeated by mistake, remove the copy."
             )
 
 

@@ -95,24 +95,25 @@ def negative_metal_warnings(
 
 def _stands_apart(value: float, others: Floats) -> bool:
     if not len(others):
-        return _is_code(value)
+        return is_null_code(value)
     low, high = extremes(others)
     return value > _DEFAULT_APART * abs(high) or value < min(low * _DEFAULT_APART, low / _DEFAULT_APART)
 
 
-def _is_code(value: float) -> bool:
+def is_null_code(value: float) -> bool:
     return bool(_CODE.fullmatch(f"{value:.0f}" if value.is_integer() else f"{value:.7g}"))
 
 
 def _codes(column: Floats, is_per_cent: bool) -> list[float]:
     """The extreme values that look like codes, and lie far from all the others."""
     found: list[float] = []
-    if not any(map(_is_code, extremes(column))):
+    if not any(map(is_null_code, extremes(column))):
         return found
     distinct = np.unique(column)
     for sign, ordered in ((1, distinct[::-1]), (-1, distinct)):
         count = next(
-            (at for at, value in enumerate(ordered[:_MOST_CODES]) if not _is_code(float(value))), _MOST_CODES
+            (at for at, value in enumerate(ordered[:_MOST_CODES]) if not is_null_code(float(value))),
+            _MOST_CODES,
         )
         others = ordered[count:]
         if not len(others):

@@ -18,12 +18,19 @@ _SHARE = (
     "|porcent(?:aje|agem)|pourcentage|prozent|anteil|fracao|fraccion|proporcao|proporcion|доля|процент"
 )
 _MINED = (
-    "mined|mining|mine|extracted|extraction|dug|depleted|depletion|excavated|taken|scheduled|sched|completed?|inpit|pit"
+    "mined|mining|mine|extracted|extraction|dug|depleted|depletion|excavated|removed|taken|scheduled|sched|completed?|inpit|pit"
     "|minad[oa]|lavrad[oa]|lavra|extraid[oa]|extraccion|extrait|abgebaut(?:er)?|abbau|добычи|отработки"
 )
 _FILLER = "of|the|in|de|do|du|block|blk|bloco|bloque|bloc|volume|vol|tonnes|tonnage|mass|tons?|t"
 _ANY = f"(?:{_SHARE}|{_MINED}|{_FILLER})*"
-_IN_A_SCHEDULE = re.compile(f"{_ANY}(?:{_SHARE}|mined|extracted|extraction|dug){_ANY}")
+# In a schedule these can only be about mining. Among blocks, pct_min may be the share that is mineralised.
+_ANY_IN_A_SCHEDULE = (
+    f"(?:{_SHARE}|{_MINED}|{_FILLER}|min|mnd|extr?|extract|depl?|take|moved|done|used|amount|qty|quantity)*"
+)
+_IN_A_SCHEDULE = re.compile(
+    f"{_ANY_IN_A_SCHEDULE}(?:{_SHARE}|split|mined|extracted|extraction|dug|depleted|depletion|removed|excavated)"
+    f"{_ANY_IN_A_SCHEDULE}"
+)
 # Among a block's own columns, a bare share is as likely to be that of ore, or of the block below the surface.
 _AMONG_BLOCKS = re.compile(f"(?=.*(?:{_MINED})){_ANY}(?:{_SHARE}){_ANY}")
 _LONGEST_NAME = 40  # characters; it bounds the patterns' work

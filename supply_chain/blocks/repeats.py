@@ -18,6 +18,8 @@ _MEAN_TOLERANCE = 0.02  # relative: a total's grade may be shown with two digits
 _MOST_SLIPS = 2  # more pairs of like rows than this, each with one id, are halves of blocks
 _ROWS_TO_A_TOTAL = 2  # at least, in a summary
 _MOST_LIKE_ROWS = 100  # that merely equal the row above. Past this they are waste, and the search ends
+_HEAVIER = 1.15  # times the heaviest other block, which a denser rock does not explain
+_TOTAL_APART = 1.5  # times the heaviest block, which a total of some blocks is at least
 _FEWEST_COPIED = 3  # distinct rows, for a table's second half to be a copy of its first
 
 
@@ -25,7 +27,19 @@ def repeat_warnings(table: MineTable, model: Model, needs: dict[str, bool], mine
     rows = _rows_of_one_simulation(table, mined)
     yield from _repeated(table, needs, rows)
     if 0 < len(rows) <= table.blocks.length <= SHEET_ROWS and model.grades:
-        yield from _totals(table, model, rows)
+        yield from list(_totals(table, model, rows)) or _unplaced(table, rows)
+
+
+def _unplaced(table: MineTable, rows: Ints) -> Iterator[str]:
+    """Such as a total that was not brought up to date, and so adds up nothing."""
+    if not table.coordinates or table.ids is not None:
+        return
+    unplaced = rows[np.all([np.isnan(axis[rows]) for axis in table.coordinates], axis=0)]
+    if 0 < 2 * len(unplaced) < len(rows):
+        yield (
+            f"{table.values.table.locate(int(unplaced[0]))[0]}: the row has no coordinates{more(len(unplaced))}, "
+            "unlike the others, but counts as a block. If it is a total, remove it, or write Total in its first cell."
+        )
 
 
 def _rows_of_one_simulation(table: MineTable, mined: Flags) -> Ints:
@@ -48,11 +62,15 @@ def _repeated(table: MineTable, needs: dict[str, bool], rows: Ints) -> Iterator[
         return
     keys = {axis: one[rows] for axis, one in zip("xyz", table.coordinates, strict=False)}
     frame = pl.DataFrame(keys or ({} if ids is None else {"id": ids}))
+    tonnes = _tonnes(table, needs, rows)
+    heaviest = np.inf  # of the blocks that are listed once
     if frame.width:
         shared = frame.is_duplicated() & frame.fill_nan(None).to_series().is_not_null()
         if not shared.any():
             return
-        rows, frame = rows[shared.to_numpy()], frame.filter(shared)
+        is_shared = shared.to_numpy()
+        heaviest = np.inf if is_shared.all() else tonnes[~is_shared].max()
+        rows, tonnes, frame = rows[is_shared], tonnes[is_shared], frame.filter(shared)
         ids = None if ids is None else ids.filter(shared)
     columns = {name: table.values.of(name).column for name in needs if name not in ("block_id", "sim")}
     read = pl.DataFrame(
@@ -60,6 +78,8 @@ def _repeated(table: MineTable, needs: dict[str, bool], rows: Ints) -> Iterator[
     )
     lines = rows if table.block_rows is None else table.block_rows[rows]
     found = _first_rows(frame, ids, read, lines) if frame.width else _copied_half(read)
+    if frame.width and " period" in read.columns:
+        found = np.minimum(found, _mined_again(frame.hstack(read), tonnes, heaviest))
     if (again := found != np.arange(len(rows))).any():
         at = int(again.argmax())
         first, second = (table.values.table.locate(int(rows[one]))[0] for one in (found[at], at))
@@ -70,15 +90,37 @@ def _repeated(table: MineTable, needs: dict[str, bool], rows: Ints) -> Iterator[
         )
 
 
+def _tonnes(table: MineTable, needs: dict[str, bool], rows: Ints) -> Floats:
+    """[row]: what each row of the block file brings. A schedule's fractions are checked elsewhere."""
+    names = ("tonnes", "fraction") if table.block_rows is None else ("tonnes",)
+    tonnes = np.ones(len(rows))
+    for name in filter(needs.__contains__, names):
+        tonnes *= numbers(table.values.of(name).column)[rows]
+    return tonnes
+
+
+def _mined_again(frame: pl.DataFrame, tonnes: Floats, heaviest: float) -> Ints:
+    """[row]: the first row that is the same but for its period, or itself.
+
+    The halves of a block look like that too, but together they weigh no more than a block does.
+    """
+    alike = [name for name in frame.columns if name != " period"]
+    first = _first_with(frame.with_row_index("row"), *alike)
+    is_split = np.bincount(first, frame[" period"].to_numpy() != frame[" period"].to_numpy()[first]) > 0
+    is_heavy = np.bincount(first, tonnes) > _HEAVIER * heaviest
+    return np.where((is_split & is_heavy)[first], first, np.arange(len(frame)))
+
+
+def _first_with(frame: pl.DataFrame, *names: str) -> Ints:
+    """[row]: the column `row` of the first that has the same values in these."""
+    return frame.select(pl.col("row").first().over(names)).to_series().to_numpy().astype(np.int64)
+
+
 def _first_rows(keys: pl.DataFrame, ids: pl.Series | None, read: pl.DataFrame, lines: Ints) -> Ints:
     """[row]: the first row that it repeats, or itself. Each shares its key with another. `lines` are their places."""
     frame = keys.hstack(read).with_row_index("row")
-
-    def first_with(*names: str) -> Ints:
-        return frame.select(pl.col("row").first().over(names)).to_series().to_numpy().astype(np.int64)
-
     own = np.arange(len(frame))
-    same_key, same = first_with(*keys.columns), first_with(*keys.columns, *read.columns)
+    same_key, same = _first_with(frame, *keys.columns), _first_with(frame, *keys.columns, *read.columns)
     if keys.columns == ["id"]:
         # Sub-blocks of one size may all have their parent's grades. Then they are many, and stand together.
         stand_together = (np.diff(lines)[np.diff(same_key) == 0] == 1).all() and (
@@ -89,7 +131,7 @@ def _first_rows(keys: pl.DataFrame, ids: pl.Series | None, read: pl.DataFrame, l
         return own if stand_together and are_sub_blocks else same
     # A second estimate of a block has its tonnes, but so may a parcel of it, where other parcels differ.
     codes = [name for name in read.columns if name in (" tonnes", " period") or read[name].dtype.is_integer()]
-    has_parcels = (first_with(*keys.columns, *codes) != same_key).any() or (
+    has_parcels = (_first_with(frame, *keys.columns, *codes) != same_key).any() or (
         ids is not None and ids.is_unique().all()
     )
     return same if has_parcels else same_key
@@ -115,6 +157,15 @@ def _totals(table: MineTable, model: Model, rows: Ints) -> Iterator[str]:
                 "looks like their total, and they count twice. Remove it, or write Total in its first cell."
             )
             return
+    if table.ids is not None or table.coordinates:
+        return
+    for order in (slice(None), slice(None, None, -1)):
+        if count := _opening_summary(tonnes[order], periods[order]):
+            where = table.values.table.locate(int(rows[order][:count].min()))[0]
+            yield (
+                f"{where}: the row is far heavier than any block{more(count)}, and there is one to a period, so they "
+                "look like a summary, but count as blocks. Remove them, or if they are blocks, give every row an id."
+            )
 
 
 def _closing_totals(tonnes: Floats, grades: Floats) -> list[int]:
@@ -164,6 +215,17 @@ def _closing_summary(tonnes: Floats, grades: Floats, periods: Ints) -> list[int]
         if not np.allclose(summary, blocks, rtol=tolerance, atol=0):
             return []
     return list(range(start, len(tonnes)))
+
+
+def _opening_summary(tonnes: Floats, periods: Ints) -> int:
+    """How many of the first rows look like one, though they add up only a part, such as the ore."""
+    heaviest_from = np.maximum.accumulate(tonnes[::-1])[::-1]
+    stands_out = np.minimum.accumulate(tonnes)[:-1] > _TOTAL_APART * heaviest_from[1:]
+    for count in map(int, np.flatnonzero(stands_out[: len(tonnes) // (1 + _ROWS_TO_A_TOTAL)]) + 1):
+        own = periods[:count]
+        if len(set(own)) == count > 1 and np.isin(own, periods[count:]).all() and heaviest_from[count] > 0:
+            return count
+    return 0
 
 
 def _is_mean(stated: Floats, grades: Floats, tonnes: Floats) -> bool:

@@ -34,6 +34,12 @@ def check_one_survey(model: Model, table: Table, holdings: Sequence[Holding], un
                     f"{table.names[index]}), which would be added up. Keep only the latest survey. If they are "
                     "parcels that all lie there now, remove that column."
                 )
+        if again := [row for row in rows if table.section_of(row) != table.section_of(rows[0])]:
+            raise DataError(
+                f"{table.where(again[0])}: {location} is listed again under a second header, as in a survey of "
+                "another date, and the two would be added up. Keep only the latest survey. If they are parcels "
+                "that all lie there now, remove the second header."
+            )
         seen: dict[tuple[object, ...], int] = {}
         for row in rows if model.locations[location].stockpile else ():
             cells = [table.shown(index, row) for index in unread]

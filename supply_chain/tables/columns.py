@@ -23,7 +23,7 @@ from supply_chain.tables.numerals import (
     parse_numerals,
 )
 from supply_chain.tables.statements import unit_in
-from supply_chain.tables.subtotals import odd_rows, totals_among
+from supply_chain.tables.subtotals import odd_rows, parted_ends, summary_among, totals_among
 from supply_chain.tables.table import Outline
 
 HUGE = 1e20  # past any real value in a block model
@@ -58,6 +58,7 @@ class Table:
         self.source, self.names, self._unit = outline.source, outline.names, outline.unit
         self.notes = [*outline.notes, *cells.notes]
         self._frame, self._lines = cells.frame, cells.lines
+        self._headers = cells.headers
         self._numeric = [index for index in numeric if numeric[index]]
         self._marks, self._declared, self._usual = outline.marks, outline.declared_mark, outline.usual_mark
         known = [code(one) if isinstance(one, str) else one for one in codes]
@@ -69,11 +70,15 @@ class Table:
             self._skip_totals(odd_rows(self._frame, str(cells.first), texts))
 
     def _skip_totals(self, odd: Ints) -> None:
+        ends = parted_ends(self._lines)
+        if not (len(odd) or ends):
+            return
         try:
-            columns = [numbers(self.numbers(index).values) for index in self._numeric] if len(odd) else []
+            columns = [numbers(self.numbers(index).values) for index in self._numeric]
         except DataError:  # it is raised again if that column matters
             return
-        if columns and (totals := totals_among(odd, columns)):
+        totals = totals_among(odd, columns) if len(odd) else []
+        if totals := totals or summary_among([odd, *ends], columns):
             lines = np.asarray(self._lines)
             self.notes.append(
                 f"{self.source}: skipped {self._unit}{'s' if len(totals) > 1 else ''} "
@@ -96,6 +101,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self._lines)
+
+    def section_of(self, row: int) -> int:
+        """How many times the header is repeated above a row."""
+        return sum(line < self._lines[row] for line in self._headers)
 
     def where(self, row: int) -> str:
         return f"{self.source}, {self._unit} {self._lines[row]}"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from supply_chain.expressions.tree import code, fold_case
+from supply_chain.model.units import unit_named
 from supply_chain.tables.neighbours import Place, place_of_table
 from supply_chain.tables.numerals import NO_NUMBERS, is_cell_error, is_numeral
 from supply_chain.tables.table import Sought
@@ -29,6 +30,7 @@ _TYPES = {
 }
 _GRID_CELLS = 6  # Micromine's origin and block size on three axes; or its three angles and their pivot
 _BLOCK_POSITION = re.compile(r".*(cent(re|er|roid)|corner|bottom|top|left|right).*", re.IGNORECASE)
+_ROTATION = re.compile("rotat", re.IGNORECASE)
 _FULL_TURN = 360
 SAMPLE_ROWS = 30  # enough to tell what each column holds
 SAMPLE_CELLS = 200  # of a row: a wide file's later columns are more of the same
@@ -181,6 +183,8 @@ def _grid_rows(rows: Sequence[Row], names: Row, expected: bool) -> int:
     grid, *sixes = (
         [_number(cell) for cell in row[:_GRID_CELLS]] for row in rows if filled(row) >= _GRID_CELLS
     )
+    if len(rows) > 1 and any(map(_ROTATION.match, rows[1])) and filled(rows[1]) <= _GRID_CELLS + 1:
+        return 2
     if len(rows) < 2 or filled(rows[1]) != _GRID_CELLS or not all(map(is_numeral, rows[1][:_GRID_CELLS])):
         return 1
     angles, blocks = sixes[0][:3], sixes[1:]
@@ -220,7 +224,9 @@ def _describes(row: Row, numeric: set[int]) -> bool:
     if any(map(is_numeral, row)):
         return False
     words = any(at in numeric and fold_case(cell) not in NO_NUMBERS for at, cell in enumerate(row))
-    return words or (bool(numeric) and len(row) <= min(numeric))
+    if not numeric:  # there is no data to compare it with
+        return sum(bool(unit_named(cell)) for cell in row) > 1
+    return words or len(row) <= min(numeric)
 
 
 def _is_title(row: Row, names: Row) -> bool:

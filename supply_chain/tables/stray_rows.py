@@ -16,6 +16,7 @@ from supply_chain.tables.table import RawColumns
 from supply_chain.tables.total_labels import TOTAL, is_summary, is_total, worded_rows
 
 _LAST_ROWS = 100  # totals, footers and a summary below the data lie within these
+_REPEATED_HEADER = "repeated header"
 _PLAIN_STATISTICS = ("sum", "soma", "suma", "average", "mean", "count")  # no pit or rock is called so
 
 
@@ -119,7 +120,7 @@ def _kind(row: Row, neighbours: Sequence[Row], header: Header, names: Row, at_en
     if all(not cell.strip("-=_+ ") for cell in row) and max(map(len, row)) > 2:
         return "rule"
     if [fold_case(cell) for cell in row[: filled(row)]] == names:
-        return "repeated header"
+        return _REPEATED_HEADER
     if _sums_up(row, neighbours, header, at_end):
         return "total"
     label = next(cell for cell in row if cell)
@@ -145,7 +146,8 @@ def without(
     keep = np.ones(len(frame), bool)
     keep[list(kinds)] = False
     numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
-    return RawColumns(frame.filter(keep), numbers[keep], notes, first)
+    headers = [int(lines[at]) for at, kind in kinds.items() if kind == _REPEATED_HEADER]
+    return RawColumns(frame.filter(keep), numbers[keep], notes, first, headers)
 
 
 def skipped(source: str, unit: str, lines: Iterable[tuple[int, str, Row]]) -> list[str]:

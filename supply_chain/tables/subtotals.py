@@ -12,6 +12,8 @@ from supply_chain.tables.total_labels import worded_rows
 
 _SUM_TOLERANCE = 1e-3  # relative: the parts, or their sum, may have been rounded
 _MEAN_TOLERANCE = 0.05  # relative: a mean is often shown with fewer digits
+_SUMMARY_TOLERANCE = 0.01  # relative, for the mean of a whole summary, whose roundings mostly cancel
+_ROWS_TO_A_TOTAL = 2  # at least, in a summary
 _FEWEST_GAPS = 3  # in a row whose first cell is as usual: as many as a block has coordinates
 _COUNTS = 100  # up to this, a sum is met by chance: periods 1 and 1 make 2
 _LEAST_SHARE = 2 / 3  # of the odd rows. If fewer add up, they do so by chance
@@ -83,6 +85,45 @@ def _totals_of_totals(table: Floats, odd: Ints, above: list[int], totals: set[in
         ):
             pending = []
             yield row
+
+
+def parted_ends(lines: Ints | range) -> list[Ints]:
+    """The rows above the first skipped line and those below the last, where they are few enough for a summary."""
+    if isinstance(lines, range):
+        return []
+    starts = np.flatnonzero(np.diff(lines) > 1) + 1
+    ends = [np.arange(starts[0]), np.arange(starts[-1], len(lines))] if len(starts) else []
+    return [rows for rows in ends if _is_few(len(rows), len(lines))]
+
+
+def _is_few(count: int, among: int) -> bool:
+    return 0 < count <= min(MOST_TOTALS, (among - count) / _ROWS_TO_A_TOTAL)
+
+
+def summary_among(groups: Sequence[Ints], columns: Sequence[Floats]) -> list[int]:
+    """The first group of rows that together sums up all the others, as a table by period or by rock does."""
+    table = np.array(columns).T
+    for rows in groups:
+        if _is_few(len(rows), len(table)) and _sums_up(table[rows], np.delete(table, rows, axis=0)):
+            return list(map(int, rows))
+    return []
+
+
+def _sums_up(summary: Floats, rest: Floats) -> bool:
+    """Whether both have the same sum in some column, and in each other the same sum or mean. [row, column] each."""
+    given = ~np.isnan(summary).all(axis=0)
+    summary, rest = np.nan_to_num(summary[:, given]), np.nan_to_num(rest[:, given])
+    sums = rest.sum(axis=0)
+    summed = np.isclose(summary.sum(axis=0), sums, rtol=_SUM_TOLERANCE, atol=0)
+    # Like rows have the same mean by no chance, so some other column must vary.
+    if not np.ptp(rest[:, ~summed], axis=0).any():
+        return False
+    for mass in np.flatnonzero(summed & (sums > _COUNTS)):
+        stated, actual = (part[:, mass] @ part for part in (summary, rest))
+        weighted = np.isclose(stated, actual, rtol=_SUMMARY_TOLERANCE, atol=0)
+        if (summed | weighted).all() and summary[:, mass].max() > rest[:, mass].max():
+            return True
+    return False
 
 
 class _Group:

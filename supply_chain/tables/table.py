@@ -66,6 +66,7 @@ class RawColumns:
     first: int | None = (
         None  # the column in which a row has its name, in a table that people may have added to
     )
+    headers: Sequence[int] = ()  # the lines on which the header is repeated
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from supply_chain.model.model import Model
 from supply_chain.model.periods import period_named
 from trainer.problem.fingerprints import row_digests
 from trainer.retraining.ground import Ground
+from trainer.retraining.survey_doubts import survey_warnings
 from trainer.settings import Settings
 
 _SHORT = 16  # hexadecimal digits, which tell one night's input from the last
@@ -116,6 +117,7 @@ def read_request(request: Request) -> RetrainingInputs:
     reading.notes += skipped
     if request.stocks:
         reading.files.append(request.stocks)
+        warnings += survey_warnings(model, survey, reading.blocks)
     return RetrainingInputs(reading, survey, request.terms, warnings + reading.warnings, dug)
 
 

@@ -216,6 +216,8 @@ IDS, CENTRES = "block_id,period,tonnes,au", "x,y,z,period,tonnes,au"
         (f"{CENTRES} 5,5,5,1,10,1 15,5,5,1,20,2 5,5,5,1,10,1.4", 4),
         (f"block_id,{CENTRES} 1,5,5,5,1,10,1 2,15,5,5,1,20,2 3,5,5,5,1,10,1", 4),
         (f"sim,{IDS} 1,1,1,10,1 1,2,1,20,2 2,1,1,10,3 2,2,1,20,4 2,1,1,10,3", 6),
+        (f"{CENTRES} 5,5,5,1,20,1 15,5,5,1,20,2 5,5,5,3,20,1", 4),
+        (f"{IDS} 1,1,20,1 2,1,20,2 1,3,20,1", 4),
         ("period,tonnes,au" + " 1,10,1 1,20,2 2,30,3" * 2, 5),
     ],
 )
@@ -231,6 +233,7 @@ def test_a_repeated_block_is_warned_of(read, blocks, line):
         f"{IDS} 1,1,10,1 1,1,10,1 2,1,10,2 2,1,30,3",
         f"{CENTRES} 5,5,5,1,10,1 5,5,5,1,30,0 15,5,5,1,20,1 15,5,5,1,20,0",
         f"{CENTRES} 5,5,5,1,10,1 5,5,5,2,10,1",
+        f"{CENTRES} 5,5,5,1,10,1 15,5,5,1,20,2 5,5,5,2,10,1",
         f"sim,{CENTRES} 1,5,5,5,1,10,1 2,5,5,5,1,10,1",
         "period,tonnes,au 1,10,0 1,10,0 1,10,0 1,10,0",
     ],
@@ -250,6 +253,11 @@ UNDATED = "block_id,x,y,z,tonnes,au A,5.25,5,-5,1000,1 B,15.25,5,-5,2000,2 C,25.
         ("PCT", 100, 60),
         ("MinedFrac", 1, 0.6),
         ("Proportion", 1, 0.6),
+        ("Depletion", 100, 60),
+        ("Amount~Mined", 100, 60),
+        ("%~Extr.", 100, 60),
+        ("Percent~Removed", 100, 60),
+        ("Split", 1, 0.6),
         ("Fração~lavrada", 1, 0.6),
     ],
 )
@@ -279,6 +287,8 @@ def test_tonnes_mined_that_are_not_the_whole_blocks_are_warned_of(read):
         "Mined A,1,1 B,2,0",
         "Period~mined A,1,1 B,2,2",
         "Part A,1,1 B,2,2",
+        "Split A,1,1 B,2,2",
+        "Min A,1,20 B,2,35",
     ],
 )
 def test_other_columns_of_a_schedule_give_no_warning(read, column):
@@ -310,3 +320,49 @@ def test_coordinates_serve_every_simulation_and_are_not_taken_in_the_rows_order(
 def test_coordinates_that_name_no_block_are_refused(read, row, words):
     with pytest.raises(DataError, match=f"plan.csv, line 3: .*{words}"):
         read(UNDATED, plan=f"x,y,z,period 15.25,5,-5,1 {row}")
+
+
+NAMES = "period,tonnes,au"
+PIT = ["1,1000,0.5", "1,1200,0.8", "1,900,0.3", "2,2000,0.6", "2,1500,1.1", "2,1100,0.4"]
+BY_PERIOD = ["1,3100,0.56", "2,4600,0.72"]
+PLACED = [f"{10 * at},5,5,{row}" for at, row in enumerate(PIT)]
+NUMBERED = [f"{at},{row}" for at, row in enumerate(PIT)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [NAMES, *BY_PERIOD, ",,", NAMES, *PIT],
+        [NAMES, *PIT, ",,", NAMES, *BY_PERIOD, "Total,7700,0.65"],
+        [NAMES, *PIT, ",,", *BY_PERIOD],
+        [CENTRES, *PLACED, *(f",,,{row}" for row in BY_PERIOD)],
+        [IDS, *NUMBERED, *(f",{row}" for row in BY_PERIOD)],
+        [IDS, *(f"P{row[0]},{row}" for row in BY_PERIOD), *NUMBERED],
+    ],
+)
+def test_a_summary_in_the_blocks_own_columns_is_skipped(read, rows):
+    reading = read(" ".join(rows))
+    assert (contents(reading, "tonnes"), reading.warnings) == ([1000, 1200, 900, 2000, 1500, 1100], [])
+    assert any("total of the rows" in note for note in reading.notes)
+
+
+@pytest.mark.parametrize("more", [["1,3100,0.9", "2,4600,1.0"], ["1,3000,0.56", "2,4600,0.72"]])
+def test_larger_blocks_under_a_second_header_are_kept(read, more):
+    assert len(contents(read(" ".join([NAMES, *PIT, ",,", NAMES, *more])), "tonnes")) == 8
+
+
+@pytest.mark.parametrize(("above", "line"), [(True, 2), (False, 10)])
+def test_a_summary_of_only_some_blocks_under_their_own_header_is_warned_of(read, above, line):
+    tables = [[NAMES, "1,3050,0.66", "2,3500,0.81"], [NAMES, *PIT]][:: 1 if above else -1]
+    (warning,) = read(" ".join([*tables[0], ",,", *tables[1]])).warnings
+    assert f"line {line}: the row is far heavier" in warning
+
+
+def test_a_summary_that_nothing_sets_apart_is_warned_of(read):
+    (warning,) = read(" ".join([NAMES, *PIT, *BY_PERIOD])).warnings
+    assert "line 8: the row has the tonnes and the mean grades of other rows (and 1 more" in warning
+
+
+def test_a_row_with_no_coordinates_that_adds_up_nothing_is_warned_of(read):
+    (warning,) = read(" ".join([CENTRES, *PLACED, ",,,1,3000,0.55"])).warnings
+    assert "line 8: the row has no coordinates" in warning

@@ -56,6 +56,8 @@ def stocks(tmp_path, text):
     [
         ("location,tonnes,cu", "no rows"),
         ("location,tonnes,cu ,t,% ,, Total,0,", "no rows"),
+        ("location,tonnes,cu ,t,%", "no rows"),
+        ("location,tonnes,cu pile,20,1 location,tonnes,cu pile,21,1", "line 4: pile is listed again"),
         ("location,tonnes,cu,Month pile,20,1,Jan pile,21,1,Feb", "pile has rows of more than one date"),
         ("taken,location,tonnes,cu 31/01/2027,pile,20,1 28/02/2027,PILE,21,1", "more than one date"),
         ("period,location,tonnes,cu 2,pile,20,1 3,pile,21,1", "call the column arrival"),
@@ -75,6 +77,7 @@ def test_a_file_that_is_not_one_survey_in_the_models_units_is_refused(tmp_path, 
         "date,location,tonnes,cu 2027-01-30,mill,0,0 2027-01-31,pile,30,1",
         "date,location,tonnes,cu,surveyor 2027-01-31,pile,15,1,north 2027-01-31,pile,15,1,south",
         "date,location,tonnes,cu,arrival 2027-01-31,pile,30,1, 2027-02-20,pile,5,1,3",
+        "location,tonnes,cu mill,0,0 location,tonnes,cu pile,10,1 ,, pile,20,1",
         "Location,Tonnes~(t),Cu~% pile,30,1%",
     ],
 )

@@ -75,15 +75,15 @@ def test_a_summary_is_not_taken_for_the_blocks(tmp_path, place, saved):
 
 
 @pytest.mark.parametrize("above", [False, True])
-def test_a_summary_with_the_blocks_own_first_names_is_skipped_or_else_warned_of(tmp_path, above):
+def test_a_summary_with_the_blocks_own_first_names_is_skipped(tmp_path, above):
     summary = [NAMES[3:], [1, "OX", 4420, 0.337], [2, "OX", 5540, 0.62], [3, "OX", 6660, 1.225]]
 
     def stacked(blocks):
         return read(tmp_path, as_csv([*summary, [], *blocks] if above else [*blocks, [], *summary]))
 
     assert figures(stacked([[*row[3:], row[0]] for row in [NAMES, *PIT]])) == FIGURES
-    (warning,) = stacked([row[3:] for row in [NAMES, *PIT]]).warnings
-    assert "total" in warning and "2 more" in warning
+    reading = stacked([row[3:] for row in [NAMES, *PIT]])
+    assert (figures(reading), reading.warnings) == (FIGURES, [])
 
 
 def test_a_short_schedule_is_told_from_a_fuller_summary_by_its_ids(tmp_path):
@@ -209,7 +209,14 @@ def test_blocks_whose_tonnes_often_add_up_are_all_read(tmp_path):
 
 
 @pytest.mark.parametrize("padding", ["", ",,"])
-@pytest.mark.parametrize("grid", ["0,10,0,10,100,5,CENTRE", "0,10,0,10,100,5,BOTTOM-LEFT\n35,0,0,0,0,100"])
+@pytest.mark.parametrize(
+    "grid",
+    [
+        "0,10,0,10,100,5,CENTRE",
+        "0,10,0,10,100,5,BOTTOM-LEFT\n35,0,0,0,0,100",
+        "0,10,0,10,100,5,CORNER\n35,0,0,ROTATION",
+    ],
+)
 def test_micromines_origin_and_rotation_are_no_blocks(tmp_path, grid, padding):
     rows = "".join(f"5,5,{n},10,{row}\n" for n, row in enumerate(ROWS.split()))
     types = "REAL,REAL,REAL,REAL,LONG,SHORT,CHARACTER,REAL,REAL\n"
