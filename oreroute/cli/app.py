@@ -1,5 +1,7 @@
 """The `oreroute` command, and how its failures end."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -67,6 +69,9 @@ app.add_typer(ledger, name="ledger")
 
 
 def main() -> None:
+    atexit.register(
+        gc.freeze
+    )  # or the interpreter walks all that was imported as it ends, for up to half a second
     spell_out_what_cannot_be_shown()
     try:
         app(prog_name="oreroute")
