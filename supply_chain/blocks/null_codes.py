@@ -16,7 +16,7 @@ from supply_chain.tables.columns import more
 
 # Nines, a run of another digit, a vast power of ten, well logs' code, or the end of an integer's range.
 _CODE = re.compile(
-    r"-?(?:9{2,}(?:\.9+)?|999\.25|3276[78]|65535|214748364[78]|10{6,}|9{6,}0*)|-(?:([1-8])\1{2,}|10{3,}|9{2,}[0-8])|8{4,}|7{4,}"
+    r"-?(?:9{2,}(?:\.9+)?|999\.25|3276[78]|65535|214748364[78]|10{6,}|9{6,}0*)|-(?:([1-8])\1{2,}|10{3,}|9{2,}[0-8])|8{3,}|7{3,}"
 )
 # How many times the size of any other value a code must be. The more digits, the less it is met by chance.
 _APART = {2: 5.0, 3: 3.0}

@@ -13,13 +13,14 @@ from supply_chain.expressions.tree import code
 from supply_chain.model.model import Model
 
 _CLOCK = r"(?:[ T](\d{1,2}):(\d\d)(?::(\d\d))?(?: ?([AP]M))?)?"
-_YEAR_LAST = re.compile(rf"(\d{{1,2}})([-/.])(\d{{1,2}})\2(\d{{4}}){_CLOCK}", re.IGNORECASE)
+_YEAR_LAST = re.compile(rf"(\d{{1,2}})([-/.])(\d{{1,2}})\2(\d{{4}}|\d\d){_CLOCK}", re.IGNORECASE)
 # The forms, beside ISO's, that can be read in one way only.
 _FORMS = ("%Y/%m/%d", "%Y.%m.%d", "%Y/%m/%d %H:%M", "%Y/%m/%d %H:%M:%S", "%d-%b-%Y", "%d-%b-%y")
-_FORMS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
-_MONTH_FORMS = ("%Y-%m", "%b %Y", "%B %Y", "%b-%Y")
+_FORMS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d %b %y", "%d%b%Y", "%d%b%y")
+_MONTH_FORMS = ("%Y-%m", "%b %Y", "%B %Y", "%b-%Y", "%b-%y", "%m/%Y", "%m-%Y", "%Y/%m")
 _MID_MONTH = 15  # a month stands for this day of it
 _MONTHS = 12
+_CENTURY = 2000  # of a year with two digits
 _YEAR_AND_MONTH = re.compile(r"(2[01]\d\d)(0[1-9]|1[0-2])")
 _SERIAL_ZERO = datetime.combine(date(1899, 12, 30), time())  # from which spreadsheets count days
 _FIRST_SERIAL, _LAST_SERIAL = 36_526, 73_051  # the years 2000 to 2099
@@ -113,7 +114,8 @@ def _moment(word: str, day_first: bool) -> datetime | None:
             hour, minute, second = (int(part or 0) for part in found.group(5, 6, 7))
             if found[8]:
                 hour = hour % 12 + 12 * (found[8].upper() == "PM")
-            return datetime.combine(date(int(found[4]), int(month), int(day)), time(hour, minute, second))
+            year = int(found[4]) + (_CENTURY if len(found[4]) == 2 else 0)
+            return datetime.combine(date(year, int(month), int(day)), time(hour, minute, second))
         return datetime.fromisoformat(word)
     for form in (*_FORMS, *_FORMS_IN_WORDS):
         with suppress(ValueError):

@@ -43,6 +43,7 @@ DENSE = 'columns.tonnes = "volume * density"'
 # The file, the mine's settings, and the factor that the warning advises.
 MISSTATED = [
     ("period,tonnes,au ,t,oz/t" + ROWS, "", "31.1035"),
+    ("period,tonnes,au ,t,ounces~per~tonne" + ROWS, "", "31.1035"),
     ("period,tonnes,au -,[t],(oz/ton)" + ROWS, "", "31.1035"),
     ("period,tonnes,au ,tonnes,ppb" + ROWS, "", "0.001"),
     (",kt,g/t period,tonnes,au" + ROWS, "", "1000"),
@@ -144,6 +145,7 @@ def test_a_default_of_nothing_or_of_an_ordinary_density_is_only_noted(read):
         ("ppm", (120, 999.99, 30), "999.99"),
         ("%", (61, 99.99, 58), "99.99"),
         ("$/t", (-12, -99999, 40), "-99999"),
+        ("g/t", (1.2, 888, 3), "888"),
         ("$/t", (12, -999.25, 40), "-999.25"),
         ("$/t", (-12, 1e10, 40), "10000000000"),
         ("kg/t", (-12, -32768, 40), "-32768"),
