@@ -16,7 +16,13 @@ from contextlib import closing, contextmanager
 from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.connection import Connection, DatabaseFault
 from policy_service.ledger.database import Database
-from policy_service.ledger.postgres_connection import DIALECT, PostgresConnection, Refused
+from policy_service.ledger.postgres_connection import (
+    DIALECT,
+    NotConnected,
+    PostgresConnection,
+    Refused,
+    is_up,
+)
 from policy_service.ledger.postgres_schema import create_ledger, has_ledger
 from policy_service.logs import event
 from supply_chain.errors import InputError
@@ -55,7 +61,7 @@ class PostgresLedger(Database):
         self._connecting: Future[PostgresConnection] | None = None
         self._absence = "it is not connected"
         try:
-            self._link = _join(address)
+            self._link = _join_first(address)
         except Refused as error:
             raise refusal(address, error) from None
         except DatabaseFault as error:
@@ -144,10 +150,7 @@ class PostgresLedger(Database):
 
 def open_for_writing(address: LedgerAddress) -> PostgresConnection:
     """With its tables, which it makes if need be. Raises InputError or DatabaseFault."""
-    try:
-        connection = PostgresConnection(address, writes=True)
-    except Refused:  # perhaps the server came up between the failure and the asking why
-        connection = PostgresConnection(address, writes=True)
+    connection = PostgresConnection(address, writes=True)
     try:
         connection.execute(f"SET lock_timeout = {_LOCK_MS}")
         if not has_ledger(connection, str(address)):
@@ -176,6 +179,19 @@ def refusal(address: LedgerAddress, error: Exception) -> InputError:
         f"Cannot use {address} as the ledger: {error}. Check that the server is up and is no read-only standby, "
         "that the database exists, and that this user and password may connect to it and create tables."
     )
+
+
+def _join_first(address: LedgerAddress) -> PostgresConnection:
+    """As the service starts, when a wrong password must be told from a server that is down."""
+    try:
+        return _join(address)
+    except NotConnected:
+        if not is_up(address):
+            raise
+    try:  # it may have come up only just now
+        return _join(address)
+    except NotConnected as error:
+        raise Refused(str(error)) from None
 
 
 def _join(address: LedgerAddress) -> PostgresConnection:

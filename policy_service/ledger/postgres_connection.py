@@ -68,6 +68,10 @@ class Refused(DatabaseFault):
     """The server is up and says no, so waiting will not help."""
 
 
+class NotConnected(DatabaseFault):
+    """It may be either down or refusing: see `is_up`."""
+
+
 class _TextDumper(Dumper):
     def dump(self, obj: str) -> bytes:
         for plain, escaped in _ESCAPES:
@@ -89,13 +93,15 @@ class PostgresConnection:
 
     def __init__(self, address: LedgerAddress, writes: bool) -> None:
         """Raises InputError or DatabaseFault."""
-        options = _DEFAULTS | ({"target_session_attrs": "read-write"} if writes else {}) | _options(address)
+        options = _options(address, writes)
         self._secrets = [options[key] for key in ("password", "sslpassword") if options.get(key)]
-        target = make_conninfo("", **options | {"client_encoding": "UTF8"})
         try:
-            self._connection = psycopg.connect(target, autocommit=True, cursor_factory=psycopg.RawCursor)
+            self._connection = psycopg.connect(
+                make_conninfo("", **options), autocommit=True, cursor_factory=psycopg.RawCursor
+            )
         except psycopg.Error as error:
-            raise self._fault(error, is_refusal=_is_refusal(error, target)) from None
+            is_passing = isinstance(error, psycopg.errors.ConnectionTimeout) or _IS_FULL.search(str(error))
+            raise (DatabaseFault if is_passing else NotConnected)(self._words(error)) from None
         self._socket = socket.socket(
             fileno=socket.dup(self._connection.fileno())
         )  # which another thread may shut
@@ -176,17 +182,28 @@ class PostgresConnection:
             "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
         )
 
-    def _fault(self, error: psycopg.Error, is_refusal: bool = False) -> DatabaseFault:
+    def _fault(self, error: psycopg.Error) -> DatabaseFault:
+        if isinstance(error, psycopg.errors.UniqueViolation):
+            return Duplicate(self._words(error))
+        is_refusal = isinstance(error, psycopg.errors.InsufficientPrivilege)
+        return (Refused if is_refusal else DatabaseFault)(self._words(error))
+
+    def _words(self, error: psycopg.Error) -> str:
         message = (error.diag.message_primary or str(error)).partition("\n")[0]
         for secret in self._secrets:
             message = message.replace(secret, "***")
-        if isinstance(error, psycopg.errors.UniqueViolation):
-            return Duplicate(message)
-        is_refusal |= isinstance(error, psycopg.errors.InsufficientPrivilege)
-        return (Refused if is_refusal else DatabaseFault)(" ".join(message.split()).rstrip("."))
+        return " ".join(message.split()).rstrip(".")
 
 
-def _options(address: LedgerAddress) -> dict[str, str]:
+def is_up(address: LedgerAddress) -> bool:
+    """Whether a failure to connect lay in our own settings: it has no code, and its words are in the server's language.
+
+    It holds the interpreter's lock while it waits, so it must not be called once trucks are being answered.
+    """
+    return PGconn.ping(make_conninfo("", **_options(address, False)).encode()) in (Ping.OK, Ping.NO_ATTEMPT)
+
+
+def _options(address: LedgerAddress, writes: bool) -> dict[str, str]:
     """libpq's own errors would quote the URL."""
     try:
         options = {name: str(value) for name, value in conninfo_to_dict(address.url).items()}
@@ -194,14 +211,8 @@ def _options(address: LedgerAddress) -> dict[str, str]:
         options = None
     if options is None or not re.fullmatch(r"[0-9,]*", options.get("port", "")):
         raise InputError(f"The ledger's URL cannot be read, or has an option that libpq lacks. {URL_FORM}")
-    return options
-
-
-def _is_refusal(error: psycopg.Error, target: str) -> bool:
-    """A failed login has no code, and its words are in the server's language. So ask whether the server is up."""
-    if isinstance(error, psycopg.errors.ConnectionTimeout) or _IS_FULL.search(str(error)):
-        return False
-    return PGconn.ping(target.encode()) in (Ping.OK, Ping.NO_ATTEMPT)
+    server = {"target_session_attrs": "read-write"} if writes else {}
+    return _DEFAULTS | server | options | {"client_encoding": "UTF8"}
 
 
 @lru_cache(_CACHED_QUERIES)

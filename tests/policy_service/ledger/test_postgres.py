@@ -49,7 +49,7 @@ def test_no_part_of_a_password_is_shown_however_the_url_is_written(form, awkward
         address = LedgerAddress.of(form.format(quote(password, safe="") if is_escaped else password))
         shown = f"{address} {address!r}"
         if address.url:
-            shown += str(_options(address) | {"password": ""})  # libpq names these in its errors
+            shown += str(_options(address, True) | {"password": ""})  # libpq names these in its errors
     except InputError as error:
         shown = str(error)
     assert "hunter" not in shown and "swordfish" not in shown
