@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
-PYTEST := -m pytest -n 2 --dist worksteal
+# Three workers for two cores, since the tests of the service spend much of their time waiting.
+PYTEST := -m pytest -n 3 --dist worksteal
 
 .PHONY: demo test test-slow lint docs-check wheel-check test-lowest protos benchmarks
 .NOTPARALLEL:

@@ -30,6 +30,7 @@ SELECTORS = {one for rule in RULES for one in re.findall(r"[\w:]+\{[^}]*\}", rul
 OF_STEERING = re.compile("oreroute_(steering|overflowing|inventory_survey|inventory_capacity)")
 
 
+@pytest.mark.slow
 def test_promtool_fires_each_alert_and_keeps_it_quiet_short_of_that():
     need("promtool")
     cases = SETTINGS / "oreroute-alerts.test.yml"
@@ -92,6 +93,7 @@ def on_a_store(tmp_path):
         yield both
 
 
+@pytest.mark.slow
 def test_prometheus_feeds_the_panels_and_rules_of_steering_and_surveys(tmp_path):
     with watched(tmp_path, CHECKOUT / "tests/compatibility/format-2/gold.policy", "--steer") as (
         service,

@@ -92,6 +92,7 @@ def test_a_child_that_cannot_start_says_why(tmp_path):
         pass
 
 
+@pytest.mark.slow
 def test_work_past_a_limit_is_refused_and_a_deaf_client_is_dropped(policy):
     options = ["--max-streams", "1", "--max-in-flight", "1", "--stall-seconds", "2"]
     narrow = [("grpc.http2.bdp_probe", 0), ("grpc.http2.lookahead_bytes", 1024)]

@@ -102,6 +102,7 @@ def test_it_digs_the_mine_out_beside_a_taken_port_and_goes_on_serving(small, tmp
     assert stocks["lean"] + stocks["rich"] < 30_000
 
 
+@pytest.mark.slow
 def test_sigterm_ends_it_in_the_middle_of_a_period(small, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

@@ -87,6 +87,7 @@ def test_either_replica_is_killed_under_load_and_no_answer_is_lost_or_counted_tw
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it pauses a process")
+@pytest.mark.slow
 def test_walls_hold_across_two_replicas_and_past_one_that_freezes_in_its_turn(gold, tmp_path, postgres_url):
     save_policy(gold, policy := tmp_path / "gold.policy")
     with (
@@ -292,6 +293,7 @@ def test_the_first_answer_after_an_outage_counts_what_the_other_replica_sent_mea
         assert (answer.recorded, answer.full) == (True, ["mill"])
 
 
+@pytest.mark.slow
 def test_the_client_leaves_a_replica_that_alone_has_lost_the_database(policy, postgres, postgres_url):
     with (
         relay_to(f"127.0.0.1:{postgres.port}") as relay,

@@ -178,6 +178,7 @@ def test_without_tokens_a_browser_may_post_only_a_dry_run_from_the_page(service)
     assert fetch(service, "/v1/assign", block, {"Origin": "http://127.0.0.1:1"})[0] == 403
 
 
+@pytest.mark.slow
 def test_it_says_what_it_lacks_and_whether_the_service_is_lost(page, tmp_path):
     with serving(write_paper_policy(tmp_path, start=None), "--no-ledger") as child:
         page.goto(f"http://{child.http}/")

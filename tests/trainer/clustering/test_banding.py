@@ -106,6 +106,7 @@ def test_bands_keep_each_destinations_tonnes():
     ]
 
 
+@pytest.mark.slow
 def test_a_window_that_rejects_both_ends_gets_no_bands(tmp_path):
     """The plant pays only for blocks near 1 g/t."""
     model = parse_model("""

@@ -32,6 +32,7 @@ def test_no_table_passes_a_wall_and_each_is_what_was_done(tmp_path, seed):
     "settings",
     [oreroute.Settings(method="paper", iterations=5), oreroute.Settings(clusters="blocks", iterations=1)],
 )
+@pytest.mark.slow
 def test_the_other_modes_keep_the_walls_too(tmp_path, settings):
     model, one = gold_mine(tmp_path), gold_blocks(1)
     outcome = oreroute.train(model, one, settings=settings).outcome
@@ -67,6 +68,7 @@ def test_with_no_room_the_overflow_is_reported_and_no_tonne_vanishes(tmp_path, m
     assert len(pl.read_csv("sent.csv")) == len(gold_blocks())
 
 
+@pytest.mark.slow
 def test_a_walls_worth_is_what_a_linear_program_gains_by_it(tmp_path):
     """One more tonne of leach takes the 56th best block from the dump. One of mill also moves the 26th up."""
     one = gold_blocks(1, seed=3)

@@ -114,6 +114,7 @@ def test_one_period_with_no_targets_grades_or_money(show):
     assert page.locator("#benches").count() == 0
 
 
+@pytest.mark.slow
 def test_single_blocks_from_a_later_period(tmp_path, show):
     model = oreroute.load_model(small_mine(tmp_path, simulations=1))
     job = Job(model, read_mines(model).blocks, survey=Survey.opening(model, 4))

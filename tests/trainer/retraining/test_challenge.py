@@ -88,6 +88,7 @@ def test_a_candidate_that_earns_the_same_is_not_worse():
     assert verdict.candidate_wins
 
 
+@pytest.mark.slow
 def test_a_policy_from_plain_train_is_tested_on_what_it_has_not_seen_while_there_is_any():
     current = trained(tonight(rows=ROWS.filter(pl.col("sim") <= 7)))
     turned = ROWS.with_columns(sim=9 - pl.col("sim"))
@@ -132,6 +133,7 @@ def test_a_single_simulation_fills_a_vacancy_and_its_tests_say_whom_they_favour(
     assert dearer.test == "seen_by_both" and "13_130" in dearer.to_publish.model.text
 
 
+@pytest.mark.slow
 def test_a_policy_of_one_simulation_hands_on_no_caution():
     estimated = trained(tonight(rows=small_blocks(1, seed=5)))
     verdict = challenge(tonight(caution=1), estimated)

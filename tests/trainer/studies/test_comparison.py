@@ -127,6 +127,7 @@ def test_bad_input_is_refused_before_the_work(tmp_path, monkeypatch, arguments, 
         run(*arguments, small_mine(tmp_path))
 
 
+@pytest.mark.slow
 def test_wait_and_see_reaches_the_linear_program_that_knows_every_block_and_no_rival_passes_a_wall(tmp_path):
     """Two clusters cannot come near that bound, so it takes deciding block by block."""
     model, check = gold_mine(tmp_path), gold_blocks(2, seed=1)
