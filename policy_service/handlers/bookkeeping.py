@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
@@ -57,6 +58,8 @@ class Bookkeeping:
         self.desk = Desk(self.keeper, self.pilot)
         self.ledger = Ledger(database, self.desk)
         self._listings = Allowance(_MOST_LISTINGS, "pages of decisions being read")
+        # Of their own, so that a ledger that hangs takes no thread from the dry runs or the reloading.
+        self._listing_threads = ThreadPoolExecutor(_MOST_LISTINGS, "listing")
 
     def follow(self, decider: Decider) -> None:
         """Ahead of the first answer by it, since the ledger must know a policy's names before its loads."""
@@ -141,7 +144,8 @@ class Bookkeeping:
     async def decisions(self, request: pb.ListDecisionsRequest) -> pb.ListDecisionsResponse:
         self._listings.take()
         try:
-            return await asyncio.to_thread(list_decisions, self.keeper.database.address, request)
+            listing = self._listing_threads.submit(list_decisions, self.keeper.database.address, request)
+            return await asyncio.wrap_future(listing)
         finally:
             self._listings.release()
 

@@ -62,9 +62,8 @@ class Gaps:
         self._database = database
         self._unwritten: deque[Unrecorded] = deque(maxlen=_MOST_REPORTS)
         self._lost = 0  # of the database's count, the loads that have been written down
-        self._seen: tuple[Book, int, int] | None = (
-            None  # the book, with its last mark and tip, as `missed` was read
-        )
+        # The book, with its last mark and tip, as `missed` was read.
+        self._seen: tuple[Book, int, int] | None = None
 
     @property
     def has_lost_loads(self) -> bool:

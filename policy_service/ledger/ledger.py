@@ -22,9 +22,7 @@ MAX_WAITING = 100_000  # rows behind a disk that neither writes nor fails
 Outcomes = list[Kept | bool]
 Settle = Callable[[list[Decision], Outcomes], Any]
 Result = TypeVar("Result")
-_LOOK_SECONDS = (
-    0.5  # so that a hung disk is noticed soon after patience runs out, and other replicas' loads soon
-)
+_LOOK_SECONDS = 0.5  # so that a hung disk, and other replicas' loads, are soon noticed
 
 
 class Desk(Protocol):

@@ -31,9 +31,7 @@ _APPLICATION = 0x4F524554  # "ORET", the first key of each lock
 _TURN = f"{_APPLICATION}, 1"
 SERVING = f"{_APPLICATION}, 2"  # every replica shares this one for as long as it is connected
 _SILENT_MS = 2_000  # that a replica may say nothing in its turn: a hundred times its longest usual pause
-_LOCK_MS = (
-    5_000  # of waiting for a turn, after which the ledger is failing: a frozen replica is cut off well before
-)
+_LOCK_MS = 5_000  # of waiting for a turn, before it fails. A frozen replica is cut off well within that
 _STATEMENT_SECONDS = _LOCK_MS / 1_000 + 2  # after which the connection is taken for dead
 _JOIN_SECONDS = 30.0  # likewise, for all the steps of making one
 _BEGIN_TURN = f"""SELECT nextval('turns'), set_config('idle_session_timeout', '{_SILENT_MS}', false)
@@ -42,9 +40,7 @@ _END_TURN = f"SELECT pg_advisory_unlock({_TURN}), set_config('idle_session_timeo
 _RETRY_SECONDS = 0.25  # between tries to connect
 # That a turn waits for a new connection, if the last has only just broken, so that a short cut goes unnoticed.
 _RECONNECT_SECONDS = 0.5
-_SKEW_SECONDS = (
-    1.0  # loads and surveys are put in order by the replicas' clocks, and NTP keeps those far closer
-)
+_SKEW_SECONDS = 1.0  # the replicas' clocks put loads and surveys in order, and NTP keeps them far closer
 
 
 class PostgresLedger(Database):
@@ -142,9 +138,7 @@ class PostgresLedger(Database):
             connecting.set_result(_join(self.address))
         except (DatabaseFault, InputError) as error:
             connecting.set_exception(error)
-        except (
-            Exception
-        ) as error:  # whatever it is, the ledger's thread must go on, and its words may not be safe
+        except Exception as error:  # the ledger's thread must go on, and these words may hold the password
             connecting.set_exception(DatabaseFault(type(error).__name__))
 
 

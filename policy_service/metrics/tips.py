@@ -6,9 +6,8 @@ from policy_service.decisions.decider import Decider
 from policy_service.inventory.book import Change
 from policy_service.ledger.trucks import Truck
 
-_MOST_PAIRS = (
-    1_000  # whose series start at zero. They grow with the square, and a scrape holds up the answers
-)
+# The pairs whose series start at zero. They grow with the square, and a scrape holds up the answers.
+_MOST_PAIRS = 1_000
 
 
 class TipMetrics:

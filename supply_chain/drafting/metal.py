@@ -15,9 +15,8 @@ METAL = vocabulary.METAL | (vocabulary.GRAMS.keys() - vocabulary.CONTENT)
 SAME = 0.02  # columns that differ by less are one quantity, rounded
 _OUNCES = ("oz", "ozt")  # also written for ounces a ton
 _LEANEST = 0.02  # of an ore's grade: no deposit's usual block is poorer
-_UNEVEN = (
-    0.2  # tonnes that spread more than this differ in size, and not just in density, which follows grade
-)
+# Tonnes that spread more than this differ in size, and not just in density, which follows grade.
+_UNEVEN = 0.2
 _STEADIER = 0.8  # metal spreads less than this share as much for each tonne as for each block
 _FEWEST_ROWS = 3  # in which that shows, beside a name or a size that says so too
 _MANY_ROWS = 30  # in which it shows alone

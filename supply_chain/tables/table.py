@@ -63,9 +63,8 @@ class RawColumns:
     frame: pl.DataFrame
     lines: Ints | range  # [row], as an editor counts them
     notes: Sequence[str] = ()
-    first: int | None = (
-        None  # the column in which a row has its name, in a table that people may have added to
-    )
+    # The column in which a row has its name, in a table that people may have added to.
+    first: int | None = None
     headers: Sequence[int] = ()  # the lines on which the header is repeated
 
 

@@ -23,9 +23,8 @@ class ScalingParameters:
     least_spread: float = 0.01  # of a quantity's mean, for one that no plan changes
     wall_spread: float = 0.5  # of a wall, at the most
     narrowest_corner: float = 0.1  # of its spread: a cheap limit's corner is smoothed over no less
-    idle_gap: float = (
-        0.01  # in spreads: a switch whose edge is so near to nothing tests whether anything is sent
-    )
+    # In spreads: a switch whose edge is so near to nothing tests whether anything is sent.
+    idle_gap: float = 0.01
 
 
 _SCALING = ScalingParameters()
