@@ -5,7 +5,19 @@ from collections.abc import Iterable, Sequence
 
 from supply_chain.expressions.tree import fold_case
 
-IDS = ("blockid", "id", "ijk", "block", "blockno", "blocknumber", "blockname", "blkid", "bloco", "bloque")
+IDS = (
+    "blockid",
+    "id",
+    "ijk",
+    "block",
+    "blockno",
+    "blocknumber",
+    "blockname",
+    "blkid",
+    "bloc",
+    "bloco",
+    "bloque",
+)
 SIMULATIONS = (
     *("sim", "simulation", "realisation", "realization", "real", "simid", "simno", "isim", "ireal"),
     *("simulationid", "realisationid", "realizationid", "simulacao", "realizacao", "simulacion", "scenario"),
