@@ -112,6 +112,7 @@ def test_prometheus_feeds_the_panels_and_rules_of_steering_and_surveys(tmp_path)
         assert query(next(rule["expr"] for rule in ALERTS if rule["alert"] == "OrerouteBookIsOff"))
 
 
+@pytest.mark.slow
 def test_prometheus_feeds_every_other_panel_and_rule_from_the_real_service(on_a_store):
     service, query = on_a_store
     with Client(service.grpc, token="secret", timeout=30) as client:

@@ -124,6 +124,7 @@ def test_work_past_a_limit_is_refused_and_a_deaf_client_is_dropped(policy):
         assert "Traceback" not in service.log.read_text()
 
 
+@pytest.mark.slow
 def test_sigterm_drains_and_the_client_rides_out_the_restart(tmp_path, policy):
     path, blocks = tmp_path / "ledger", queue.SimpleQueue()
     with (

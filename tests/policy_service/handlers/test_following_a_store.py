@@ -1,6 +1,8 @@
 import time
 from contextlib import ExitStack
 
+import pytest
+
 from policy_service.child import serving
 from policy_service.client import Client
 from supply_chain.store.writing import writing
@@ -9,6 +11,7 @@ from tests.policy_service.probing import eventually, metric, oreroute, samples
 from tests.stores import filled, record_run, variants
 
 
+@pytest.mark.slow
 def test_two_replicas_follow_one_store_and_its_runs(tmp_path):
     old, new = variants(2)
     store = filled(tmp_path, [old])

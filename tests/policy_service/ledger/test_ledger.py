@@ -19,6 +19,7 @@ from tests.slow_cases import slow_after
 
 
 @pytest.mark.parametrize("ledger", slow_after(1, ["sqlite", "postgres"]), indirect=True)
+@pytest.mark.slow
 def test_kill_9_under_load_loses_no_acknowledged_answer(tmp_path, policy, ledger):
     with serving(policy, "--ledger", ledger) as service, traffic(service, may_fail=True) as answered:
         eventually(lambda: len(answered) > 1_000)
