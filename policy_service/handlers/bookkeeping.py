@@ -104,13 +104,13 @@ class Bookkeeping:
 
     async def move(self, decider: Decider, request: pb.ReportMoveRequest) -> pb.ReportMoveResponse:
         judge = partial(judge_move, decider, request)
-        response = await report(self.ledger, self.keeper, MOVE, request, pb.ReportMoveResponse(), judge)
+        response = await report(self.ledger, self.keeper, MOVE, request, pb.ReportMoveResponse, judge)
         await self.settled()
         return response
 
     async def survey(self, decider: Decider, request: pb.ReportSurveyRequest) -> pb.ReportSurveyResponse:
         judge = partial(judge_survey, decider, request)
-        response = await report(self.ledger, self.keeper, SURVEY, request, pb.ReportSurveyResponse(), judge)
+        response = await report(self.ledger, self.keeper, SURVEY, request, pb.ReportSurveyResponse, judge)
         await self.settled()
         return response
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from grpc import StatusCode
@@ -40,17 +39,23 @@ _UNRECORDED = (
 
 
 async def report(
-    ledger: Ledger, keeper: Keeper, kind: str, request: Request, response: Response, judge: Judge[Response]
+    ledger: Ledger,
+    keeper: Keeper,
+    kind: str,
+    request: Request,
+    response_type: type[Response],
+    judge: Judge[Response],
 ) -> Response:
-    """`response` is empty."""
     for field in ("request_id", "supersedes"):
         check_text(field, [getattr(request, field)])
-    response.request_id = request.request_id or new_request_id()
-    unrecorded = type(response)(request_id=response.request_id, warnings=[_UNRECORDED])
-    heard = stamp()
-    answer = await ledger.ask(partial(_record, keeper, kind, request, response, judge, heard), unrecorded)
+    request_id, heard = request.request_id or new_request_id(), stamp()
+    answer = await ledger.ask(
+        # The response is made afresh each time, since a lost turn is taken again.
+        lambda: _record(keeper, kind, request, response_type(request_id=request_id), judge, heard),
+        response_type(request_id=request_id, warnings=[_UNRECORDED]),
+    )
     if not answer.recorded:
-        keeper.gaps.note(Unrecorded(heard, kind, answer.request_id))
+        keeper.gaps.note(Unrecorded(heard, kind, request_id))
     return answer
 
 
@@ -58,7 +63,6 @@ def _record(
     keeper: Keeper, kind: str, request: Request, response: Response, judge: Judge[Response], heard: int
 ) -> Response:
     database, book = keeper.database, keeper.book()
-    response = type(response)(request_id=response.request_id)  # afresh, since a lost turn is taken again
     query = "SELECT kind, question, answer FROM marks WHERE request_id = ?"
     for first_kind, question, answer in database.execute(query, [response.request_id]).fetchall():
         if first_kind != kind or without_id(type(request).FromString(question)) != without_id(request):

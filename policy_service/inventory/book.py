@@ -78,9 +78,8 @@ class Book:
         self.ends = Ends(*state.get("ends", ()))
         self.first_rows: dict[int, int] = dict(state.get("first_rows", ()))
         self.pruned_until: int = state.get("pruned_until", 0)
-        self._saves: int = state.get(
-            "saves", 0
-        )  # so that another process notices even one that read no new row
+        # Counted, so that another process notices even a save that read no new row.
+        self._saves: int = state.get("saves", 0)
 
     def now(self) -> Inventory:
         return self._with_terms(self._timeline.now())
@@ -119,16 +118,16 @@ class Book:
         content["tonnes"] = tonnes
         return Counted(answer.moment, answer.told.period, _folded(truck.destination), content)
 
-    def save(self, and_then: Callable[[], int] | None = None) -> bool:
-        """False if another process has saved its own meanwhile, which the next `catch_up` takes over.
+    def save(self, and_then: Callable[[], int] | None = None) -> None:
+        """Unless another process has saved its own meanwhile, which the next `catch_up` takes over.
 
         `and_then` prunes in the same transaction, and gives when the latest load that it dropped happened.
         """
         if and_then is None and self._state() == self._saved:
-            return True
+            return
         with self._database.transaction():
             if self._stored() != self._saved:
-                return False
+                return
             self._timeline.save()
             self._saves += 1
             self.pruned_until = max(self.pruned_until, and_then() if and_then else 0)
@@ -136,7 +135,6 @@ class Book:
             self._database.execute("INSERT INTO book VALUES (?)", [self._state()])
         self._saved = self._state()
         self._timeline.saved()
-        return True
 
     def _read_to(self, goal: Ends, tell: Callable[[Change], None]) -> None:
         for read, ends in _steps(self.ends, goal):
@@ -164,8 +162,9 @@ class Book:
             "ends": self.ends,
             "first_rows": [*self.first_rows.items()],
             "pruned_until": self.pruned_until,
+            "saves": self._saves,
         }
-        return json.dumps(state | {"saves": self._saves})
+        return json.dumps(state)
 
     def _stored(self) -> str | None:
         return next((state for (state,) in self._database.execute("SELECT state FROM book").fetchall()), None)

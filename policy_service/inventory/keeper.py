@@ -73,7 +73,6 @@ class Keeper:
         self.gaps.write(book)
         if at_once or self._pruning.is_due or time.monotonic() > self._next_save:
             self._next_save = time.monotonic() + _SAVE_SECONDS
-            book = self.book()
             book.save((lambda: self._pruning.prune(book.ends)) if self._pruning.is_due else None)
 
     def _catch_up(self, book: Book, tell: Callable[[Change], None]) -> None:
