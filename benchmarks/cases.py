@@ -15,15 +15,15 @@ import numpy as np
 from public_cases import KD_CURE, KD_FILES, POOLING_CURE, POOLING_PROBLEMS, kd_job, pooling_job
 
 from supply_chain.blocks.reading import read_mines
-from supply_chain.chain.misses import misses
+from supply_chain.chain.chain import misses
 from supply_chain.chain.program import lower
 from supply_chain.errors import OrerouteError
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from trainer.clustering.k_means import cluster_mine
 from trainer.evaluation.outcome import Outcome
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
+from trainer.problem.totals import ClusteredMine
 from trainer.training import Job
 
 REFERENCE_CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"

@@ -26,11 +26,11 @@ from supply_chain.policy.policy import Policy
 from supply_chain.store.runs import Run
 from supply_chain.store.store import Store
 from supply_chain.store.writing import writing
-from trainer.evaluation.paying import paid_by
+from trainer.evaluation.other_model import paid_by
 from trainer.evaluation.scoring import Trial
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import RunMonitor
-from trainer.retraining.inputs import Request, Terms
+from trainer.retraining.inputs import Request, RetrainingOptions
 from trainer.retraining.run import retrain
 from trainer.settings import Settings
 from trainer.training import Job, train
@@ -69,7 +69,7 @@ class Mine:
 
 
 MINES = {
-    # Cut-off grades against walls, steered.
+    # Cut-off grades against capacities, steered.
     "gold": Mine(
         """
 name = "gold"
@@ -132,7 +132,7 @@ def live(mine: Mine, folder: Path, nights: int, settings: Settings, seed: int = 
         writer.publish(frozen, "commissioning")
 
     ledger = partial(take_stock, LedgerAddress.of(folder / "ledger.sqlite"))
-    request = Request(file, Terms(settings, steer=mine.steer), ledger=ledger)
+    request = Request(file, RetrainingOptions(settings, steer=mine.steer), ledger=ledger)
     options = ["--ledger", folder / "ledger.sqlite", *["--steer"] * mine.steer]
     with serving(store.folder, *options) as service, Client(service.grpc, timeout=_PATIENCE) as client:
         for number, day in enumerate(truth.iter_slices(BLOCKS // DAYS), 1):

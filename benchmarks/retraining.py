@@ -35,11 +35,11 @@ from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.rolling import live_period
 from trainer.evaluation.scoring import Trial, choice_of, evaluate
 from trainer.monitor import RunMonitor
-from trainer.problem.subsets import only
+from trainer.problem.scenarios import only
 from trainer.retraining.challenge import challenge
+from trainer.retraining.changes import Current
 from trainer.retraining.holding_out import hold_out
-from trainer.retraining.inputs import RetrainingInputs, Terms
-from trainer.retraining.starting import Current
+from trainer.retraining.inputs import RetrainingInputs, RetrainingOptions
 from trainer.settings import Settings
 from trainer.training import Job, train
 
@@ -56,7 +56,7 @@ def replay(
     surveys, published, planner = [problem.survey], [], ReclaimPlanner(model, policy.forecast)
     for now in range(model.periods):
         if now and now % every == 0:
-            inputs = RetrainingInputs(reading, surveys[-1], Terms(settings), [])
+            inputs = RetrainingInputs(reading, surveys[-1], RetrainingOptions(settings), [])
             verdict = challenge(inputs, Current(policy, model.text), RunMonitor())
             assert not verdict.cold, verdict.cold
             published.append(verdict.candidate_wins)
@@ -184,7 +184,7 @@ def main() -> None:
         read_mines(model, dict.fromkeys(model.mines, folder / "check.parquet")),
     )
     first = challenge(
-        RetrainingInputs(reading, Survey.opening(model), Terms(settings), []), None, RunMonitor()
+        RetrainingInputs(reading, Survey.opening(model), RetrainingOptions(settings), []), None, RunMonitor()
     ).training
     print(f"{model.name}: the first run chose caution {first.caution:g}")
     if options.only != "replay":

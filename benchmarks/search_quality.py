@@ -11,9 +11,9 @@ from trainer.evaluation.scoring import evaluate
 from trainer.fitting.fit import fit
 from trainer.monitor import RunMonitor
 from trainer.parallel.threads import on_threads
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
-from trainer.problem.subsets import only
+from trainer.problem.scenarios import only
+from trainer.problem.totals import ClusteredMine
 from trainer.search.local_search import Search, finish, improve, initial_solution
 from trainer.search.points import Point
 from trainer.search.relaxation import ascend_from

@@ -12,7 +12,7 @@ from cases import Cases, clustered, show
 from commands import run_command
 
 from supply_chain.optimiser.ascent import Optimiser
-from supply_chain.optimiser.schedule import Schedule, StepSettings
+from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from trainer.search.points import Point
 from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
@@ -29,7 +29,7 @@ def kernel(cases: Cases, seeds: range) -> None:
     arrivals = dict(zip(model.locations, chain.arrivals, strict=True))
     shares = {route[:3]: share for route, share in zip(problem.program.routes, chain.shares, strict=True)}
     settings = StepSettings(share_rate=0.01, penalty_factor=1)
-    optimiser, steps = Optimiser(chain, measure_scales(problem)), Schedule(settings, settings).steps(100)
+    optimiser, steps = Optimiser(chain, measure_scales(problem)), StepSchedule(settings, settings).steps(100)
     ours, twin, step = (
         min(timeit.repeat(work, number=number, repeat=9)) / number * 1e6
         for work, number in (

@@ -27,7 +27,7 @@ import numpy as np
 from google.protobuf.message import Message
 
 from policy_service.child import Child, serving
-from policy_service.transport.event_loop import run_loop
+from policy_service.server import run_loop
 from policy_service.v1 import policy_pb2 as pb
 from policy_service.v1.policy_pb2_grpc import PolicyServiceServicer, add_PolicyServiceServicer_to_server
 from supply_chain.policy.file import load_policy

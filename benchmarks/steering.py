@@ -22,7 +22,7 @@ from other_mines import OTHER_MINES, write_mine
 import oreroute
 from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Survey
-from supply_chain.planning.steering import Course, Steering
+from supply_chain.planning.steering import Replan, Steering
 from supply_chain.planning.undug import Undug
 from trainer.evaluation import scoring
 from trainer.evaluation.following import rolling
@@ -42,7 +42,7 @@ _REFERENCE: dict[str, tuple[str | None, dict[str, str]]] = {
 
 
 def _recomputed(outcome: oreroute.Outcome, model: oreroute.Model, unseen: Mapping[str, Path]) -> None:
-    """Exit unless plain numpy, given only the two tables, finds the same objective and no wall passed."""
+    """Exit unless plain numpy, given only the two tables, finds the same objective and no capacity passed."""
     excess: dict[tuple[str, str], float] = {}
     tables = (outcome.assignments_table(), outcome.plan_table(), outcome.scenarios)
     objective = score_tables(model, read_mines(model, unseen).blocks, *tables, excess)
@@ -114,10 +114,10 @@ class _Timed(Steering):
         self.opening: list[float] = []
         self.later: list[float] = []
 
-    def replan(self, survey: Survey, undug: Undug) -> Course:
-        started, course = time.perf_counter(), super().replan(survey, undug)
+    def replan(self, survey: Survey, undug: Undug) -> Replan:
+        started, replan = time.perf_counter(), super().replan(survey, undug)
         (self.later if undug.found.any() else self.opening).append(1e3 * (time.perf_counter() - started))
-        return course
+        return replan
 
 
 def _replans(policy: oreroute.Policy, blocks: Path) -> None:

@@ -1,4 +1,4 @@
-# From the checkout's root: docker build -f deploy/Dockerfile -t oreroute:1.0.0 .
+# From the checkout's root: docker build -f deploy/Dockerfile -t oreroute:1.2.0 .
 FROM python:3.11-slim-bookworm
 
 COPY pyproject.toml README.md /usr/src/oreroute/

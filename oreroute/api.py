@@ -21,8 +21,7 @@ from trainer.evaluation import scoring
 from trainer.evaluation.outcome import Outcome
 from trainer.settings import Settings
 from trainer.studies import comparison, sweeping, what_if
-from trainer.studies.reading import read_study_inputs
-from trainer.studies.study import HOLD_OUT
+from trainer.studies.study import HOLD_OUT, read_study_inputs
 
 
 class PandasFrame(Protocol):

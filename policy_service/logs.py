@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 log = logging.getLogger("oreroute.service")
 
 
-class _Lines(logging.Formatter):
+class _LineFormatter(logging.Formatter):
     def __init__(self, as_json: bool) -> None:
         super().__init__()
         self._as_json = as_json
@@ -26,12 +26,12 @@ class _Lines(logging.Formatter):
 
 def start_logging(as_json: bool) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Lines(as_json))
+    handler.setFormatter(_LineFormatter(as_json))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     logging.raiseExceptions = False  # a log on a full disk must not stop the answers
     log.setLevel(logging.INFO)
 
 
-def event(name: str, message: str, level: int = logging.INFO, **facts: object) -> None:
+def log_event(name: str, message: str, level: int = logging.INFO, **facts: object) -> None:
     log.log(level, "%s", message, extra={"facts": {"event": name, **facts}})

@@ -10,23 +10,26 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from policy_service.handlers.block_files import BlockFiles
 from policy_service.handlers.bookkeeping import Bookkeeping
-from policy_service.handlers.reloading import Reloader
+from policy_service.handlers.reloading import BlockFiles, Reloader
 from policy_service.handlers.service import Service
 from policy_service.ledger.address import LedgerAddress
-from policy_service.logs import event
+from policy_service.logs import log_event
 from policy_service.metrics.retraining import RetrainingMetrics
-from policy_service.settings import Address, Settings
-from policy_service.transport.admission import Admission
-from policy_service.transport.event_loop import run_loop
+from policy_service.settings import Address, ServiceSettings
+from policy_service.transport.admission import Admission, Tokens
 from policy_service.transport.grpc_port import GrpcPort
 from policy_service.transport.http_port import HttpPort
 from policy_service.transport.tls import KEY_CURE, load_tls
-from policy_service.transport.tokens import Tokens
 from supply_chain.errors import InputError
 from supply_chain.store.store import Store
 
+if sys.platform == "win32":
+    from asyncio import run as run_loop
+else:
+    from uvloop import run as run_loop
+
+__all__ = ["run_loop"]
 GRACE_SECONDS = 10.0  # for the calls in flight when it stops
 # The ledger, re-plans and reloads run Python on other threads. Neither they nor Assign may wait 5 ms for each turn.
 _SWITCH_SECONDS = 0.0001
@@ -41,13 +44,13 @@ class Ready(NamedTuple):
     policy_version: str
 
 
-def run(settings: Settings, announce: Callable[[Ready], None]) -> None:
+def run(settings: ServiceSettings, announce: Callable[[Ready], None]) -> None:
     """Serve until SIGTERM or SIGINT. Raises InputError if the service cannot start."""
     sys.setswitchinterval(_SWITCH_SECONDS)
     run_loop(_serve(settings, announce))
 
 
-async def _serve(settings: Settings, announce: Callable[[Ready], None]) -> None:
+async def _serve(settings: ServiceSettings, announce: Callable[[Ready], None]) -> None:
     server = _Server(settings)
     announce(await server.start())
     await server.stop_asked.wait()
@@ -55,7 +58,7 @@ async def _serve(settings: Settings, announce: Callable[[Ready], None]) -> None:
 
 
 class _Server:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: ServiceSettings) -> None:
         access = settings.access
         self.stop_asked = asyncio.Event()
         block_files = BlockFiles(settings.blocks)
@@ -113,12 +116,12 @@ class _Server:
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
         self._service.planning.warm_up(policy)
         if not tls and not (grpc.is_loopback and http.is_loopback):
-            event(
+            log_event(
                 "no_tls", "Calls and tokens cross the network in the clear. Give --tls-cert.", logging.WARNING
             )
         if settings.steer and policy.steering is None:
             message = "The policy is of format 1, which cannot steer, so its table answers. Retrain it."
-            event("cannot_steer", message, logging.WARNING)
+            log_event("cannot_steer", message, logging.WARNING)
         ready = Ready(str(grpc), str(http), policy.version)
         kept = "no ledger"
         if self._ledger:
@@ -127,12 +130,12 @@ class _Server:
         message = (
             f"Serving {policy.model.name} version {policy.version}: gRPC on {grpc}, HTTP on {http}; {kept}"
         )
-        event("ready", message, grpc=ready.grpc, http=ready.http, version=policy.version)
+        log_event("ready", message, grpc=ready.grpc, http=ready.http, version=policy.version)
         return ready
 
     async def stop(self) -> None:
         admission = self._admission
-        event("stopping", "Stopping: health is NOT_SERVING, and the calls in flight will be answered.")
+        log_event("stopping", "Stopping: health is NOT_SERVING, and the calls in flight will be answered.")
         admission.ready = False
         await self._grpc.report_not_serving()
         await asyncio.sleep(self._settings.drain_seconds)
@@ -145,7 +148,7 @@ class _Server:
             task.cancel()
         if self._ledger:
             await self._ledger.close()
-        event("stopped", "Stopped.")
+        log_event("stopped", "Stopped.")
 
     def _watch(self) -> None:
         watch, admission, planning = self._service.metrics.watch, self._admission, self._service.planning
@@ -161,7 +164,7 @@ class _Server:
             try:
                 self._admission.tokens.read()
             except InputError as error:
-                event("tokens_refused", f"The old tokens still hold: {error}", logging.ERROR)
+                log_event("tokens_refused", f"The old tokens still hold: {error}", logging.ERROR)
 
     @staticmethod
     def _on(name: str, act: Callable[[], None]) -> None:

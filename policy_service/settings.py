@@ -44,7 +44,7 @@ class Access:
 
 
 @dataclass(frozen=True)
-class Settings:
+class ServiceSettings:
     source: Path  # where the policy is
     listen: Address
     http: Address

@@ -74,7 +74,7 @@ def knapsack(seed, blocks=8):
 def blend(seed, piles=4):
     """Piles feed two plants, each with a capacity and a least grade. Solved as a linear programme in tonnes.
 
-    The penalties are far above what a miss could earn, so the programme may take the targets as walls.
+    The penalties are far above what a miss could earn, so the programme may take the targets as capacities.
     """
     random = np.random.default_rng(seed)
     tonnes = random.uniform(80, 120, piles)

@@ -119,8 +119,8 @@ def run_twin(model, arrivals, shares, excess=None):
                 known |= {"received": held[name][0, t], "sent": content[0] * leaving, "closing": kept[0]}
             ever += held[name][:, t]
             so_far = dict(zip(names, ever, strict=True))
-            for walls, sizes in ((location.capacity, known), (location.life_capacity, so_far)):
-                for key, size in walls.items() if excess is not None else ():
+            for capacities, sizes in ((location.capacity, known), (location.life_capacity, so_far)):
+                for key, size in capacities.items() if excess is not None else ():
                     over = np.max(sizes[fold_case(key)] - model.series(size)[t])
                     excess[name, key] = max(excess.get((name, key), 0.0), over)
             place = places[t][name] = Place(location, known)

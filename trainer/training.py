@@ -17,31 +17,28 @@ from supply_chain.errors import InputError
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import assign_clustered
-from supply_chain.policy.policy import Policy
-from supply_chain.policy.provenance import Provenance
+from supply_chain.policy.policy import Policy, Provenance
 from trainer.clustering.banding import in_clean_bands
 from trainer.clustering.k_means import cluster_mine
 from trainer.clustering.plain_cut_off import at_least_a_cut_off
 from trainer.clustering.projection import project_clusters
 from trainer.clustering.reclustering import Clustering, recluster
-from trainer.evaluation.following import table_of_blocks, within_walls
+from trainer.evaluation.following import table_of_blocks, within_capacities
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.scoring import Trial, choice_of, table_of
+from trainer.evaluation.scoring import Trial, choice_of, steering_gain, table_of
 from trainer.evaluation.statistics import Mean
-from trainer.evaluation.steering_gain import steering_gain
 from trainer.fitting.cross_validation import CrossValidation
 from trainer.fitting.fit import Fit, fit
 from trainer.fitting.forecasting import from_period_one
 from trainer.fitting.policy_building import make_policy
 from trainer.fitting.steering_plan import steered_plan, steering_data_of
 from trainer.monitor import Progress, RunMonitor
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
-from trainer.problem.totals import Totals, block_totals
-from trainer.search.posing import posed
+from trainer.problem.totals import ClusteredMine, Totals, block_totals
+from trainer.search.preparation import prepared
 from trainer.settings import Settings
-from trainer.warm_up import warm_up, warm_up_walls
+from trainer.warm_up import warm_up, warm_up_capacities
 
 
 @dataclass(frozen=True)
@@ -135,9 +132,9 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
         policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in best.mines]
     )
     outcome = replace(
-        within_walls(table, found.solution, found.forecast, settings.threads),
+        within_capacities(table, found.solution, found.forecast, settings.threads),
         seconds=clustering_seconds + solver_seconds,
-        wall_worth=from_period_one(plan.wall_worth, problem.survey.period, axis=1),
+        capacity_worth=from_period_one(plan.capacity_worth, problem.survey.period, axis=1),
     )
     figures = {name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")}
     if found.cross_validation:
@@ -149,25 +146,25 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
     )
 
 
-def _posed(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
+def _prepared(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
     """The monitor's clock starts once the kernels are ready."""
     problem = Problem.of(lower(job.model), job.survey or Survey.opening(job.model), totals, settings.seed)
     warm_up(settings.method)
-    if problem.program.walls:
-        warm_up_walls()
+    if problem.program.capacities:
+        warm_up_capacities()
     monitor.start(settings.time_limit)
-    return posed(problem, monitor)
+    return prepared(problem, monitor)
 
 
 def _searched(job: Job, mines: list[ClusteredMine], settings: Settings, monitor: RunMonitor) -> Clustering:
-    problem = _posed(job, [mine.totals for mine in mines], settings, monitor)
+    problem = _prepared(job, [mine.totals for mine in mines], settings, monitor)
     if job.start or settings.method != "swarm":
         start = choice_of(job.start, problem.survey.period) if job.start else None
         best = Clustering(mines, problem, fit(problem, settings, monitor, start))
         return in_clean_bands(best, monitor, keeps_clusters=True) if settings.method == "swarm" else best
     projected, problem = project_clusters(mines, problem, settings, monitor)
     if projected is not mines and len(problem.program.regime):
-        problem = posed(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
+        problem = prepared(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
     best = recluster(Clustering(projected, problem, fit(problem, settings, monitor)), settings, monitor)
     return at_least_a_cut_off(in_clean_bands(best, monitor), monitor)
 
@@ -181,21 +178,21 @@ def _by_blocks(job: Job, settings: Settings, monitor: RunMonitor) -> Training:
         limit = settings.time_limit and settings.time_limit / 2
         rival = train(job, replace(settings, clusters=None, time_limit=limit), monitor)
         settings = replace(settings, time_limit=limit)
-    problem = _posed(job, [block_totals(job.model, one) for one in blocks], settings, monitor)
+    problem = _prepared(job, [block_totals(job.model, one) for one in blocks], settings, monitor)
     found = fit(problem, settings, monitor, rivals=[_choice_in(problem, rival.outcome)] if rival else [])
-    solver_seconds, wall_worth = monitor.seconds, None
+    solver_seconds, capacity_worth = monitor.seconds, None
     notes = _notes(found, monitor, solver_seconds)
-    if problem.program.walls:
+    if problem.program.capacities:
         monitor.progress("Pricing the capacities", 0, None)
         plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
-        wall_worth = from_period_one(plan.wall_worth, problem.survey.period, axis=1)
+        capacity_worth = from_period_one(plan.capacity_worth, problem.survey.period, axis=1)
     table = table_of_blocks(problem, found.solution.choice, found.forecast, blocks)
-    outcome = within_walls(table, found.solution, found.forecast, settings.threads)
+    outcome = within_capacities(table, found.solution, found.forecast, settings.threads)
     if rival and _standing(rival.outcome) > _standing(outcome):
         own = [replace(one, cluster=np.arange(len(one.blocks))) for one in rival.outcome.assignments]
         outcome = replace(rival.outcome, assignments=own)
     solver_seconds += rival.solver_seconds if rival else 0.0
-    outcome = replace(outcome, seconds=solver_seconds, wall_worth=wall_worth)
+    outcome = replace(outcome, seconds=solver_seconds, capacity_worth=capacity_worth)
     return Training(
         None, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, notes
     )

@@ -52,13 +52,13 @@ def warm_up(method: str) -> None:
 
 
 @cache
-def warm_up_walls() -> None:
+def warm_up_capacities() -> None:
     model = parse_model(_MODEL + "locations.mill.capacity.tonnes = 1")
     program, survey, first = lower(model), Survey.opening(model), np.zeros((1, 1), int)
     Room(program, survey).admit(first, first[0], np.ones((1, 1)))
-    Commitment(program, survey, 1).mended(np.ones((len(program.routes), 1)))
+    Commitment(program, survey, 1).repaired(np.ones((len(program.routes), 1)))
 
 
 if __name__ == "__main__":
     warm_up("paper")
-    warm_up_walls()
+    warm_up_capacities()

@@ -35,7 +35,7 @@ spec:
             seccompProfile: { type: RuntimeDefault }
           containers:
             - name: retrain
-              image: oreroute:1.0.0
+              image: oreroute:1.2.0
               args: [retrain, /mine/model.toml, --store, /var/lib/oreroute/store, --stocks, /mine/stocks.csv]
               resources:
                 requests: { cpu: 500m, memory: 2Gi }

@@ -24,7 +24,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: oreroute
-          image: oreroute:1.0.0
+          image: oreroute:1.2.0
           args: [serve, /var/lib/oreroute/store]
           env:
             - { name: OREROUTE_TOKEN_FILE, value: /etc/oreroute/tokens }

@@ -46,8 +46,7 @@ def compare(
     """
     from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks, say
-    from oreroute.cli.results import check_outputs
-    from oreroute.cli.study_results import print_comparison
+    from oreroute.cli.results import check_outputs, print_comparison
     from supply_chain.blocks.reading import block_overrides
     from supply_chain.model.loading import load_model
     from supply_chain.tables.writing import write_table
@@ -55,7 +54,7 @@ def compare(
     from trainer.report.writing import write_report
     from trainer.settings import Settings
     from trainer.studies import comparison
-    from trainer.studies.reading import read_study_inputs
+    from trainer.studies.study import read_study_inputs
 
     settings = Settings(
         clusters=clusters,

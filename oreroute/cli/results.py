@@ -1,8 +1,10 @@
-"""Hand an outcome over: its figures on the terminal, and its tables in files."""
+"""Results on the terminal: of an evaluation, a comparison and a sweep."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import polars as pl
 
 from oreroute.cli.reading_report import say
 from supply_chain.errors import InputError, money
@@ -10,6 +12,7 @@ from supply_chain.files.atomic import check_writable
 from supply_chain.tables.writing import check_table_path, write_table
 from trainer.evaluation.outcome import Figures, Outcome
 from trainer.evaluation.statistics import Mean
+from trainer.studies.comparison import Comparison
 
 if TYPE_CHECKING:  # it loads scikit-learn, which takes a second that `evaluate` need not spend
     from trainer.training import Training
@@ -52,7 +55,7 @@ def print_figures(figures: Figures) -> None:
     for name, tonnes in figures.bought.items():
         say(f"  {tonnes:,.0f} t of {name} are bought.")
     if figures.walls and not figures.overflow:
-        binding = sum(wall.binds > 0 for wall in figures.walls)
+        binding = sum(capacity.binds > 0 for capacity in figures.walls)
         say(f"  No capacity is passed, and {binding} of {len(figures.walls)} are sometimes full.")
 
 
@@ -79,3 +82,40 @@ def with_error(one: Mean) -> str:
 
 def _size(miss: float) -> str:
     return f"{miss:,.0f}" if miss >= 100 else f"{miss:.3g}"
+
+
+def print_comparison(comparison: Comparison) -> None:
+    scenarios = comparison.outcome.figures.scenarios
+    if gains := comparison.gains_over_current:
+        say(
+            f"Gain over the site's present rule: {with_error(gains['steered'])} steered, and "
+            f"{with_error(gains['default'])} by the table."
+        )
+    say(f"Mean of {scenarios:,} {'unseen ' if comparison.unseen else ''}scenario(s), with rolling reclaim:")
+    rows = [("strategy", "objective", "npv", "penalty", "against the default", "seconds")]
+    for name, one in comparison.strategies.items():
+        sums = money(one.figures.objective), money(one.figures.npv), money(one.figures.penalty)
+        against = "" if name == "default" else with_error(comparison.difference(name, "default"))
+        rows.append((name, *sums, against, f"{one.figures.seconds:.1f}"))
+    _print_columns(rows)
+    say(f"Value of the stochastic solution (VSS): {with_error(comparison.vss)}")
+    say(f"Expected value of perfect information (EVPI): {with_error(comparison.evpi)}")
+    say("+/- is one standard error of paired differences.")
+    say("wait_and_see knows each scenario beforehand. A heuristic finds it, so it is not proven optimal.")
+    say(f"cut_off: {comparison.strategies['cut_off'].description}")
+
+
+def print_sweep(table: pl.DataFrame) -> None:
+    rows = [("setting", "value", "training objective", "unseen objective", "seconds")]
+    for setting, value, training, unseen, error, seconds in table.iter_rows():
+        rows.append((setting, str(value), money(training), with_error(Mean(unseen, error)), f"{seconds:.1f}"))
+    _print_columns(rows)
+
+
+def _print_columns(rows: Sequence[Sequence[str]]) -> None:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for name, *cells in rows:
+        say(
+            f"  {name:<{first}}"
+            + "".join(f"  {cell:>{width}}" for cell, width in zip(cells, widths, strict=True))
+        )

@@ -74,7 +74,7 @@ def retrain(
     from supply_chain.store.runs import run_folder
     from supply_chain.store.store import Store
     from trainer.retraining import run as retraining
-    from trainer.retraining.inputs import Request, Terms
+    from trainer.retraining.inputs import Request, RetrainingOptions
     from trainer.retraining.summary import REPORT
     from trainer.settings import Settings
 
@@ -86,7 +86,12 @@ def retrain(
         threads=threads,
     )
     request = Request(
-        model, Terms(settings, caution is None, cold, steer), blocks, from_period, stocks, _reader_of(ledger)
+        model,
+        RetrainingOptions(settings, caution is None, cold, steer),
+        blocks,
+        from_period,
+        stocks,
+        _reader_of(ledger),
     )
     with monitoring() as monitor:
 

@@ -86,13 +86,13 @@ def serve(
 
     from policy_service.limits import Limits
     from policy_service.logs import start_logging
-    from policy_service.settings import Access, Address, Settings
+    from policy_service.settings import Access, Address, ServiceSettings
 
     if not math.isfinite(retention_days + stall_seconds + drain_seconds):
         raise InputError("--retention-days, --stall-seconds and --drain-seconds take finite numbers.")
     if not (ledger.strip() or no_ledger):
         raise InputError("--ledger is empty. Give a file or a URL, or else --no-ledger.")
-    settings = Settings(
+    settings = ServiceSettings(
         source=policy,
         listen=Address.parse(listen, "--listen"),
         http=Address.parse(http, "--http"),

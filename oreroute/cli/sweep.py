@@ -42,16 +42,15 @@ def sweep(
     """
     from oreroute.cli.progress import monitoring
     from oreroute.cli.reading_report import print_remarks, say
-    from oreroute.cli.results import check_outputs
-    from oreroute.cli.study_results import print_sweep
+    from oreroute.cli.results import check_outputs, print_sweep
     from supply_chain.blocks.reading import block_overrides
     from supply_chain.model.loading import load_model
     from supply_chain.tables.writing import write_table
     from trainer.parallel.processes import on_cluster
-    from trainer.report.sweep_plot import check_plot_path, write_sweep_plot
+    from trainer.report.search_plots import check_plot_path, write_sweep_plot
     from trainer.settings import Settings
     from trainer.studies import sweeping
-    from trainer.studies.reading import read_study_inputs
+    from trainer.studies.study import read_study_inputs
 
     settings = Settings(
         method=method,

@@ -10,9 +10,8 @@ from grpc import StatusCode
 from policy_service.decisions.decision import Decision, Load
 from policy_service.decisions.inputs import Block, BlockReader, Clock, Names, check_weight
 from policy_service.decisions.look_up import BlockIndex
-from policy_service.decisions.slips import LARGEST_TRUCK, WholeLoads, weight_warnings
-from policy_service.decisions.table import Table
-from policy_service.decisions.unusual import Familiar
+from policy_service.decisions.slips import LARGEST_TRUCK, Familiar, WholeLoads, weight_warnings
+from policy_service.decisions.table import AnswerTable
 from policy_service.decisions.wire import encoded_warnings, own_fields
 from policy_service.moments import SECOND, happened_at
 from policy_service.refusal import Refusal, invalid
@@ -21,8 +20,8 @@ from supply_chain.errors import listing
 from supply_chain.expressions.over_block import formula
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import LARGEST
+from supply_chain.policy.assignments import Placing, Router
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.router import Placing, Router
 
 _NONE: frozenset[str] = frozenset()
 _WEIGHTLESS = "Neither load_tonnes nor values.tonnes is given, so the load counts as 0 t. Send one of them."
@@ -38,7 +37,7 @@ class _Mine(NamedTuple):
 class Decider:
     def __init__(self, policy: Policy) -> None:
         model = policy.model
-        self.policy, self.clock, self._table = policy, Clock(model), Table(policy)
+        self.policy, self.clock, self._table = policy, Clock(model), AnswerTable(policy)
         self.locations = Names("destination", model.locations)
         self.sources = (
             Names("location or supply", [*model.locations, *model.supplies])

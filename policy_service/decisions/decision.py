@@ -11,7 +11,7 @@ from policy_service.decisions.wire import WorthEncoder
 from policy_service.v1.policy_pb2 import AssignResponse
 from supply_chain.arrays import Floats
 from supply_chain.model.mine import Material
-from supply_chain.planning.steering import Course
+from supply_chain.planning.steering import Replan
 from supply_chain.policy.policy import MaterialPolicy, Policy
 
 # What is counted of a decision: these, and then each grade (NaN if it was not sent).
@@ -71,7 +71,7 @@ class Routing(NamedTuple):
     destination: int  # an index into the model's locations
     fallback: bool  # whether a better destination was closed
     worth: WorthEncoder
-    course: Course | None  # that steered it
+    replan: Replan | None  # that steered it
 
     @classmethod
     def of(
@@ -80,7 +80,7 @@ class Routing(NamedTuple):
         ranked: Iterable[str],
         prices: Mapping[str, Floats],
         full: tuple[str, ...] = (),
-        course: Course | None = None,
+        replan: Replan | None = None,
     ) -> "Routing":
         """To the first of `ranked` that is neither closed nor full. If all that are open are full, to the first."""
         ranked = list(ranked)
@@ -90,12 +90,12 @@ class Routing(NamedTuple):
             destination=destination,
             alternatives=others,
             full=full,
-            steered=course is not None,
+            steered=replan is not None,
         )
         index = list(choice.policy.model.locations).index(destination)
         told = Told(choice.policy.version, choice.period, destination).to_text()
         worth = WorthEncoder({name: prices[name] for name in taking})
-        return cls(told, answer.SerializeToString(), index, ranked[0] != taking[0], worth, course)
+        return cls(told, answer.SerializeToString(), index, ranked[0] != taking[0], worth, replan)
 
 
 class Load(NamedTuple):

@@ -15,24 +15,24 @@ def explained(decisions: Sequence[Decision]) -> list[bytes]:
     """Each one's encoded answer, with its reasons. It runs kernels, so keep it off the event loop."""
     answers, parts = [], dict[tuple[int, int], PriceParts]()
     for decision in decisions:
-        choice, course = decision.choice, decision.routing.course
-        if (key := (id(course or choice.policy), choice.period)) not in parts:
-            parts[key] = price_parts(choice.policy, choice.period, course)
+        choice, replan = decision.choice, decision.routing.replan
+        if (key := (id(replan or choice.policy), choice.period)) not in parts:
+            parts[key] = price_parts(choice.policy, choice.period, replan)
         told = reasons(_case(decision), parts[key])
         answers.append(decision.answer + AssignResponse(reasons=told).SerializeToString())
     return answers
 
 
 def _case(decision: Decision) -> Case:
-    choice, course, answer = (
+    choice, replan, answer = (
         decision.choice,
-        decision.routing.course,
+        decision.routing.replan,
         AssignResponse.FromString(decision.answer),
     )
     model, trained = choice.policy.model, choice.trained
-    if course:
+    if replan:
         first, names = choice.cluster - answer.cluster, list(model.locations)
-        destinations = [names[at] for at in course.ranking[first : first + len(trained.clusters), 0]]
+        destinations = [names[at] for at in replan.ranking[first : first + len(trained.clusters), 0]]
     else:
         destinations = [choice.material.to[at] for at in trained.ranking[:, choice.period - 1, 0]]
     return Case(

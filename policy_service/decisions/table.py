@@ -13,13 +13,12 @@ from supply_chain.errors import listing
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.usual import usual_by_cluster
-from supply_chain.policy.worth import telling_forecast, unit_worth
+from supply_chain.policy.worth import telling_forecast, unit_worth, usual_by_cluster
 
 _CACHED_CHOICES = 8_192  # by cluster, period and closed destinations: bounded, since callers choose the last
 
 
-class Table:
+class AnswerTable:
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
         self.materials = [

@@ -1,8 +1,13 @@
-"""From questions to final answers: decide, record, and give a repeated request_id its first answer."""
+"""From questions to final answers: decide, record, and give a repeated request_id its first answer.
+
+A commit costs as much as several calls do, and a block is decided in half the time just after another, while the
+processor's caches still hold the code. A lone call is answered at once.
+"""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from grpc import StatusCode
 
@@ -11,26 +16,30 @@ from policy_service.decisions.decision import Decision
 from policy_service.decisions.explaining import explained
 from policy_service.decisions.inputs import check_size
 from policy_service.decisions.wire import RECORDED
-from policy_service.handlers.call import Misreading
-from policy_service.handlers.desk import Desk
-from policy_service.handlers.request_ids import new_request_id, without_id
+from policy_service.handlers.call import Misreading, new_request_id, without_id
+from policy_service.handlers.reviewing import AnswerReviewer
 from policy_service.ledger.database import Kept
 from policy_service.ledger.ledger import Ledger, Outcomes
 from policy_service.limits import MAX_TEXT
 from policy_service.metrics.registry import Metrics
 from policy_service.moments import stamp
 from policy_service.refusal import Refusal
-from policy_service.steering.pilot import DISK_HUNG, not_steered
+from policy_service.steering.controller import DISK_HUNG, not_steered
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 from supply_chain.expressions.tree import fold_case
 
 Answer = bytes | Refusal  # an encoded AssignResponse, or why there is none
 
 _LONGEST_REFUSAL_KEPT = 8_192  # bytes of its question
+_LULL = 0.001  # seconds without a new call, which close a batch
+# Calls, which close it too. With more, the callers all wait for one commit, and the processor idles.
+_FULL = 16
+
+Answerer = Callable[[Sequence[AssignRequest], Mapping[int, Misreading]], Coroutine[Any, Any, list[Answer]]]
 
 
 class Answering:
-    def __init__(self, ledger: Ledger | None, steering: Desk | None, metrics: Metrics) -> None:
+    def __init__(self, ledger: Ledger | None, steering: AnswerReviewer | None, metrics: Metrics) -> None:
         """`steering` is the desk, if the service steers."""
         self._ledger, self._steering, self._metrics = ledger, steering, metrics
         # The review replaces this warning, unless the disk hangs first.
@@ -138,3 +147,49 @@ def _content(request: AssignRequest) -> AssignRequest:
     content = without_id(request)
     content.closed[:] = sorted(set(request.closed))
     return content
+
+
+class _Batch:
+    def __init__(self) -> None:
+        self.requests: list[AssignRequest] = []
+        self.misread: dict[int, Misreading] = {}
+        self.futures: list[asyncio.Future[Answer]] = []
+
+    def settle(self, task: asyncio.Task[list[Answer]]) -> None:
+        error = asyncio.CancelledError() if task.cancelled() else task.exception()
+        for at, future in enumerate(self.futures):
+            if not future.done():  # its caller may have hung up
+                future.set_exception(error) if error else future.set_result(task.result()[at])
+
+
+class Gathering:
+    def __init__(self, answerer: Answerer) -> None:
+        self._answerer, self._loop = answerer, asyncio.get_running_loop()
+        self._open = _Batch()
+        self._running: set[asyncio.Task[list[Answer]]] = set()
+        self._was_crowded = False
+
+    def add(self, request: AssignRequest, misreading: Misreading | None) -> asyncio.Future[Answer]:
+        batch = self._open
+        if misreading:
+            batch.misread[len(batch.requests)] = misreading
+        batch.requests.append(request)
+        batch.futures.append(future := self._loop.create_future())
+        if len(batch.requests) >= _FULL:
+            self._close()
+        elif len(batch.requests) == 1:
+            self._loop.call_soon(self._look, batch, 0 if self._was_crowded or self._running else 1)
+        return future
+
+    def _look(self, batch: _Batch, seen: int) -> None:
+        if batch is self._open and len(batch.requests) > seen:
+            self._loop.call_later(_LULL, self._look, batch, len(batch.requests))
+        elif batch is self._open:
+            self._close()
+
+    def _close(self) -> None:
+        batch, self._open = self._open, _Batch()
+        self._was_crowded = len(batch.requests) > 1
+        self._running.add(task := self._loop.create_task(self._answerer(batch.requests, batch.misread)))
+        task.add_done_callback(self._running.discard)
+        task.add_done_callback(batch.settle)

@@ -9,16 +9,14 @@ from functools import partial
 from grpc import StatusCode
 
 from policy_service.decisions.decider import Decider
-from policy_service.handlers.desk import Desk
-from policy_service.handlers.moves import judge_move
 from policy_service.handlers.planning import Stocktaking
-from policy_service.handlers.reports import report
-from policy_service.handlers.surveys import judge_survey
+from policy_service.handlers.reports import judge_move, judge_survey, report
+from policy_service.handlers.reviewing import AnswerReviewer
 from policy_service.handlers.tips import report_tip
 from policy_service.inventory.book import write_mark
 from policy_service.inventory.description import describe_inventory
-from policy_service.inventory.keeper import Keeper
-from policy_service.inventory.marks import MOVE, PLAN, SURVEY
+from policy_service.inventory.events import MOVE, PLAN, SURVEY
+from policy_service.inventory.stored import StoredInventory
 from policy_service.inventory.terms import sender
 from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.connection import FAULTS
@@ -29,7 +27,7 @@ from policy_service.limits import Allowance
 from policy_service.logs import log
 from policy_service.moments import Moment, stamp
 from policy_service.refusal import Refusal
-from policy_service.steering.pilot import DISK_HUNG, STEERING, Pilot
+from policy_service.steering.controller import DISK_HUNG, STEERING, Pilot
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.expressions.tree import fold_case
 
@@ -46,7 +44,7 @@ class Bookkeeping:
     def __init__(self, address: LedgerAddress, decider: Decider, retention_days: float, steers: bool) -> None:
         """It reads the inventory back. Raises InputError."""
         database = open_database(address)
-        self.keeper = Keeper(database, decider, retention_days)
+        self.keeper = StoredInventory(database, decider, retention_days)
         try:
             with database.turn():
                 self.keeper.tidy(at_once=True)
@@ -55,7 +53,7 @@ class Bookkeeping:
         except Exception:  # trucks must be answered, even with no inventory
             log.exception("The inventory cannot be worked out from the ledger.")
         self.pilot = Pilot(self.keeper) if steers else None
-        self.desk = Desk(self.keeper, self.pilot)
+        self.desk = AnswerReviewer(self.keeper, self.pilot)
         self.ledger = Ledger(database, self.desk)
         self._listings = Allowance(_MOST_LISTINGS, "pages of decisions being read")
         # Of their own, so that a ledger that hangs takes no thread from the dry runs or the reloading.

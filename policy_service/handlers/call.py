@@ -1,9 +1,22 @@
-"""What a port knows of a call, beside its request."""
+"""What belongs to a call beside its request: what the port knows of it, and its id.
 
+The ids rise, so they are appended to the ledger's index, where random ones would each dirty a page.
+"""
+
+import secrets
+import time
 from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import count
+from typing import NamedTuple, TypeVar
+
+from google.protobuf.message import Message
 
 from policy_service.refusal import Refusal
+
+Request = TypeVar("Request", bound=Message)
+
+_PREFIX = f"{int(time.time()):08x}-{secrets.token_hex(6)}-"
+_SERIALS = count(10**11)  # all then have twelve digits, and so rise as text too
 
 
 class Misreading(NamedTuple):
@@ -17,3 +30,16 @@ class Misreading(NamedTuple):
 class Call(NamedTuple):
     seconds: float | None = None  # left of the caller's deadline
     misread: Mapping[int, Misreading] = {}  # by the block's index
+
+
+def new_request_id() -> str:
+    return f"{_PREFIX}{next(_SERIALS)}"
+
+
+def without_id(request: Request) -> Request:
+    """A copy with only what was asked, so that a repeat equals the first."""
+    content = type(request)()
+    content.CopyFrom(request)
+    content.DiscardUnknownFields()
+    content.ClearField("request_id")
+    return content

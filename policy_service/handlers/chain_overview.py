@@ -14,25 +14,24 @@ from policy_service.v1 import policy_pb2 as pb
 from supply_chain.arrays import Floats
 from supply_chain.chain.constraints import (
     Limit,
+    capacities_of,
     counted_periods,
     properties_in_order,
     site_targets_of,
     targets_of,
-    walls_of,
 )
 from supply_chain.chain.tape import ALWAYS, ON_BLEND
 from supply_chain.expressions.over_block import formula
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import readings
-from supply_chain.model.location import Location
+from supply_chain.model.location import SITE, Location, Site
 from supply_chain.model.model import EMPTY_TONNES, Model
-from supply_chain.model.site import SITE, Site
 
 # Of all the plan's tonnes. A plan sends a trace down every route, whose grades would pass for a feed's.
 _TRACE = 1e-6
 
 
-class _Reading(NamedTuple):
+class _GaugeValue(NamedTuple):
     """The chain at one moment of the period. The inner names are folded."""
 
     measures: Mapping[str, Mapping[str, float]]  # by location, or SITE: all that a limit may be on
@@ -51,7 +50,7 @@ class _Reading(NamedTuple):
         return None if limit.kind != ALWAYS and is_empty else value
 
 
-_UNKNOWN = _Reading({}, {})
+_UNKNOWN = _GaugeValue({}, {})
 
 
 def describe_chain(
@@ -68,17 +67,21 @@ def describe_chain(
     if period is None:
         return overview
     so_far, ahead = (
-        _fill(overview, _Period(model, period, inventory), heading) if inventory else (_UNKNOWN, _UNKNOWN)
+        _fill(overview, _PeriodSoFar(model, period, inventory), heading)
+        if inventory
+        else (_UNKNOWN, _UNKNOWN)
     )
     for one in overview.locations:
         one.closed = not model.locations[one.name].open.flags(model.periods)[period - 1]
-        one.gauges.extend(_gauges(walls_of(model, one.name), pb.GAUGE_KIND_CAPACITY, period, so_far, ahead))
+        one.gauges.extend(
+            _gauges(capacities_of(model, one.name), pb.GAUGE_KIND_CAPACITY, period, so_far, ahead)
+        )
         one.gauges.extend(_gauges(targets_of(model, one.name), pb.GAUGE_KIND_TARGET, period, so_far, ahead))
     overview.site_gauges.extend(_gauges(site_targets_of(model), pb.GAUGE_KIND_TARGET, period, so_far, ahead))
     return overview
 
 
-class _Period:
+class _PeriodSoFar:
     """The inventory's period in the serving model's terms. Its arrays are [location, quantity]."""
 
     def __init__(self, model: Model, number: int, inventory: Inventory) -> None:
@@ -91,7 +94,7 @@ class _Period:
         self.sent = self._table(balance.sent)
         self.held = self._opening + self._table(balance.feeds(inventory.terms))  # before anything leaves
 
-    def reading(self, content: Floats, is_so_far: bool) -> _Reading:
+    def reading(self, content: Floats, is_so_far: bool) -> _GaugeValue:
         """What is yet to be sent or bought is not in a plan's heading, so only a reading so far has those."""
         model, received = self.model, content - self._opening
         measures, lives = {}, {}
@@ -110,7 +113,7 @@ class _Period:
         for key in map(fold_case, model.supplies if is_so_far else ()):
             at_site[f"{key}.tonnes"] = self.inventory.balance.bought.get(key, 0) / UNIT
         # A location may be named site, in a model that has no [site].
-        return _Reading({SITE: self._with_properties(model.site, at_site)} | measures, lives)
+        return _GaugeValue({SITE: self._with_properties(model.site, at_site)} | measures, lives)
 
     def _with_properties(self, account: Location | Site, own: dict[str, float]) -> dict[str, float]:
         known = self._known | own
@@ -126,8 +129,8 @@ class _Period:
 
 
 def _fill(
-    overview: pb.GetOverviewResponse, period: _Period, heading: Floats | None
-) -> tuple[_Reading, _Reading]:
+    overview: pb.GetOverviewResponse, period: _PeriodSoFar, heading: Floats | None
+) -> tuple[_GaugeValue, _GaugeValue]:
     """Give each location its figures. Returns the readings so far and at the period's end."""
     model, balance = period.model, period.inventory.balance
     later = [own for arrival, own in balance.incoming.items() if arrival > balance.period]
@@ -149,7 +152,11 @@ def _fill(
 
 
 def _gauges(
-    limits: Iterable[Limit], kind: "pb.GaugeKind.ValueType", period: int, so_far: _Reading, ahead: _Reading
+    limits: Iterable[Limit],
+    kind: "pb.GaugeKind.ValueType",
+    period: int,
+    so_far: _GaugeValue,
+    ahead: _GaugeValue,
 ) -> Iterator[pb.Gauge]:
     """A target's two sides share one."""
     gauges: dict[tuple[str, bool], pb.Gauge] = {}

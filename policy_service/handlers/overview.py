@@ -11,7 +11,7 @@ from policy_service.handlers.material_overview import describe_materials
 from policy_service.inventory.book import Inventory
 from policy_service.inventory.description import doubts
 from policy_service.refusal import Refusal
-from policy_service.steering.pilot import STEERING
+from policy_service.steering.controller import STEERING
 from policy_service.steering.replanning import LivePlan
 from policy_service.v1 import policy_pb2 as pb
 
@@ -110,6 +110,6 @@ def _completed(
         overview.warnings.extend(doubts(inventory))
     if plan:
         overview.replanned_at.FromNanoseconds(round(plan.made * 1e9))
-    overview.MergeFrom(describe_chain(model, period, inventory, plan.course.heading if plan else None))
+    overview.MergeFrom(describe_chain(model, period, inventory, plan.replan.heading if plan else None))
     overview.materials.extend(describe_materials(policy, period, plan, previous))
     return overview.SerializeToString()

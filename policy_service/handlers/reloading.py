@@ -3,16 +3,54 @@
 import asyncio
 import contextlib
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 from policy_service.decisions.decider import Decider
-from policy_service.handlers.block_files import BlockFiles, file_mark
+from policy_service.decisions.look_up import BlockIndex
 from policy_service.handlers.service import Service
-from policy_service.logs import event
+from policy_service.logs import log_event
+from supply_chain.blocks.reading import block_overrides
 from supply_chain.policy.file import load_policy
 from supply_chain.store.store import Store, StoreError
 
 POLL_SECONDS = 0.5  # a look at a file is cheap, and a rollback should take hold at once
+
+
+def file_mark(path: Path) -> object:
+    """What changes when a file is rewritten, replaced, removed or pointed elsewhere."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        return error.errno
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class BlockFiles:
+    def __init__(self, specs: Sequence[str]) -> None:
+        """Each is [MINE=]FILE."""
+        self._specs = list(specs)
+        self._read: object = None
+        self._last_look: object = None
+
+    def read(self, decider: Decider) -> dict[str, BlockIndex]:
+        """By mine. Raises InputError."""
+        self._read = self._mark(decider)
+        model = decider.policy.model
+        return {
+            mine: BlockIndex(decider.policy, mine, files)
+            for mine, files in block_overrides(model, self._specs).items()
+        }
+
+    def have_changed(self, decider: Decider) -> bool:
+        """Only once two looks agree, since half of a text file that is being copied in may well be readable."""
+        before, self._last_look = self._last_look, self._mark(decider)
+        return bool(self._specs) and before == self._last_look != self._read
+
+    def _mark(self, decider: Decider) -> object:
+        """A new model may read the same files otherwise."""
+        paths = [Path(one) for spec in self._specs for one in {spec, spec.partition("=")[2] or spec}]
+        return decider.policy.model.text, {path: file_mark(path) for path in paths}
 
 
 def current_file(source: Path) -> Path:
@@ -51,7 +89,7 @@ class Reloader:
             decider.blocks = await asyncio.to_thread(self._block_files.read, decider)
         except Exception as error:  # whatever is wrong with the new ones, the old ones still answer
             service.metrics.blocks_failing.set(1)
-            event(
+            log_event(
                 "blocks_refused",
                 f"The block files could not be read, and the old ones still serve: {error}",
                 logging.ERROR,
@@ -59,7 +97,7 @@ class Reloader:
         else:
             service.metrics.blocks_failing.set(0)
             count = sum(map(len, decider.blocks.values()))
-            event("blocks_reloaded", f"Reloaded: {count:,} blocks can be looked up.", blocks=count)
+            log_event("blocks_reloaded", f"Reloaded: {count:,} blocks can be looked up.", blocks=count)
 
     async def _reload(self, service: Service) -> None:
         metrics, serving = service.metrics, service.decider.policy.version
@@ -69,14 +107,14 @@ class Reloader:
             metrics.reload_failures.inc()
             metrics.reload_failing.set(1)
             message = f"Reload failed, and version {serving} still serves: {error}"
-            event("reload_failed", message, logging.ERROR, version=serving)
+            log_event("reload_failed", message, logging.ERROR, version=serving)
         else:
             decider.blocks = service.decider.blocks  # until they are read by the new model
             service.follow(decider)
             metrics.reloads.inc()
             metrics.reload_failing.set(0)
             version = decider.policy.version
-            event("reloaded", f"Reloaded: version {version} serves.", version=version, previous=serving)
+            log_event("reloaded", f"Reloaded: version {version} serves.", version=version, previous=serving)
 
     def _mark(self) -> object:
         try:

@@ -6,19 +6,35 @@ from typing import Any, NamedTuple, TypeVar
 
 from grpc import StatusCode
 
-from policy_service.handlers.request_ids import new_request_id, without_id
+from policy_service.decisions.decider import Decider
+from policy_service.decisions.holdings import holdings_of, survey_of
+from policy_service.decisions.inputs import check_weight
+from policy_service.decisions.slips import survey_warnings
+from policy_service.handlers.call import new_request_id, without_id
 from policy_service.inventory.book import Book, Inventory, write_mark
+from policy_service.inventory.content import UNIT, from_array, to_values, tonnes_of
+from policy_service.inventory.description import held
+from policy_service.inventory.events import SURVEY, Event
 from policy_service.inventory.gaps import Unrecorded
-from policy_service.inventory.keeper import Keeper
-from policy_service.inventory.marks import Mark
+from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.ledger import Ledger
 from policy_service.limits import check_text
 from policy_service.moments import Moment, happened_at, shown, stamp
-from policy_service.refusal import Refusal
+from policy_service.refusal import Refusal, invalid
 from policy_service.v1 import policy_pb2 as pb
+from policy_service.v1.policy_pb2 import (
+    ReportMoveRequest,
+    ReportMoveResponse,
+    ReportSurveyRequest,
+    ReportSurveyResponse,
+)
+from supply_chain.errors import listing
+from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Holding, used_names
 
 Request = pb.ReportMoveRequest | pb.ReportSurveyRequest
 Response = TypeVar("Response", pb.ReportMoveResponse, pb.ReportSurveyResponse)
+_FAR_OFF = 100  # times the book. A weightometer is off by some per cent, and kilograms by a thousand times
 
 
 class Standing(NamedTuple):
@@ -27,7 +43,7 @@ class Standing(NamedTuple):
     book: Book
     moment: Moment
     inventory: Inventory  # just before it, and without the report that it corrects
-    corrected: Mark | None
+    corrected: Event | None
 
 
 # It fills in the response, and gives the mark's effect. It may raise Refusal.
@@ -40,7 +56,7 @@ _UNRECORDED = (
 
 async def report(
     ledger: Ledger,
-    keeper: Keeper,
+    keeper: StoredInventory,
     kind: str,
     request: Request,
     response_type: type[Response],
@@ -60,7 +76,12 @@ async def report(
 
 
 def _record(
-    keeper: Keeper, kind: str, request: Request, response: Response, judge: Judge[Response], heard: int
+    keeper: StoredInventory,
+    kind: str,
+    request: Request,
+    response: Response,
+    judge: Judge[Response],
+    heard: int,
 ) -> Response:
     database, book = keeper.database, keeper.book()
     query = "SELECT kind, question, answer FROM marks WHERE request_id = ?"
@@ -100,7 +121,7 @@ def _record(
     return response
 
 
-def _in_force(keeper: Keeper, kind: str, request_id: str) -> Mark:
+def _in_force(keeper: StoredInventory, kind: str, request_id: str) -> Event:
     """The mark that stands for a report, after any corrections."""
     execute, found, query = (
         keeper.database.execute,
@@ -114,4 +135,138 @@ def _in_force(keeper: Keeper, kind: str, request_id: str) -> Mark:
     if found is None:
         message = f"supersedes names {request_id!r}, which is no {kind} in the ledger. Send that one first."
         raise Refusal(StatusCode.NOT_FOUND, message, "supersedes")
-    return Mark(found[0], Moment(found[1], found[2]), kind, json.loads(found[3]))
+    return Event(found[0], Moment(found[1], found[2]), kind, json.loads(found[3]))
+
+
+def judge_move(
+    decider: Decider, request: ReportMoveRequest, standing: Standing, response: ReportMoveResponse
+) -> dict[str, Any]:
+    for field in ("source", "destination"):
+        check_text(field, [getattr(request, field)])
+    source = decider.sources.find("source", request.source)
+    destination = decider.locations.find("destination", request.destination)
+    tonnes, model = round(check_weight("tonnes", request.tonnes) * UNIT), decider.policy.model
+    supply = model.supplies.get(source)
+    if destination not in (to := supply.to if supply else model.locations[source].destinations):
+        sends = f"sends only to {listing(to)}" if to else "sends nothing on"
+        raise invalid(
+            "destination", f"is {destination}, but {source} {sends}. If it went there, survey both."
+        )
+    effect = {"source": fold_case(source), "destination": fold_case(destination), "tonnes": tonnes}
+    balance, terms = standing.inventory
+    response.arrival_period = balance.period + (supply or model.locations[source]).lag
+    if supply and fold_case(source) not in terms.supplies:
+        raise invalid(
+            "time", f"is before a policy with the supply {source} served. Survey {destination} instead."
+        )
+    if not supply and fold_case(source) not in terms.stockpiles:
+        response.warnings.append(
+            f"{source} is no stockpile, so what it passes on follows the model and this report changes nothing. "
+            "Only reclaim and purchases need reporting."
+        )
+        return effect
+    if response.arrival_period > model.periods:
+        response.warnings.append(f"It arrives after the last period, {model.periods}, so no plan counts it.")
+    if not (request.tonnes or request.supersedes):
+        response.warnings.append(
+            "tonnes is 0, so nothing is moved. Give the tonnes, with supersedes to correct this."
+        )
+    if supply:
+        response.values.update(
+            to_values(model, balance.buy(terms, fold_case(source), fold_case(destination), tonnes))
+        )
+        bought, most = (
+            balance.bought[fold_case(source)] / UNIT,
+            model.on_offer(source)[min(balance.period, model.periods) - 1],
+        )
+        if bought >= most + 1:
+            response.warnings.append(
+                f"{bought:,.0f} t of {source} have been bought this period, where its max is {most:,.0f} t. They all "
+                "count. If the weight is wrong, correct it with supersedes."
+            )
+        return effect
+    held = tonnes_of(balance.holding(terms, fold_case(source)))
+    if tonnes - held >= UNIT:
+        response.warnings.append(
+            f"{request.tonnes:,.0f} t were moved from {source}, where the book held {max(held, 0) / UNIT:,.0f} t. Its "
+            "balance stops at 0. If the weight is wrong, correct it with supersedes; if the book is, survey the pile."
+        )
+    moved = balance.move(terms, fold_case(source), fold_case(destination), tonnes)
+    response.values.update(to_values(model, moved))
+    return effect
+
+
+def judge_survey(
+    decider: Decider, request: ReportSurveyRequest, standing: Standing, response: ReportSurveyResponse
+) -> dict[str, Any]:
+    if not (request.HasField("period") or request.stocks or request.arrivals or request.supersedes):
+        raise invalid("stocks", "is empty, and there is no period or arrival either. Give what was surveyed.")
+    book, moment, inventory, corrected = standing
+    turn = _period(decider, request, moment, inventory.balance.period, response)
+    # A correction of the stocks does not take the period back.
+    if corrected and not request.HasField("period"):
+        turn = corrected.effect["period"]
+    only_the_turn = Event(0, moment, SURVEY, _effect(decider, 1, []) | {"period": turn})
+    inventory, model = book.after(inventory, only_the_turn), decider.policy.model
+    response.period = inventory.balance.period
+    holdings = holdings_of(decider, request, response.period)
+    effect = _effect(decider, response.period, holdings)
+    response.warnings.extend(survey_warnings(decider.policy, holdings))
+    for name in model.locations:
+        if (content := effect["stocks"].get(fold_case(name))) is not None:
+            booked, found = to_values(model, held(inventory, fold_case(name))), to_values(model, content)
+            off = found["tonnes"] - booked["tonnes"]
+            response.differences.add(location=name, tonnes=off, book=booked, surveyed=found)
+            if found["tonnes"] > _FAR_OFF * booked["tonnes"] > _FAR_OFF:
+                response.warnings.append(
+                    f"{name} is surveyed at {found['tonnes']:,.0f} t, where the book held {booked['tonnes']:,.0f} t. "
+                    "If that is kilograms, send it again in tonnes, with supersedes."
+                )
+    return effect | {"period": turn}
+
+
+def _period(
+    decider: Decider,
+    request: ReportSurveyRequest,
+    moment: Moment,
+    booked: int,
+    response: ReportSurveyResponse,
+) -> int | None:
+    """The period that it moves the inventory to, if any."""
+    if not request.HasField("period"):
+        return None
+    period = decider.clock.period(request.period, moment.happened, [])
+    if by_calendar := decider.clock.at(moment.happened):
+        if period != by_calendar:
+            response.warnings.append(
+                f"period is {period}, but the calendar was in period {by_calendar} at this survey's time, and it "
+                "decides. Give the time at which it was measured, and leave period out."
+            )
+        return None
+    if not 0 <= period - booked <= 1:
+        response.warnings.append(
+            f"The inventory goes from period {booked} to {period}. If that is a slip, send the right period, with "
+            "this survey's request_id in supersedes."
+        )
+    return period
+
+
+def _effect(decider: Decider, period: int, holdings: list[Holding]) -> dict[str, Any]:
+    model, effect = decider.policy.model, {kind: dict[str, Any]() for kind in ("stocks", "arrivals", "used")}
+    there = survey_of(decider, period, [one for one in holdings if one.arrival is None])
+    coming = survey_of(decider, period, [one for one in holdings if one.arrival is not None])
+    for holding in holdings:
+        key, index = fold_case(holding.location), list(model.locations).index(holding.location)
+        capacities, given = used_names(model, holding.location), set(map(fold_case, holding.values))
+        used = from_array(model, there.used[index] + coming.used[index])
+        for quantity in (fold_case(model.quantities[capacities[name]]) for name in given & capacities.keys()):
+            effect["used"].setdefault(key, {})[quantity] = used[quantity]
+        if holding.arrival is not None:
+            lots = effect["arrivals"].setdefault(key, {})
+            if period <= holding.arrival <= model.periods:
+                lots[holding.arrival] = from_array(model, coming.incoming[index, :, holding.arrival - 1])
+        elif given - capacities.keys():
+            effect["stocks"][key] = from_array(
+                model, there.stock[index] + there.incoming[index, :, period - 1]
+            )
+    return effect

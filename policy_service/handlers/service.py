@@ -11,10 +11,9 @@ from grpc import StatusCode
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.description import describe
 from policy_service.decisions.wire import ASSIGNMENT, RESULTS, heading
-from policy_service.handlers.answering import Answer, Answering
+from policy_service.handlers.answering import Answer, Answering, Gathering
 from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.call import Call, Misreading
-from policy_service.handlers.gathering import Gathering
 from policy_service.handlers.overview import Overview
 from policy_service.handlers.planning import Planning
 from policy_service.limits import MAX_BATCHED_BLOCKS, MAX_TEXT, Allowance, Limits, check_count

@@ -8,9 +8,9 @@ from policy_service.decisions.decider import Decider
 from policy_service.decisions.inputs import check_weight
 from policy_service.decisions.slips import weight_warnings
 from policy_service.inventory.gaps import TIP, Unrecorded
-from policy_service.inventory.keeper import Keeper
+from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.connection import FAULTS, Tables
-from policy_service.ledger.history import History
+from policy_service.ledger.history import LedgerHistory
 from policy_service.ledger.ledger import Ledger
 from policy_service.limits import check_text
 from policy_service.moments import SECOND, Moment, happened_at, micros, stamp
@@ -21,7 +21,7 @@ _LAST_MOMENT = 250_000_000_000 * SECOND  # in the year 9892: an export can still
 
 
 async def report_tip(
-    ledger: Ledger, keeper: Keeper, decider: Decider, request: ReportTipRequest
+    ledger: Ledger, keeper: StoredInventory, decider: Decider, request: ReportTipRequest
 ) -> ReportTipResponse:
     check_text("request_id", [request.request_id])
     check_text("destination", [request.destination])
@@ -40,7 +40,9 @@ async def report_tip(
     return response
 
 
-def _record(keeper: Keeper, decider: Decider, request: ReportTipRequest, heard: int) -> ReportTipResponse:
+def _record(
+    keeper: StoredInventory, decider: Decider, request: ReportTipRequest, heard: int
+) -> ReportTipResponse:
     database, request_id = keeper.database, request.request_id
     kept = database.find([request_id]).get(request_id)
     if kept is None and database.failing:
@@ -78,7 +80,7 @@ def _unless_repeated(
         happened = min(micros(request.time), _LAST_MOMENT)
         at_that_time = database.execute(query, [request.request_id, happened]).fetchall()
         return None if (tipped, tonnes) in at_that_time else happened
-    history = History(database)
+    history = LedgerHistory(database)
     truck = history.trucks([request.request_id], history.ends()).get(request.request_id)
     if truck is None or truck.tip is None:
         return heard

@@ -13,11 +13,11 @@ import numpy as np
 
 from policy_service.inventory.balance import Balance
 from policy_service.inventory.content import UNIT
-from policy_service.inventory.marks import GAP, Mark, applied
+from policy_service.inventory.events import GAP, Event, applied
 from policy_service.inventory.terms import Terms
 from policy_service.inventory.timeline import Counted, Timeline
 from policy_service.ledger.connection import Tables, insert
-from policy_service.ledger.history import Ends, History, Lot
+from policy_service.ledger.history import LedgerHistory, LoadBatch, ReadCursor
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import Moment
 from supply_chain.expressions.tree import fold_case
@@ -28,12 +28,12 @@ _CACHED_NAMES = 1_024  # of locations, and of policies' quantities
 _folded = lru_cache(_CACHED_NAMES)(fold_case)
 
 
-class Change(NamedTuple):
+class LedgerChange(NamedTuple):
     """What some new rows did."""
 
     before: list[Truck]  # the trucks that they bear on
     after: list[Truck]  # as they now are, with the new ones but those in `lots`
-    lots: list[Lot]
+    lots: list[LoadBatch]
     has_marks: bool
     is_foreign: bool = False  # whether another replica wrote them
 
@@ -65,7 +65,7 @@ class Book:
     """
 
     def __init__(self, database: Tables) -> None:
-        self._database, self.history = database, History(database)
+        self._database, self.history = database, LedgerHistory(database)
         self._terms_in = lru_cache(_CACHED_TERMS)(self._read_terms)
         self._quantities = lru_cache(_CACHED_NAMES)(self._read_quantities)
         self._load()
@@ -75,7 +75,7 @@ class Book:
             self._saved = self._stored()
             self._timeline = Timeline(self._database, self._terms_in)
         state = json.loads(self._saved or "{}")
-        self.ends = Ends(*state.get("ends", ()))
+        self.ends = ReadCursor(*state.get("ends", ()))
         self.first_rows: dict[int, int] = dict(state.get("first_rows", ()))
         self.pruned_until: int = state.get("pruned_until", 0)
         # Counted, so that another process notices even a save that read no new row.
@@ -84,7 +84,7 @@ class Book:
     def now(self) -> Inventory:
         return self._with_terms(self._timeline.now())
 
-    def before(self, moment: Moment, without: Mark | None) -> Inventory:
+    def before(self, moment: Moment, without: Event | None) -> Inventory:
         self._timeline.cut(moment, self._loads_between)
         if without is None:
             return self._with_terms(self._timeline.before(moment))
@@ -94,17 +94,17 @@ class Book:
         finally:
             self._timeline.put(without.moment, without)
 
-    def after(self, inventory: Inventory, mark: Mark) -> Inventory:
+    def after(self, inventory: Inventory, mark: Event) -> Inventory:
         """What a mark would do."""
         return self._with_terms(applied(inventory.balance, mark, self._terms_in))
 
-    def catch_up(self, tell: Callable[[Change], None]) -> None:
+    def catch_up(self, tell: Callable[[LedgerChange], None]) -> None:
         """If it raises, the book is half changed: open another."""
         if self._stored() != self._saved:
             # Another process has saved. Its spans are cut elsewhere, so they cannot be mixed with those in memory.
             for read, ends in _steps(self.ends, self.history.ends()):
                 self.ends = ends
-                tell(Change(*self.history.changes(read, ends, 0), ends.marks > read.marks))
+                tell(LedgerChange(*self.history.changes(read, ends, 0), ends.marks > read.marks))
             told = self.ends
             self._load()
             if all(saved <= own for saved, own in zip(self.ends, told, strict=True)):
@@ -136,7 +136,7 @@ class Book:
         self._saved = self._state()
         self._timeline.saved()
 
-    def _read_to(self, goal: Ends, tell: Callable[[Change], None]) -> None:
+    def _read_to(self, goal: ReadCursor, tell: Callable[[LedgerChange], None]) -> None:
         for read, ends in _steps(self.ends, goal):
             if has_marks := ends.marks > read.marks:
                 self._read_marks(ends.marks)
@@ -148,9 +148,9 @@ class Book:
             for told, row in firsts:
                 self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
             self.ends = ends
-            tell(Change(before, after, lots, has_marks))
+            tell(LedgerChange(before, after, lots, has_marks))
 
-    def _summed(self, lot: Lot) -> Counted:
+    def _summed(self, lot: LoadBatch) -> Counted:
         """To the last digit what `counted` gives for its trucks one by one, since a tip takes one out that way."""
         tonnes, names = np.rint(lot.tonnes * UNIT), (*self._quantities(lot.told.policy_version), "tonnes")
         columns = [*np.rint(tonnes * lot.loads[:, 3 : 2 + len(names)].T).tolist(), tonnes.tolist()]
@@ -182,7 +182,7 @@ class Book:
             if voided[0] is not None:
                 self._timeline.put(Moment(*voided), None)
             self._timeline.cut(moment := Moment(happened, heard), self._loads_between)
-            self._timeline.put(moment, Mark(row, moment, kind, json.loads(effect)))
+            self._timeline.put(moment, Event(row, moment, kind, json.loads(effect)))
 
     def _loads_between(self, first: Moment, last: Moment) -> list[Counted]:
         return list(map(self.counted, self.history.trucks_between(first, last, self.ends)))
@@ -201,9 +201,9 @@ class Book:
         ]
 
 
-def _steps(read: Ends, goal: Ends) -> Iterator[tuple[Ends, Ends]]:
+def _steps(read: ReadCursor, goal: ReadCursor) -> Iterator[tuple[ReadCursor, ReadCursor]]:
     """From and to which rows, a bounded number at a time."""
     while read != goal:
-        ends = Ends(*(min(last, own + ROWS_AT_A_TIME) for own, last in zip(read, goal, strict=True)))
+        ends = ReadCursor(*(min(last, own + ROWS_AT_A_TIME) for own, last in zip(read, goal, strict=True)))
         yield read, ends
         read = ends

@@ -10,9 +10,9 @@ from collections import deque
 from typing import Any, NamedTuple
 
 from policy_service.inventory.book import Book, write_mark
-from policy_service.inventory.marks import GAP, MOVE, SURVEY
+from policy_service.inventory.events import GAP, MOVE, SURVEY
 from policy_service.ledger.database import Database
-from policy_service.logs import event
+from policy_service.logs import log_event
 from policy_service.moments import Moment, stamp
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
@@ -80,7 +80,7 @@ class Gaps:
             if new != Missed():
                 latest = max([one.heard for one in new.reports] + [database.lost_at if new.loads else 0])
                 write_mark(database, Moment(latest, stamp()), GAP, new._asdict())
-                event("inventory_missed", " ".join(new.warnings()), logging.WARNING, **new.counts())
+                log_event("inventory_missed", " ".join(new.warnings()), logging.WARNING, **new.counts())
             self.missed, self._lost = self.missed._replace(loads=self.missed.loads + new.loads), lost
             for _ in reports:
                 self._unwritten.popleft()

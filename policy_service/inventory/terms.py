@@ -18,7 +18,7 @@ from supply_chain.inventory.survey import LARGEST, Survey
 from supply_chain.model.loading import parse_model
 from supply_chain.model.model import EMPTY_TONNES
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.usual import usual_by_location
+from supply_chain.policy.worth import usual_by_location
 
 Shares = Mapping[str, Mapping[str, float]]  # by `sender`, and then by folded destination
 # Given a location and a period: what is taken of its capacity then, and of its life capacity.
@@ -104,8 +104,8 @@ class Terms:
     def _fitting(self, location: str, period: int, content: Content, taken: Taken) -> int:
         """The part of it, in UNITs, for which there is room."""
         own, part = self.locations[location], UNIT
-        for walls, used in zip((own.capacity, own.life_capacity), taken(location, period), strict=True):
-            for name, size in walls.items():
+        for capacities, used in zip((own.capacity, own.life_capacity), taken(location, period), strict=True):
+            for name, size in capacities.items():
                 if (amount := content.get(fold_case(name), 0)) > 0:
                     most = round(float(self.model.series(size)[period - 1]) * UNIT)
                     part = min(part, max(most - used.get(fold_case(name), 0), 0) * UNIT // amount)

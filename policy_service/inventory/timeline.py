@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from policy_service.inventory.balance import Balance
 from policy_service.inventory.content import NOTHING, Content, plus
-from policy_service.inventory.marks import BEGINNING, MOVE, Mark, applied
+from policy_service.inventory.events import BEGINNING, MOVE, Event, applied
 from policy_service.inventory.terms import Terms
 from policy_service.ledger.connection import Tables, insert
 from policy_service.moments import END_OF_TIME, Moment
@@ -38,7 +38,7 @@ class Counted(NamedTuple):
 @dataclass
 class _Span:
     start: Moment
-    mark: Mark | None = None
+    mark: Event | None = None
     loads: dict[tuple[int, str], Content] = field(default_factory=dict)  # by period and location
     count: int = 0
     latest: Moment = BEGINNING  # no load of it is later
@@ -82,7 +82,7 @@ class Timeline:
             self._begin_span(index, moment)
             self.count(later, 1)
 
-    def put(self, moment: Moment, mark: Mark | None) -> None:
+    def put(self, moment: Moment, mark: Event | None) -> None:
         """Where it has been cut."""
         self._reach_back(moment)
         self._spans[index := self._index(moment)].mark = mark
@@ -179,7 +179,7 @@ def _span_of(row: Sequence[Any]) -> _Span:
     start, (count, latest, loads) = Moment(happened, heard), json.loads(sums)
     return _Span(
         start,
-        Mark(mark, start, kind, json.loads(effect)) if mark else None,
+        Event(mark, start, kind, json.loads(effect)) if mark else None,
         {(period, location): content for period, location, content in loads},
         count,
         Moment(*latest),

@@ -4,7 +4,7 @@ from contextlib import closing
 
 from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.connection import Connection, DatabaseFault, insert
-from policy_service.ledger.history import Ends, History
+from policy_service.ledger.history import LedgerHistory, ReadCursor
 from policy_service.ledger.opening import reading
 from policy_service.ledger.postgres import SERVING, open_for_writing, refusal
 from supply_chain.errors import InputError
@@ -23,9 +23,9 @@ def copy_ledger(source: LedgerAddress, target: LedgerAddress) -> dict[str, int]:
             with closing(open_for_writing(target)) as database, database.transaction():
                 _clear(database, target)
                 counts = {table: _copy(file, database, table) for table in TABLES}
-                _count_on(database, ends := History(file).ends())
+                _count_on(database, ends := LedgerHistory(file).ends())
                 with reading(source) as again:
-                    if History(again).ends() != ends:
+                    if LedgerHistory(again).ends() != ends:
                         raise InputError(
                             f"{source} was written during the copy, so nothing was copied. Stop its service first."
                         )
@@ -52,7 +52,7 @@ def _copy(file: Connection, database: Connection, table: str) -> int:
     return count
 
 
-def _count_on(database: Connection, ends: Ends) -> None:
+def _count_on(database: Connection, ends: ReadCursor) -> None:
     """New rows must come after all that the inventory has read, even where retention has dropped those."""
     ((exchanges,),) = database.rows("coalesce(max(id), 0)", "exchanges")
     for table, last in (ends._asdict() | {"exchanges": exchanges}).items():

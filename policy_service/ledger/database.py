@@ -18,7 +18,7 @@ from policy_service.ledger.connection import (
     marks_for,
     portions,
 )
-from policy_service.logs import event
+from policy_service.logs import log_event
 from policy_service.moments import SECOND, Moment, stamp
 
 Entry = tuple[Any, ...]  # the stored fields of a Decision, which begin: request_id, at, question, answer
@@ -150,7 +150,7 @@ class Database(ABC):
                 self._write_late(part)
             # Only now: on a nearly full disk small writes pass while large ones fail, and the log would flap.
             if self.failing:
-                event("ledger_recovered", self._recovery())
+                log_event("ledger_recovered", self._recovery())
                 self._put_off_count, self._overruled, self._lost_before = 0, 0, self.lost
             self.failing = False
         except FAULTS as error:
@@ -160,7 +160,7 @@ class Database(ABC):
         self.failures += 1
         if not self.failing:
             message = f"Cannot write the ledger {self.address}: {error}. Answers go on, with recorded false."
-            event("ledger_failed", message, logging.ERROR)
+            log_event("ledger_failed", message, logging.ERROR)
         self.failing = True
 
     def lose(self, decisions: int) -> None:

@@ -10,7 +10,7 @@ import polars as pl
 
 from policy_service.decisions.inputs import numbers_of
 from policy_service.ledger.address import LedgerAddress
-from policy_service.ledger.history import History
+from policy_service.ledger.history import LedgerHistory
 from policy_service.ledger.opening import reading
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import END_OF_TIME, SECOND
@@ -56,7 +56,7 @@ _FETCHED_ROWS = 20_000  # at one go, which bounds the Python objects alive at on
 
 
 @dataclass(frozen=True)
-class Export:
+class LedgerExport:
     decisions: pl.DataFrame  # one row each, in the order of answering
     grades: dict[str, str]  # each grade's column, by its name
 
@@ -82,21 +82,23 @@ class Export:
         )
 
 
-def export_ledger(ledger: LedgerAddress | Path | str, since: float = 0.0, until: float = math.inf) -> Export:
+def export_ledger(
+    ledger: LedgerAddress | Path | str, since: float = 0.0, until: float = math.inf
+) -> LedgerExport:
     """The decisions that happened from `since` to before `until`, in Unix time. Raises InputError.
 
     What became of each truck is judged from the whole ledger, so a truck is in one window only.
     """
     window = [math.ceil(min(one * SECOND, END_OF_TIME)) for one in (since, until)]
     with reading(ledger) as connection:
-        history = History(connection)
+        history = LedgerHistory(connection)
         ends, policies = history.ends(), connection.rows("version, names", "policies")
         rows = _Rows({version: json.loads(names) for version, names in policies})
         parts = [rows.frame([], {})]
         for page in connection.pages(_QUERY, window, _FETCHED_ROWS):
             parts.append(rows.frame(page, history.trucks((one[0] for one in page), ends)))
     moments = pl.col("time", "tipped_time").cast(pl.Datetime("us", "UTC"))
-    return Export(pl.concat(parts).with_columns(moments), rows.grades)
+    return LedgerExport(pl.concat(parts).with_columns(moments), rows.grades)
 
 
 class _Rows:

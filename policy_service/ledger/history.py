@@ -25,7 +25,7 @@ _IS_TIED = "supersedes IS NOT NULL" + "".join(
 )
 
 
-class Ends(NamedTuple):
+class ReadCursor(NamedTuple):
     """The last row of each table that counts."""
 
     decisions: int = 0
@@ -34,7 +34,7 @@ class Ends(NamedTuple):
     marks: int = 0
 
 
-class Lot(NamedTuple):
+class LoadBatch(NamedTuple):
     """Trucks that were told the same, and are each one answer and no more. They are added up together, for speed."""
 
     told: Told
@@ -51,24 +51,24 @@ class Lot(NamedTuple):
 class Changes(NamedTuple):
     before: list[Truck]  # the trucks that some rows bear on, as they were
     after: list[Truck]  # and as they now are, with the new ones but those in `lots`
-    lots: list[Lot]
+    lots: list[LoadBatch]
 
 
-class History:
+class LedgerHistory:
     def __init__(self, tables: Tables) -> None:
         self.rows, self._dialect = tables.rows, tables.dialect
         load = self._dialect.hex.format("load")
         self._answer = f"happened, {_HEARD}, id, request_id, supersedes, block_id, told, {load}"
         self._tip = f"happened, id, request_id, destination, {self._dialect.exact.format('load_tonnes')}"
 
-    def ends(self) -> Ends:
-        return Ends(**{row[0]: row[1] for row in self.rows("name, seq", self._dialect.ends)})
+    def ends(self) -> ReadCursor:
+        return ReadCursor(**{row[0]: row[1] for row in self.rows("name, seq", self._dialect.ends)})
 
-    def changes(self, before: Ends, after: Ends, since: int) -> Changes:
+    def changes(self, before: ReadCursor, after: ReadCursor, since: int) -> Changes:
         """What the rows between did. Only trucks that happened after `since` are put in lots."""
         rows, lots, alone, tied = (
             [before.decisions, after.decisions, since],
-            list[Lot](),
+            list[LoadBatch](),
             list[Truck](),
             list[str](),
         )
@@ -85,7 +85,7 @@ class History:
         parts = self._parts(tied)
         return Changes(_trucks(parts, before), alone + _trucks(parts, after), lots)
 
-    def trucks(self, request_ids: Iterable[str], ends: Ends) -> dict[str, Truck]:
+    def trucks(self, request_ids: Iterable[str], ends: ReadCursor) -> dict[str, Truck]:
         """By each id that is theirs: of an answer, or one that their answers supersede."""
         found = _trucks(parts := self._parts(request_ids), ends)
         trucks = {one.supersedes: truck for truck in found for one in truck.answers if one.supersedes}
@@ -95,12 +95,12 @@ class History:
                 trucks.setdefault(refused, trucks[earlier])
         return trucks
 
-    def trucks_in_rows(self, after: int, last: int, ends: Ends) -> list[Truck]:
+    def trucks_in_rows(self, after: int, last: int, ends: ReadCursor) -> list[Truck]:
         """Those whose standing answer is among these rows of the decisions."""
         alone, tied = self._answers("id > ? AND id <= ?", [after, last])
         return alone + [one for one in _trucks(self._parts(tied), ends) if after < one.answer.row <= last]
 
-    def trucks_between(self, first: Moment, last: Moment, ends: Ends) -> list[Truck]:
+    def trucks_between(self, first: Moment, last: Moment, ends: ReadCursor) -> list[Truck]:
         where = "happened BETWEEN ? AND ? AND +id <= ?"
         alone, tied = self._answers(where, [first.happened, last.happened, ends.decisions])
         return [one for one in alone + _trucks(self._parts(tied), ends) if first <= one.answer.moment <= last]
@@ -111,7 +111,7 @@ class History:
         rows = self.among(f"request_id, {both}", "decisions", "request_id", request_ids)
         return {name: AssignRequest.FromString(bytes.fromhex(question)) for name, question in rows}
 
-    def _lots(self, rows: Sequence[int]) -> list[Lot]:
+    def _lots(self, rows: Sequence[int]) -> list[LoadBatch]:
         dialect = self._dialect
         grouped = f"""(
             SELECT told, min(id) AS first_row, max(happened) AS happened, max(at) AS at,
@@ -121,7 +121,7 @@ class History:
         blocks = dialect.as_list.format("blocks")
         found = self.rows(f"told, first_row, happened, {_HEARD}, {blocks}, loads", grouped, rows)
         return [
-            Lot(
+            LoadBatch(
                 told_in(told),
                 first,
                 Moment(*latest),
@@ -172,7 +172,7 @@ class _Parts(NamedTuple):
     tips: list[Tip]
 
 
-def _trucks(parts: _Parts, ends: Ends) -> list[Truck]:
+def _trucks(parts: _Parts, ends: ReadCursor) -> list[Truck]:
     return trucks_of(
         (one for one in parts.answers if one.row <= ends.decisions),
         {

@@ -14,7 +14,7 @@ from typing import Any, Protocol, TypeVar
 from policy_service.decisions.decision import STORED, Decision
 from policy_service.ledger.connection import FAULTS, TurnLost
 from policy_service.ledger.database import Database, Exchange, Kept
-from policy_service.logs import event, log
+from policy_service.logs import log, log_event
 from policy_service.refusal import Refusal
 
 MAX_WAITING = 100_000  # rows behind a disk that neither writes nor fails
@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 _LOOK_SECONDS = 0.5  # so that a hung disk, and other replicas' loads, are soon noticed
 
 
-class Desk(Protocol):
+class Reviewer(Protocol):
     """The work that is done on the ledger's thread, beside the writing."""
 
     def hear_others(self) -> None:
@@ -42,7 +42,7 @@ class Desk(Protocol):
 
 
 @dataclass
-class _Group:
+class _CommitGroup:
     decisions: list[Decision] = field(default_factory=list)
     # Who waits for how many of the decisions, and what to make of their outcomes.
     callers: list[tuple[asyncio.Future[Any], int, Settle]] = field(default_factory=list)
@@ -68,16 +68,16 @@ class _Group:
 
 
 class Ledger:
-    def __init__(self, database: Database, desk: Desk) -> None:
+    def __init__(self, database: Database, desk: Reviewer) -> None:
         self.database, self._desk = database, desk
         self.stalled = False
         self._loop = asyncio.get_running_loop()
-        self._gathering = _Group()
-        self._writing: _Group | None = None
+        self._gathering = _CommitGroup()
+        self._writing: _CommitGroup | None = None
         self._looks = 0  # since that group was handed over
         self._due = False
         self._telling = threading.Lock()  # so that what is written is what was told, even if the disk hangs
-        self._groups: SimpleQueue[_Group] = SimpleQueue()
+        self._groups: SimpleQueue[_CommitGroup] = SimpleQueue()
         threading.Thread(target=self._commit_groups, name="ledger", daemon=True).start()
 
     def record(
@@ -147,12 +147,14 @@ class Ledger:
             timeout=self.database.patience,
         )
         if left := len(self.database.backlog) + len(self._gathering.decisions):
-            event("ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR)
+            log_event(
+                "ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR
+            )
 
-    def _stall(self, writing: _Group) -> None:
+    def _stall(self, writing: _CommitGroup) -> None:
         self.stalled = True
         message = f"The ledger has not answered for {self.database.patience:g} s. Answers go on, with recorded false."
-        event("ledger_failed", message, logging.ERROR)
+        log_event("ledger_failed", message, logging.ERROR)
         for group in (writing, self._gathering):
             with self._telling:
                 group.is_told = True
@@ -165,7 +167,7 @@ class Ledger:
             self._loop.call_soon(self._hand_over)
 
     def _hand_over(self) -> None:
-        self._writing, self._gathering = self._gathering, _Group()
+        self._writing, self._gathering = self._gathering, _CommitGroup()
         self._looks, self._due = 0, False
         self._groups.put(self._writing)
 
@@ -173,7 +175,7 @@ class Ledger:
         while not self.database.is_closed:
             self._commit(self._groups.get())
 
-    def _commit(self, group: _Group) -> None:
+    def _commit(self, group: _CommitGroup) -> None:
         """A turn that is lost is taken once more. Whatever it had written is then found, as for any repeat."""
         asked, outcomes, results = group.decisions, None, list[Any]()
         is_answered, has_more = False, False
@@ -198,7 +200,7 @@ class Ledger:
         if has_news:
             self._tried(self._desk.hear_others, None)
 
-    def _write(self, group: _Group, asked: list[Decision]) -> Outcomes:
+    def _write(self, group: _CommitGroup, asked: list[Decision]) -> Outcomes:
         self.database.add_exchanges(group.refusals)
         self.database.add_refused_links(group.links)
         if group.decisions and not group.is_told:
@@ -223,7 +225,7 @@ class Ledger:
 
     def _finish(self, answer: Callable[..., None], *arguments: Any) -> None:
         if self.stalled and not self.database.failing:
-            event("ledger_recovered", "The ledger answers again.")
+            log_event("ledger_recovered", "The ledger answers again.")
         self._writing, self.stalled = None, False
         if self._gathering:
             self._wake()

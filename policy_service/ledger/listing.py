@@ -6,7 +6,7 @@ from typing import Any
 from grpc import StatusCode
 
 from policy_service.ledger.address import LedgerAddress
-from policy_service.ledger.history import History
+from policy_service.ledger.history import LedgerHistory
 from policy_service.ledger.opening import reading
 from policy_service.ledger.trucks import Truck
 from policy_service.limits import check_text
@@ -33,7 +33,7 @@ def list_decisions(address: LedgerAddress, request: pb.ListDecisionsRequest) -> 
     )
     try:
         with reading(address) as connection:
-            rows, history = connection.execute(query, parameters).fetchall(), History(connection)
+            rows, history = connection.execute(query, parameters).fetchall(), LedgerHistory(connection)
             trucks = history.trucks((row[2] for row in rows), history.ends())
     except InputError as error:
         raise Refusal(StatusCode.UNAVAILABLE, f"{error} Ask again later.") from None

@@ -9,7 +9,7 @@ from typing import Any
 
 from policy_service.decisions.decision import UNKNOWN_CLUSTER, Load, Told
 from policy_service.decisions.inputs import numbers_of
-from policy_service.logs import event
+from policy_service.logs import log_event
 from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse, Error
 from supply_chain.expressions.tree import fold_case
@@ -17,7 +17,7 @@ from supply_chain.model.model import EMPTY_TONNES
 
 
 def set_schema_1_aside(connection: sqlite3.Connection) -> None:
-    event(
+    log_event(
         "ledger_migrating",
         "The ledger is of schema 1, and is being migrated. A large one takes some minutes.",
     )

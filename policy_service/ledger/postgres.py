@@ -24,7 +24,7 @@ from policy_service.ledger.postgres_connection import (
     is_up,
 )
 from policy_service.ledger.postgres_schema import create_ledger, has_ledger
-from policy_service.logs import event
+from policy_service.logs import log_event
 from supply_chain.errors import InputError
 
 _APPLICATION = 0x4F524554  # "ORET", the first key of each lock
@@ -209,4 +209,4 @@ def _compare_clocks(connection: PostgresConnection) -> None:
             f"This machine's clock is {skew:,.0f} s from the database's. Replicas whose clocks differ may put a load "
             "on the wrong side of a survey. Keep them all on NTP."
         )
-        event("clock_skew", message, logging.WARNING)
+        log_event("clock_skew", message, logging.WARNING)

@@ -4,7 +4,7 @@ import math
 import time
 
 from policy_service.ledger.connection import Tables, marks_for, portions
-from policy_service.ledger.history import Ends, History
+from policy_service.ledger.history import LedgerHistory, ReadCursor
 from policy_service.moments import SECOND
 
 _LOOK_SECONDS = 60  # between looks for old rows, once none is left
@@ -15,7 +15,7 @@ _UNUSED = """NOT EXISTS (SELECT 1 FROM decisions WHERE request_id = refused_link
 
 class Pruning:
     def __init__(self, database: Tables, retention_days: float) -> None:
-        self._database, self._history = database, History(database)
+        self._database, self._history = database, LedgerHistory(database)
         self._retention = retention_days * 86_400 or math.inf
         self._next_look = 0.0 if retention_days else math.inf
 
@@ -23,7 +23,7 @@ class Pruning:
     def is_due(self) -> bool:
         return time.monotonic() >= self._next_look
 
-    def prune(self, ends: Ends) -> int:
+    def prune(self, ends: ReadCursor) -> int:
         """The inventory must have saved all up to `ends`. Gives when the latest load dropped happened, or 0."""
         cutoff, execute = time.time() - self._retention, self._database.execute
         oldest = f"(SELECT * FROM decisions WHERE id <= ? ORDER BY id LIMIT {_PRUNED}) AS oldest WHERE at < ?"

@@ -8,9 +8,9 @@ from prometheus_client.registry import Collector
 from policy_service.inventory.book import Inventory
 from policy_service.inventory.content import NOTHING, UNIT, plus, to_values, tonnes_of
 from policy_service.inventory.description import held, overdrawn
-from policy_service.inventory.keeper import Keeper
+from policy_service.inventory.stored import StoredInventory
 from policy_service.moments import SECOND
-from policy_service.steering.pilot import STEERING, Pilot
+from policy_service.steering.controller import STEERING, Pilot
 from supply_chain.expressions.tree import fold_case
 
 _GAUGES = {
@@ -31,7 +31,7 @@ _GAUGES = {
 
 
 class InventoryMetrics(Collector):
-    def __init__(self, keeper: Keeper) -> None:
+    def __init__(self, keeper: StoredInventory) -> None:
         self._keeper = keeper
 
     def collect(self) -> Iterator[Metric]:
@@ -64,7 +64,7 @@ def _samples(inventory: Inventory) -> Iterator[tuple[str, list[str], float]]:
         if key in balance.surveyed:
             yield "survey_timestamp_seconds", [name], balance.surveyed[key][0] / SECOND
             yield "survey_difference_tonnes", [name], balance.surveyed[key][1] / UNIT
-        # What a stockpile keeps is known only as the period closes, so that wall has no sample.
+        # What a stockpile keeps is known only as the period closes, so that capacity has no sample.
         in_period = {**plus(balance.opening.get(key, NOTHING), fed), "received": tonnes_of(fed)}
         in_period["sent"] = tonnes_of(balance.sent.get(key, NOTHING))
         for kind, taken in (

@@ -10,10 +10,11 @@ from prometheus_client.registry import Collector
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.decision import MEASURES, Measures
 from policy_service.metrics.calls import cumulative
-from policy_service.metrics.drift import Drift
-from supply_chain.arrays import Floats
+from supply_chain.arrays import Floats, Ints
 from supply_chain.model.fields import unit_range
 
+WINDOW = 2_000  # decisions
+FEWEST = 100  # decisions: with fewer, chance alone looks like drift
 DISTANCES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 5.0)  # buckets, on the clusters' scales
 _MOST_NOTES = 2_048  # decisions gathered before they are counted together, which is cheaper than singly
 
@@ -29,6 +30,32 @@ _BY_GRADE = {
     "graded_tonnes": "Tonnes that came with this grade.",
     "negative_grade_tonnes": "Grade times tonnes below zero, to subtract. A counter may not fall.",
 }
+
+
+class Drift:
+    def __init__(self, blocks: Floats) -> None:
+        """`blocks` is the training's [cluster, period]."""
+        self._blocks = blocks
+        self._recent: Ints = np.zeros((0, 2), np.int64)  # [decision]: its cluster and period
+
+    def add(self, decisions: Ints) -> None:
+        self._recent = np.concatenate([self._recent, decisions])[-WINDOW:]
+
+    def measure(self) -> float:
+        """The total variation distance, less what chance alone would give so few decisions: 0 to 1.
+
+        A share p seen over n draws is off by sqrt(2 p (1 - p) / (pi n)) on average.
+        """
+        count, overall = len(self._recent), self._blocks.sum(axis=1, keepdims=True)
+        if count < FEWEST or not overall.any():
+            return 0.0
+        clusters, periods = self._recent.T
+        asked, times = np.unique(periods - 1, return_counts=True)
+        mix = np.where(self._blocks[:, asked].any(axis=0), self._blocks[:, asked], overall)
+        expected = (mix / mix.sum(axis=0) * times).sum(axis=1) / count
+        seen = np.bincount(clusters, minlength=len(expected)) / count
+        chance = np.sqrt(2 * np.abs(expected * (1 - expected)) / (np.pi * count)).sum()
+        return max(float(np.abs(seen - expected).sum() - chance) / 2, 0.0)
 
 
 class MineMetrics(Collector):

@@ -8,7 +8,7 @@ from typing import get_args
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from supply_chain.store.history import Change
+from supply_chain.store.history import VersionChange
 from supply_chain.store.runs import Ending, Run, runs_of
 from supply_chain.store.store import Store, StoreError
 
@@ -21,7 +21,9 @@ class RetrainingMetrics(Collector):
     def __init__(self, store: Store) -> None:
         self._store = store
         self._runs = self._read()
-        self._counted: tuple[list[Run], Change] | None = None  # the latest of each, when `_kept` was counted
+        self._counted: tuple[list[Run], VersionChange] | None = (
+            None  # the latest of each, when `_kept` was counted
+        )
         self._kept = 0
         self._count_kept()
 

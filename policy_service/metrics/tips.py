@@ -3,7 +3,7 @@
 from prometheus_client import CollectorRegistry, Counter
 
 from policy_service.decisions.decider import Decider
-from policy_service.inventory.book import Change
+from policy_service.inventory.book import LedgerChange
 from policy_service.ledger.trucks import Truck
 
 # The pairs whose series start at zero. They grow with the square, and a scrape holds up the answers.
@@ -43,7 +43,7 @@ class TipMetrics:
                 self._mistips.labels(told, tipped)
                 self._retracted.labels(told, tipped)
 
-    def note(self, change: Change) -> None:
+    def note(self, change: LedgerChange) -> None:
         """On the ledger's thread."""
         earlier = {answer.row: one for one in change.before if one.tip for answer in one.answers}
         for truck in (one for one in change.after if one.tip):

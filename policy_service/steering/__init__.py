@@ -1,1 +1,1 @@
-"""`serve --steer`: re-plan from the inventory beside the requests, and keep each answer within the walls."""
+"""`serve --steer`: re-plan from the inventory beside the requests, and keep each answer within the capacities."""

@@ -1,4 +1,4 @@
-"""The room behind the walls, for one load after another."""
+"""The room behind the capacities, for one load after another."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _FIRST = np.zeros(1, int)
 class Gate:
     """Made anew whenever the inventory changes by more than the loads admitted here. Contents are [quantity].
 
-    Only the walls that are further down the chain than where a load is tipped need a kernel.
+    Only the capacities that are further down the chain than where a load is tipped need a kernel.
     """
 
     def __init__(self, program: Program, survey: Survey) -> None:
@@ -32,7 +32,7 @@ class Gate:
             self._room.admit(np.zeros((1, 1), int), _FIRST, nothing[None])
 
     def take(self, location: str, content: Sequence[float]) -> bool:
-        """Admit it, if it fits. A location that the model lacks has no wall."""
+        """Admit it, if it fits. A location that the model lacks has no capacity."""
         if (index := self._indices.get(location)) is None:
             return True
         for at, room in self._free[index].items():

@@ -9,11 +9,11 @@ import numpy as np
 
 from policy_service.decisions.decision import Choice, Routing
 from policy_service.decisions.table import prices_in
-from policy_service.logs import event
+from policy_service.logs import log_event
 from policy_service.steering.tally import Dug
 from supply_chain.arrays import Floats
 from supply_chain.inventory.survey import Survey
-from supply_chain.planning.steering import Course, Steering
+from supply_chain.planning.steering import Replan, Steering
 from supply_chain.policy.policy import Policy
 
 # After a failure: soon enough to resume by itself, and slow enough to leave the answers a core.
@@ -26,7 +26,7 @@ _CACHED_ROUTINGS = 8_192  # for one re-plan: bounded, since callers choose what 
 class LivePlan:
     policy: Policy
     period: int
-    course: Course
+    replan: Replan
     made: float = field(default_factory=time.time)  # in Unix seconds
     _routings: dict[tuple[Choice, tuple[str, ...]], Routing] = field(default_factory=dict)
     _prices: dict[float, dict[str, Floats]] = field(default_factory=dict)  # by material
@@ -35,17 +35,17 @@ class LivePlan:
     def ranked(self, cluster: int) -> list[str]:
         if cluster not in self._ranked:
             names = list(self.policy.model.locations)
-            self._ranked[cluster] = [names[at] for at in self.course.ranking[cluster].tolist() if at >= 0]
+            self._ranked[cluster] = [names[at] for at in self.replan.ranking[cluster].tolist() if at >= 0]
         return self._ranked[cluster]
 
     def routing(self, choice: Choice, full: tuple[str, ...]) -> Routing:
         if (found := self._routings.get((choice, full))) is None:
             if (prices := self._prices.get(index := choice.figures[0])) is None:
-                today = self.course.prices[..., None]
+                today = self.replan.prices[..., None]
                 prices = self._prices[index] = prices_in(
                     self.policy.model, choice.material, today, self.period
                 )
-            found = Routing.of(choice, self.ranked(choice.cluster), prices, full, self.course)
+            found = Routing.of(choice, self.ranked(choice.cluster), prices, full, self.replan)
             if len(self._routings) < _CACHED_ROUTINGS:
                 self._routings[choice, full] = found
         return found
@@ -93,18 +93,20 @@ class Replanning:
             if self._steering is None or self._steering[0] is not policy:
                 self._steering = policy, Steering(policy)
             steering = self._steering[1]
-            course = steering.replan(survey, dug.tell(steering.undug(survey.period)))
-            if (np.isfinite(course.worth).sum(axis=1) != (course.ranking >= 0).sum(axis=1)).any():
+            replan = steering.replan(survey, dug.tell(steering.undug(survey.period)))
+            if (np.isfinite(replan.worth).sum(axis=1) != (replan.ranking >= 0).sum(axis=1)).any():
                 raise ArithmeticError("a worth is not finite, so a stock or a grade is far too large")
         except Exception as error:  # whatever it is, the table still answers
             if not self.failure:
-                event("replan_failed", f"A re-plan failed, so the table answers: {error!r}", logging.ERROR)
+                log_event(
+                    "replan_failed", f"A re-plan failed, so the table answers: {error!r}", logging.ERROR
+                )
             self.plan, self._steering, self.failure = None, None, str(error) or type(error).__name__
             self.failures += 1
             self._not_before = time.monotonic() + RETRY_SECONDS
             return
         if self.failure:
-            event("replan_recovered", "Re-plans succeed again.")
+            log_event("replan_recovered", "Re-plans succeed again.")
         self.done, self.seconds = self.done + 1, self.seconds + time.monotonic() - self._began
         self.previous = self.plan
-        self.plan, self.is_warm, self.failure = LivePlan(policy, survey.period, course), True, ""
+        self.plan, self.is_warm, self.failure = LivePlan(policy, survey.period, replan), True, ""

@@ -9,7 +9,7 @@ import numpy as np
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.decision import UNKNOWN_CLUSTER
 from policy_service.decisions.look_up import id_key
-from policy_service.inventory.book import Book, Change
+from policy_service.inventory.book import Book, LedgerChange
 from policy_service.ledger.trucks import Truck
 from policy_service.refusal import Refusal
 from supply_chain.arrays import Floats, Ints, ratio
@@ -66,7 +66,7 @@ class Tally:
         self._add(self.book.history.trucks_in_rows(self._read, last, self.book.ends), 1)
         self._read, self.is_whole = last, last == self.book.ends.decisions
 
-    def note(self, change: Change) -> None:
+    def note(self, change: LedgerChange) -> None:
         lots = [one for one in change.lots if one.told.period == self.period]
         version = self.decider.policy.version
         if any(one.told.policy_version != version or one.loads[:, 2].min() < 0 for one in lots):

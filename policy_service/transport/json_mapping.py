@@ -67,10 +67,10 @@ class JsonReader:
 
     def read_query(self, pairs: list[tuple[str, str]], message: Message) -> None:
         # A + in a time's offset arrives as a space, unless the caller escaped it.
-        mended = [
+        repaired = [
             (name, text.replace(" ", "+") if name in ("since", "until") else text) for name, text in pairs
         ]
-        _fill(message, _Object(mended))
+        _fill(message, _Object(repaired))
 
     def _object(self, pairs: list[tuple[str, Any]]) -> _Object:
         self._objects_left -= 1

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Flags, Ints
-from supply_chain.blocks.blocks import Blocks
-from supply_chain.blocks.rules import meets
+from supply_chain.blocks.blocks import Blocks, meets
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Labels
 from supply_chain.model.model import Model

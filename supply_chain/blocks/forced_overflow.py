@@ -28,12 +28,12 @@ _Sum = list[tuple[Ints, Floats]]
 
 
 def capacity_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]:
-    walled = {
+    limited = {
         "tonnes" if fold_case(name) in STOCKPILE_FLOWS else fold_case(name)
         for one in model.locations.values()
         for name in (*one.capacity, *one.life_capacity)
     }
-    for quantity in (name for name in model.quantities if fold_case(name) in walled):
+    for quantity in (name for name in model.quantities if fold_case(name) in limited):
         if not (passed := _Flows(model, quantity, mines, scheduled=True).least_overflow()):
             continue
         by_stocks = _Flows(model, quantity, mines, scheduled=False).least_overflow()
@@ -124,7 +124,7 @@ class _Flows:
             self._add(name)
 
     def least_overflow(self) -> dict[str, Floats]:
-        """[period], by the key of each wall that is passed. Empty too if the program has no answer."""
+        """[period], by the key of each capacity that is passed. Empty too if the program has no answer."""
         if (values := self._program.solve()) is None:
             return {}
         found = {key: values[columns] for key, [(columns, _)] in self._overflows.items()}
@@ -156,14 +156,14 @@ class _Flows:
             measures |= {"received": received, "closing": closing, "sent": held + _times(closing, -1.0)}
         for key, size in location.capacity.items():
             if fold_case(key) in measures:
-                self._wall(f"locations.{name}.capacity.{key}", measures[fold_case(key)], size)
+                self._capacity(f"locations.{name}.capacity.{key}", measures[fold_case(key)], size)
         for key, size in location.life_capacity.items():
             if fold_case(key) == self._quantity:
                 used = program.variable()
                 program.equations.append((used + _times(_later(used, 1) + received, -1.0), nothing))
-                self._wall(f"locations.{name}.life_capacity.{key}", used, size)
+                self._capacity(f"locations.{name}.life_capacity.{key}", used, size)
 
-    def _wall(self, key: str, measure: _Sum, size: float | str) -> None:
+    def _capacity(self, key: str, measure: _Sum, size: float | str) -> None:
         program = self._program
         over = self._overflows[key] = program.variable(cost=np.linspace(1 + _SOONER, 1, program.periods))
         program.equations.append(

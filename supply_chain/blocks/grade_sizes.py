@@ -50,7 +50,7 @@ _HIGHEST_MINOR_FRACTION = 0.1  # a deposit seldom averages a tenth of a minor el
 
 
 @dataclass(frozen=True)
-class _Grade:
+class _GradeColumn:
     name: str
     unit: str  # folded
     mean: float  # where it is not 0
@@ -78,7 +78,9 @@ def grade_size_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
     for name, unit in model.grades.items():
         values = numbers(blocks.columns[fold_case(name)])
         if (peak := float(values.max())) > 0:
-            grades.append(_Grade(name, fold_case(unit), float(values.sum() / np.count_nonzero(values)), peak))
+            grades.append(
+                _GradeColumn(name, fold_case(unit), float(values.sum() / np.count_nonzero(values)), peak)
+            )
     for grade in grades:
         said = (
             f"Mine {blocks.mine}: {grade.name} is declared in {grade.unit}, but averages {grade.mean:.3g} and "
@@ -93,7 +95,7 @@ def grade_size_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
             yield f'{said}. It looks like per cent, not a fraction. If so, declare {grade.name} = "%".'
 
 
-def _may_be_the_ore(model: Model, grade: _Grade, grades: list[_Grade]) -> bool:
+def _may_be_the_ore(model: Model, grade: _GradeColumn, grades: list[_GradeColumn]) -> bool:
     credible = [one for one in grades if not one.is_small]
     if not credible:
         return True

@@ -21,7 +21,7 @@ from supply_chain.tables.table import SIM, Outline, Sought
 
 
 @dataclass(frozen=True)
-class _Run:
+class _FileRun:
     """A table's rows, read once: for the whole file, or for one simulation's columns."""
 
     table: Table
@@ -36,7 +36,7 @@ class Layer:
         self.settings = settings
         self.notes: list[str] = []
         self.files: list[Path] = []
-        self._runs: list[_Run] = []
+        self._runs: list[_FileRun] = []
         self._outlines: dict[str | None, Outline]
         if isinstance(origin, pl.DataFrame):
             self.source = "the data frame"
@@ -89,7 +89,7 @@ class Layer:
             if not len(table):
                 raise DataError(f"{table.source} has no rows below its column names. Export it again.")
             self.notes += table.notes
-            self._runs += [_Run(table, indices, name) for name, indices in runs.items()]
+            self._runs += [_FileRun(table, indices, name) for name, indices in runs.items()]
 
     def _indices(
         self, outline: Outline, wanted: Mapping[str, bool], simulation: str | None

@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.coordinate_join import scheduled_by_coordinates
 from supply_chain.blocks.definitions import KEYS, Definitions
-from supply_chain.blocks.joins import scheduled, side_by_side
+from supply_chain.blocks.joins import scheduled, scheduled_by_coordinates, side_by_side
 from supply_chain.blocks.keys import Keyed, KeyReader
 from supply_chain.blocks.layer import Layer
 from supply_chain.blocks.portions import portion_columns

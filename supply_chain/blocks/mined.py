@@ -5,13 +5,12 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from supply_chain.arrays import Flags, Floats, Ints, all_whole, extremes
-from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.blocks import Blocks, materials_of
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles, MineTable
 from supply_chain.blocks.null_codes import negative_metal_warnings, null_code_doubts
 from supply_chain.blocks.portions import portion_warnings
 from supply_chain.blocks.repeats import repeat_warnings
-from supply_chain.blocks.rules import materials_of
 from supply_chain.blocks.stated_units import unit_warnings
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing

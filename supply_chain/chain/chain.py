@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from supply_chain.arrays import Floats
-from supply_chain.chain.limits import charge
-from supply_chain.chain.passes import forward
+from supply_chain.arrays import Flags, Floats
+from supply_chain.chain.passes import charge, forward
 from supply_chain.chain.program import Program
-from supply_chain.chain.tape import BOUND, Tape
+from supply_chain.chain.tape import ALWAYS, BOUND, QUANTITY, TONNES, UNIT_PENALTY, Tape
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
@@ -135,3 +134,28 @@ def run_exactly(tape: Tape) -> float:
     for i in range(tape.values.shape[1]):
         total += tape.values[tape.npv, i] - tape.values[tape.npv + 1, i]
     return total / tape.lanes
+
+
+def counted(chain: Chain) -> Flags:
+    """[limit, period, lane]: whether the limit applies."""
+    flags = chain.registers[chain.program.limit_rows[:, TONNES]] >= EMPTY_TONNES
+    for row, limit in zip(flags, chain.program.limits, strict=True):
+        row[:] = (row | (limit.kind == ALWAYS)) & limit.counted[chain.window, None]
+    return flags
+
+
+def misses(chain: Chain) -> Floats:
+    """[limit, period, lane], in the quantity's units. 0 where it is met, or does not apply."""
+    rows, sense = chain.program.limit_rows, chain.tape.senses[:, 0, None, None]
+    return np.asarray(
+        np.maximum(sense * (chain.registers[rows[:, QUANTITY]] - chain.registers[rows[:, BOUND]]), 0)
+        * counted(chain)
+    )
+
+
+def costs(chain: Chain) -> Floats:
+    """[limit, period, lane]: the discounted penalties."""
+    return (
+        chain.registers[chain.program.limit_rows[:, UNIT_PENALTY]]
+        * misses(chain) ** chain.tape.senses[:, 1, None, None]
+    )

@@ -9,15 +9,14 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.tape import ALWAYS, ON_BLEND, UNLESS_EMPTY
 from supply_chain.expressions.tree import fold_case
-from supply_chain.model.location import Location
+from supply_chain.model.location import SITE, Location, Site
 from supply_chain.model.model import Model
-from supply_chain.model.site import SITE, Site
 
 _UNSET = np.zeros(0)
 
 
 class Limit(NamedTuple):
-    """One side of a target, or a wall: a capacity or a life capacity."""
+    """One side of a target, or a capacity: a capacity or a life capacity."""
 
     location: str  # or SITE
     places: tuple[str, ...]  # the locations that it reads
@@ -91,7 +90,7 @@ def _sides(model: Model, account: Location | Site, limit: Limit) -> Iterator[Lim
             )
 
 
-def walls_of(model: Model, name: str) -> Iterator[Limit]:
+def capacities_of(model: Model, name: str) -> Iterator[Limit]:
     location, counted = model.locations[name], counted_periods(model, name)
     for key, size in location.capacity.items():
         yield Limit(name, (name,), key, "max", model.series(size), np.zeros(model.periods), counted)

@@ -11,9 +11,8 @@ from supply_chain.chain.assembler import Assembler
 from supply_chain.chain.constraints import counted_periods, properties_in_order
 from supply_chain.chain.routes import Route
 from supply_chain.expressions.tree import Expression, fold_case
-from supply_chain.model.location import Location
+from supply_chain.model.location import SITE, Location, Site
 from supply_chain.model.model import Model
-from supply_chain.model.site import SITE, Site
 
 
 class Lowering:

@@ -4,8 +4,9 @@ import math
 
 from supply_chain.arrays import Floats
 from supply_chain.chain import tape as op
-from supply_chain.chain.tape import Tape
+from supply_chain.chain.tape import ALWAYS, BOUND, KIND, QUANTITY, TONNES, UNIT_PENALTY, Tape
 from supply_chain.kernels.compiling import inner_loop
+from supply_chain.model.model import EMPTY_TONNES
 
 
 @inner_loop
@@ -202,3 +203,24 @@ def _rarer_slopes(operation: int, a: float, b: float, out: float) -> tuple[float
             return (1.0 if b == 1.0 else 0.0), 0.0
         return b * out / a, out * math.log(a) if a > 0.0 else 0.0
     return 0.0, 0.0
+
+
+@inner_loop
+def charge(tape: Tape) -> None:
+    """Put the exact penalties in their register."""
+    values, penalty = tape.values, tape.values[tape.npv + 1]
+    penalty[:] = 0.0
+    for limit in range(len(tape.limits)):
+        rows, sense, exponent = tape.limits[limit], tape.senses[limit, 0], tape.senses[limit, 1]
+        quantity, tonnes = values[rows[QUANTITY]], values[rows[TONNES]]
+        bound, unit_penalty = values[rows[BOUND]], values[rows[UNIT_PENALTY]]
+        least = -math.inf if rows[KIND] == ALWAYS else EMPTY_TONNES
+        if exponent == 1.0:
+            for i in range(len(penalty)):
+                cost = unit_penalty[i] * max(sense * (quantity[i] - bound[i]), 0.0)
+                penalty[i] += cost if tonnes[i] >= least else 0.0
+        else:
+            for i in range(len(penalty)):
+                miss = sense * (quantity[i] - bound[i])
+                if miss > 0.0 and tonnes[i] >= least:
+                    penalty[i] += unit_penalty[i] * math.pow(miss, exponent)

@@ -16,9 +16,9 @@ from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
 from supply_chain.chain.constraints import (
     Limit,
+    capacities_of,
     site_targets_of,
     targets_of,
-    walls_of,
 )
 from supply_chain.chain.lowering import Lowering
 from supply_chain.chain.routes import Route, routes_of
@@ -42,8 +42,8 @@ class Program:
     routes: list[Route]  # in the model file's order
     senders: Ints  # [sender, 2]: the first route and the one past the last, of each that has a choice
     open: Flags  # [route, period]
-    limits: list[Limit]  # the targets' and then the walls, each in the model file's order
-    first_wall: int
+    limits: list[Limit]  # the targets' and then the capacities, each in the model file's order
+    first_capacity: int
     named: dict[tuple[str, str], int]  # the register of each (location, property or target), by folded name
     contents: dict[tuple[str, str], list[int]]  # the registers, by quantity, of each (source, output)
     openings: dict[str, int]  # the register of each stockpile's opening tonnes
@@ -61,9 +61,8 @@ class Program:
     constants: Floats  # [constant, period]
     first_share: int
     first_constant: int
-    route_use: Floats | None = (
-        None  # [route]: the most tonnes that a good plan sends in a period, if that is known
-    )
+    # [route]: the most tonnes that a good plan sends in a period, if that is known
+    route_use: Floats | None = None
 
     @property
     def npv(self) -> int:
@@ -76,23 +75,27 @@ class Program:
 
     @property
     def targets(self) -> list[Limit]:
-        return self.limits[: self.first_wall]
+        return self.limits[: self.first_capacity]
 
     @property
-    def walls(self) -> list[Limit]:
-        return self.limits[self.first_wall :]
+    def capacities(self) -> list[Limit]:
+        return self.limits[self.first_capacity :]
 
     @property
-    def wall_prices(self) -> Floats:
-        """[wall, period]"""
-        return np.array([wall.unit_penalty for wall in self.walls]).reshape(-1, self.model.periods)
+    def capacity_prices(self) -> Floats:
+        """[capacity, period]"""
+        return np.array([capacity.unit_penalty for capacity in self.capacities]).reshape(
+            -1, self.model.periods
+        )
 
-    def with_wall_prices(self, prices: Floats | float) -> "Program":
-        """A wall has no price, but a search needs a slope toward it. `prices` is [wall, period], by the unit."""
-        prices, constants = np.broadcast_to(prices, self.wall_prices.shape), self.constants.copy()
-        constants[self.limit_rows[self.first_wall :, op.UNIT_PENALTY] - self.first_constant] = prices
-        walls = [wall._replace(unit_penalty=own) for wall, own in zip(self.walls, prices, strict=True)]
-        return replace(self, constants=constants, limits=self.targets + walls)
+    def with_capacity_prices(self, prices: Floats | float) -> "Program":
+        """A capacity has no price, but a search needs a slope toward it. `prices` is [capacity, period]."""
+        prices, constants = np.broadcast_to(prices, self.capacity_prices.shape), self.constants.copy()
+        constants[self.limit_rows[self.first_capacity :, op.UNIT_PENALTY] - self.first_constant] = prices
+        capacities = [
+            capacity._replace(unit_penalty=own) for capacity, own in zip(self.capacities, prices, strict=True)
+        ]
+        return replace(self, constants=constants, limits=self.targets + capacities)
 
     def with_regime(self, regime: Floats | None) -> "Program":
         return self if regime is None else replace(self, regime=regime)
@@ -129,7 +132,7 @@ def lower(model: Model) -> Program:
             is_open[number] = model.candidates([route.destination], route.lag)[0]
     targets = [limit for name in model.locations for limit in targets_of(model, name)]
     targets += site_targets_of(model)
-    limits = targets + [wall for name in model.locations for wall in walls_of(model, name)]
+    limits = targets + [capacity for name in model.locations for capacity in capacities_of(model, name)]
     lowering = Lowering(model, routes)
     for name in model.supplies:
         lowering.add_supply(name)
@@ -155,7 +158,7 @@ def lower(model: Model) -> Program:
         ),
         open=is_open,
         limits=limits,
-        first_wall=len(targets),
+        first_capacity=len(targets),
         named=lowering.named,
         contents={key: list(map(assembler.placed, own)) for key, own in lowering.contents.items()},
         openings=lowering.openings,

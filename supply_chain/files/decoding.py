@@ -71,7 +71,7 @@ def _marked(content: bytes) -> str | None:
 
 
 def _is_plain(content: bytes) -> bool:
-    """Whether there is nothing to mend, found in one pass and not four."""
+    """Whether there is nothing to correct, found in one pass and not four."""
     return all(
         piece.view("i1").min() > 0 and content.find(b"\r", start, start + len(piece)) < 0
         for start, piece in pieces_of(content)

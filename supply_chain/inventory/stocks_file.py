@@ -1,24 +1,31 @@
 """A survey of stocks in a table: a row for each stockpile, and for each lot on its way."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
-from supply_chain.errors import DataError, suggestion
+from supply_chain.errors import DataError, listing, suggestion
 from supply_chain.expressions.over_columns import labels, numbers
 from supply_chain.expressions.tree import fold_case
-from supply_chain.inventory.history import check_one_survey, check_periods_are_arrivals
 from supply_chain.inventory.survey import USED, Holding, Survey
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import Model
-from supply_chain.model.periods import accepted, period_numbers
+from supply_chain.model.periods import accepted, is_date, period_numbers
 from supply_chain.model.units import Unit, is_never_negative, unit_named
 from supply_chain.tables.columns import Table, more
 from supply_chain.tables.opening import outline_file
 from supply_chain.tables.table import Outline, Sought, without_unit
 
 _ARRIVALS = ("arrival", "arrival_period", "period")
+_TIME = re.compile(
+    r"date|datum|fecha|дата|time|month|week|year|quarter|survey|snapshot|period"
+    r"|(?<![a-z])(?:as ?(?:of|at)|day|data|dia|mes|mês|semana|shift|version|eom|when)(?![a-z])"
+)
+_PERSON = re.compile(r"surveyor|by$|method|type")  # as in `surveyed by`
 
 
 def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | None = None) -> Survey:
@@ -91,8 +98,8 @@ def _unit(model: Model, name: str) -> Unit | None:
 
 
 def _used_columns(model: Model) -> list[str]:
-    walls = (name for location in model.locations.values() for name in location.life_capacity)
-    return list(dict.fromkeys(USED + fold_case(name) for name in walls))
+    capacities = (name for location in model.locations.values() for name in location.life_capacity)
+    return list(dict.fromkeys(USED + fold_case(name) for name in capacities))
 
 
 def _indices(model: Model, outline: Outline) -> dict[str, int]:
@@ -152,3 +159,60 @@ def _numbers(table: Table, index: int, unit: Unit | None) -> list[float]:
             f"grade in {unit.written} cannot be. Correct it."
         )
     return list(map(float, values))
+
+
+def check_one_survey(model: Model, table: Table, holdings: Sequence[Holding], unread: Sequence[int]) -> None:
+    """`holdings` has one for each of the table's rows, and `unread` the indices of its other columns."""
+    present: dict[str, list[int]] = {}
+    for row, holding in enumerate(holdings):
+        if holding.arrival is None:
+            present.setdefault(holding.location, []).append(row)
+    times = {index: cells for index in unread if (cells := _times(table, index))}
+    for location, rows in present.items():
+        for index, cells in times.items():
+            if len(dates := dict.fromkeys(cells[row] for row in rows)) > 1:
+                raise DataError(
+                    f"{table.source}: {location} has rows of more than one date ({listing(dates)} in the column "
+                    f"{table.names[index]}), which would be added up. Keep only the latest survey. If they are "
+                    "parcels that all lie there now, remove that column."
+                )
+        if again := [row for row in rows if table.section_of(row) != table.section_of(rows[0])]:
+            raise DataError(
+                f"{table.where(again[0])}: {location} is listed again under a second header, as in a survey of "
+                "another date, and the two would be added up. Keep only the latest survey. If they are parcels "
+                "that all lie there now, remove the second header."
+            )
+        seen: dict[tuple[object, ...], int] = {}
+        for row in rows if model.locations[location].stockpile else ():
+            cells = [table.shown(index, row) for index in unread]
+            first = seen.setdefault((*holdings[row].values.items(), *cells), row)
+            if first != row and holdings[row].values.get("tonnes"):
+                raise DataError(
+                    f"{table.where(row)} repeats {table.where(first)}, so {location} would count twice. Remove it, "
+                    "or add the two up in one row."
+                )
+
+
+def _times(table: Table, index: int) -> list[str]:
+    """A column's cells, if its name or its values say that it tells when."""
+    try:
+        cells = table.ids(index).cast(pl.String).fill_null("").to_list()
+    except DataError:
+        return []
+    name = fold_case(table.names[index]).replace("_", " ")
+    given = list(filter(None, cells))
+    is_time = (_TIME.search(name) and not _PERSON.search(name)) or (given and all(map(is_date, given)))
+    return cells if is_time else []
+
+
+def check_periods_are_arrivals(model: Model, holdings: Sequence[Holding], period: int) -> None:
+    """For a file whose arrivals are called `period`, which may also be when each row was surveyed."""
+    for name in (name for name, location in model.locations.items() if location.stockpile):
+        arrivals = {one.arrival for one in holdings if one.location == name}
+        if len(arrivals) > 1 and period in arrivals and None not in arrivals:
+            label = next(one.label for one in holdings if one.location == name)
+            raise DataError(
+                f"{label}: {name} has a row for each of the periods {listing(sorted(filter(None, arrivals)))}, which "
+                "would be added up. If they are surveys of several dates, keep only the one at the start of period "
+                f"{period}. If they are lots on their way, call the column arrival."
+            )

@@ -80,8 +80,8 @@ class Survey:
 def used_names(model: Model, location: str) -> dict[str, int]:
     """The folded used_Q of each of a location's life capacities, with Q's index among the quantities."""
     quantities = list(map(fold_case, model.quantities))
-    walls = map(fold_case, model.locations[location].life_capacity)
-    return {USED + name: quantities.index(name) for name in walls}
+    capacities = map(fold_case, model.locations[location].life_capacity)
+    return {USED + name: quantities.index(name) for name in capacities}
 
 
 def readings(model: Model, content: Floats) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""`[locations.NAME]`: a dump, a stockpile or a plant."""
+"""The sections that describe the chain: `[locations.NAME]`, `[supplies.NAME]` and `[site]`."""
 
 from typing import Annotated, Any
 
@@ -10,6 +10,9 @@ from supply_chain.model.fields import Count, Formula, NumberOrText, Rate, Sectio
 
 STOCKPILE_FLOWS = ("received", "sent", "closing")
 Price = Annotated[float, Field(ge=0)]
+# The tonnes on offer in a period, where there is no `max`: more than any plant takes in a year.
+UNLIMITED = 1e10
+SITE = "site"  # where a result names the location of a target, this stands for the site's
 
 
 class OpenPeriods(Section):
@@ -88,3 +91,17 @@ class Location(Section):
     @property
     def destinations(self) -> list[str]:
         return list(dict.fromkeys(name for sender in self.senders.values() for name in sender.to))
+
+
+class Supply(Section):
+    values: dict[str, float] = Field(default_factory=dict)
+    price: Formula | None = None
+    to: list[str] = Field(default_factory=list)
+    lag: Annotated[int, Field(ge=0, le=10_000)] = 0
+    max: NumberOrText | None = None
+
+
+class Site(Section):
+    properties: dict[str, Formula] = Field(default_factory=dict)
+    value: Formula | None = None
+    targets: dict[str, Target] = Field(default_factory=dict)

@@ -17,10 +17,8 @@ from supply_chain.expressions.over_columns import evaluate, numbers
 from supply_chain.expressions.tree import Expression, Name, fold_case
 from supply_chain.model.calendar import Calendar
 from supply_chain.model.fields import Rate, Section, Series, unit_range
-from supply_chain.model.location import STOCKPILE_FLOWS, Location
+from supply_chain.model.location import STOCKPILE_FLOWS, UNLIMITED, Location, Site, Supply
 from supply_chain.model.mine import Material, Mine
-from supply_chain.model.site import Site
-from supply_chain.model.supply import UNLIMITED, Supply
 from supply_chain.model.units import is_never_negative
 
 MAX_PERIODS = 2_000

@@ -19,10 +19,9 @@ from supply_chain.optimiser.cells import Cells, Delivery, appraise, redeliver
 from supply_chain.optimiser.holds import Holds
 from supply_chain.optimiser.lagrangian import seed_adjoints
 from supply_chain.optimiser.non_anticipativity import Regression, draw_together, regress_prices, renew_basis
-from supply_chain.optimiser.reach import renew_reach, thin_traces
-from supply_chain.optimiser.scaling import ConstraintScales
-from supply_chain.optimiser.schedule import Schedule, Steps, StepSettings
+from supply_chain.optimiser.scaling import ConstraintScales, renew_reach, thin_traces
 from supply_chain.optimiser.smoothing import period_weights, smooth
+from supply_chain.optimiser.step_schedule import Steps, StepSchedule, StepSettings
 
 STEPS_PER_SPLIT_STEP = 2  # the shares must keep up with the split, or the cells' prices mislead
 TRACE = 1e-9  # the part sent down every route, so that an empty location still shows a slope in its grades
@@ -30,7 +29,7 @@ NEARLY_NOTHING = 1e-100  # tonnes that count as empty here: less than any trace
 _STEPS_PER_BASIS = 4  # the regression's basis and the shares' reach change slowly, and cost a step to renew
 _STEPS_PER_CHECK = 50  # between two looks at whether to stop
 # Steps that empty what a hold wants idle. Its slopes are so steep that Adam would all but stop for long afterwards.
-_EMPTYING = Schedule(*[StepSettings(share_rate=0.2, split_rate=0.3, penalty_factor=1)] * 2).steps(24)
+_EMPTYING = StepSchedule(*[StepSettings(share_rate=0.2, split_rate=0.3, penalty_factor=1)] * 2).steps(24)
 
 
 class _Shares(NamedTuple):

@@ -15,14 +15,13 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.chain.tape import ALWAYS, BOUND, QUANTITY, TONNES, UNIT_PENALTY
 from supply_chain.optimiser.ascent import Optimiser
-from supply_chain.optimiser.schedule import Steps
+from supply_chain.optimiser.step_schedule import Steps
 
 
 @dataclass(frozen=True)
 class RegimeParameters:
-    wobble: float = (
-        0.02  # in spreads: a miss within it is the ascent's own, and costs only what it would to mend
-    )
+    # In spreads: a miss within it is the ascent's own, and costs only what it would to correct.
+    wobble: float = 0.02
     empty: float = 1e-6  # of its usual tonnes: a location with less holds only the search's trace
     least_gain: float = 1e-5  # of the money at stake: a longer ascent alone gains about so much
     crossing: float = 0.2  # of a trial's steps: enough to reach the other side of a switch
@@ -35,7 +34,7 @@ class RegimeParameters:
 _REGIME = RegimeParameters()
 
 
-class _Change(NamedTuple):
+class _RegimeChange(NamedTuple):
     """One way to alter a period's holds."""
 
     cleared: Flags  # [switch]
@@ -148,7 +147,7 @@ def _restore(optimiser: Optimiser, plan: _Plan, regime: Floats) -> None:
     optimiser.hold(regime)
 
 
-def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_Change]]:
+def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_RegimeChange]]:
     """The optimiser's plan, with a hold on each switch that is on its better side; and the ways to change that."""
     chain, holds = optimiser.chain, optimiser.holds
     kept, group = holds.kept(), holds.switches.group
@@ -168,9 +167,13 @@ def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_Change]]
             possible = (gain > 0) | ((gain == 0) & held[members[0]])
         else:
             possible = (gain > 0) & (alone[flipped] <= 0).all(axis=0)
-        changes.append(_Change(np.isin(group, group[flipped]), -now * flipped[:, None], possible, False))
+        changes.append(
+            _RegimeChange(np.isin(group, group[flipped]), -now * flipped[:, None], possible, False)
+        )
     for one in np.unique(group):
-        changes.append(_Change(group == one, np.zeros_like(now), regime[group == one].any(axis=0), True))
+        changes.append(
+            _RegimeChange(group == one, np.zeros_like(now), regime[group == one].any(axis=0), True)
+        )
     state = (optimiser.split, chain.shares, optimiser.multipliers, optimiser.hold_multipliers)
     return _Plan._make([regime, *(one.copy() for one in state), merit]), [
         one for one in changes if one.possible.any()
@@ -207,7 +210,7 @@ def _gains(optimiser: Optimiser, kept: Floats, members: tuple[int, ...], sides: 
     return gains
 
 
-def _patterns(regime: Floats, changes: list[_Change]) -> Iterator[Floats]:
+def _patterns(regime: Floats, changes: list[_RegimeChange]) -> Iterator[Floats]:
     """Each change in every period, and then in all but the last of every few."""
     left = np.arange(regime.shape[1])[::-1]
     yield from (change.applied(regime, left >= 0) for change in changes)
@@ -215,7 +218,7 @@ def _patterns(regime: Floats, changes: list[_Change]) -> Iterator[Floats]:
         yield from (change.applied(regime, left % length > 0) for change in changes if not change.releases)
 
 
-def _moves(regime: Floats, changes: list[_Change], period: int) -> Iterator[Floats]:
+def _moves(regime: Floats, changes: list[_RegimeChange], period: int) -> Iterator[Floats]:
     """Each change in one period; then a hold given up for another, in that period or between it and the next."""
     periods = np.arange(regime.shape[1])
     yield from (change.applied(regime, periods == period) for change in changes)

@@ -66,7 +66,7 @@ class Ranked(NamedTuple):
                     )
 
     def band(self, ranking: Ints, worth: Floats, cells: Cells, split: Floats) -> None:
-        """Give a course's `ranking` bands that send each destination the tonnes that `split` does."""
+        """Give a re-plan's `ranking` bands that send each destination the tonnes that `split` does."""
         own = self.clusters
         if ranking[own.start, 0] >= 0:
             tonnes, beneath = (
@@ -78,31 +78,31 @@ class Ranked(NamedTuple):
 
 
 class Filling(NamedTuple):
-    per_tonne: Floats  # [cluster, quantity, future]
-    mixing: Floats  # [future, lane]
+    per_tonne: Floats  # [cluster, quantity, scenario]
+    mixing: Floats  # [scenario, lane]
     trace: Floats  # [cluster, quantity]: every cell holds at least this, so that it has a worth
     cost_per_tonne: Floats  # [option, cluster]
 
 
-def mixing(futures: int, most_lanes: int, spread: float) -> Floats:
-    """[future, lane]: each lane is the mean of some futures, and keeps `spread` of its departure from all."""
-    lanes = min(futures, most_lanes)
-    own = (np.arange(futures)[:, None] % lanes == np.arange(lanes)).astype(float)
-    return np.asarray((1.0 - spread) / futures + spread * own / own.sum(axis=0))
+def mixing(scenarios: int, most_lanes: int, spread: float) -> Floats:
+    """[scenario, lane]: each lane is the mean of some scenarios, and keeps `spread` of its departure from all."""
+    lanes = min(scenarios, most_lanes)
+    own = (np.arange(scenarios)[:, None] % lanes == np.arange(lanes)).astype(float)
+    return np.asarray((1.0 - spread) / scenarios + spread * own / own.sum(axis=0))
 
 
 @inner_loop
 def fill(filling: Filling, tonnes: Floats, content: Floats, cost: Floats) -> None:
-    """Put `tonnes`, [cluster, future], into the first cells' `content` and `cost`."""
-    futures, lanes = filling.mixing.shape
+    """Put `tonnes`, [cluster, scenario], into the first cells' `content` and `cost`."""
+    scenarios, lanes = filling.mixing.shape
     for cluster in range(len(tonnes)):
         for quantity in range(content.shape[1]):
             own = content[cluster, quantity]
             own[:] = filling.trace[cluster, quantity]
-            for future in range(futures):
-                amount = tonnes[cluster, future] * filling.per_tonne[cluster, quantity, future]
+            for scenario in range(scenarios):
+                amount = tonnes[cluster, scenario] * filling.per_tonne[cluster, quantity, scenario]
                 for lane in range(lanes if amount else 0):
-                    own[lane] += amount * filling.mixing[future, lane]
+                    own[lane] += amount * filling.mixing[scenario, lane]
         mean = _mean_tonnes(content, cluster)
         for option in range(len(cost)):
             cost[option, cluster] = filling.cost_per_tonne[option, cluster] * mean
@@ -110,7 +110,7 @@ def fill(filling: Filling, tonnes: Floats, content: Floats, cost: Floats) -> Non
 
 @inner_loop
 def rank(cells: Cells, split: Floats, worth: Floats, ranking: Ints, per_tonne: Floats) -> None:
-    """Fill a course's `ranking` and its worth `per_tonne`, from [option, cell] of the split and the worth."""
+    """Fill a re-plan's `ranking` and its worth `per_tonne`, from [option, cell] of the split and the worth."""
     options = len(split)
     for cluster in range(len(ranking)):
         tonnes, largest = _mean_tonnes(cells.content, cluster), 0

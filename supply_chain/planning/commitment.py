@@ -5,7 +5,7 @@ import numpy as np
 from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
-from supply_chain.chain.walls import Repair, mend
+from supply_chain.chain.repair import Repair, repair_shares
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.location import Location
@@ -31,21 +31,21 @@ def shrinks(model: Model, location: Location) -> bool:
 
 
 class Commitment:
-    """Shares under which this chain is within every wall prove that today's decisions force no overflow."""
+    """Shares under which this chain is within every capacity prove that today's decisions force no overflow."""
 
     def __init__(self, program: Program, survey: Survey, periods: int) -> None:
         self.chain = Chain(program, survey, 1, periods)
         self.repair = Repair.of(self.chain)
 
-    def mended(self, shares: Floats) -> Floats:
-        """[route]: today's shares, moved as little as keeps every wall.
+    def repaired(self, shares: Floats) -> Floats:
+        """[route]: today's shares, moved as little as keeps every capacity.
 
         `shares` is [route, period], from today on. Those of later periods are only a place to start.
         """
         chain = self.chain
         chain.shares[..., 0] = shares[:, : len(chain.npv)]
-        if chain.program.walls:
-            mend(self.repair)
+        if chain.program.capacities:
+            repair_shares(self.repair)
         else:
             chain.run()
         return np.array(chain.shares[:, 0, 0])

@@ -15,12 +15,11 @@ from supply_chain.chain.tape import EARN, ON_BLEND, QUANTITY, TONNES, Tape
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import NEARLY_NOTHING, TRACE
 from supply_chain.optimiser.holds import Holds
-from supply_chain.optimiser.reach import thin_traces
+from supply_chain.optimiser.scaling import thin_traces
 from supply_chain.planning.look_ahead import priced_program
-from supply_chain.planning.steering import Course, steering_data
+from supply_chain.planning.steering import Replan, steering_data
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.usual import usual_by_location
-from supply_chain.policy.worth import telling_forecast
+from supply_chain.policy.worth import telling_forecast, usual_by_location
 
 _STARTS = 1e-6  # of a gap, for each tonne: less comes only by the trace
 
@@ -33,9 +32,9 @@ class PriceParts(NamedTuple):
     idle: Flags  # [location]: whether anything sent there would start what the plan keeps idle
 
 
-def price_parts(policy: Policy, period: int, course: Course | None = None) -> PriceParts:
-    """By the trained table, or else with today's limits and holds as `course` found them."""
-    forecast = steering_data(policy).forecast if course else telling_forecast(policy)
+def price_parts(policy: Policy, period: int, replan: Replan | None = None) -> PriceParts:
+    """By the trained table, or else with today's limits and holds as `replan` found them."""
+    forecast = steering_data(policy).forecast if replan else telling_forecast(policy)
     program, first = priced_program(policy.model, forecast), min(policy.provenance.first_period, period)
     chain, now = Chain(program, Survey.opening(policy.model, first), 1), period - first
     trace = TRACE * max(forecast.arrivals[:, 0].max(), 1.0) * usual_by_location(policy)
@@ -46,8 +45,8 @@ def price_parts(policy: Policy, period: int, course: Course | None = None) -> Pr
     worth = np.zeros((len(program.limits), len(chain.npv)))
     if forecast.limit_worth is not None:
         worth[:] = forecast.limit_worth[:, chain.window]
-    if course:
-        worth[:, now], holds.regime[:, now] = course.limit_worth, course.regime
+    if replan:
+        worth[:, now], holds.regime[:, now] = replan.limit_worth, replan.regime
     bare = tape._replace(code=tape.code[tape.code[:, 0] != EARN])
 
     def prices(own: Tape, registers: list[int], seeds: Floats) -> Floats:
@@ -67,13 +66,13 @@ def price_parts(policy: Policy, period: int, course: Course | None = None) -> Pr
                     else 1
                 )
                 slopes = prices(bare, [rows[QUANTITY]], -tape.senses[index, 0] * worth[index] * weight)
-                limits.append((_in_words(limit, period, is_wall=index >= program.first_wall), slopes))
+                limits.append((_in_words(limit, period, is_capacity=index >= program.first_capacity), slopes))
         today = holds.idle * (np.arange(len(chain.npv)) == now)
         idle = prices(bare, holds.switches.gap.tolist(), today * holds.regime)[:, 0] < -_STARTS
     return PriceParts(earned, limits, idle)
 
 
-def _in_words(limit: Limit, period: int, is_wall: bool) -> str:
-    kind = "life capacity" if limit.over_life else "capacity" if is_wall else limit.side
+def _in_words(limit: Limit, period: int, is_capacity: bool) -> str:
+    kind = "life capacity" if limit.over_life else "capacity" if is_capacity else limit.side
     bound = f" of {limit.bound[period - 1]:,.10g}" if np.ptp(limit.bound) == 0 else ""
     return f"{limit.location}'s {kind}{bound} for {limit.name}"

@@ -1,6 +1,6 @@
 """Choose this period's shares from a survey and the policy's forecast, and from nothing else.
 
-The plan looks some periods ahead through each of the forecast's futures. This period's shares are the same
+The plan looks some periods ahead through each of the forecast's scenarios. This period's shares are the same
 in all of them, so they hedge; later shares are only there to price what is left in stock. What outlasts the
 look-ahead is worth the forecast's prices. The planner keeps no state, so evaluation and the service agree.
 """
@@ -12,31 +12,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Flags, Floats
-from supply_chain.chain.chain import Chain
-from supply_chain.chain.misses import costs
+from supply_chain.chain.chain import Chain, costs
 from supply_chain.chain.tape import ALWAYS, UNIT_PENALTY
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
 from supply_chain.model.model import EMPTY_TONNES, Model
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.regime import Effort, choose_regime
-from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
+from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from supply_chain.planning.commitment import Commitment, committed_periods
-from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
-from supply_chain.planning.outlook import Outlook
+from supply_chain.planning.look_ahead import Outlook, lags, looking_ahead, priced_program
 from supply_chain.policy.forecast import Forecast
 
-# The first attempt starts wide. Later ones only mend a missed grade, so they are gentler and their limits firmer.
-_FIRST_ATTEMPT = Schedule(
+# The first attempt starts wide. Later ones only correct a missed grade, so they are gentler and their limits firmer.
+_FIRST_ATTEMPT = StepSchedule(
     StepSettings(share_rate=0.1, penalty_factor=2, margin=3e-3),
     StepSettings(share_rate=5e-4, penalty_factor=30, margin=3e-3),
 )
-_LATER_ATTEMPT = Schedule(
+_LATER_ATTEMPT = StepSchedule(
     StepSettings(share_rate=0.02, penalty_factor=30, margin=5e-3),
     StepSettings(share_rate=1e-4, penalty_factor=300, margin=5e-3),
 )
-# A wall that the mines feed is priced at what a block loses by being turned away. Today's reclaim has no such
+# A capacity that the mines feed is priced at what a block loses by being turned away. Today's reclaim has no such
 # way out, so its price is raised until nothing is worth paying it for.
 _FIRMER_TODAY = 20.0
 _CLEARANCE = 2e-3  # in spreads, beside the margin: a switch that is missed by a hair loses its whole jump
@@ -48,7 +46,7 @@ class ReclaimParameters:
 
     look_ahead: int = 12  # periods past the chain's lags: enough to build up a stockpile and run it down
     steps: int = 200  # of the optimiser in each attempt: enough to land within a limit's margin
-    futures: int = 12  # of the forecast's: enough to hedge a one-in-ten shortfall
+    scenarios: int = 12  # of the forecast's: enough to hedge a one-in-ten shortfall
     regimes: int = 8  # other holds on today's switches that are tried: all, for a plant or two
 
 
@@ -83,7 +81,7 @@ class ReclaimPlanner:
         self.program = priced_program(model, forecast)
         self.forecast = forecast
         self._parameters = parameters or ReclaimParameters()
-        self._outlook = Outlook(forecast.arrivals, self._parameters.futures)
+        self._outlook = Outlook(forecast.arrivals, self._parameters.scenarios)
         self._soonest, self._latest = lags(self.program)
         self._committed_periods = committed_periods(self.program)
         schedules = (_FIRST_ATTEMPT, _LATER_ATTEMPT, _LATER_ATTEMPT)
@@ -129,9 +127,9 @@ class ReclaimPlanner:
             chain.run()
             return chain
         commitment = None
-        if self.program.walls:
+        if self.program.capacities:
             commitment = Commitment(program, survey.receiving(to_come[:, :, 0, 0]), self._committed_periods)
-            chain.registers[self.program.limit_rows[self.program.first_wall :, UNIT_PENALTY], 0] *= (
+            chain.registers[self.program.limit_rows[self.program.first_capacity :, UNIT_PENALTY], 0] *= (
                 _FIRMER_TODAY
             )
         # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
@@ -159,10 +157,10 @@ class ReclaimPlanner:
 
         Grade penalties that later decisions can still avoid are left out: a short search leaves small
         misses there, whose high prices would drown the comparison. Today's shares are first made to
-        keep every wall.
+        keep every capacity.
         """
         if commitment:
-            chain.shares[:, 0] = commitment.mended(chain.shares[..., 0])[:, None]
+            chain.shares[:, 0] = commitment.repaired(chain.shares[..., 0])[:, None]
         chain.run()
         penalties = costs(chain)
         for row, limit in zip(penalties, self.program.limits, strict=True):

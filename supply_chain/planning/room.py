@@ -1,8 +1,8 @@
-"""Room behind the walls: send each load to the first of its candidates that can take it.
+"""Room behind the capacities: send each load to the first of its candidates that can take it.
 
-Most walls stand where the load is tipped, and a running sum tells whether it fits. Others are reached through
+Most capacities stand where the load is tipped, and a running sum tells whether it fits. Others are reached through
 locations that cannot hold on to what they get, such as a tailings dam behind a mill. There a load fits if some
-shares carry everything already dug to its end within every wall.
+shares carry everything already dug to its end within every capacity.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.chain.program import Program
+from supply_chain.chain.repair import ROUNDING, Repair, holds, repair_shares
 from supply_chain.chain.tape import BOUND, QUANTITY
-from supply_chain.chain.walls import ROUNDING, Repair, holds, mend
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
@@ -22,10 +22,10 @@ from supply_chain.planning.commitment import Commitment, committed_periods, shri
 
 class _Space(NamedTuple):
     arrived: Floats  # [location, quantity]
-    most: Floats  # [location, quantity]: what may arrive from the mines in all, by the walls that stand there
+    most: Floats  # [location, quantity]: what may arrive from the mines in all, by the capacities that stand there
     followed: Flags  # [location]: whether a load there must be followed through the chain
     refused: Floats  # [location, quantity]: the last load that following refused
-    shares: Floats  # [route, period]: the last that kept every wall
+    shares: Floats  # [route, period]: the last that kept every capacity
 
 
 class Room:
@@ -39,7 +39,7 @@ class Room:
         self._repair = commitment.repair
         self._space = _Space(np.zeros_like(most), most, followed, np.full_like(most, np.inf), shares)
         if followed.any():
-            _make_the_best_of_it(self._repair, shares)
+            _relax_infeasible_capacities(self._repair, shares)
 
     @property
     def arrived(self) -> Floats:
@@ -63,9 +63,9 @@ class Room:
         return fits
 
 
-def forced_walls(model: Model) -> dict[str, set[str]]:
-    """By location, the walled locations that its material cannot be kept from."""
-    walled = {name for name, one in model.locations.items() if one.capacity or one.life_capacity}
+def forced_capacities(model: Model) -> dict[str, set[str]]:
+    """By location, the limited locations that its material cannot be kept from."""
+    limited = {name for name, one in model.locations.items() if one.capacity or one.life_capacity}
     forced: dict[str, set[str]] = {}
     for name in reversed(model.upstream_first()):
         location = model.locations[name]
@@ -73,28 +73,28 @@ def forced_walls(model: Model) -> dict[str, set[str]]:
         forced[name] = {name} if must_give else set()
         if must_give or not location.stockpile:
             for destination in location.destinations:
-                forced[name] |= forced[destination] | ({destination} & walled)
+                forced[name] |= forced[destination] | ({destination} & limited)
     return forced
 
 
 def followed_locations(model: Model) -> Flags:
-    """[location]: whether what is tipped there may be forced against a wall, or meet what is so forced."""
-    forced = forced_walls(model)
+    """[location]: whether what is tipped there may be forced against a capacity, or meet what is so forced."""
+    forced = forced_capacities(model)
     met = set().union(*forced.values())
     return np.array([bool(forced[name]) or name in met for name in model.locations])
 
 
 def most_at_the_tip(program: Program, survey: Survey) -> Floats:
-    """[location, quantity]: what more may arrive this period, by the walls that stand there."""
+    """[location, quantity]: what more may arrive this period, by the capacities that stand there."""
     model, now = program.model, survey.period - 1
     locations, quantities = list(model.locations), list(map(fold_case, model.quantities))
     most = np.full_like(survey.stock, np.inf)
     opening = survey.stock if survey.sent is None else survey.stock + survey.sent
-    for wall in program.walls:
-        name, bound = fold_case(wall.name), wall.bound * (1 + ROUNDING)
+    for capacity in program.capacities:
+        name, bound = fold_case(capacity.name), capacity.bound * (1 + ROUNDING)
         if name in (*quantities, "received"):
-            at = locations.index(wall.location), quantities.index(name) if name in quantities else 0
-            if wall.over_life:
+            at = locations.index(capacity.location), quantities.index(name) if name in quantities else 0
+            if capacity.over_life:
                 free = np.min(bound[now:] - survey.used[at] - np.cumsum(survey.incoming[at][now:]))
             else:
                 free = bound[now] - survey.incoming[at][now] - (0 if name == "received" else opening[at])
@@ -113,7 +113,7 @@ def _admit(repair: Repair, space: _Space, ranking: Ints, group: Ints, content: F
             chosen = candidates[0]
             if space.followed[chosen]:
                 _tip(repair, chosen, content[load], 1.0)
-                _make_the_best_of_it(repair, space.shares)
+                _relax_infeasible_capacities(repair, space.shares)
         taken[load] = chosen
         for quantity in range(content.shape[1]):
             space.arrived[chosen, quantity] += content[load, quantity]
@@ -132,7 +132,7 @@ def _takes(repair: Repair, space: _Space, location: int, content: Floats) -> boo
         return True
     _tip(repair, location, content, 1.0)
     # A repair that fails is slow, so it is not tried again for a load that is as large.
-    if holds(repair) or (not no_smaller and mend(repair)):
+    if holds(repair) or (not no_smaller and repair_shares(repair)):
         _copy(repair.shares, space.shares)
         return True
     _tip(repair, location, content, -1.0)
@@ -143,11 +143,11 @@ def _takes(repair: Repair, space: _Space, location: int, content: Floats) -> boo
 
 
 @inner_loop
-def _make_the_best_of_it(repair: Repair, shares: Floats) -> None:
-    """Move each wall that is past saving to where the chain now stands, so that it refuses only what adds to it."""
-    if not mend(repair):
+def _relax_infeasible_capacities(repair: Repair, shares: Floats) -> None:
+    """Move each capacity that is past saving to where the chain now stands, so that it refuses only what adds to it."""
+    if not repair_shares(repair):
         values = repair.tape.values
-        for rows in repair.walls:
+        for rows in repair.capacities:
             for period in range(values.shape[1]):
                 values[rows[BOUND], period] = max(values[rows[BOUND], period], values[rows[QUANTITY], period])
     _copy(repair.shares, shares)

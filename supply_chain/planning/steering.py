@@ -1,11 +1,12 @@
 """Steering: re-plan each cluster's destination as the period is dug. It is model predictive control.
 
-A re-plan opens the chain at the present inventory, and looks some periods ahead through a few futures. The
-cells are what each cluster has still to bring this period, and one split of them serves all futures. Later
+A re-plan opens the chain at the present inventory, and looks some periods ahead through a few scenarios. The
+cells are what each cluster has still to bring this period, and one split of them serves all scenarios. Later
 periods arrive by the policy's plan for a mine that steers. Each cluster then goes to its largest part, until the
-next re-plan. Re-plans come closer together as the period closes, since less is left to mend a miss with.
+next re-plan. Re-plans come closer together as the period closes, since less is left to correct a miss with.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +17,63 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE, Optimiser
 from supply_chain.optimiser.cells import Cells
 from supply_chain.optimiser.regime import Effort, choose_regime
+from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from supply_chain.planning.cluster_cells import ClusterOptions, Filling, Ranked, fill, mixing, rank
-from supply_chain.planning.look_ahead import lags, looking_ahead, priced_program
-from supply_chain.planning.outlook import Outlook
-from supply_chain.planning.reserve import keep_room, leave_for_topping_up
+from supply_chain.planning.look_ahead import Outlook, lags, looking_ahead, priced_program
+from supply_chain.planning.margins import keep_room, leave_for_topping_up, scatter
 from supply_chain.planning.room import most_at_the_tip
-from supply_chain.planning.scatter import scatter
-from supply_chain.planning.steering_parameters import SteeringParameters
 from supply_chain.planning.surprise import condition
 from supply_chain.planning.undug import Undug
+from supply_chain.policy.forecast import SteeringData
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.steering_data import SteeringData
+
+# A period's first re-plan starts from the policy's plan, which knew nothing of today's stocks, so it starts wide.
+_FIRST = StepSchedule(
+    StepSettings(share_rate=0.08, split_rate=0.15, penalty_factor=1),
+    StepSettings(share_rate=0.02, split_rate=0.05, penalty_factor=3),
+)
+# A later one starts from the last. The split must still be able to swing, and the shares need only follow it.
+# It aims inside each limit, since whole blocks that are unlike their cluster's mean carry it out.
+_LATER = StepSchedule(
+    StepSettings(share_rate=0.02, split_rate=0.1, penalty_factor=8, margin=0.02),
+    StepSettings(share_rate=0.01, split_rate=0.05, penalty_factor=8, margin=0.02),
+)
+_MOST_MORE_STEPS = 3
 
 
-class Course(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class SteeringParameters:
+    """A re-plan's time grows with `look_ahead`, `lanes` and the steps. More earned no more on a large mine."""
+
+    look_ahead: int = 5  # periods past the chain's lags; the policy's prices stand in for the rest
+    lanes: int = 8  # the scenarios that are looked through: enough for one split to hedge among them
+    # The part of its departure from the mean that a scenario keeps. The rest of the period will be steered too,
+    # so it is less of a gamble than the simulations make it look.
+    spread: float = 0.6
+    # Of the optimiser, in a period's first re-plan: enough for the multipliers to settle.
+    first_steps: int = 120
+    later_steps: int = 20  # in each later one, which only follows a small change
+    # The numbers that a step works on. Below this a re-plan is mostly overhead, and takes up to three times the
+    # steps, which a narrow blend needs.
+    cheap_size: int = 15_000
+    first: StepSchedule = field(default=_FIRST)
+    later: StepSchedule = field(default=_LATER)
+    regimes: int = 8  # other holds on today's switches that are tried: all, for a plant or two
+    clearance: float = 0.02  # in spreads, beside the margin: a switch that is missed loses its whole jump
+    # Of the loads' scatter, by which today's are kept clear too. Re-plans correct the rest.
+    deviations: float = 1.0
+    topping_up: float = 0.005  # of the period's tonnes, left for reclaim to add: half of the shortest stride
+    # Between re-plans, this part of what is left is dug. The other three quarters can then correct its misses.
+    stride: float = 0.25
+    # Of the period's tonnes: a cluster that should be split goes each way in turn.
+    longest_stride: float = 0.1
+    shortest_stride: float = 0.01  # likewise. It bounds a period's re-plans at about twenty
+
+    def later_steps_for(self, size: int) -> int:
+        return self.later_steps * min(max(self.cheap_size // max(size, 1), 1), _MOST_MORE_STEPS)
+
+
+class Replan(NamedTuple):
     """Where each cluster goes until the next re-plan. Clusters are numbered through all mines and materials."""
 
     ranking: Ints  # [cluster, rank]: locations. The destination, the other open candidates by worth, then -1
@@ -50,7 +94,7 @@ class _Period(NamedTuple):
     filling: Filling
     plan: Floats  # [location, cluster]: the part of each that the policy's plan sends there
     trace: Floats  # [location, quantity, 1, 1]: so that an empty location has a slope in its grades
-    has_captives: bool  # whether a cluster's one open destination has a wall
+    has_captives: bool  # whether a cluster's one open destination has a capacity
 
 
 def steering_data(policy: Policy) -> SteeringData:
@@ -72,13 +116,17 @@ class Steering:
         self._program = priced_program(model, data.forecast)
         self._periods = max(lags(self._program)[1].values()) + parameters.look_ahead
         # A life capacity is shared by all periods, so none can be planned with the others held fixed.
-        self._free_periods = self._periods if any(wall.over_life for wall in self._program.walls) else 1
+        self._free_periods = (
+            self._periods if any(capacity.over_life for capacity in self._program.capacities) else 1
+        )
         self._mixing = mixing(data.content.shape[-1], parameters.lanes, parameters.spread)
         self._outlook = Outlook(data.forecast.arrivals, self._mixing.shape[1])
         self._options = ClusterOptions.of(policy, data.split.shape[1])
         self._ranked = list(Ranked.of(policy))
         self._is_open = model.candidates(list(model.locations))
-        self._walled = np.isin(list(model.locations), [wall.location for wall in self._program.walls])
+        self._limited = np.isin(
+            list(model.locations), [capacity.location for capacity in self._program.capacities]
+        )
         whole = data.content.sum(axis=(0, 3))
         self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, tally], a tonne
         self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
@@ -94,7 +142,7 @@ class Steering:
         """The whole of a period's schedule. Tell it of each load, and hand it to `replan`."""
         return Undug(self._data, period, self._options.mine)
 
-    def replan(self, survey: Survey, undug: Undug) -> Course:
+    def replan(self, survey: Survey, undug: Undug) -> Replan:
         """`survey` holds, among its period's arrivals, all that has been dug in it so far."""
         period, steps = self._period, self._later
         if period is None or period.number != survey.period:
@@ -108,7 +156,7 @@ class Steering:
         if len(optimiser.holds.regime):
             self._weigh_switches(optimiser, is_first=steps is self._first)
         chain, shape = optimiser.chain, self._options.location.T.shape
-        course = Course(
+        replan = Replan(
             ranking=np.empty(shape, int),
             worth=np.empty(shape),
             tonnes=stride,
@@ -117,16 +165,16 @@ class Steering:
             limit_worth=optimiser.multipliers[:, : chain.tape.lanes].mean(axis=-1),
             regime=optimiser.holds.regime[:, 0],
         )
-        rank(period.cells, optimiser.split, optimiser.worth(), course.ranking, course.worth)
+        rank(period.cells, optimiser.split, optimiser.worth(), replan.ranking, replan.worth)
         for one in self._ranked:
-            one.band(course.ranking, course.worth, period.cells, optimiser.split)
+            one.band(replan.ranking, replan.worth, period.cells, optimiser.split)
         if period.has_captives:
             left, part = (
                 rest[:, None] * period.filling.per_tonne,
                 stride / max(rest.sum(axis=0).mean(), stride),
             )
-            keep_room(course.ranking, left, most_at_the_tip(self._program, survey), part)
-        return course
+            keep_room(replan.ranking, left, most_at_the_tip(self._program, survey), part)
+        return replan
 
     def _weigh_switches(self, optimiser: Optimiser, is_first: bool) -> None:
         """Keep today's holds clear of their edges by what the loads may do, and choose them anew if need be."""
@@ -173,7 +221,7 @@ class Steering:
         optimiser = Optimiser(chain, data.forecast.scales, cells, clearance=self._parameters.clearance)
         split = (np.hstack(list(data.split[free])) + TRACE) * cells.is_open
         optimiser.split[:] = ratio(split, split.sum(axis=0))
-        # A future that has none of a cluster may yet be given some, which is then like the other futures'.
+        # A scenario that has none of a cluster may yet be given some, which is then like the other scenarios'.
         pooled = ratio(data.content[now].sum(axis=-1), undug.whole.sum(axis=-1, keepdims=True), self._usual)
         per_tonne = ratio(data.content[now], undug.whole[:, None], pooled[..., None])[:, :quantities].copy()
         trace = trace[:, :quantities].copy()
@@ -187,11 +235,11 @@ class Steering:
             plan=options.by_location(data.split[now], locations),
             trace=everywhere[..., None, None],
             has_captives=bool(
-                (is_open.sum(axis=0) == 1) @ (is_open * self._walled[options.location]).any(axis=0)
+                (is_open.sum(axis=0) == 1) @ (is_open * self._limited[options.location]).any(axis=0)
             ),
         )
 
 
 def _has_lost_a_hold(optimiser: Optimiser) -> bool:
-    """Whether one of today's is broken in most futures, as when a load has been tipped at a plant held idle."""
+    """Whether one of today's is broken in most scenarios, as when a load has been tipped at a plant held idle."""
     return bool((optimiser.holds.broken()[:, 0].mean(axis=-1) > 0.5).any())

@@ -4,7 +4,7 @@ import numpy as np
 
 from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.kernels.compiling import inner_loop
-from supply_chain.policy.steering_data import SteeringData
+from supply_chain.policy.forecast import SteeringData
 
 
 class Undug:
@@ -14,7 +14,7 @@ class Undug:
 
     Attributes:
         scheduled_tonnes: Of the whole period.
-        whole: [cluster, future], the same tonnes as each future has them.
+        whole: [cluster, scenario], the same tonnes as each scenario has them.
         found: [cluster], the tonnes that have been dug, whether scheduled or not.
     """
 
@@ -39,7 +39,7 @@ class Undug:
         _dig(*scheduled, mine, entry - own.start, fraction, tonnes, self._left, self._by_cluster, self._dug)
 
     def rest(self) -> Floats:
-        """[cluster, future]: the tonnes still to come."""
+        """[cluster, scenario]: the tonnes still to come."""
         listed = self._scheduled - self._dug[0]
         part = ratio(listed - self._dug[1], listed)[self._mine_of_cluster, None]
         return np.asarray(np.maximum(self._by_cluster, 0.0) * np.maximum(part, 0.0))
@@ -53,9 +53,9 @@ def _count(cluster: Ints, tonnes: Floats, by_cluster: Floats) -> None:
 
 @inner_loop
 def _add(cluster: Ints, tonnes: float, by_cluster: Floats) -> None:
-    for future in range(len(cluster)):
-        if cluster[future] >= 0:
-            by_cluster[cluster[future], future] += tonnes
+    for scenario in range(len(cluster)):
+        if cluster[scenario] >= 0:
+            by_cluster[cluster[scenario], scenario] += tonnes
 
 
 @inner_loop

@@ -18,11 +18,16 @@ from supply_chain.files.atomic import replacing
 from supply_chain.model.loading import parse_model
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.clusters import Clusters
-from supply_chain.policy.forecast import OPTIONAL, Forecast, WallForecast
-from supply_chain.policy.policy import MaterialPolicy, Policy
-from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.policy.forecast import (
+    CAPACITY_ARRAYS,
+    OPTIONAL,
+    CapacityForecast,
+    Entries,
+    Forecast,
+    SteeringData,
+)
+from supply_chain.policy.policy import MaterialPolicy, Policy, Probe, Provenance
 from supply_chain.policy.soundness import check_soundness
-from supply_chain.policy.steering_data import Entries, SteeringData
 
 FORMAT = 2
 _WITHOUT_STEERING = 1  # the format of a policy that holds no steering data
@@ -167,13 +172,13 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
             return f"{folder}/{name}.npy" in manifest.checksums
 
         arrivals, prices, shares = group(("arrivals", "prices", "shares"))
-        walls = WallForecast(*group(WallForecast._fields)) if has("wall_prices") else None
+        capacities = CapacityForecast(*group(CAPACITY_ARRAYS)) if has(CAPACITY_ARRAYS[0]) else None
         names = [
             one for one in ConstraintScales._fields if one not in ConstraintScales._field_defaults or has(one)
         ]
         scales = ConstraintScales(**{name: array(f"{folder}/{name}") for name in names})
         optional = {name: array(f"{folder}/{name}") for name in OPTIONAL if has(name)}
-        return Forecast(arrivals, prices, shares, scales, walls, **optional)
+        return Forecast(arrivals, prices, shares, scales, capacities, **optional)
 
     model = parse_model(manifest.model, Path(manifest.model_path))
     materials = {
@@ -187,7 +192,9 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
         steering = SteeringData(
             entries=Entries(*(array(f"steering/entries/{field.name}") for field in fields(Entries))),
             forecast=forecast("steering/forecast"),
-            **{name: array(f"steering/{name}") for name in ("content", "split", "wall_worth")},
+            content=array("steering/content"),
+            split=array("steering/split"),
+            capacity_worth=array("steering/wall_worth"),
         )
     policy = Policy(
         model, materials, forecast("forecast"), manifest.provenance, tuple(manifest.probes), steering

@@ -6,15 +6,38 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from pydantic import AwareDatetime, BaseModel, Field
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.model.model import Model
 from supply_chain.policy.clusters import Clusters
-from supply_chain.policy.forecast import Forecast
-from supply_chain.policy.provenance import Probe, Provenance
-from supply_chain.policy.steering_data import SteeringData
+from supply_chain.policy.forecast import Forecast, SteeringData
+
+
+class Provenance(BaseModel, frozen=True):
+    trained_at: AwareDatetime
+    release: str  # of oreroute
+    settings: dict[str, Any] = Field(default_factory=dict)  # seed, method, caution and so on
+    inputs: dict[str, str] = Field(default_factory=dict)  # each file's SHA-256
+    # By mine, a fingerprint of each simulation that the policy was fitted on.
+    simulations: dict[str, list[str]] = Field(default_factory=dict)
+    # objective, npv, penalty and scenarios; cross_validated where there is such a figure
+    figures: dict[str, float] = Field(default_factory=dict)
+    first_period: int = 1
+
+
+class Probe(BaseModel, frozen=True):
+    """A training block with its answer, replayed whenever the policy is loaded."""
+
+    mine: str
+    period: int
+    block: dict[str, float | str]
+    material: str
+    cluster: int
+    destination: str
 
 
 @dataclass(frozen=True)
@@ -43,7 +66,7 @@ class Policy:
     Attributes:
         model: The model that it was trained under, and decides by.
         materials: By mine, each material's clusters and ranked destinations, in the model's order.
-        forecast: The futures and prices with which the reclaim planner looks ahead.
+        forecast: The scenarios and prices with which the reclaim planner looks ahead.
         provenance: When it was trained, on what, with which settings, and what it then earned.
         probes: A few training blocks with their answers, which loading replays as a self-test.
         steering: The schedule, and what its blocks may hold, for steering. None in a file of format 1.

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from supply_chain.chain.program import Program, lower
 from supply_chain.model.route_costs import tally_width
-from supply_chain.policy.forecast import Forecast
+from supply_chain.policy.assignments import Router
+from supply_chain.policy.forecast import Forecast, SteeringData
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.router import Router
-from supply_chain.policy.steering_data import SteeringData
 
 
 def check_soundness(policy: Policy) -> None:
@@ -64,21 +63,21 @@ def _check_forecast(program: Program, forecast: Forecast) -> None:
         _check_array("limit_worth", forecast.limit_worth, (len(program.limits), model.periods))
     if forecast.regime is not None:
         _check_array("regime", forecast.regime, program.regime.shape)
-    if bool(forecast.walls) != bool(program.walls):
+    if bool(forecast.capacities) != bool(program.capacities):
         raise ValueError("its capacities do not fit the model")
-    for name, array in forecast.walls._asdict().items() if forecast.walls else ():
-        _check_array(name, array, (len(program.walls), model.periods))
+    for name, array in forecast.capacities._asdict().items() if forecast.capacities else ():
+        _check_array(name, array, (len(program.capacities), model.periods))
 
 
 def _check_steering(program: Program, policy: Policy, steering: SteeringData) -> None:
     model, entries = policy.model, steering.entries
     clusters = sum(len(one.clusters) for mine in policy.materials.values() for one in mine)
     options = max(len(one.to) for mine in model.mines.values() for one in mine.materials)
-    count, futures = len(entries.period), max(steering.content.shape[-1], 1)
-    _check_array("content", steering.content, (model.periods, clusters, tally_width(model), futures))
+    count, scenarios = len(entries.period), max(steering.content.shape[-1], 1)
+    _check_array("content", steering.content, (model.periods, clusters, tally_width(model), scenarios))
     _check_array("split", steering.split, (model.periods, options, clusters))
-    _check_array("wall_worth", steering.wall_worth, (len(program.walls), model.periods))
-    _check_array("the schedule's clusters", entries.cluster, (count, futures), np.signedinteger)
+    _check_array("wall_worth", steering.capacity_worth, (len(program.capacities), model.periods))
+    _check_array("the schedule's clusters", entries.cluster, (count, scenarios), np.signedinteger)
     for name in ("mine", "period"):
         _check_array(f"the schedule's {name}", getattr(entries, name), (count,), np.signedinteger)
     for name in ("tonnes", "fraction"):

@@ -1,13 +1,42 @@
-"""What material is worth at each of its destinations, at the margin."""
+"""What a policy expects of a tonne: what it usually holds, and what it is worth at each destination."""
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.expressions.tree import Name, fold_case
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import Policy
+
+
+def usual_by_location(policy: Policy) -> Floats:
+    """[location, quantity], a tonne: of what the mines send there, or else of all that they dig."""
+    arrivals = policy.forecast.arrivals.sum(axis=(2, 3))
+    overall = ratio(arrivals.sum(axis=0), arrivals[:, :1].sum(axis=0), np.eye(arrivals.shape[1])[0])
+    return ratio(arrivals, arrivals[:, :1], overall)
+
+
+def usual_by_cluster(policy: Policy) -> Floats:
+    """[cluster, tally], a tonne, with the clusters numbered through all mines and materials.
+
+    A policy of format 1 knows only the grades that it clusters on. The others are their destination's.
+    """
+    model, by_location, rows = policy.model, usual_by_location(policy), []
+    grades = {fold_case(name): model.quantities.index(name) for name in model.grades}
+    for name, mine in model.mines.items():
+        for material, trained in zip(mine.materials, policy.materials[name], strict=True):
+            to = np.array([list(model.locations).index(one) for one in material.to])
+            own = by_location[to[np.maximum(trained.ranking[:, 0, 0], 0)]]
+            for feature, typical in zip(model.features_of(material), trained.typical.T, strict=True):
+                if isinstance(feature.root, Name) and feature.root.name in grades:
+                    own[:, grades[feature.root.name]] = typical
+            rows.append(own)
+    if policy.steering is None:
+        return np.concatenate(rows)
+    whole = policy.steering.content.sum(axis=(0, 3))
+    return ratio(whole, whole[:, :1], np.pad(np.concatenate(rows), [(0, 0), (0, len(model.block_costs))]))
 
 
 def marginal_worth(model: Model, material: Material, content: Floats, period: Ints, prices: Floats) -> Floats:

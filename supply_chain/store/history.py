@@ -11,7 +11,7 @@ Version = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]  # it becomes a file'
 Words = Annotated[str, AfterValidator(lambda text: text.encode(errors="backslashreplace").decode())]
 
 
-class Change(BaseModel, frozen=True):
+class VersionChange(BaseModel, frozen=True):
     at: AwareDatetime
     action: Literal["publish", "rollback"]
     version: Version  # current from then on
@@ -20,10 +20,10 @@ class Change(BaseModel, frozen=True):
     inputs: str | None = None  # the digest of what a retraining was given; None for a change by hand
 
 
-class History(BaseModel, frozen=True):
+class StoreHistory(BaseModel, frozen=True):
     format: int = FORMAT
     keep: int = 10  # versions
-    changes: tuple[Change, ...]
+    changes: tuple[VersionChange, ...]
 
     @property
     def current(self) -> str | None:
@@ -46,9 +46,9 @@ class History(BaseModel, frozen=True):
         return list(dict.fromkeys(change.version for change in reversed(self.changes)))
 
     @cached_property
-    def withdrawn(self) -> dict[str, Change]:
+    def withdrawn(self) -> dict[str, VersionChange]:
         """The versions that someone went back from, by a rollback or by publishing an older one again."""
-        withdrawn: dict[str, Change] = {}
+        withdrawn: dict[str, VersionChange] = {}
         seen, before = set[str](), ""
         for change in self.changes:
             if change.inputs is None and change.version in seen:

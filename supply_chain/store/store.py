@@ -7,7 +7,7 @@ from pathlib import Path
 
 from supply_chain.errors import InputError
 from supply_chain.files import sharing
-from supply_chain.store.history import FORMAT, History
+from supply_chain.store.history import FORMAT, StoreHistory
 
 _FILL = "Fill it with oreroute retrain, or oreroute store publish."
 
@@ -35,7 +35,7 @@ class Store:
     def file_of(self, version: str) -> Path:
         return self.versions_folder / f"{version}.policy"
 
-    def history(self) -> History:
+    def history(self) -> StoreHistory:
         """Raises StoreError."""
         try:
             history = _parsed(self._history_bytes())
@@ -77,7 +77,7 @@ class Store:
 
 
 @lru_cache(maxsize=1)  # the service asks twice a second
-def _parsed(content: bytes) -> History:
+def _parsed(content: bytes) -> StoreHistory:
     if (found := json.loads(content)["format"]) > FORMAT:
-        return History(format=found, changes=())
-    return History.model_validate_json(content)
+        return StoreHistory(format=found, changes=())
+    return StoreHistory.model_validate_json(content)

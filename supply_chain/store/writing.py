@@ -16,7 +16,7 @@ from supply_chain.errors import OrerouteError, PolicyError, listing
 from supply_chain.files.atomic import cause_and_cure, make_replaceable, remove, replacing, sync_folder
 from supply_chain.policy.file import load_policy, save_policy
 from supply_chain.policy.policy import Policy
-from supply_chain.store.history import Change, History
+from supply_chain.store.history import StoreHistory, VersionChange
 from supply_chain.store.runs import OUTCOME, Run, run_folder, run_numbers, runs_of
 from supply_chain.store.store import Store, StoreError
 
@@ -37,7 +37,7 @@ def writing(store: Store, by: str | None = None, keep: int | None = None) -> Ite
             store.folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(store.folder / _LOCK, timeout=0))
             if not store.history_file.exists():
-                _write(store.history_file, History(changes=()))
+                _write(store.history_file, StoreHistory(changes=()))
                 sync_folder(store.folder.absolute().parent)
             store.versions_folder.mkdir(exist_ok=True)
             store.runs_folder.mkdir(exist_ok=True)
@@ -131,9 +131,9 @@ class Writer:
         _write(run_folder(self.store, run.number) / OUTCOME, run)
 
     def _point(self, **what: str | None) -> None:
-        change = Change.model_validate({"at": datetime.now(UTC), "by": self._by, **what})
+        change = VersionChange.model_validate({"at": datetime.now(UTC), "by": self._by, **what})
         before = self.store.history()
-        history = History(keep=self._keep or before.keep, changes=(*before.changes, change))
+        history = StoreHistory(keep=self._keep or before.keep, changes=(*before.changes, change))
         _write(self.store.history_file, history)
         # The one just replaced may still be loading in a service, and the one before on the trail is
         # where a rollback goes.

@@ -1,6 +1,6 @@
 """Policies of format 2, a store of them, and ledgers of schema 2, which every later release must open.
 
-Never write them anew. The policies were trained on the synthetic gold mine of tests/walled_mines.py.
+Never write them anew. The policies were trained on the synthetic gold mine of tests/capacity_mines.py.
 destinations.csv is what the table of gold.policy gave.
 """
 
@@ -16,12 +16,12 @@ from policy_service.ledger.export import export_ledger
 from policy_service.v1.policy_pb2 import ReportTipRequest
 from supply_chain.store.runs import runs_of
 from supply_chain.store.store import Store
+from tests.capacity_mines import GOLD, QUICK, gold_blocks, gold_ceiling, gold_mine
 from tests.policy_service.in_process import in_process
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.postgres import sql
-from tests.walled_mines import GOLD, QUICK, gold_blocks, gold_ceiling, gold_mine
 from trainer.monitor import RunMonitor
-from trainer.retraining.inputs import Request, Terms
+from trainer.retraining.inputs import Request, RetrainingOptions
 from trainer.retraining.run import retrain
 
 KEPT = Path(__file__).with_name("format-2")
@@ -70,6 +70,6 @@ def test_the_store_tells_its_runs_and_is_retrained_from_the_clusters_that_it_hol
     assert (first.start, second.start, second.test, second.steered) == ("cold", "warm", "unseen", True)
     assert oreroute.load_policy(store.current_file()).version == second.version
     gold_mine(tmp_path, GOLD.replace("60 * au", "73 * au"))  # over a fifth from 60, though not from 62
-    run, _ = retrain(Request(tmp_path / "model.toml", Terms(QUICK)), store, RunMonitor())
+    run, _ = retrain(Request(tmp_path / "model.toml", RetrainingOptions(QUICK)), store, RunMonitor())
     assert (run.number, run.outcome) == (3, "published")
     assert "cold start was tried" in run.reason or "(60 * au" in run.cold_because

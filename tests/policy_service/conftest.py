@@ -3,9 +3,9 @@ import pytest
 import oreroute
 from policy_service.child import serving
 from policy_service.client import Client
+from tests.capacity_mines import QUICK, gold_mine
 from tests.policy_service.paper_policy import write_paper_policy
 from tests.policy_service.steering.gold import WITH_A_PILE
-from tests.walled_mines import QUICK, gold_mine
 
 
 @pytest.fixture(scope="session")

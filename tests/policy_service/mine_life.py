@@ -67,7 +67,7 @@ class MineLife:
         return max((abs(stocks[name] - tonnes) for name, tonnes in self.piles.items()), default=0.0)
 
     def score(self):
-        """The objective, and how far each wall was passed, if it was."""
+        """The objective, and how far each capacity was passed, if it was."""
         excess = {}
         npv, penalty = run_twin(self.model, self.arrivals, self.shares, excess)
         return float((npv - penalty)[0] - self.haulage), {

@@ -15,8 +15,7 @@ from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.file import save_policy
 from supply_chain.policy.forecast import Forecast
-from supply_chain.policy.policy import MaterialPolicy, Policy
-from supply_chain.policy.provenance import Provenance
+from supply_chain.policy.policy import MaterialPolicy, Policy, Provenance
 
 MODEL = """
 name = "paper"

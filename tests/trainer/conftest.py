@@ -6,8 +6,8 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from tests.mines import small_mine
 from trainer.clustering.k_means import cluster_mine
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
+from trainer.problem.totals import ClusteredMine
 
 
 @pytest.fixture(scope="module")

@@ -14,12 +14,12 @@ from tests.slow_cases import slow_after
 from tests.small_mines import generate
 from tests.twin import score_tables
 from trainer import training
-from trainer.evaluation.following import table_of_blocks, within_walls
+from trainer.evaluation.following import table_of_blocks, within_capacities
 from trainer.fitting.fit import _disagreement, fit
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import block_totals
-from trainer.search.posing import posed
+from trainer.search.preparation import prepared
 from trainer.search.swarm import Flight
 from trainer.settings import Settings
 from trainer.training import Job, train
@@ -36,10 +36,12 @@ def by_blocks(mine):
     """What one particle's tables earn by the twin, without the clusters' start that `train` adds."""
     job, monitor = job_for(mine), RunMonitor()
     model, blocks, excess = job.model, job.blocks["pit"], {}
-    problem = posed(Problem.of(lower(model), Survey.opening(model), [block_totals(model, blocks)]), monitor)
+    problem = prepared(
+        Problem.of(lower(model), Survey.opening(model), [block_totals(model, blocks)]), monitor
+    )
     found = fit(problem, Settings(**QUICK), monitor)
     table = table_of_blocks(problem, found.solution.choice, found.forecast, [blocks])
-    outcome = within_walls(table, found.solution, found.forecast, 1)
+    outcome = within_capacities(table, found.solution, found.forecast, 1)
     earned = score_tables(model, job.blocks, outcome.assignments_table(), outcome.plan_table(), excess=excess)
     assert earned == pytest.approx(outcome.figures.objective, rel=1e-6)
     assert max(excess.values(), default=0) <= 1e-9 * mine.blocks["tonnes"].sum()

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints, ratio
-from supply_chain.blocks.rules import features_of
-from supply_chain.chain.misses import costs
+from supply_chain.blocks.blocks import features_of
+from supply_chain.chain.chain import costs
 from supply_chain.chain.tape import ALWAYS
 from supply_chain.policy.bands import band_order, dumps_of, filled, piles_of, waiting_costs
 from supply_chain.policy.clusters import Clusters
@@ -22,9 +22,9 @@ from trainer.clustering.block_values import BlockValues
 from trainer.clustering.projection import plane_of
 from trainer.clustering.reclustering import Clustering
 from trainer.fitting.fit import refitted
-from trainer.fitting.measure import line_of
+from trainer.fitting.policy_building import line_of
 from trainer.monitor import RunMonitor
-from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.totals import ClusteredMine
 from trainer.search.moves import shift_borders
 
 
@@ -32,13 +32,11 @@ from trainer.search.moves import shift_borders
 class BandingParameters:
     """Parts of the training objective. Bands may cost no more than the first two."""
 
-    luck: float = (
-        0.01  # with several scenarios, and misses of tonnage aside: what fitting their luck can gain
-    )
+    # With several scenarios, and misses of tonnage aside: what fitting their luck can gain.
+    luck: float = 0.01
     rounding: float = 0.0005  # with one, where there is only the last block of each band to lose
-    slight: float = (
-        0.002  # with several, the clusters stay as they are if that costs less: steering likes them even
-    )
+    # With several, the clusters stay as they are if that costs less: steering likes them even.
+    slight: float = 0.002
 
 
 _BANDING = BandingParameters()

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.rules import features_of
+from supply_chain.blocks.blocks import features_of
 from supply_chain.model.model import Model
 from supply_chain.policy.worth import marginal_worth
-from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.totals import ClusteredMine
 
 _MOST_ROWS = 100_000  # about two thousand a cluster; more would move no centroid noticeably
 

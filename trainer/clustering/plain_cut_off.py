@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.rules import features_of
+from supply_chain.blocks.blocks import features_of
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.clusters import Clusters
 from trainer.clustering.reclustering import Clustering
 from trainer.fitting.fit import refitted
 from trainer.monitor import RunMonitor
-from trainer.problem.clustered_mine import ClusteredMine
+from trainer.problem.totals import ClusteredMine
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class PlainCutOffParameters:
 _PLAIN = PlainCutOffParameters()
 
 
-class _Rule(NamedTuple):
+class _PlainRule(NamedTuple):
     objective: float
     feature: int
     options: tuple[int, int]  # below the threshold, and above it
@@ -76,7 +76,7 @@ class _Trials:
         self._chain, self._spent = problem.chain(others), float((others * problem.cells.cost).sum())
         self._chain.shares[:], self._without = solution.shares, self._chain.arrivals.copy()
 
-    def best(self) -> _Rule | None:
+    def best(self) -> _PlainRule | None:
         reached, to, locations = (
             self._best.fit.solution.objective,
             self._material.to,
@@ -100,7 +100,7 @@ class _Trials:
                     found.append(self._refined(rule))
         return max(found, key=lambda one: one.objective, default=None)
 
-    def adopted(self, rule: _Rule, monitor: RunMonitor) -> Clustering:
+    def adopted(self, rule: _PlainRule, monitor: RunMonitor) -> Clustering:
         best, mine, problem = self._best, self._best.mines[self._mine], self._best.problem
         clusters = list(mine.clusters)
         clusters[self._index] = own = _with_border(clusters[self._index], rule.feature, rule.edges[1])
@@ -112,14 +112,14 @@ class _Trials:
         problem = replace(problem, totals=[one.totals for one in mines])
         return Clustering(mines, problem, refitted(problem, best.fit, choice, monitor))
 
-    def _refined(self, rule: _Rule) -> _Rule:
+    def _refined(self, rule: _PlainRule) -> _PlainRule:
         while (closer := next(self._tried(rule.feature, [rule.options], rule.edges), None)) is not None:
             if closer.objective < rule.objective or np.array_equal(closer.edges, rule.edges):
                 break
             rule = closer
         return rule
 
-    def _tried(self, feature: int, pairs: list[tuple[int, ...]], within: Floats) -> Iterator[_Rule]:
+    def _tried(self, feature: int, pairs: list[tuple[int, ...]], within: Floats) -> Iterator[_PlainRule]:
         """For each pair of options, the best of some thresholds between the first and the last of `within`."""
         values = self._features[:, feature]
         inside = values[(values > within[0]) & (values < within[-1])]
@@ -137,7 +137,7 @@ class _Trials:
             choices = self._choices((low, high))
             objectives = [self._objective(choices, below[:, one], above[:, one]) for one in range(len(edges))]
             best = int(np.argmax(objectives))
-            yield _Rule(
+            yield _PlainRule(
                 objectives[best], feature, (low, high), np.r_[within[0], edges, within[-1]][best : best + 3]
             )
 

@@ -17,8 +17,8 @@ from trainer.fitting.fit import first_answer
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import regularised, usual_for
 from trainer.monitor import RunMonitor
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
+from trainer.problem.totals import ClusteredMine
 from trainer.search.local_search import Search, improve
 from trainer.search.relaxation import AscentSettings
 from trainer.search.relaxed_plan import rough_merit
@@ -30,9 +30,8 @@ from trainer.settings import Settings
 class ProjectionParameters:
     least_part: float = 0.05  # of what is at stake: a direction with less is not worth its centroids
     pricing_steps: int = 150  # the initial solution's prices are too rough to show the plane
-    shortest_limit: float = (
-        100  # times the initial solution's; a shorter time limit is better spent searching
-    )
+    # Times the initial solution's; a shorter time limit is better spent searching.
+    shortest_limit: float = 100
     most_loss: float = 0.02  # of a relaxed plan's merit: less is the luck that more features can fit
     rows_per_feature: int = 5  # in a period, for its slopes to mean something
 

@@ -1,4 +1,4 @@
-"""Dig each scenario load by load, as a mine would: within the walls, and steered if asked.
+"""Dig each scenario load by load, as a mine would: within the capacities, and steered if asked.
 
 No decision here reads a load that has not been dug.
 """
@@ -15,7 +15,7 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.route_costs import tally_width
 from supply_chain.planning.room import Room
 from supply_chain.planning.steering import Steering
-from trainer.evaluation.loads import Loads, Pit, dug_together
+from trainer.evaluation.loads import Loads, MineLoads, dug_together
 from trainer.evaluation.rolling import next_survey
 from trainer.monitor import Progress
 from trainer.parallel.threads import on_threads
@@ -32,13 +32,13 @@ class Digging:
     """What to dig, and where it is to go."""
 
     problem: Problem
-    pits: Sequence[Pit]  # by mine
+    pits: Sequence[MineLoads]  # by mine
     ranking: Ints  # [cell, rank]: the table's locations, best first, and then -1
     steering: Callable[[int], Steering] | None = None  # makes one for a lane
 
 
 @dataclass(frozen=True)
-class Dug:
+class DiggingResult:
     """What was really done."""
 
     problem: Problem  # with a cell for what each material sent to each destination in each period
@@ -56,7 +56,7 @@ class _Campaign(NamedTuple):
 
 def dig(
     digging: Digging, reclaimer: Reclaimer, threads: int | None = None, progress: Progress | None = None
-) -> Dug:
+) -> DiggingResult:
     problem, campaigns = digging.problem, []
     for campaign in on_threads(
         lambda lane: _campaign(digging, reclaimer, lane), range(problem.lanes), threads
@@ -67,7 +67,7 @@ def dig(
     shares, sent, diverted = (np.stack([one[part] for one in campaigns], axis=-1) for part in range(3))
     dug, choice = realised(problem, sent)
     destinations = [list(mine) for mine in zip(*(one.destinations for one in campaigns), strict=True)]
-    return Dug(dug, dug.solution(choice, shares), destinations, diverted)
+    return DiggingResult(dug, dug.solution(choice, shares), destinations, diverted)
 
 
 def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
@@ -112,10 +112,10 @@ def _steered(
     undug, tonnes, done = steering.undug(survey.period), loads.content[:, 0].copy(), 0
     before = np.cumsum(tonnes) - tonnes
     while done < len(cluster):
-        course = steering.replan(survey.receiving(room.arrived), undug)
-        run = slice(done, max(int(np.searchsorted(before, before[done] + course.tonnes)), done + 1))
-        first[run] = course.ranking[cluster[run], 0]
-        taken[run] = room.admit(course.ranking, cluster[run], loads.content[run])
+        replan = steering.replan(survey.receiving(room.arrived), undug)
+        run = slice(done, max(int(np.searchsorted(before, before[done] + replan.tonnes)), done + 1))
+        first[run] = replan.ranking[cluster[run], 0]
+        taken[run] = room.admit(replan.ranking, cluster[run], loads.content[run])
         undug.dig(cluster[run], loads.entry[run], loads.fraction[run], tonnes[run])
         done = run.stop
     return first, taken

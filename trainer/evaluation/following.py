@@ -8,15 +8,15 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.chain import Chain
-from supply_chain.chain.walls import Repair, mend
+from supply_chain.chain.repair import Repair, repair_shares
 from supply_chain.inventory.survey import Survey
 from supply_chain.planning.commitment import Commitment, committed_periods
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.steering import Steering
 from supply_chain.policy.assignments import Assignments
 from supply_chain.policy.forecast import Forecast
-from trainer.evaluation.digging import Digging, Dug, dig
-from trainer.evaluation.loads import Pit
+from trainer.evaluation.digging import Digging, DiggingResult, dig
+from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.rolling import roll
 from trainer.monitor import Progress
@@ -26,18 +26,18 @@ from trainer.search.polish import polish
 # Each scenario starts from the usual shares, which may be far from its own best.
 _HINDSIGHT_STEPS = 1_000
 _HINDSIGHT_RATE = 0.1
-_FIRMER = 20.0  # times the walls' prices, once the blocks are placed and nothing more can be turned away
+_FIRMER = 20.0  # times the capacities' prices, once the blocks are placed and nothing more can be turned away
 
 
 @dataclass(frozen=True)
-class Table:
-    """Destinations for a problem's cells. Without walls or steering, only each cell's first choice counts."""
+class DestinationTable:
+    """Destinations for a problem's cells. Without capacities or steering, only each cell's first choice counts."""
 
     problem: Problem
     ranking: Ints  # [cell, rank]: options, best first, and then -1
     assignments: Sequence[Assignments] = ()  # by mine, with each block at its first choice
     # Make each mine's loads, if they are needed. None: the blocks are not at hand, so cells are dug evenly.
-    pits: Callable[[], Sequence[Pit]] | None = None
+    pits: Callable[[], Sequence[MineLoads]] | None = None
 
     @property
     def choice(self) -> Ints:
@@ -54,20 +54,24 @@ def ranked(problem: Problem, choice: Ints, forecast: Forecast) -> Ints:
     return np.where(np.take_along_axis(cells.is_open.T, order, axis=1) > 0, order, -1)
 
 
-def table_of_blocks(problem: Problem, choice: Ints, forecast: Forecast, blocks: Sequence[Blocks]) -> Table:
+def table_of_blocks(
+    problem: Problem, choice: Ints, forecast: Forecast, blocks: Sequence[Blocks]
+) -> DestinationTable:
     """For a problem whose cells are single blocks. With no policy, a block's cluster is its own row."""
     sent_to = np.take_along_axis(problem.cells.location, choice[None], axis=0)[0]
     parts = np.split(sent_to, np.cumsum([len(one) for one in blocks])[:-1])
-    return Table(
+    return DestinationTable(
         problem,
         ranked(problem, choice, forecast),
         [Assignments(one, np.arange(len(one)), part) for one, part in zip(blocks, parts, strict=True)],
-        lambda: [Pit.of_blocks(problem, mine, one, np.arange(len(one))) for mine, one in enumerate(blocks)],
+        lambda: [
+            MineLoads.of_blocks(problem, mine, one, np.arange(len(one))) for mine, one in enumerate(blocks)
+        ],
     )
 
 
 def rolling(
-    table: Table,
+    table: DestinationTable,
     planner: ReclaimPlanner,
     steering: Callable[[int], Steering] | None = None,
     threads: int | None = None,
@@ -75,7 +79,7 @@ def rolling(
 ) -> Outcome:
     """With no knowledge of the future. `steering` makes one for each scenario, given its number."""
     problem = table.problem
-    if not (steering or problem.program.walls):
+    if not (steering or problem.program.capacities):
         solution = roll(problem, table.choice, planner, threads, progress)
         return Outcome(problem, solution, "rolling", assignments=table.assignments)
     dug = dig(
@@ -87,16 +91,18 @@ def rolling(
     return replace(_outcome(table, dug, "rolling"), steered=steering is not None)
 
 
-def within_walls(table: Table, solution: Solution, forecast: Forecast, threads: int | None = None) -> Outcome:
-    """What a solution with hindsight comes to, once it is made to keep the walls that it only paid for."""
+def within_capacities(
+    table: DestinationTable, solution: Solution, forecast: Forecast, threads: int | None = None
+) -> Outcome:
+    """What a solution with hindsight comes to, once it is made to keep the capacities that it only paid for."""
     program = table.problem.program
-    if not program.walls:
+    if not program.capacities:
         return Outcome(table.problem, solution, "hindsight", assignments=table.assignments)
     periods = committed_periods(program)
 
     def as_planned(lane: int, survey: Survey, _: Floats | None) -> Chain:
         commitment = Commitment(program, survey, periods)
-        commitment.mended(solution.shares[:, survey.period - table.problem.survey.period :, lane])
+        commitment.repaired(solution.shares[:, survey.period - table.problem.survey.period :, lane])
         return commitment.chain
 
     return reclaimed_with_hindsight(
@@ -105,37 +111,41 @@ def within_walls(table: Table, solution: Solution, forecast: Forecast, threads: 
 
 
 def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:
-    """Each scenario's shares see its whole future, as in training. The walls are only priced."""
+    """Each scenario's shares see its whole future, as in training. The capacities are only priced."""
     usual = forecast.shares[:, problem.survey.period - 1 :, None]
     return polish(problem, forecast.scales, choice, usual, _HINDSIGHT_STEPS, _HINDSIGHT_RATE)
 
 
 def reclaimed_with_hindsight(outcome: Outcome, forecast: Forecast) -> Outcome:
-    """The blocks stay where they went. A scenario takes new shares if they earn more, and keep every wall."""
+    """The blocks stay where they went. A scenario takes new shares if they earn more, and keep every capacity."""
     program, (choice, shares) = outcome.problem.program, (outcome.solution.choice, outcome.solution.shares)
-    problem = replace(outcome.problem, program=program.with_wall_prices(_FIRMER * program.wall_prices))
+    problem = replace(
+        outcome.problem, program=program.with_capacity_prices(_FIRMER * program.capacity_prices)
+    )
     found = polish(problem, forecast.scales, choice, shares, _HINDSIGHT_STEPS).shares
     arrivals, holds = outcome.chain.arrivals, np.ones(problem.lanes, bool)
-    for lane in range(problem.lanes if program.walls else 0):
+    for lane in range(problem.lanes if program.capacities else 0):
         chain = Chain(program, problem.survey, 1)
         chain.arrivals[..., 0], chain.shares[..., 0] = arrivals[..., lane], found[..., lane]
-        holds[lane] = mend(Repair.of(chain))
+        holds[lane] = repair_shares(Repair.of(chain))
         found[..., lane] = chain.shares[..., 0]
     gains = replace(outcome, solution=problem.solution(choice, found)).objectives > outcome.objectives
     solution = outcome.problem.solution(choice, np.where(holds & gains, found, shares))
     return replace(outcome, solution=solution, reclaim="hindsight")
 
 
-def _digging(table: Table, steering: Callable[[int], Steering] | None = None) -> Digging:
+def _digging(table: DestinationTable, steering: Callable[[int], Steering] | None = None) -> Digging:
     problem = table.problem
     pits = (
-        table.pits() if table.pits else [Pit.of_totals(problem, mine) for mine in range(len(problem.totals))]
+        table.pits()
+        if table.pits
+        else [MineLoads.of_totals(problem, mine) for mine in range(len(problem.totals))]
     )
     locations = np.take_along_axis(problem.cells.location.T, np.maximum(table.ranking, 0), axis=1)
     return Digging(problem, pits, np.ascontiguousarray(np.where(table.ranking >= 0, locations, -1)), steering)
 
 
-def _outcome(table: Table, dug: Dug, reclaim: str) -> Outcome:
+def _outcome(table: DestinationTable, dug: DiggingResult, reclaim: str) -> Outcome:
     assignments = []
     for mine, (own, lanes) in enumerate(zip(table.assignments, dug.destinations, strict=False)):
         destination, by_scenario = own.destination.copy(), []

@@ -8,10 +8,11 @@ import polars as pl
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.policy.steering_data import Entries
+from supply_chain.policy.forecast import Entries
 from trainer.problem.problem import Problem
 
-_SLICES = 20  # of a cell, where its blocks are not at hand: a wall then turns away within a twentieth of it
+# Of a cell, where its blocks are not at hand: a capacity then turns away within a twentieth of it.
+_SLICES = 20
 
 
 class Loads(NamedTuple):
@@ -28,7 +29,7 @@ class Loads(NamedTuple):
         return Loads._make(column[which] for column in self)
 
 
-class Pit(NamedTuple):
+class MineLoads(NamedTuple):
     """One mine's loads, by simulation, then by period, and then as they are dug."""
 
     loads: Loads
@@ -38,7 +39,7 @@ class Pit(NamedTuple):
     @classmethod
     def of_blocks(
         cls, problem: Problem, mine: int, blocks: Blocks, cell: Ints, entries: Entries | None = None
-    ) -> "Pit":
+    ) -> "MineLoads":
         """`cell` is [row]: an index into the mine's totals."""
         model = problem.program.model
         run = blocks.simulation.astype(int) * model.periods + blocks.period - 1
@@ -51,7 +52,7 @@ class Pit(NamedTuple):
         return cls._of(problem, mine, loads, run[row])
 
     @classmethod
-    def of_totals(cls, problem: Problem, mine: int) -> "Pit":
+    def of_totals(cls, problem: Problem, mine: int) -> "MineLoads":
         """With each cell dug evenly through its period."""
         totals = problem.totals[mine]
         cell, simulation = (np.tile(one, _SLICES) for one in np.nonzero(totals.content[:, 0]))
@@ -63,14 +64,14 @@ class Pit(NamedTuple):
         return cls._of(problem, mine, loads, run[order])
 
     @classmethod
-    def _of(cls, problem: Problem, mine: int, loads: Loads, run: Ints) -> "Pit":
+    def _of(cls, problem: Problem, mine: int, loads: Loads, run: Ints) -> "MineLoads":
         shape = (len(problem.totals[mine].simulations), problem.program.model.periods)
         edges = np.searchsorted(run, np.arange(shape[0] * shape[1] + 1))
         cell = sum(map(len, problem.planned[:mine])) + np.searchsorted(problem.planned[mine], loads.cell)
         return cls(loads._replace(cell=cell), edges[:-1].reshape(shape), edges[1:].reshape(shape))
 
 
-def dug_together(pits: Sequence[Pit], simulations: Ints, period: int) -> Loads:
+def dug_together(pits: Sequence[MineLoads], simulations: Ints, period: int) -> Loads:
     """One period of one scenario. The mines advance together, each through the same part of its loads."""
     runs = [
         pit.loads.only(slice(pit.starts[one, period - 1], pit.stops[one, period - 1]))

@@ -9,12 +9,11 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Floats
-from supply_chain.chain.chain import Chain
-from supply_chain.chain.misses import costs, counted, misses
+from supply_chain.chain.chain import Chain, costs, counted, misses
 from supply_chain.errors import ModelError, listing, money
-from supply_chain.model.supply import UNLIMITED
+from supply_chain.model.location import UNLIMITED
 from supply_chain.policy.assignments import Assignments, assignments_table
-from trainer.evaluation.wall_use import WallUse, overflow, wall_use
+from trainer.evaluation.capacity_use import CapacityUse, capacity_use, overflow
 from trainer.problem.problem import Problem, Solution
 
 # A miss within this part of its bound is paid for, but not counted: no plan meets min = max to the gram.
@@ -64,7 +63,7 @@ class Figures:
     targets: list[Miss]
     steered: bool = False
     overflow: dict[str, float] = field(default_factory=dict)
-    walls: list[WallUse] = field(default_factory=list)
+    walls: list[CapacityUse] = field(default_factory=list)
     bought: dict[str, float] = field(default_factory=dict)
     boundless: dict[str, float] = field(default_factory=dict)
 
@@ -110,7 +109,7 @@ class Outcome:
         steered: Whether the clusters' destinations were re-planned as each period was dug.
         diverted: [location, period, scenario]: the tonnes that were sent elsewhere for want of room there.
             None if the blocks were not dug one by one.
-        wall_worth: [wall, period]: what one more unit of each capacity would add. None if not worked out.
+        capacity_worth: [capacity, period]: what one more unit of each capacity would add. None if not worked out.
     """
 
     problem: Problem
@@ -120,7 +119,7 @@ class Outcome:
     assignments: Sequence[Assignments] = ()
     steered: bool = False
     diverted: Floats | None = None
-    wall_worth: Floats | None = None
+    capacity_worth: Floats | None = None
 
     def __repr__(self) -> str:
         objective, count = self.figures.objective, self.figures.scenarios
@@ -128,8 +127,8 @@ class Outcome:
 
     @cached_property
     def chain(self) -> Chain:
-        """Having run the solution. Its walls have no price."""
-        problem = replace(self.problem, program=self.problem.program.with_wall_prices(0.0))
+        """Having run the solution. Its capacities have no price."""
+        problem = replace(self.problem, program=self.problem.program.with_capacity_prices(0.0))
         chain = problem.chain(problem.split_of(self.solution.choice))
         chain.shares[:] = self.solution.shares
         check_finite(chain.run())
@@ -189,7 +188,7 @@ class Outcome:
             targets=targets,
             steered=self.steered,
             overflow={name: tonnes for name, tonnes in spilt if tonnes > 0},
-            walls=wall_use(chain, self.diverted, self.wall_worth),
+            walls=capacity_use(chain, self.diverted, self.capacity_worth),
             bought={name: float(tonnes.sum(axis=0).mean()) for name, tonnes in bought.items()},
             boundless={
                 name: float(tonnes.max())

@@ -1,7 +1,10 @@
-"""Score a policy on simulations, which it need never have seen."""
+"""Score a policy on simulations, which it need never have seen.
+
+The table has fitted those simulations' luck, and steering has less to correct there. So this errs low.
+"""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -16,13 +19,22 @@ from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.steering import Steering, steering_data
 from supply_chain.policy.assignments import Assignments, assign_blocks
 from supply_chain.policy.policy import Policy
-from trainer.evaluation.following import Table, hindsight, reclaimed_with_hindsight, rolling, within_walls
-from trainer.evaluation.loads import Pit
+from trainer.evaluation.following import (
+    DestinationTable,
+    hindsight,
+    reclaimed_with_hindsight,
+    rolling,
+    within_capacities,
+)
+from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
+from trainer.evaluation.statistics import Mean
 from trainer.monitor import Progress
 from trainer.problem.problem import Problem
-from trainer.problem.scenarios import MOST_SCENARIOS, combine
+from trainer.problem.scenarios import MOST_SCENARIOS, combine, only
 from trainer.problem.totals import cells_of, cluster_totals
+
+_SCENARIOS = 4  # enough for a standard error, and a small part of a training's time
 
 
 @dataclass(frozen=True)
@@ -54,12 +66,14 @@ def evaluate(
             outcome = reclaimed_with_hindsight(outcome, planner.forecast)
     else:
         solution = hindsight(table.problem, table.choice, planner.forecast)
-        outcome = within_walls(table, solution, planner.forecast, trial.threads)
-    wall_worth = policy.steering.wall_worth if policy.steering else None
-    return replace(outcome, seconds=time.perf_counter() - started, wall_worth=wall_worth)
+        outcome = within_capacities(table, solution, planner.forecast, trial.threads)
+    capacity_worth = policy.steering.capacity_worth if policy.steering else None
+    return replace(outcome, seconds=time.perf_counter() - started, capacity_worth=capacity_worth)
 
 
-def prepare(policy: Policy, blocks: Mapping[str, Blocks], trial: Trial) -> tuple[Table, ReclaimPlanner]:
+def prepare(
+    policy: Policy, blocks: Mapping[str, Blocks], trial: Trial
+) -> tuple[DestinationTable, ReclaimPlanner]:
     """The policy's table for these blocks, and the planner that reclaims beside it."""
     model, forecast = policy.model, steering_data(policy).forecast if trial.steer else policy.forecast
     assignments = [assign_blocks(policy, blocks[mine]) for mine in model.mines]
@@ -73,18 +87,18 @@ def prepare(policy: Policy, blocks: Mapping[str, Blocks], trial: Trial) -> tuple
 
 def table_of(
     policy: Policy, problem: Problem, assignments: Sequence[Assignments], steer: bool = False
-) -> Table:
+) -> DestinationTable:
     """`problem` holds the totals of `assignments`, in the policy's clusters."""
     entries = steering_data(policy).entries if steer else None
 
-    def pits() -> list[Pit]:
+    def pits() -> list[MineLoads]:
         cells = (cells_of(policy.model, one.blocks, one.cluster, _counts(policy, one)) for one in assignments)
         return [
-            Pit.of_blocks(problem, mine, assignments[mine].blocks, cell, entries)
+            MineLoads.of_blocks(problem, mine, assignments[mine].blocks, cell, entries)
             for mine, cell in enumerate(cells)
         ]
 
-    return Table(problem, ranking_of(policy, problem.survey.period), assignments, pits)
+    return DestinationTable(problem, ranking_of(policy, problem.survey.period), assignments, pits)
 
 
 def _counts(policy: Policy, mine: Assignments) -> list[int]:
@@ -114,3 +128,12 @@ def ranking_of(policy: Policy, first_period: int) -> Ints:
 def choice_of(policy: Policy, first_period: int) -> Ints:
     """[cell]: the policy's destinations from a period on."""
     return np.maximum(ranking_of(policy, first_period)[:, 0], 0)
+
+
+def steering_gain(policy: Policy, mines: Iterable[Blocks], trial: Trial) -> Mean:
+    few = {own.mine: only(own, np.arange(min(len(own.simulations), _SCENARIOS))) for own in mines}
+    table, steered = (
+        evaluate(policy, few, trial=replace(trial, steer=steer, most_scenarios=_SCENARIOS))
+        for steer in (False, True)
+    )
+    return Mean.of(steered.objectives - table.objectives, table.problem.scenarios)

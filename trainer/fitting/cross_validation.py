@@ -10,7 +10,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimParameters, ReclaimPlanner
-from trainer.evaluation.following import Table, ranked, rolling
+from trainer.evaluation.following import DestinationTable, ranked, rolling
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import USUAL, regularised
 from trainer.monitor import RunMonitor
@@ -35,7 +35,7 @@ class FoldParameters:
     first_ascent: AscentSettings = field(default_factory=lambda: AscentSettings(steps=150))
     later_ascent: AscentSettings = field(default_factory=lambda: AscentSettings(steps=100, step_scale=0.5))
     reclaim: ReclaimParameters = field(
-        default_factory=lambda: ReclaimParameters(look_ahead=8, steps=130, futures=6)
+        default_factory=lambda: ReclaimParameters(look_ahead=8, steps=130, scenarios=6)
     )
     most_held_out: int = 12  # scenarios; several mines' combinations add time, but little evidence
     part_of_the_time: float = 0.7  # of what a time limit has left, since the real fit is still to come
@@ -145,7 +145,7 @@ def _run(fold: _Fold, parent: RunMonitor | None = None) -> tuple[Floats, list[In
             return None
         forecast = forecast_of(problem, fold.scales, found, rough=True)
         planner = ReclaimPlanner(problem.program.model, forecast, _FOLD.reclaim)
-        table = Table(held, ranked(fitted, found.choice, forecast))
+        table = DestinationTable(held, ranked(fitted, found.choice, forecast))
         objectives.append(rolling(table, planner, threads=1).objectives)
         choices.append(found.choice)
         point = Point.at(problem, found)

@@ -26,7 +26,7 @@ from trainer.settings import Settings
 
 _WARM = AscentSettings(steps=150, step_scale=0.5)  # a warm start has half as far to go
 _WIDE = 0.1  # of the objective. On a blend, restarts usually end within a few per cent
-_FEWEST_LANDINGS = 2
+_FEWEST_PARTICLES = 2
 _REFIT_MOVES = 3  # each is judged with the shares as they are, which must then catch up
 _REFIT_STEPS = 600  # as an ascent's polish takes
 
@@ -106,9 +106,9 @@ def refitted(
 
 def _disagreement(flight: Flight) -> list[str]:
     """A best that most starts fall far short of may itself be far from the optimum."""
-    if len(flight.landings) < _FEWEST_LANDINGS:
+    if len(flight.particle_bests) < _FEWEST_PARTICLES:
         return []
-    best, usual = flight.best.objective, float(np.median(flight.landings))
+    best, usual = flight.best.objective, float(np.median(flight.particle_bests))
     if best - usual <= _WIDE * max(abs(best), abs(usual)):
         return []
     return [

@@ -6,11 +6,11 @@ from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.tape import QUANTITY
 from supply_chain.optimiser.scaling import ConstraintScales
-from supply_chain.policy.forecast import Forecast, WallForecast
+from supply_chain.policy.forecast import CapacityForecast, Forecast
 from trainer.problem.problem import Problem, Solution
 from trainer.search.polish import priced
 
-_MOST_FUTURES = 64  # enough to measure how surprises persist, and small in a policy file
+_MOST_SCENARIOS = 64  # enough to measure how surprises persist, and small in a policy file
 _PRICING_STEPS = 200  # for the multipliers to settle
 _ROUGH_PRICING_STEPS = 40
 
@@ -31,15 +31,15 @@ def forecast_of(
 def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats, limit_worth: Floats) -> Forecast:
     """`chain` has run a plan to the end. `prices` is [location, quantity, period] and `limit_worth` [limit, period]."""
     program, first = chain.program, chain.window.start + 1
-    order = np.random.default_rng(0).permutation(chain.tape.lanes)[:_MOST_FUTURES]
-    use = chain.registers[program.limit_rows[program.first_wall :, QUANTITY]].mean(axis=-1)
+    order = np.random.default_rng(0).permutation(chain.tape.lanes)[:_MOST_SCENARIOS]
+    use = chain.registers[program.limit_rows[program.first_capacity :, QUANTITY]].mean(axis=-1)
     return Forecast(
         arrivals=from_period_one((chain.arrivals - chain.surveyed)[..., order], first, axis=2),
         prices=from_period_one(prices, first, axis=2),
         shares=from_period_one(chain.shares.mean(axis=-1), first, axis=1),
         scales=scales,
-        walls=WallForecast(program.wall_prices, from_period_one(use, first, axis=1))
-        if program.walls
+        capacities=CapacityForecast(program.capacity_prices, from_period_one(use, first, axis=1))
+        if program.capacities
         else None,
         limit_worth=from_period_one(limit_worth, first, axis=1),
         regime=program.regime if len(program.regime) else None,

@@ -6,21 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from supply_chain.arrays import Flags, Floats, Ints, group_means
-from supply_chain.blocks.rules import features_of
+from supply_chain.blocks.blocks import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
 from supply_chain.expressions.tree import code, fold_case
 from supply_chain.model.model import Model
 from supply_chain.policy.bands import dumps_of, in_bands, positions, put_first
+from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.forecast import Forecast
-from supply_chain.policy.policy import MaterialPolicy, Policy
-from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.policy.policy import MaterialPolicy, Policy, Probe, Provenance
 from supply_chain.policy.worth import marginal_worth
-from trainer.fitting.measure import measure_of
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem, Solution
-from trainer.problem.totals import cells_of
+from trainer.problem.totals import ClusteredMine, cells_of
 
 _PROBES_PER_MATERIAL = 4
+_STRAIGHT = 1e-9  # of their length: centroids that are so near a line lie on it
 
 
 def make_policy(
@@ -146,3 +145,36 @@ def _probes(policy: Policy, mine: ClusteredMine) -> list[Probe]:
                     Probe.model_validate({"mine": blocks.mine, "period": period, "block": block, **answer})
                 )
     return probes
+
+
+def line_of(clusters: Clusters) -> Floats | None:
+    """[feature], standardised: the direction of the line that the centroids lie on, if they do."""
+    if len(clusters) < 2:
+        return None
+    _, lengths, directions = np.linalg.svd(clusters.centroids - clusters.centroids[0], full_matrices=False)
+    return (
+        None if not lengths[0] or (lengths[1:] > _STRAIGHT * lengths[0]).any() else np.asarray(directions[0])
+    )
+
+
+def measure_of(clusters: Clusters, choice: Ints, tonnes: Floats, worth: Floats, dumps: Flags) -> Floats:
+    """As `MaterialPolicy.measure`. Each array but `dumps` is [cluster, period]; `worth` is a tonne's at its best."""
+    if (line := line_of(clusters)) is None:
+        return np.zeros(0)
+    line = line * (np.abs(line) > _STRAIGHT)
+    weights = line / clusters.scales
+    weights /= np.abs(weights[np.abs(line).argmax()])
+    position, weighed = (clusters.centroids * clusters.scales) @ weights, tonnes.sum(axis=1)
+    rises = (position - position @ weighed / (weighed.sum() or 1.0)) @ (worth * tonnes).sum(axis=1) >= 0
+    for sign in (1.0, -1.0) if rises else (-1.0, 1.0):
+        if all(
+            _is_banded(sign * position, own, held, dumps)
+            for own, held in zip(choice.T, tonnes.T, strict=True)
+        ):
+            return np.asarray(sign * weights)
+    return np.zeros(0)
+
+
+def _is_banded(position: Floats, choice: Ints, tonnes: Floats, dumps: Flags) -> bool:
+    split = (np.arange(len(dumps))[:, None] == choice).astype(float)
+    return bool((in_bands(position, split, tonnes, dumps) == choice)[(tonnes > 0) & (choice >= 0)].all())

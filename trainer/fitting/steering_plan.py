@@ -1,4 +1,4 @@
-"""What a policy needs to steer: the schedule with its futures, and a plan for a mine that steers."""
+"""What a policy needs to steer: the schedule with its scenarios, and a plan for a mine that steers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +8,11 @@ import polars as pl
 
 from supply_chain.arrays import Ints
 from supply_chain.model.model import Model
-from supply_chain.policy.forecast import Forecast
-from supply_chain.policy.steering_data import Entries, SteeringData
+from supply_chain.policy.forecast import Entries, Forecast, SteeringData
 from trainer.fitting.forecasting import forecast_from, from_period_one
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
 from trainer.problem.scenarios import combine
+from trainer.problem.totals import ClusteredMine
 from trainer.search.points import Point
 from trainer.search.relaxed_plan import RelaxedPlan, relaxed_plan, toward_the_mean
 
@@ -21,7 +20,7 @@ from trainer.search.relaxed_plan import RelaxedPlan, relaxed_plan, toward_the_me
 @dataclass(frozen=True)
 class SteeringPlanParameters:
     # Simulations kept in the policy: more would swell its file, and tell steering little.
-    most_futures: int = 24
+    most_kept: int = 24
     # That the plan is made on; several mines' combinations add time, but little else.
     most_scenarios: int = 32
     # The part of its departure from the mean that a simulation keeps in the plan. Steering absorbs the rest.
@@ -45,8 +44,8 @@ def steered_plan(problem: Problem, choice: Ints, forecast: Forecast, rough: bool
 
 def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast: Forecast) -> SteeringData:
     model, first = plan.chain.program.model, plan.chain.window.start + 1
-    futures = min(max(len(mine.blocks.simulations) for mine in mines), _PLAN.most_futures)
-    simulations = [np.arange(futures) % len(mine.blocks.simulations) for mine in mines]
+    scenarios = min(max(len(mine.blocks.simulations) for mine in mines), _PLAN.most_kept)
+    simulations = [np.arange(scenarios) % len(mine.blocks.simulations) for mine in mines]
     content = np.concatenate(
         [mine.totals.content[..., own] for mine, own in zip(mines, simulations, strict=True)]
     )
@@ -56,12 +55,12 @@ def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast
         content=content.reshape(-1, model.periods, *content.shape[1:]).swapaxes(0, 1).copy(),
         split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
         forecast=forecast_from(plan.chain, forecast.scales, plan.prices, plan.limit_worth),
-        wall_worth=from_period_one(plan.wall_worth, first, axis=1),
+        capacity_worth=from_period_one(plan.capacity_worth, first, axis=1),
     )
 
 
 def _entries(model: Model, mines: Sequence[ClusteredMine], simulations: Sequence[Ints]) -> Entries:
-    """`simulations` is, by mine, the one that each future takes. Sub-blocks that share an id are one entry."""
+    """`simulations` is, by mine, the one that each scenario takes. Sub-blocks that share an id are one entry."""
     tables, clusters, done = [], [], 0
     for index, (mine, chosen) in enumerate(zip(mines, simulations, strict=True)):
         blocks, count = mine.blocks, len(mine.blocks.simulations)

@@ -1,16 +1,18 @@
-"""Scenarios: one simulation from each mine."""
+"""Choose among simulations: one from each mine for a scenario, or some of a mine's."""
 
 import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from supply_chain.arrays import Ints
+from supply_chain.blocks.blocks import Blocks
 
 MOST_SCENARIOS = 200
-_SWAPS_TRIED = 2_000  # to mend one repeated scenario; past that there is likely no way
+_SWAPS_TRIED = 2_000  # to correct one repeated scenario; past that there is likely no way
 
 
 def combine(counts: Sequence[int], seed: int = 0, most: int = MOST_SCENARIOS) -> Ints:
@@ -39,3 +41,28 @@ def combine(counts: Sequence[int], seed: int = 0, most: int = MOST_SCENARIOS) ->
                 seen.update(map(tuple, swapped))
                 sample[pair] = swapped
     return sample[np.lexsort(sample.T[::-1])]
+
+
+def only(blocks: Blocks, simulations: Ints) -> Blocks:
+    """`simulations` are rising indices into the mine's own."""
+    kept = rows_of(blocks, np.flatnonzero(np.isin(blocks.simulation, simulations)))
+    return replace(
+        kept,
+        simulations=tuple(blocks.simulations[index] for index in simulations),
+        simulation=np.searchsorted(simulations, kept.simulation).astype(blocks.simulation.dtype),
+    )
+
+
+def rows_of(blocks: Blocks, rows: Ints) -> Blocks:
+    where = blocks.coordinates
+    return replace(
+        blocks,
+        block_id=blocks.block_id.gather(rows),
+        simulation=blocks.simulation[rows],
+        period=blocks.period[rows],
+        fraction=blocks.fraction[rows],
+        material=blocks.material[rows],
+        columns={name: column[rows] for name, column in blocks.columns.items()},
+        sequence=None if blocks.sequence is None else blocks.sequence[rows],
+        coordinates=where and (where[0][rows], where[1][rows], where[2][rows]),
+    )

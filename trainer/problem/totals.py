@@ -8,6 +8,8 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
+from supply_chain.policy.assignments import clusters_of
+from supply_chain.policy.clusters import Clusters
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,18 @@ def block_totals(model: Model, blocks: Blocks) -> Totals:
     """A cell for each block of a single simulation."""
     content = np.stack(list(blocks.tally(model)), axis=1)
     return Totals(blocks.mine, blocks.simulations, blocks.material, blocks.period, content[:, :, None], False)
+
+
+@dataclass(frozen=True)
+class ClusteredMine:
+    blocks: Blocks
+    clusters: Sequence[Clusters]  # by material
+    cluster: Ints  # [row]
+    distance: Floats  # [row]
+    totals: Totals
+
+    @classmethod
+    def of(cls, model: Model, blocks: Blocks, clusters: Sequence[Clusters]) -> "ClusteredMine":
+        cluster, distance = clusters_of(model, blocks, clusters)
+        totals = cluster_totals(model, blocks, cluster, [len(one) for one in clusters])
+        return cls(blocks, clusters, cluster, distance, totals)

@@ -7,9 +7,9 @@ from markupsafe import Markup
 from matplotlib.collections import LineCollection
 
 from supply_chain.arrays import Floats
-from supply_chain.chain.misses import counted
+from supply_chain.chain.chain import counted
+from supply_chain.chain.repair import excess
 from supply_chain.chain.tape import QUANTITY
-from supply_chain.chain.walls import excess
 from supply_chain.expressions.tree import fold_case
 from trainer.evaluation.outcome import Outcome, purchases
 from trainer.report.drawing import BLUE, RED, chart, inline, period_axis
@@ -46,13 +46,18 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
         if miss.missed:
             side = "over" if limit.side == "max" else "under"
             profile.remarks.append(f"{side} in {percent(miss.missed)} of periods")
-    for wall, rows, over in zip(
-        program.walls, program.limit_rows[program.first_wall :], excess(chain), strict=True
+    for capacity, rows, over in zip(
+        program.capacities, program.limit_rows[program.first_capacity :], excess(chain), strict=True
     ):
-        name, counts = wall.name + _SO_FAR if wall.over_life else wall.name, wall.counted[chain.window]
+        name, counts = (
+            capacity.name + _SO_FAR if capacity.over_life else capacity.name,
+            capacity.counted[chain.window],
+        )
         values = np.where(counts[:, None], chain.registers[rows[QUANTITY]], np.nan)
-        profile = found.setdefault((wall.location, fold_case(name)), Profile(wall.location, name, values))
-        profile.bounds.append(np.where(counts, wall.bound[chain.window], np.nan))
+        profile = found.setdefault(
+            (capacity.location, fold_case(name)), Profile(capacity.location, name, values)
+        )
+        profile.bounds.append(np.where(counts, capacity.bound[chain.window], np.nan))
         if over.any():
             profile.remarks.append("overflows its capacity")
     for index, (name, location) in enumerate(program.model.locations.items()):

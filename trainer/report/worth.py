@@ -7,8 +7,8 @@ import numpy as np
 from supply_chain.arrays import Floats
 from supply_chain.chain.constraints import Limit
 from supply_chain.policy.policy import Policy
+from trainer.evaluation.capacity_use import CapacityUse
 from trainer.evaluation.outcome import Miss, Outcome
-from trainer.evaluation.wall_use import WallUse
 from trainer.report.wording import number, tonnage, unit_of
 
 PERCENTILES = (10, 50, 90)
@@ -46,18 +46,18 @@ def limit_rows(outcome: Outcome) -> list[LimitRow]:
 
 
 @dataclass(frozen=True)
-class WallRow:
-    use: WallUse
+class CapacityRow:
+    use: CapacityUse
     bound: str
     unit: str  # that its worth is for one more of
 
 
-def wall_rows(outcome: Outcome) -> list[WallRow]:
+def capacity_rows(outcome: Outcome) -> list[CapacityRow]:
     """Those that bind most often come first."""
     program = outcome.problem.program
     rows = [
-        WallRow(use, _bound(outcome, wall), unit_of(program.model, wall.name) or "unit")
-        for wall, use in zip(program.walls, outcome.figures.walls, strict=True)
+        CapacityRow(use, _bound(outcome, capacity), unit_of(program.model, capacity.name) or "unit")
+        for capacity, use in zip(program.capacities, outcome.figures.walls, strict=True)
     ]
     return sorted(rows, key=lambda row: -row.use.binds)
 

@@ -18,10 +18,10 @@ from trainer.evaluation.outcome import TOLERANCE, Outcome
 from trainer.report import flow, wording
 from trainer.report.benches import pits_of
 from trainer.report.clusters import MOST_MATERIALS, material_views
-from trainer.report.convergence import convergence_chart
 from trainer.report.drawing import destination_colours, styled
 from trainer.report.risk import columns_for, npv_chart, profiles_of, risk_charts
-from trainer.report.worth import Ruler, Spread, limit_rows, wall_rows, yardsticks
+from trainer.report.search_plots import convergence_chart
+from trainer.report.worth import Ruler, Spread, capacity_rows, limit_rows, yardsticks
 from trainer.training import Training
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ def _page(
             money=money,
             colours=colours,
             limits=limit_rows(outcome),
-            walls=wall_rows(outcome),
+            capacities=capacity_rows(outcome),
             yardsticks=yardsticks(outcome, policy, trained_here),
             chain=flow.diagram(flow.flows_of(outcome, colours)),
             profiles=profiles,

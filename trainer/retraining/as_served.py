@@ -16,10 +16,10 @@ from trainer.evaluation.following import rolling
 from trainer.evaluation.loads import Loads, dug_together
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, evaluate, prepare, table_of
-from trainer.retraining.ground import Ground
+from trainer.retraining.revised_schedule import RevisedSchedule
 
 
-def as_served(policy: Policy, ground: Ground, trial: Trial) -> Outcome:
+def as_served(policy: Policy, ground: RevisedSchedule, trial: Trial) -> Outcome:
     """With rolling reclaim, and steered if the trial says so."""
     if ground.mined is None:
         return evaluate(policy, ground.rest, "rolling", trial)

@@ -7,25 +7,25 @@ import polars as pl
 from supply_chain.errors import money
 from supply_chain.policy.policy import Policy
 from supply_chain.store.runs import TESTS, Scores, Test
-from trainer.evaluation.misfit import misfit
+from trainer.evaluation.other_model import misfit
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import RunMonitor
 from trainer.problem.fingerprints import fitted_on
 from trainer.retraining.as_served import as_served
-from trainer.retraining.changes import edits
-from trainer.retraining.ground import Ground
-from trainer.retraining.holding_out import HeldOut, hold_out
-from trainer.retraining.inputs import RetrainingInputs
-from trainer.retraining.renewal import for_the_whole_period, renewed
-from trainer.retraining.starting import (
+from trainer.retraining.changes import (
     Current,
     bar_to_warm_start,
     changed_features,
     chosen_caution,
+    edits,
     large_change,
 )
+from trainer.retraining.holding_out import HeldOut, hold_out
+from trainer.retraining.inputs import RetrainingInputs
+from trainer.retraining.renewal import for_the_whole_period, renewed
+from trainer.retraining.revised_schedule import RevisedSchedule
 from trainer.settings import Settings
 from trainer.training import Job, Training, train
 
@@ -140,7 +140,7 @@ def _trial(inputs: RetrainingInputs, monitor: RunMonitor) -> Trial:
     return Trial(inputs.survey, settings.seed, settings.threads, monitor.progress, inputs.terms.steer)
 
 
-def _out_of_date(current: Policy, inputs: RetrainingInputs, ground: Ground) -> str:
+def _out_of_date(current: Policy, inputs: RetrainingInputs, ground: RevisedSchedule) -> str:
     """What it lacks to serve today. Empty if it could stay as it is."""
     period = inputs.survey.period
     if edits(current.model.text, inputs.reading.model):
@@ -152,7 +152,7 @@ def _out_of_date(current: Policy, inputs: RetrainingInputs, ground: Ground) -> s
     return ""
 
 
-def _holds_the_schedule(policy: Policy, ground: Ground, period: int) -> bool:
+def _holds_the_schedule(policy: Policy, ground: RevisedSchedule, period: int) -> bool:
     """Whether it expects the same blocks in each period from this one on."""
     if policy.steering is None:
         return False
@@ -172,7 +172,7 @@ def _holds_the_schedule(policy: Policy, ground: Ground, period: int) -> bool:
     return True
 
 
-def _with_figures(policy: Policy, ground: Ground, trial: Trial) -> Policy:
+def _with_figures(policy: Policy, ground: RevisedSchedule, trial: Trial) -> Policy:
     """Those that training records: on its own simulations, with hindsight."""
     found = evaluate(policy, ground.rest, "hindsight", replace(trial, steer=False)).figures
     figures = {name: getattr(found, name) for name in ("objective", "npv", "penalty", "scenarios")}

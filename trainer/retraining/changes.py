@@ -1,4 +1,4 @@
-"""What an edit of the model file changed, key by key, and whether that is much."""
+"""What has changed since the current policy was trained, and whether the candidate can start from it."""
 
 import re
 import tomllib
@@ -10,6 +10,8 @@ import numpy as np
 
 from supply_chain.errors import listing
 from supply_chain.model.model import Model
+from supply_chain.policy.policy import Policy
+from trainer.retraining.inputs import RetrainingOptions
 
 # Of a price, cost or limit. Clusters are drawn where the destinations' worths cross, and this moves that a long way.
 LARGE = 0.2
@@ -114,3 +116,55 @@ def _shown(value: Any) -> str:
     if isinstance(value, list):
         return f"[{listing(map(_shown, value))}]"
     return f'"{value}"' if isinstance(value, str) else str(value)
+
+
+@dataclass(frozen=True)
+class Current:
+    """The policy in service."""
+
+    policy: Policy
+    # The text of the model that its clusters were made for. Warm starts hand it on, so small changes add up.
+    clustered_for: str
+
+
+def large_change(current: Current, model: Model) -> str:
+    """As the reason for a cold start. Empty if there is none."""
+    large = next((one for one in edits(current.clustered_for, model) if one.is_large), None)
+    return f"since the clusters were made, {large}" if large else ""
+
+
+def bar_to_warm_start(policy: Policy, model: Model, terms: RetrainingOptions) -> str:
+    """Why a policy whose features are still the model's cannot be the start. Empty if it can."""
+
+    def asked(of: Model, count: object) -> list[object]:
+        return [
+            (material.scale, count or material.clusters)
+            for mine in of.mines.values()
+            for material in mine.materials
+            if of.features_of(material)
+        ]
+
+    if terms.cold:
+        return "--cold was given"
+    if asked(policy.model, policy.provenance.settings.get("clusters")) != asked(
+        model, terms.settings.clusters
+    ):
+        return "the number or the scale of the clusters changed"
+    return ""
+
+
+def changed_features(policy: Policy, model: Model) -> str | None:
+    """Which, if any. The policy has the model's materials. Its centroids mean nothing in other features."""
+    for name, mine in model.mines.items():
+        for old, new in zip(policy.model.mines[name].materials, mine.materials, strict=True):
+            was, now = policy.model.features_of(old), model.features_of(new)
+            if [one.root for one in was] != [one.root for one in now]:
+                return f"the features of {name}'s {new.name} changed"
+    return None
+
+
+def chosen_caution(policy: Policy) -> float | None:
+    """None for a policy of one scenario, or of the paper's method, which had no caution to choose."""
+    settings, figures = policy.provenance.settings, policy.provenance.figures
+    had_choice = settings.get("method") == "swarm" and figures["scenarios"] > 1
+    return float(settings["caution"]) if had_choice else None

@@ -11,7 +11,7 @@ from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
 from supply_chain.store.runs import TESTS, Test
 from trainer.problem.fingerprints import fitted_on, recognised, simulation_digests
-from trainer.problem.subsets import only
+from trainer.problem.scenarios import only
 
 HELD_OUT = 0.25  # of each mine's simulations
 

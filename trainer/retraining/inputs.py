@@ -2,17 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.null_codes import is_null_code
 from supply_chain.blocks.reading import Reading, block_overrides, read_mines
 from supply_chain.errors import InputError
+from supply_chain.expressions.over_columns import numbers
+from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.stocks_file import read_stocks
 from supply_chain.inventory.stocktake import Dug, Stocktake
 from supply_chain.inventory.survey import Survey
@@ -20,15 +24,17 @@ from supply_chain.model.loading import load_model
 from supply_chain.model.model import Model
 from supply_chain.model.periods import period_named
 from trainer.problem.fingerprints import row_digests
-from trainer.retraining.ground import Ground
-from trainer.retraining.survey_doubts import survey_warnings
+from trainer.retraining.revised_schedule import RevisedSchedule
 from trainer.settings import Settings
 
 _SHORT = 16  # hexadecimal digits, which tell one night's input from the last
+_RICHER = 1.5  # times the richest block: a pile may be left from better ground
+_FEWEST_TONNES = 999_999  # a smaller run of nines may be a pile's true weight
+_DIGITS = 10  # a survey holds grade x tonnes, and dividing again leaves an error past these
 
 
 @dataclass(frozen=True)
-class Terms:
+class RetrainingOptions:
     """How the candidate is trained and judged."""
 
     settings: Settings
@@ -40,7 +46,7 @@ class Terms:
 @dataclass(frozen=True)
 class Request:
     model: Path
-    terms: Terms
+    terms: RetrainingOptions
     blocks: list[str] | None = None  # as --blocks gives them
     period: int | str | None = None  # None: the calendar's
     stocks: Path | None = None
@@ -51,13 +57,13 @@ class Request:
 class RetrainingInputs:
     reading: Reading
     survey: Survey
-    terms: Terms
+    terms: RetrainingOptions
     warnings: list[str]
     dug: Dug | None = None  # None: all of the period's blocks are still to come
 
-    def ground(self, blocks: Mapping[str, Blocks]) -> Ground:
+    def ground(self, blocks: Mapping[str, Blocks]) -> RevisedSchedule:
         """Of some of the reading's simulations."""
-        return Ground.of(blocks, self.survey.period, self.dug)
+        return RevisedSchedule.of(blocks, self.survey.period, self.dug)
 
     @property
     def dug_tonnes(self) -> float | None:
@@ -162,3 +168,25 @@ def _period(model: Model, given: int | str | None, warnings: list[str]) -> int:
             f"The calendar of {model.path} ended on {end:%Y-%m-%d}. Extend it, or give --from-period."
         )
     return model.period_at(now) or 1  # before it starts, all is still to come
+
+
+def survey_warnings(model: Model, survey: Survey, blocks: Mapping[str, Blocks]) -> Iterator[str]:
+    for location, stock in zip(model.locations, survey.stock, strict=True):
+        held = dict(zip(model.quantities, map(float, stock), strict=True))
+        if not (tonnes := held["tonnes"]):
+            continue
+        codes = {"tonnes": tonnes} if tonnes >= _FEWEST_TONNES and set(f"{tonnes:.0f}") == {"9"} else {}
+        for name in model.grades:
+            grade = float(f"{held[name] / tonnes:.{_DIGITS}g}")
+            if is_null_code(grade) and grade > _RICHER * _richest(blocks, name):
+                codes[name] = grade
+        for name, value in codes.items():
+            yield (
+                f"The survey gives {location} {value:.12g} for {name}, which looks like a code for no value, but is "
+                "read as a value. If it is none, give the pile's true figure and run again."
+            )
+
+
+def _richest(blocks: Mapping[str, Blocks], grade: str) -> float:
+    columns = (one.columns[fold_case(grade)] for one in blocks.values() if fold_case(grade) in one.columns)
+    return max((float(np.nanmax(numbers(column), initial=0)) for column in columns), default=np.inf)

@@ -14,23 +14,23 @@ from supply_chain.planning.look_ahead import priced_program
 from supply_chain.planning.steering import steering_data
 from supply_chain.policy.bands import put_first
 from supply_chain.policy.forecast import Forecast
-from supply_chain.policy.policy import MaterialPolicy, Policy
-from supply_chain.policy.provenance import Probe, Provenance
+from supply_chain.policy.policy import MaterialPolicy, Policy, Probe, Provenance
 from trainer.evaluation.scoring import choice_of
 from trainer.fitting.policy_building import make_policy
 from trainer.fitting.regularisation import usual_for
 from trainer.fitting.steering_plan import steered_plan, steering_data_of
 from trainer.monitor import RunMonitor
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem, Solution
-from trainer.retraining.ground import Ground
-from trainer.retraining.starting import chosen_caution
-from trainer.search.posing import posed
-from trainer.search.route_use import with_route_use
+from trainer.problem.totals import ClusteredMine
+from trainer.retraining.changes import chosen_caution
+from trainer.retraining.revised_schedule import RevisedSchedule
+from trainer.search.preparation import prepared, with_route_use
 from trainer.studies.reforecasting import forecast_for
 
 
-def renewed(policy: Policy, model: Model, ground: Ground, survey: Survey, provenance: Provenance) -> Policy:
+def renewed(
+    policy: Policy, model: Model, ground: RevisedSchedule, survey: Survey, provenance: Provenance
+) -> Policy:
     """Its destinations, with the prices and limits of a model that it fits."""
     rest = _clustered(policy, model, ground, whole=False)
     problem = _problem(lower(model), survey, rest, provenance)
@@ -39,11 +39,11 @@ def renewed(policy: Policy, model: Model, ground: Ground, survey: Survey, proven
     provenance = provenance.model_copy(update={"settings": provenance.settings | {"caution": caution}})
     forecast = forecast_for(problem, choice_of(policy, survey.period), caution)
     # Steering may send a cluster elsewhere than the table does, and so may do better under another regime.
-    free = posed(replace(problem, program=priced_program(model, forecast)), RunMonitor())
+    free = prepared(replace(problem, program=priced_program(model, forecast)), RunMonitor())
     return _built(replace(policy, model=model, forecast=forecast, provenance=provenance), free, ground, rest)
 
 
-def for_the_whole_period(policy: Policy, ground: Ground, survey: Survey) -> Policy:
+def for_the_whole_period(policy: Policy, ground: RevisedSchedule, survey: Survey) -> Policy:
     """One that was trained on what is left of a period, as the service needs it.
 
     The service takes its own loads off the period's schedule and forecast, so those must still hold them.
@@ -55,7 +55,7 @@ def for_the_whole_period(policy: Policy, ground: Ground, survey: Survey) -> Poli
     return _built(policy, with_route_use(problem), ground, rest)
 
 
-def _clustered(policy: Policy, model: Model, ground: Ground, whole: bool) -> list[ClusteredMine]:
+def _clustered(policy: Policy, model: Model, ground: RevisedSchedule, whole: bool) -> list[ClusteredMine]:
     blocks = ground.whole if whole else ground.rest
     return [
         ClusteredMine.of(model, blocks[mine], [one.clusters for one in policy.materials[mine]])
@@ -69,7 +69,9 @@ def _problem(
     return Problem.of(program, survey, [one.totals for one in mines], provenance.settings.get("seed", 0))
 
 
-def _built(policy: Policy, problem: Problem, ground: Ground, rest: Sequence[ClusteredMine]) -> Policy:
+def _built(
+    policy: Policy, problem: Problem, ground: RevisedSchedule, rest: Sequence[ClusteredMine]
+) -> Policy:
     """`policy` has its new model, forecast and provenance already. `problem` is of `rest`."""
     period, forecast = problem.survey.period, policy.forecast
     choice = choice_of(policy, period)

@@ -12,9 +12,8 @@ from supply_chain.store.runs import Run, run_folder, runs_of
 from supply_chain.store.store import Store
 from supply_chain.store.writing import Writer, writing
 from trainer.monitor import RunMonitor
-from trainer.retraining.changes import edits, sentence
+from trainer.retraining.changes import Current, edits, sentence
 from trainer.retraining.inputs import Request, RetrainingInputs, read_request
-from trainer.retraining.starting import Current
 from trainer.retraining.summary import CANDIDATE_REPORT, RENEWED_REPORT, write_summary
 
 if TYPE_CHECKING:

@@ -38,7 +38,7 @@ class Step(NamedTuple):
     prices: Floats  # [period, location, quantity], with what the rows are worth. For whole cells, without
 
 
-class _Program(NamedTuple):
+class _StepProgram(NamedTuple):
     """Its variables are the changes in the shares, in their reach, and then the cells' parts."""
 
     gains: Floats  # [variable]
@@ -68,7 +68,7 @@ def best_step(
     unit = np.where(_is_kept(problem)[route], least[groups[: len(route)]], reach)
     slopes[:, : len(route)] *= unit / reach
     weights = np.r_[unit / least[groups[: len(route)]], np.ones(len(cell))]
-    program = _Program(
+    program = _StepProgram(
         gains=slopes[0],
         slopes=slopes[1:],
         start=np.r_[np.zeros(len(route)), parts],
@@ -124,7 +124,7 @@ def _cell_slopes(problem: Problem, linear: Linear, option: Ints, cell: Ints) -> 
     return np.asarray(slopes - slopes[:, first[own]])
 
 
-def _solve(program: _Program, linear: Linear, whole: int) -> tuple[Floats, Floats] | None:
+def _solve(program: _StepProgram, linear: Linear, whole: int) -> tuple[Floats, Floats] | None:
     """The variables, of which the last `whole` are whole numbers, and what a unit of each row is worth."""
     spans = program.slopes * np.stack([program.low - program.start, program.high - program.start])[:, None]
     size = np.abs(spans).max(axis=(0, 2), initial=0.0)

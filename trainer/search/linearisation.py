@@ -12,22 +12,19 @@ import numpy as np
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain import tape as op
-from supply_chain.chain.chain import Chain
-from supply_chain.chain.misses import counted
+from supply_chain.chain.chain import Chain, counted
 from supply_chain.chain.passes import backward, clear_adjoints, forward
 from supply_chain.model.model import EMPTY_TONNES
 from supply_chain.optimiser.ascent import NEARLY_NOTHING, TRACE
 from supply_chain.optimiser.holds import Holds
-from supply_chain.optimiser.reach import reach_of, thin_traces
-from supply_chain.optimiser.scaling import SPREAD, ConstraintScales
+from supply_chain.optimiser.scaling import SPREAD, ConstraintScales, reach_of, thin_traces
 from trainer.problem.problem import Problem
 from trainer.search.points import Point
 
 _CLEARANCE = 1e-7  # in spreads, from a held switch's edge: above the solver's tolerance
 _MISSED = 1e-3  # in spreads: a limit that is missed by more is being paid for, and not just landed on
-_NEARLY_EMPTY = (
-    1e-6  # of its usual tonnes: the weight of a limit at an empty location, which makes it all but hard
-)
+# Of its usual tonnes: the weight of a limit at an empty location, which makes it all but hard.
+_NEARLY_EMPTY = 1e-6
 
 
 class _Row(NamedTuple):
@@ -107,12 +104,14 @@ class Lineariser:
     def _run(self, point: Point) -> tuple[Chain, Holds]:
         chain = self.problem.chain(point.split)
         chain.shares[:] = point.shares
-        rows, first_wall = chain.program.limit_rows[:, op.UNIT_PENALTY], chain.program.first_wall
+        rows, first_capacity = chain.program.limit_rows[:, op.UNIT_PENALTY], chain.program.first_capacity
         most = (self.firmness * self.scales.stiffness * self.scales.spreads)[:, None, None]
         most = np.where(chain.tape.senses[:, 1, None, None] == 1, most, np.inf)
         prices = chain.registers[rows]
-        prices[first_wall:] = np.where(prices[first_wall:] > 0, np.maximum(prices, most)[first_wall:], 0.0)
-        prices[:first_wall] = np.minimum(prices, most)[:first_wall]
+        prices[first_capacity:] = np.where(
+            prices[first_capacity:] > 0, np.maximum(prices, most)[first_capacity:], 0.0
+        )
+        prices[:first_capacity] = np.minimum(prices, most)[:first_capacity]
         chain.registers[rows] = prices
         holds = Holds(chain, self.scales, _CLEARANCE)
         with holds.forced():

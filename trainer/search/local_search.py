@@ -8,11 +8,10 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.search.diving import dive
 from trainer.search.moves import exchange, swap
 from trainer.search.points import Point
 from trainer.search.polish import polish, priced
-from trainer.search.relaxation import AscentSettings, ascend_from
+from trainer.search.relaxation import AscentSettings, ascend_from, dive
 from trainer.search.sequential_lp import sequential_lp
 from trainer.settings import Settings
 

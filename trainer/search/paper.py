@@ -16,12 +16,12 @@ from supply_chain.chain.chain import run_exactly
 from supply_chain.chain.tape import Tape
 from supply_chain.kernels.compiling import inner_loop, kernel
 from supply_chain.optimiser.cells import Cells, deliver
-from supply_chain.optimiser.reach import reach_of
+from supply_chain.optimiser.scaling import reach_of
 from trainer.monitor import RunMonitor
 from trainer.parallel.threads import thread_count
 from trainer.problem.problem import Problem, Solution
-from trainer.search.flight import Coefficients, Particle, fly
 from trainer.search.moves import try_moves
+from trainer.search.points import Coefficients, Particle, fly
 from trainer.settings import Settings
 
 

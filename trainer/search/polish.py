@@ -5,12 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.chain.chain import Chain
-from supply_chain.chain.misses import costs
+from supply_chain.chain.chain import Chain, costs
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.scaling import ConstraintScales
-from supply_chain.optimiser.schedule import Schedule, StepSettings
 from supply_chain.optimiser.shutting import avoidable, shut_routes
+from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from trainer.problem.problem import Problem, Solution
 
 
@@ -78,7 +77,7 @@ def polish(
     return Solution(choice, best.shares, float(best.objectives.mean()) - problem.route_cost(choice))
 
 
-def _stages(steps: int, rate: float) -> list[tuple[Schedule, int]]:
+def _stages(steps: int, rate: float) -> list[tuple[StepSchedule, int]]:
     """With their numbers of steps: the approach, the landing, and a shorter run for after routes are shut."""
     # The longer the run, the closer to the bounds it can afford to end.
     closeness = min(_POLISH.most_closeness, steps / _POLISH.steps_per_closeness)
@@ -87,11 +86,15 @@ def _stages(steps: int, rate: float) -> list[tuple[Schedule, int]]:
     last = StepSettings(
         share_rate=near.share_rate / closeness, penalty_factor=30, margin=near.margin / closeness
     )
-    again = Schedule(
+    again = StepSchedule(
         replace(far, share_rate=far.share_rate / 2, penalty_factor=3),
         replace(near, share_rate=near.share_rate / 4, penalty_factor=last.penalty_factor),
     )
-    return [(Schedule(far, near), steps * 3 // 4), (Schedule(near, last), steps // 4), (again, steps // 2)]
+    return [
+        (StepSchedule(far, near), steps * 3 // 4),
+        (StepSchedule(near, last), steps // 4),
+        (again, steps // 2),
+    ]
 
 
 def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Optimiser:
@@ -99,7 +102,7 @@ def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps
     chain = problem.traced(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
     optimiser = Optimiser(chain, scales)
-    steady = Schedule(_PRICING.step, _PRICING.step).steps(
+    steady = StepSchedule(_PRICING.step, _PRICING.step).steps(
         steps, non_anticipativity=problem.non_anticipativity
     )
     optimiser.run(steady)

@@ -9,11 +9,11 @@ from supply_chain.chain.chain import Chain
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.regime import merit_of
 from supply_chain.optimiser.scaling import ConstraintScales
-from supply_chain.optimiser.schedule import Schedule, StepSettings
+from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from trainer.problem.problem import Problem
 from trainer.search.points import Point
 
-_APPROACH = Schedule(
+_APPROACH = StepSchedule(
     StepSettings(share_rate=0.08, split_rate=0.12, penalty_factor=1),
     StepSettings(share_rate=0.005, split_rate=0.005, penalty_factor=4),
 )
@@ -35,8 +35,8 @@ class RelaxedPlan:
     limit_worth: Floats  # [limit, period]: what one more unit of slack in each would add
 
     @property
-    def wall_worth(self) -> Floats:
-        return self.limit_worth[self.chain.program.first_wall :]
+    def capacity_worth(self) -> Floats:
+        return self.limit_worth[self.chain.program.first_capacity :]
 
 
 def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps: int) -> RelaxedPlan:
@@ -45,7 +45,7 @@ def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps
     optimiser = Optimiser(chain, scales, problem.cells)
     optimiser.split[:] = start.split
     optimiser.run(_APPROACH.steps(steps, non_anticipativity=problem.non_anticipativity))
-    steady = Schedule(_APPROACH.last, _APPROACH.last).steps(
+    steady = StepSchedule(_APPROACH.last, _APPROACH.last).steps(
         _STEPS_PER_SAMPLE, non_anticipativity=problem.non_anticipativity
     )
     prices, worth, multipliers = (

@@ -10,8 +10,7 @@ from supply_chain.chain.chain import Chain
 from supply_chain.chain.tape import ALWAYS, KIND, QUANTITY, TONNES
 from supply_chain.model.model import EMPTY_TONNES
 from supply_chain.optimiser.cells import Delivery, redeliver
-from supply_chain.optimiser.reach import thin_shares
-from supply_chain.optimiser.scaling import ConstraintScales
+from supply_chain.optimiser.scaling import ConstraintScales, thin_shares
 from trainer.problem.problem import Problem
 from trainer.search.points import split_by
 
@@ -21,7 +20,7 @@ class ScalingParameters:
     columns: int = 2_000  # of random plans, over periods and lanes: a spread is then known to a few per cent
     most_plans: int = 200  # bounds the time on a tiny problem
     least_spread: float = 0.01  # of a quantity's mean, for one that no plan changes
-    wall_spread: float = 0.5  # of a wall, at the most
+    capacity_spread: float = 0.5  # of a capacity, at the most
     narrowest_corner: float = 0.1  # of its spread: a cheap limit's corner is smoothed over no less
     # In spreads: a switch whose edge is so near to nothing tests whether anything is sent.
     idle_gap: float = 0.01
@@ -48,8 +47,10 @@ def measure_scales(problem: Problem) -> ConstraintScales:
         if len(values):
             spreads[index] = max(values.std(), _SCALING.least_spread * np.abs(values).mean()) or 1.0
             usual[index] = held[counted].mean() or 1.0
-        if index >= program.first_wall:  # random plans pass a wall by far more than good ones vary
-            spreads[index] = min(spreads[index], _SCALING.wall_spread * limit.bound.max()) or spreads[index]
+        if index >= program.first_capacity:  # random plans pass a capacity by far more than good ones vary
+            spreads[index] = (
+                min(spreads[index], _SCALING.capacity_spread * limit.bound.max()) or spreads[index]
+            )
         unit_penalties[index] = limit.unit_penalty.max() or 1.0
     worth = np.sqrt(np.mean(np.square(money))) or np.min(unit_penalties * spreads, initial=np.inf)
     stiffness = np.minimum(worth / spreads**2, unit_penalties / (_SCALING.narrowest_corner * spreads))

@@ -24,9 +24,8 @@ class SequentialLpParameters:
     most_shares: int = 400  # the program is dense in them
     most_rows: int = 1_000  # of limits and switches over the periods: each takes a pass of the adjoint
     split_cells: int = 1_200  # that a linear program may move: those that care least where they go
-    whole_cells: int = (
-        64  # likewise in each period's mixed-integer program: all of a material's usual clusters
-    )
+    # Likewise in each period's mixed-integer program: all of a material's usual clusters.
+    whole_cells: int = 64
     most_rounds: int = 60  # the radius has usually collapsed well before
     most_split_rounds: int = 25  # these are dearer, and rounding undoes their last digits
     first_radius: float = 0.05  # a polish ends within this of its corner
@@ -34,7 +33,8 @@ class SequentialLpParameters:
     least_gain: float = 1e-10  # of the objective, for the shares
     least_split_gain: float = 1e-6  # likewise, while cells are split
     worth_rounding: float = 5e-5  # of the objective: a split plan that leads by less is not made whole
-    roundings: int = 3  # of one period: each starts from the last, and so mends what curvature made it miss
+    # Of one period: each starts from the last, and so corrects what curvature made it miss.
+    roundings: int = 3
     firmness: float = 100.0  # see `Lineariser`
     whole_firmness: float = 1e5  # a whole cell may pass a limit by a hair, which only its true price forbids
 
@@ -64,25 +64,25 @@ def sequential_lp(
     monitor: RunMonitor,
     moves_cells: bool = True,
 ) -> Solution:
-    """Never worse, with the walls taken as firm. A problem that is not small is left as it is."""
+    """Never worse, with the capacities taken as firm. A problem that is not small is left as it is."""
     if not is_small(problem):
         return solution
     solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
     start = Point.at(problem, solution)
-    found = [start, solver.landed(start)]
+    found = [start, solver.refined(start)]
     if moves_cells and len(problem.undecided) and not monitor.over:
         prices = priced(problem, scales, solution).chain.prices[..., 0].transpose(2, 0, 1)
         relaxed, prices = solver.relaxed(found[-1], prices)
         merit = solver.near.merit(relaxed)
         if merit - solver.near.merit(found[-1]) > _SLP.worth_rounding * abs(merit):
-            found.append(solver.landed(solver.rounded(relaxed, prices)))
-    walls = slice(problem.program.first_wall, None)
+            found.append(solver.refined(solver.rounded(relaxed, prices)))
+    capacities = slice(problem.program.first_capacity, None)
     firm = (
         _SLP.whole_firmness
-        * (scales.stiffness * scales.spreads)[walls, None]
-        * (problem.program.wall_prices > 0)
+        * (scales.stiffness * scales.spreads)[capacities, None]
+        * (problem.program.capacity_prices > 0)
     )
-    judge = replace(problem, program=problem.program.with_wall_prices(firm))
+    judge = replace(problem, program=problem.program.with_capacity_prices(firm))
     plans = [(one.split.argmax(axis=0), one.shares) for one in found]
     return problem.solution(*max(plans, key=lambda plan: judge.solution(*plan).objective))
 
@@ -92,7 +92,7 @@ class _Solver:
     near: Lineariser
     monitor: RunMonitor
 
-    def landed(self, point: Point) -> Point:
+    def refined(self, point: Point) -> Point:
         """With the best shares nearby."""
         return self._climbed(point, None, _SLP.most_rounds, _SLP.least_gain)[0]
 

@@ -12,9 +12,8 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Solution
-from trainer.search.flight import Coefficients, Particle, fly
 from trainer.search.local_search import BUDGET, Search, improve
-from trainer.search.points import Point
+from trainer.search.points import Coefficients, Particle, Point, fly
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ _SWARM = SwarmParameters()
 
 class Flight(NamedTuple):
     best: Solution
-    landings: list[float]  # the best objective that each particle reached by itself
+    particle_bests: list[float]  # the best objective that each particle reached by itself
 
 
 @dataclass
@@ -43,7 +42,7 @@ class _Member:
     random: np.random.Generator  # its own, so that no result depends on the order of the threads
     best: float = -np.inf
 
-    def land(self) -> Solution | None:
+    def refine(self) -> Solution | None:
         search, particle = self.search, self.particle
         if search.monitor.over:
             return None
@@ -53,7 +52,7 @@ class _Member:
             self.best, particle.best[:] = found.objective, particle.position
         return found
 
-    def take_off(self, leader: Floats, reach: float) -> None:
+    def fly_toward(self, leader: Floats, reach: float) -> None:
         """Ascents make particles fall together, so each flight gets the random velocity of a restart."""
         settings, particle = self.search.settings, self.particle
         particle.velocity[:] += (
@@ -82,7 +81,7 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Fligh
     best, stalled, flown = first, 0, 0
     while not monitor.over and (flown < iterations if iterations else stalled < patience):
         before = best.objective
-        for number, found in enumerate(on_threads(_Member.land, members, settings.threads)):
+        for number, found in enumerate(on_threads(_Member.refine, members, settings.threads)):
             best = found if found and found.objective > best.objective else best
             monitor.reached(best.objective)
             monitor.progress("Searching", flown * size + number + 1, iterations and iterations * size)
@@ -93,5 +92,5 @@ def swarm(search: Search, first: Solution, starts: Sequence[Ints] = ()) -> Fligh
         stalled, flown = (0 if best.objective - before > worthwhile else stalled + 1), flown + 1
         leader = Point.at(problem, best).position()
         for number, member in enumerate(members):
-            member.take_off(leader, member.random.random() if number else _SWARM.first_reach)
+            member.fly_toward(leader, member.random.random() if number else _SWARM.first_reach)
     return Flight(best, [one.best for one in members if one.best > -np.inf])

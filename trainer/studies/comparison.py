@@ -23,8 +23,7 @@ from trainer.studies.current import current_practice
 from trainer.studies.cut_off.choosing import best_cut_off
 from trainer.studies.cut_off.rule import materials_in, rules_table
 from trainer.studies.estimate import mean_of
-from trainer.studies.strategy import Strategy, train_and_score
-from trainer.studies.study import Study
+from trainer.studies.study import Strategy, Study, train_and_score
 from trainer.studies.wait_and_see import foresight_runs, wait_and_see
 from trainer.training import Job, Training, train
 from trainer.warm_up import warm_up

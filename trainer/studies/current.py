@@ -21,23 +21,21 @@ from supply_chain.planning.look_ahead import priced_program
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.assignments import Assignments
 from supply_chain.policy.forecast import Forecast
-from trainer.evaluation.following import Table, rolling
-from trainer.evaluation.loads import Pit
+from trainer.evaluation.following import DestinationTable, rolling
+from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.fitting.regularisation import usual_for
 from trainer.problem.problem import Problem
 from trainer.problem.totals import cells_of, cluster_totals
 from trainer.studies.reforecasting import forecast_for
-from trainer.studies.strategy import Strategy
-from trainer.studies.study import Study
+from trainer.studies.study import Strategy, Study
 
 
 @dataclass(frozen=True)
 class CurrentRuleParameters:
     refits: int = 2  # of the forecast to what really arrived; each costs one more rolling reclaim
-    scenarios: int = (
-        24  # of the training ones, that are dug for that: twice the futures that the planner uses
-    )
+    # Of the training ones, that are dug for that: twice the futures that the planner uses.
+    scenarios: int = 24
 
 
 _CURRENT = CurrentRuleParameters()
@@ -55,7 +53,7 @@ def follow_current_rule(study: Study, seed: int) -> Outcome:
     return _followed(rule_table(study.model, study.unseen, seed), forecast)
 
 
-def rule_table(model: Model, blocks: Mapping[str, Blocks], seed: int) -> Table:
+def rule_table(model: Model, blocks: Mapping[str, Blocks], seed: int) -> DestinationTable:
     """Blocks of one material that have the same order of candidates stand in for a cluster."""
     mines = [blocks[name] for name in model.mines]
     preferences = [preferences_of(model, own) for own in mines]
@@ -70,8 +68,8 @@ def rule_table(model: Model, blocks: Mapping[str, Blocks], seed: int) -> Table:
     assignments = [
         Assignments(own, preferences[mine].order, firsts[mine][cells[mine]]) for mine, own in enumerate(mines)
     ]
-    pits = [Pit.of_blocks(problem, mine, own, cells[mine]) for mine, own in enumerate(mines)]
-    return Table(problem, ranking, assignments, lambda: pits)
+    pits = [MineLoads.of_blocks(problem, mine, own, cells[mine]) for mine, own in enumerate(mines)]
+    return DestinationTable(problem, ranking, assignments, lambda: pits)
 
 
 def _ranking(problem: Problem, orders: list[Order]) -> Ints:
@@ -83,10 +81,10 @@ def _ranking(problem: Problem, orders: list[Order]) -> Ints:
     return np.take_along_axis(ranking, np.argsort(ranking < 0, axis=1, kind="stable"), axis=1)
 
 
-def _best_forecast(table: Table, seed: int) -> Forecast:
+def _best_forecast(table: DestinationTable, seed: int) -> Forecast:
     problem, caution = table.problem, usual_for(table.problem)
     forecast = forecast_for(problem, table.choice, caution)
-    if not problem.program.walls:
+    if not problem.program.capacities:
         return forecast
     few = np.random.default_rng(seed).permutation(problem.scenarios)[: _CURRENT.scenarios]
     table = replace(table, problem=replace(problem, scenarios=few), assignments=())
@@ -101,7 +99,7 @@ def _best_forecast(table: Table, seed: int) -> Forecast:
     return max(tried, key=lambda one: one[0])[1]
 
 
-def _followed(table: Table, forecast: Forecast) -> Outcome:
+def _followed(table: DestinationTable, forecast: Forecast) -> Outcome:
     """On one thread, since the other rivals run beside it."""
     model = table.problem.program.model
     problem = replace(table.problem, program=priced_program(model, forecast))

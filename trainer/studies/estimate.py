@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.blocks import Blocks
-from supply_chain.blocks.rules import materials_of
+from supply_chain.blocks.blocks import Blocks, materials_of
 from supply_chain.expressions.over_columns import Column, Labels, numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
-from trainer.problem.subsets import rows_of
+from trainer.problem.scenarios import rows_of
 
 
 def mean_of(model: Model, blocks: Blocks) -> Blocks:

@@ -1,17 +1,27 @@
-"""Part the simulations into those to train on and those to score on."""
+"""What every study shares: its inputs, the simulations to train and to score on, and a strategy with its score."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
+from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.current_rule import check_matched, current_rule_warnings
+from supply_chain.blocks.reading import BlockSource, read_mines
 from supply_chain.errors import InputError
 from supply_chain.model.model import Model
+from trainer.evaluation.outcome import Figures, Outcome
+from trainer.evaluation.scoring import Trial, evaluate
+from trainer.evaluation.statistics import Mean
 from trainer.problem.fingerprints import simulation_digests
-from trainer.problem.subsets import only
+from trainer.problem.scenarios import only
+from trainer.settings import Settings
+from trainer.training import Job, Training, train
 
 HOLD_OUT = 1 / 3
+Sources = Mapping[str, BlockSource]  # by mine
 
 
 @dataclass(frozen=True)
@@ -54,3 +64,74 @@ class Study:
             if count > 1 and len(unseen[mine].simulations) == 1:
                 notes.append(f"Mine {mine} is scored on one simulation, so no standard error covers it.")
         return cls(model, seen, unseen, repeated, notes)
+
+
+@dataclass(frozen=True)
+class StudyInputs:
+    model: Model
+    blocks: Mapping[str, Blocks]  # of every mine
+    check: Mapping[str, Blocks]  # of the mines that were given some
+    estimates: Mapping[str, Blocks]  # likewise
+    files: list[Path]
+    notes: list[str]
+    warnings: list[str]
+
+    def study(self, hold_out: float, seed: int) -> Study:
+        return Study.of(self.model, self.blocks, self.check, hold_out, seed)
+
+
+def read_study_inputs(
+    model: Model, blocks: Sources, check: Sources, estimates: Sources, current: bool = False
+) -> StudyInputs:
+    """With `current`, the simulations must also fit the site's present rule, if there is one."""
+    current = current and model.has_current_rule
+    readings, others = [read_mines(model, blocks, current)], []
+    for given, ruled in ((check, current), (estimates, False)):
+        if given:
+            readings.append(read_mines(model, {**blocks, **given}, ruled))
+        others.append({mine: readings[-1].blocks[mine] for mine in given})
+    warnings = [warning for one in readings for warning in one.warnings]
+    if current:
+        for own in (*readings[0].blocks.values(), *others[0].values()):
+            check_matched(model, own)
+        warnings += (one for own in readings[0].blocks.values() for one in current_rule_warnings(model, own))
+    return StudyInputs(
+        model=model,
+        blocks=readings[0].blocks,
+        check=others[0],
+        estimates=others[1],
+        files=list(dict.fromkeys(path for one in readings for path in one.files)),
+        notes=list(dict.fromkeys(note for one in readings for note in one.notes)),
+        warnings=list(dict.fromkeys(warnings)),
+    )
+
+
+@dataclass(frozen=True)
+class Strategy:
+    figures: Figures  # its seconds are those of training and scoring together
+    objectives: Floats  # [scenario]
+    scenarios: Ints  # [scenario, mine]
+    training_objective: float | None  # on what it was trained on, with hindsight
+    training_seconds: float
+    description: str = ""
+
+    @classmethod
+    def of(cls, outcome: Outcome, training_objective: float | None, seconds: float) -> "Strategy":
+        figures = replace(outcome.figures, seconds=seconds + outcome.seconds)
+        return cls(figures, outcome.objectives, outcome.problem.scenarios, training_objective, seconds)
+
+    @classmethod
+    def trained(cls, training: Training, outcome: Outcome) -> "Strategy":
+        return cls.of(outcome, training.outcome.figures.objective, training.outcome.seconds)
+
+    @property
+    def standard_error(self) -> float | None:
+        return Mean.of(self.objectives, self.scenarios).standard_error
+
+
+def train_and_score(
+    model: Model, seen: Mapping[str, Blocks], unseen: Mapping[str, Blocks], settings: Settings
+) -> Strategy:
+    """On one thread, since several such runs go on at once."""
+    training = train(Job(model, seen), replace(settings, threads=1))
+    return Strategy.trained(training, evaluate(training.policy, unseen, trial=Trial(threads=1)))

@@ -11,8 +11,7 @@ from supply_chain.errors import InputError
 from trainer.monitor import RunMonitor
 from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
-from trainer.studies.strategy import train_and_score
-from trainer.studies.study import Study
+from trainer.studies.study import Study, train_and_score
 from trainer.warm_up import warm_up
 
 USUAL = {"clusters": (5, 10, 25, 50, 100), "particles": (5, 10, 15, 20)}

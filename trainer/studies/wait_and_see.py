@@ -9,22 +9,22 @@ import numpy as np
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.chain.misses import counted
+from supply_chain.chain.chain import counted
 from supply_chain.chain.program import Program
 from supply_chain.inventory.survey import Survey
-from trainer.evaluation.following import table_of_blocks, within_walls
+from trainer.evaluation.following import table_of_blocks, within_capacities
 from trainer.evaluation.outcome import Figures, Miss, Outcome
 from trainer.fitting.forecasting import forecast_of
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.problem.subsets import only
+from trainer.problem.scenarios import only
 from trainer.problem.totals import block_totals
 from trainer.search.local_search import Search, finish, improve
 from trainer.search.points import Point
-from trainer.search.posing import posed
+from trainer.search.preparation import prepared
 from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
-from trainer.studies.strategy import Strategy
+from trainer.studies.study import Strategy
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _scenarios(lived: Outcome, seed: int) -> list[_Scenario]:
 def _foresee(scenario: _Scenario) -> Foreseen:
     started, program, blocks = time.perf_counter(), scenario.program, scenario.blocks
     totals = [block_totals(program.model, one) for one in blocks]
-    problem = posed(Problem.of(program, scenario.survey, totals), RunMonitor())
+    problem = prepared(Problem.of(program, scenario.survey, totals), RunMonitor())
     cells, scales = problem.cells, measure_scales(problem)
     choice = ((cells.location == scenario.destinations) * cells.is_open).argmax(axis=0)
     start = problem.solution(choice, scenario.shares)
@@ -106,7 +106,9 @@ def _foresee(scenario: _Scenario) -> Foreseen:
     climbed = improve(search, Point.at(problem, start), np.random.default_rng(scenario.seed))
     best = finish(search, max(start, climbed, key=_objective))
     forecast = forecast_of(problem, scales, best, rough=True)
-    outcome = within_walls(table_of_blocks(problem, best.choice, forecast, blocks), best, forecast, threads=1)
+    outcome = within_capacities(
+        table_of_blocks(problem, best.choice, forecast, blocks), best, forecast, threads=1
+    )
     figures = replace(outcome.figures, seconds=time.perf_counter() - started)
     return Foreseen(figures, counted(outcome.chain).sum(axis=(1, 2)))
 

@@ -21,18 +21,17 @@ from supply_chain.model.plant import with_plant_of
 from supply_chain.model.route_costs import tally_width
 from supply_chain.planning.look_ahead import priced_program
 from supply_chain.planning.steering import steering_data
+from supply_chain.policy.forecast import SteeringData
 from supply_chain.policy.policy import Policy
-from supply_chain.policy.steering_data import SteeringData
-from trainer.evaluation.misfit import misfit
+from trainer.evaluation.other_model import misfit, paid_by
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.paying import paid_by
 from trainer.evaluation.scoring import Trial, choice_of
 from trainer.fitting.forecasting import forecast_from, from_period_one
 from trainer.fitting.steering_plan import steered_plan
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem
 from trainer.problem.totals import Totals
-from trainer.search.posing import posed
+from trainer.search.preparation import prepared
 from trainer.studies.reforecasting import forecast_for
 
 
@@ -70,14 +69,14 @@ def _reforecast(policy: Policy, steer: bool) -> Policy:
     if not steer:
         return replace(policy, forecast=forecast, steering=None)
     # Steering may send a cluster elsewhere than the table does, and so may do better under another regime.
-    free = posed(replace(problem, program=priced_program(policy.model, forecast)), RunMonitor())
+    free = prepared(replace(problem, program=priced_program(policy.model, forecast)), RunMonitor())
     plan, first = steered_plan(free, choice, forecast), problem.survey.period
     split = plan.split.reshape(len(plan.split), -1, problem.periods)
     steering = replace(
         steering_data(policy),
         split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
         forecast=forecast_from(plan.chain, forecast.scales, plan.prices, plan.limit_worth),
-        wall_worth=from_period_one(plan.wall_worth, first, axis=1),
+        capacity_worth=from_period_one(plan.capacity_worth, first, axis=1),
     )
     return replace(policy, forecast=forecast, steering=steering)
 

@@ -4,7 +4,7 @@ import { byId, html, redraw } from "./elements.js";
 import { gaugeRow, isTarget } from "./gauges.js";
 import { tonnes } from "./words.js";
 
-const MOST_ROOMY = 4; // gauges that fit a wall's panel at three lines each
+const MOST_ROOMY = 4; // gauges that fit a wall display's panel at three lines each
 
 export function showFeeds({ locations, siteGauges, units, period, steering }) {
   const groups = locations

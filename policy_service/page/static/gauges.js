@@ -27,7 +27,7 @@ export function verdict(gauge) {
 function capacityVerdict({ name, soFar, atMost }) {
   if (soFar === undefined) return undefined;
   const isOver = soFar > atMost * (1 + ROUNDING);
-  // That wall is on what is kept at the period's end, and reclaim may yet meet it.
+  // That capacity is on what is kept at the period's end, and reclaim may yet meet it.
   if (name.toLowerCase() === "closing") return isOver ? ["warn", "▲ reclaim due"] : undefined;
   if (isOver) return ["bad", "▲ over"];
   return soFar >= FULL * atMost ? ["warn", "■ full"] : undefined;

@@ -57,7 +57,7 @@ async function find(blockId) {
 }
 
 function show(title, decisions, note) {
-  // A marked load may lie further down than a wall shows.
+  // A marked load may lie further down than a wall display shows.
   const counts = MARKS.map(([tone, sign, word, applies]) => [
     tone,
     sign,

@@ -30,8 +30,8 @@ export function showMaterials({ materials, locations, units, replannedAt, period
 }
 
 function fullness({ gauges }) {
-  const walls = gauges.filter((one) => !isTarget(one) && !NO_BAR_TO_LOADS.includes(one.name.toLowerCase()));
-  return walls.map(verdict).find(Boolean);
+  const capacities = gauges.filter((one) => !isTarget(one) && !NO_BAR_TO_LOADS.includes(one.name.toLowerCase()));
+  return capacities.map(verdict).find(Boolean);
 }
 
 function material({ portions, reroutings, measure, bands }, title, fullAt, units) {

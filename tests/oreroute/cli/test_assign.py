@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from oreroute.cli.app import app
+from supply_chain.policy.assignments import Router
 from supply_chain.policy.file import load_policy
-from supply_chain.policy.router import Router
 from tests.mines import small_blocks, small_policy
 
 

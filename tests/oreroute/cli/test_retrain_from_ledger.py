@@ -18,15 +18,15 @@ from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
 from supply_chain.planning.steering import Steering
 from supply_chain.store.store import Store
+from tests.capacity_mines import GOLD, QUICK, gold_blocks, gold_mine
 from tests.mines import small_blocks, small_policy
 from tests.policy_service.in_process import in_process
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.stores import filled
-from tests.walled_mines import GOLD, QUICK, gold_blocks, gold_mine
 from trainer.monitor import RunMonitor
 from trainer.retraining.challenge import challenge
-from trainer.retraining.inputs import Request, Terms, read_request
-from trainer.retraining.starting import Current
+from trainer.retraining.changes import Current
+from trainer.retraining.inputs import Request, RetrainingOptions, read_request
 
 TRUTH = gold_blocks(1, seed=3).filter(pl.col("period") == 1)
 
@@ -119,7 +119,9 @@ def test_each_tonne_of_the_period_is_counted_once(gold, tmp_path, blocks, steer)
         dig(service, gold_blocks(1)[-5:])  # of the last period
         dig(service, TRUTH[:10].with_columns(block_id=pl.lit("")))
     ledger = partial(take_stock, LedgerAddress.of(tmp_path / "ledger.sqlite"))
-    inputs = read_request(Request(tmp_path / "model.toml", Terms(QUICK, steer=steer), ledger=ledger))
+    inputs = read_request(
+        Request(tmp_path / "model.toml", RetrainingOptions(QUICK, steer=steer), ledger=ledger)
+    )
     verdict = challenge(inputs, Current(gold, GOLD), RunMonitor())
     tonnes = verdict.outcome.chain.held[:, 0].sum(axis=0).mean(axis=-1)
     np.testing.assert_allclose(tonnes, [10_500, 10_000, 10_000, 9_500])

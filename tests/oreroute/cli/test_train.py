@@ -16,10 +16,10 @@ from oreroute.cli.app import app, main
 from supply_chain.blocks.reading import read_mines
 from supply_chain.model.loading import load_model
 from supply_chain.policy.file import load_policy
+from tests.capacity_mines import GOLD, gold_mine
 from tests.mines import small_mine
 from tests.slow_cases import slow_after
 from tests.twin import score_tables
-from tests.walled_mines import GOLD, gold_mine
 
 COMMAND = [sys.executable, "-m", "oreroute"]
 BRIEF = ["--caution", "0", "--particles", "1", "--iterations", "1"]

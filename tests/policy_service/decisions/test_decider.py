@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from policy_service.decisions.decider import Decider
-from policy_service.metrics.drift import Drift
+from policy_service.metrics.mine import Drift
 from policy_service.moments import stamp
 from policy_service.refusal import Refusal
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse

@@ -8,11 +8,11 @@ import pytest
 import oreroute
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
+from tests.capacity_mines import QUICK, random_mine
 from tests.policy_service.in_process import in_process
 from tests.policy_service.paper_policy import ore, paper_policy
 from tests.policy_service.probing import oreroute as command
 from tests.policy_service.probing import refusal_of
-from tests.walled_mines import QUICK, random_mine
 
 
 def began(days):

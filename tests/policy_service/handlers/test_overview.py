@@ -14,7 +14,7 @@ from policy_service.steering.replanning import LivePlan
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.chain.routes import routes_of
 from supply_chain.model.loading import parse_model
-from supply_chain.planning.steering import Course
+from supply_chain.planning.steering import Replan
 from tests.policy_service.in_process import in_process
 from tests.policy_service.paper_policy import MODEL, ore, paper_policy
 
@@ -107,7 +107,7 @@ def test_materials_follow_the_table_or_the_plan_and_say_what_changed():
     policy = paper_policy()
 
     def plan(*ores):  # the locations are dump, pile and mill
-        return LivePlan(policy, 1, Course(np.array([[0, 2, *ores, 0]]).T, *[None] * 6))
+        return LivePlan(policy, 1, Replan(np.array([[0, 2, *ores, 0]]).T, *[None] * 6))
 
     def shares(*arguments):
         material = list(describe_materials(policy, *arguments))[2]

@@ -73,7 +73,9 @@ def test_either_replica_is_killed_under_load_and_no_answer_is_lost_or_counted_tw
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it pauses a process")
 @pytest.mark.slow
-def test_walls_hold_across_two_replicas_and_past_one_that_freezes_in_its_turn(gold, tmp_path, postgres_url):
+def test_capacities_hold_across_two_replicas_and_past_one_that_freezes_in_its_turn(
+    gold, tmp_path, postgres_url
+):
     save_policy(gold, policy := tmp_path / "gold.policy")
     with (
         replicas(policy, postgres_url, "--steer") as pair,

@@ -16,8 +16,8 @@ from grpc import StatusCode
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.decisions.decider import Decider
-from policy_service.handlers.desk import Desk
-from policy_service.inventory.keeper import Keeper
+from policy_service.handlers.reviewing import AnswerReviewer
+from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger import database as database_module
 from policy_service.ledger.database import Kept
 from policy_service.ledger.export import export_ledger
@@ -134,7 +134,7 @@ def test_no_answer_comes_before_its_commit_unless_the_disk_hangs(tmp_path):
 
     async def shift():
         database, settled = HangingBook(tmp_path / "ledger"), []
-        ledger = Ledger(database, Desk(Keeper(database, Decider(paper_policy()), 1), None))
+        ledger = Ledger(database, AnswerReviewer(StoredInventory(database, Decider(paper_policy()), 1), None))
 
         def settle(_, outcomes):
             settled.append(outcomes)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from policy_service.handlers.desk import MOST_ANSWERS
+from policy_service.handlers.reviewing import MOST_ANSWERS
 from policy_service.ledger.export import export_ledger
 from policy_service.v1 import policy_pb2 as pb
 from tests.policy_service.in_process import in_process, minute

@@ -11,9 +11,9 @@ from policy_service.client import Client
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.policy.file import save_policy
 from tests.browser import chromium
+from tests.capacity_mines import GOLD, QUICK, gold_mine
 from tests.policy_service.paper_policy import write_paper_policy
 from tests.policy_service.probing import eventually, fetch
-from tests.walled_mines import GOLD, QUICK, gold_mine
 
 MARKUP = "<img src=x onerror=alert(1)>"
 BLOCK_ID = f"{MARKUP}&page_size=x#{'W' * 80}"

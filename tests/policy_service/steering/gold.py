@@ -1,7 +1,7 @@
-"""A small gold mine whose mill has a wall."""
+"""A small gold mine whose mill has a capacity."""
 
 from policy_service.v1 import policy_pb2 as pb
-from tests.walled_mines import GOLD
+from tests.capacity_mines import GOLD
 
 WITH_A_PILE = GOLD.replace('"leach", "dump"', '"leach", "pile", "dump"')
 WITH_A_PILE += (

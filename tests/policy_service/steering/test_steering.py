@@ -17,6 +17,7 @@ from policy_service.steering import replanning
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
 from supply_chain.planning.steering import Steering
+from tests.capacity_mines import GOLD, PERIODS, QUICK, gold_blocks, gold_mine, random_mine
 from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.mine_life import MineLife, over_grpc
 from tests.policy_service.paper_policy import ore, paper_policy
@@ -24,7 +25,6 @@ from tests.policy_service.probing import eventually, fetch, metric, refusal_of
 from tests.policy_service.probing import oreroute as command
 from tests.policy_service.steering.gold import WITH_A_PILE, rich
 from tests.slow_cases import slow_after
-from tests.walled_mines import GOLD, PERIODS, QUICK, gold_blocks, gold_mine, random_mine
 
 
 def test_a_mine_life_with_a_crash_in_every_period_earns_what_evaluation_promised(gold, tmp_path):
@@ -54,7 +54,7 @@ def test_a_mine_life_with_a_crash_in_every_period_earns_what_evaluation_promised
 
 
 @pytest.mark.parametrize("seed", slow_after(1, range(4)))
-def test_walls_down_the_chain_hold_and_the_dams_fill_as_the_twin_says(tmp_path, seed):
+def test_capacities_down_the_chain_hold_and_the_dams_fill_as_the_twin_says(tmp_path, seed):
     model, unseen = random_mine(tmp_path, seed)
     policy, life = oreroute.train(model, settings=QUICK).policy, MineLife(model)
     ground = pl.concat(table.filter(sim=1).with_columns(mine=pl.lit(name)) for name, table in unseen.items())
@@ -163,7 +163,9 @@ def assert_falls_back(service, words):
     return answer
 
 
-def test_the_table_answers_within_the_walls_while_re_plans_fail_and_steering_resumes(full_mill, monkeypatch):
+def test_the_table_answers_within_the_capacities_while_re_plans_fail_and_steering_resumes(
+    full_mill, monkeypatch
+):
     monkeypatch.setattr(replanning, "RETRY_SECONDS", 0.01)
     with monkeypatch.context() as broken:
         broken.setattr(Steering, "replan", lambda *_: 1 / 0)

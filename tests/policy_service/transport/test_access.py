@@ -16,9 +16,9 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.limits import Limits
-from policy_service.settings import Access, Address, Settings
+from policy_service.settings import Access, Address, ServiceSettings
+from policy_service.transport.admission import Tokens
 from policy_service.transport.tls import load_tls
-from policy_service.transport.tokens import Tokens
 from policy_service.v1.policy_pb2 import PlanReclaimRequest
 from supply_chain.errors import InputError
 from tests.policy_service.paper_policy import ore
@@ -143,7 +143,7 @@ def test_listening_beyond_loopback_must_be_guarded_or_explicit():
 
     def settings(listen, http, **access):
         addresses = Address.parse(listen, "--listen"), Address.parse(http, "--http")
-        return Settings(file, *addresses, None, 1, 0, Access(**access), Limits(1, 1, 1, 1))
+        return ServiceSettings(file, *addresses, None, 1, 0, Access(**access), Limits(1, 1, 1, 1))
 
     assert str(settings("localhost:5", "[::1]:6").http) == "[::1]:6"
     tls = {"tls_cert": file, "tls_key": file}

@@ -59,7 +59,7 @@ STOCK = "opening = { tonnes = 900, cu = 1 }"
         ),
     ],
 )
-def test_check_warns_only_of_a_wall_that_must_break(locations, fits, breaks, words):
+def test_check_warns_only_of_a_capacity_that_must_break(locations, fits, breaks, words):
     def warnings(size):
         return oreroute.check(parse_model(TOP + locations.replace("SIZE", str(size))), BLOCKS).warnings
 

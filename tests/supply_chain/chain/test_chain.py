@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from supply_chain.chain.chain import Chain
-from supply_chain.chain.misses import costs
+from supply_chain.chain.chain import Chain, costs
 from supply_chain.chain.passes import backward, clear_adjoints, forward
 from supply_chain.chain.program import lower
 from supply_chain.chain.tape import ON_BLEND

@@ -9,10 +9,10 @@ from supply_chain.model.loading import parse_model
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.cells import Cells
 from supply_chain.optimiser.scaling import ConstraintScales
-from supply_chain.optimiser.schedule import Schedule, StepSettings
+from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from tests.random_models import random_chain
 
-SETTLING = Schedule(
+SETTLING = StepSchedule(
     StepSettings(share_rate=0.1, split_rate=0.1, penalty_factor=1),
     StepSettings(share_rate=1e-3, split_rate=1e-3, penalty_factor=10),
 )

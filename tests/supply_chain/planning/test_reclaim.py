@@ -5,7 +5,7 @@ import pytest
 
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
-from supply_chain.planning.outlook import Outlook
+from supply_chain.planning.look_ahead import Outlook
 from tests.planners import planner_of
 
 MODEL = parse_model("""

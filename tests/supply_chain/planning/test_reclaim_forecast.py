@@ -24,10 +24,10 @@ def model_of(lag, penalty, value="10 * tonnes", open_in=None):
     """)
 
 
-def direct_feed(*futures):
-    """Arrivals in which each future brings the mill the same tonnes in every period."""
-    arrivals = np.zeros((2, 1, PERIODS, len(futures)))
-    arrivals[MILL] = futures
+def direct_feed(*scenarios):
+    """Arrivals in which each scenario brings the mill the same tonnes in every period."""
+    arrivals = np.zeros((2, 1, PERIODS, len(scenarios)))
+    arrivals[MILL] = scenarios
     return arrivals
 
 
@@ -37,12 +37,12 @@ def reclaimed(planner, stock=20_000, **known):
     return sum(move.tonnes for move in planner.plan(survey, **known).moves)
 
 
-@pytest.mark.parametrize("futures", [(100, 300, 900), (900, 100, 300)])
+@pytest.mark.parametrize("scenarios", [(100, 300, 900), (900, 100, 300)])
 @pytest.mark.parametrize(("penalty", "expected"), [(12, 900), (20, 700), (60, 100)])
-def test_one_decision_hedges_across_the_futures_as_a_newsvendor_would(futures, penalty, expected):
-    """The futures leave room for 100, 700 or 900 t. A tonne earns 10, and costs a third of the penalty for
-    each future that it overfills. A plan for the mean future would take 567 t, whatever the penalty."""
-    planner = planner_of(model_of(lag=1, penalty=penalty), direct_feed(*futures))
+def test_one_decision_hedges_across_the_scenarios_as_a_newsvendor_would(scenarios, penalty, expected):
+    """The scenarios leave room for 100, 700 or 900 t. A tonne earns 10, and costs a third of the penalty for
+    each scenario that it overfills. A plan for the mean scenario would take 567 t, whatever the penalty."""
+    planner = planner_of(model_of(lag=1, penalty=penalty), direct_feed(*scenarios))
     assert reclaimed(planner) == pytest.approx(expected, abs=25)
 
 
@@ -65,7 +65,7 @@ def test_room_is_left_for_what_is_still_to_be_mined_this_period(unmined, expecte
 
 @pytest.mark.parametrize(("delivered", "expected"), [(None, 400), (800, 205), (200, 790)])
 def test_this_periods_deliveries_change_the_room_left_for_the_next(delivered, expected):
-    """Each future keeps its luck, so 39/40 of a surprise carries on, and the fuller future sets the room.
+    """Each scenario keeps its luck, so 39/40 of a surprise carries on, and the fuller scenario sets the room.
 
     After 800 t it brings 600 + 200 * 39/40 = 795 t, and after 200 t it brings 600 - 400 * 39/40 = 210 t.
     """

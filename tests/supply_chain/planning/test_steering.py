@@ -7,7 +7,7 @@ import oreroute
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.planning.steering import Steering
 from supply_chain.planning.surprise import condition
-from tests.walled_mines import BLOCKS, GOLD, QUICK, gold_mine
+from tests.capacity_mines import BLOCKS, GOLD, QUICK, gold_mine
 
 DUMP, MILL, LEACH = range(3)
 
@@ -31,15 +31,15 @@ def test_with_room_to_spare_a_cluster_is_worth_its_own_value_and_is_ranked_by_it
     policy = oreroute.train(gold_mine(tmp_path, text), settings=QUICK).policy
     for period, is_open in ((1, 1), (2, np.nan)):
         steering, content = Steering(policy), policy.steering.content[period - 1].sum(axis=-1)
-        course, dug = (
+        replan, dug = (
             steering.replan(Survey.opening(policy.model, period), steering.undug(period)),
             content[:, 0] > 0,
         )
         au = content[dug, 1] / content[dug, 0]
         worth = np.column_stack([60 * au - 25, is_open * (30 * au - 10), 0 * au]) / 1.1**period
-        assert course.worth[dug] == pytest.approx(worth, nan_ok=True, abs=1e-3)
+        assert replan.worth[dug] == pytest.approx(worth, nan_ok=True, abs=1e-3)
         ranked = np.array([MILL, LEACH, DUMP])[np.argsort(-worth, axis=1)]
-        assert np.array_equal(course.ranking[dug], np.where(np.isnan(np.sort(worth)), -1, ranked))
+        assert np.array_equal(replan.ranking[dug], np.where(np.isnan(np.sort(worth)), -1, ranked))
 
 
 def test_what_is_left_follows_the_schedule_and_a_stranger_stands_in_for_a_part_of_the_rest(gold):
@@ -65,14 +65,14 @@ def test_replans_come_closer_together_and_go_on_past_the_schedule(gold):
     undug, survey = steering.undug(1), Survey.opening(gold.model)
     for tonnes in (0.0, 8_000.0, 1_900.0, 5_000.0):
         undug.dig(np.zeros(1, int), np.full(1, -1), np.ones(1), np.full(1, tonnes))
-        course = steering.replan(survey, undug)
-        strides.append(course.tonnes)
-        assert np.isfinite(course.worth).all()
+        replan = steering.replan(survey, undug)
+        strides.append(replan.tonnes)
+        assert np.isfinite(replan.worth).all()
     assert strides == pytest.approx([1_000, 500, 100, 100])
 
 
 def test_a_surprise_is_carried_by_as_much_as_it_persists_in_the_futures():
-    """In each future, a tonne more of ore so far goes with two more to come. 15 t were found."""
+    """In each scenario, a tonne more of ore so far goes with two more to come. 15 t were found."""
     expected = np.array([[8.0, 10, 12], [12, 10, 8]])
     rest = np.array([[36.0, 40, 44], [44, 40, 36]])
     condition(rest, expected, np.array([15.0, 5]), np.eye(2))

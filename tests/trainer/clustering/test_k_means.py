@@ -8,8 +8,8 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.clusters import Clusters
 from trainer.clustering.k_means import cluster_mine
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.scenarios import combine
+from trainer.problem.totals import ClusteredMine
 
 
 def clustered(a, b, settings=""):

@@ -8,8 +8,8 @@ from tests.puzzles import cut_off
 from trainer.clustering.reclustering import Clustering, recluster
 from trainer.fitting.fit import fit
 from trainer.monitor import RunMonitor
-from trainer.problem.clustered_mine import ClusteredMine
 from trainer.problem.problem import Problem
+from trainer.problem.totals import ClusteredMine
 from trainer.settings import Settings
 
 

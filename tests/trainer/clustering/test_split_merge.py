@@ -3,7 +3,7 @@ import pytest
 
 from tests.puzzles import cut_off
 from trainer.clustering.block_values import BlockValues
-from trainer.clustering.split_merge import split_and_merge
+from trainer.clustering.reclustering import split_and_merge
 
 # k-means gives the three rich grades a cluster each, and leaves the two lean ones to share the fourth.
 GRADES = np.array([1.0, 3.0, 30.0, 50.0, 90.0])

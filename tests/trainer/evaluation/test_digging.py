@@ -7,8 +7,8 @@ import pytest
 import oreroute
 from supply_chain.blocks.reading import read_mines
 from supply_chain.policy.file import load_policy
+from tests.capacity_mines import GOLD, QUICK, gold_blocks, gold_ceiling, gold_mine, random_mine, recomputed
 from tests.mines import small_blocks, small_policy
-from tests.walled_mines import GOLD, QUICK, gold_blocks, gold_ceiling, gold_mine, random_mine, recomputed
 from trainer.evaluation.scoring import Trial, evaluate
 
 
@@ -137,5 +137,5 @@ def test_a_block_that_a_dam_turns_away_is_not_laid_to_the_mill(tmp_path):
     outcome = oreroute.evaluate(
         oreroute.train(model, settings=QUICK).policy, gold_blocks(4, seed=3), steer=True
     )
-    binds = {wall.location: wall.binds for wall in outcome.figures.walls}
+    binds = {capacity.location: capacity.binds for capacity in outcome.figures.walls}
     assert binds["mill"] == 0 < binds["dam"]

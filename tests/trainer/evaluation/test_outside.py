@@ -13,7 +13,7 @@ from supply_chain.store.store import Store
 from tests.bought_mines import KILN, QUICK, kiln_blocks, kiln_training
 from tests.twin import score_tables
 from trainer.monitor import RunMonitor
-from trainer.retraining.inputs import Request, Terms
+from trainer.retraining.inputs import Request, RetrainingOptions
 from trainer.retraining.run import retrain
 
 
@@ -47,7 +47,7 @@ def test_the_report_shows_purchases_the_site_and_the_labels(tmp_path):
 def test_a_night_follows_a_new_supply(tmp_path):
     kiln_blocks(0).write_csv(tmp_path / "blocks.csv")
     (tmp_path / "model.toml").write_text(KILN)
-    store, request = Store(tmp_path / "store"), Request(tmp_path / "model.toml", Terms(QUICK))
+    store, request = Store(tmp_path / "store"), Request(tmp_path / "model.toml", RetrainingOptions(QUICK))
     retrain(request, store, RunMonitor())
     (tmp_path / "model.toml").write_text(KILN + '[supplies.slag]\nvalues.fe = 40\nprice = 1\nto = ["kiln"]')
     run, _ = retrain(request, store, RunMonitor())

@@ -9,14 +9,14 @@ from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy, save_policy
 from tests.mines import MODEL, small_blocks
-from trainer.evaluation.misfit import misfit
+from trainer.evaluation.other_model import misfit
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.monitor import RunMonitor
 from trainer.problem.fingerprints import recognised
 from trainer.retraining import challenge as challenging
+from trainer.retraining.changes import Current, bar_to_warm_start, changed_features
 from trainer.retraining.holding_out import hold_out
-from trainer.retraining.inputs import RetrainingInputs, Terms
-from trainer.retraining.starting import Current, bar_to_warm_start, changed_features
+from trainer.retraining.inputs import RetrainingInputs, RetrainingOptions
 from trainer.settings import Settings
 from trainer.training import Job, train
 
@@ -34,7 +34,9 @@ def edited(old, new):
 def tonight(text=TEXT, rows=ROWS, period=1, **settings):
     model = parse_model(text)
     survey = Survey.of(model, period, [PILE] if period > 1 else [])
-    return RetrainingInputs(read_mines(model, {"pit": rows}), survey, Terms(replace(QUICK, **settings)), [])
+    return RetrainingInputs(
+        read_mines(model, {"pit": rows}), survey, RetrainingOptions(replace(QUICK, **settings)), []
+    )
 
 
 def challenge(inputs, policy, vacancy=""):
@@ -217,7 +219,10 @@ def test_other_edits_leave_a_policy_that_fits(first, old, new, warm):
     model = parse_model(edited(old, new))
     assert misfit(first.training.policy, model) is None
     policy = first.training.policy
-    assert bool(changed_features(policy, model) or bar_to_warm_start(policy, model, Terms(QUICK))) != warm
+    assert (
+        bool(changed_features(policy, model) or bar_to_warm_start(policy, model, RetrainingOptions(QUICK)))
+        != warm
+    )
 
 
 def test_a_mine_with_one_simulation_is_on_both_sides():

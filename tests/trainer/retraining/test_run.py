@@ -13,16 +13,16 @@ from supply_chain.policy.file import load_policy
 from supply_chain.store.runs import run_folder, runs_of
 from supply_chain.store.store import Store
 from supply_chain.store.writing import writing
+from tests.capacity_mines import gold_mine
 from tests.mines import small_blocks, small_mine
 from tests.slow_cases import slow_after
 from tests.stores import filled, variants
-from tests.walled_mines import gold_mine
 from trainer.monitor import RunMonitor
-from trainer.retraining.inputs import Request, Terms, read_request
+from trainer.retraining.inputs import Request, RetrainingOptions, read_request
 from trainer.retraining.run import ChangeWithheldError, retrain
 from trainer.settings import Settings
 
-TERMS = Terms(Settings(caution=0, particles=1, iterations=1, threads=1))
+TERMS = RetrainingOptions(Settings(caution=0, particles=1, iterations=1, threads=1))
 OLD = variants(1)[0]  # of another mine, so it never fits
 RELEASED = Path(__file__).parents[2] / "compatibility/format-1/store"
 STOCKS = "location,tonnes,ni,fe,arrival\nrich,9000,1.6,14,\nplant,12000,1.5,14,2\n"
@@ -239,7 +239,9 @@ def test_any_change_reaches_a_store_that_the_first_release_wrote(tmp_path, edits
     small_blocks(4).filter(pl.col("sim") <= 3).write_csv(tmp_path / "blocks.csv")
     for old, new in edits.items():
         text = edit(tmp_path, old, new)
-    request = Request(tmp_path / "model.toml", Terms(replace(TERMS.settings, clusters=1)), period=5)
+    request = Request(
+        tmp_path / "model.toml", RetrainingOptions(replace(TERMS.settings, clusters=1)), period=5
+    )
     with writing(store) as writer:
         writer.end_run(writer.begin_run().having(outcome="kept", inputs=read_request(request).digest()))
     run, _ = retrain(request, store, RunMonitor())

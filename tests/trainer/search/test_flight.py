@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.puzzles import yard
-from trainer.search.flight import Coefficients, Particle, fly
+from trainer.search.points import Coefficients, Particle, fly
 from trainer.search.swarm import swarm
 
 

@@ -6,14 +6,14 @@ import pytest
 from supply_chain.blocks.reading import read_mines
 from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
+from tests.capacity_mines import PERIODS, QUICK, gold_blocks, gold_ceiling, gold_mine
 from tests.puzzles import knapsack
-from tests.walled_mines import PERIODS, QUICK, gold_blocks, gold_ceiling, gold_mine
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem
 from trainer.problem.totals import block_totals
 from trainer.search.local_search import Search, finish, improve
+from trainer.search.preparation import with_priced_capacities
 from trainer.search.scaling import measure_scales
-from trainer.search.wall_pricing import with_priced_walls
 
 
 def test_improving_a_random_point_often_fills_a_knapsack_as_enumeration_does():
@@ -42,7 +42,7 @@ def test_finishing_swaps_single_blocks_between_full_plants_as_a_linear_program_d
     blocks = gold_blocks(1)
     model = gold_mine(tmp_path)
     totals = [block_totals(model, one) for one in read_mines(model, {"pit": blocks}).blocks.values()]
-    problem = with_priced_walls(Problem.of(lower(model), Survey.opening(model), totals))
+    problem = with_priced_capacities(Problem.of(lower(model), Survey.opening(model), totals))
     names = np.tile(np.repeat(["mill", "leach", "dump"], [25, 30, 45]), PERIODS)
     wanted = [list(model.locations).index(name) for name in names]
     start = problem.solution((problem.cells.location == wanted).argmax(axis=0), problem.chain().shares)

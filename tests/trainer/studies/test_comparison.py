@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 import oreroute
 from oreroute.cli.app import app
-from oreroute.cli.study_results import print_comparison
+from oreroute.cli.results import print_comparison
+from tests.capacity_mines import gold_blocks, gold_ceiling, gold_mine
 from tests.mines import small_blocks, small_mine
-from tests.walled_mines import gold_blocks, gold_ceiling, gold_mine
 
 QUICK = oreroute.Settings(caution=0, particles=2, iterations=1, threads=1)
 RULE = """
@@ -128,7 +128,9 @@ def test_bad_input_is_refused_before_the_work(tmp_path, monkeypatch, arguments, 
 
 
 @pytest.mark.slow
-def test_wait_and_see_reaches_the_linear_program_that_knows_every_block_and_no_rival_passes_a_wall(tmp_path):
+def test_wait_and_see_reaches_the_linear_program_that_knows_every_block_and_no_rival_passes_a_capacity(
+    tmp_path,
+):
     """Two clusters cannot come near that bound, so it takes deciding block by block."""
     model, check = gold_mine(tmp_path), gold_blocks(2, seed=1)
     found = oreroute.compare(model, check=check, settings=replace(QUICK, clusters=2))

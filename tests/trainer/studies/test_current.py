@@ -5,10 +5,10 @@ import pytest
 
 import oreroute
 from supply_chain.model.loading import parse_model
-from tests.walled_mines import random_mine, recomputed
+from tests.capacity_mines import random_mine, recomputed
 from trainer.studies import current
 from trainer.studies.comparison import _on_the_current_rule
-from trainer.studies.reading import read_study_inputs
+from trainer.studies.study import read_study_inputs
 
 PLANT = """
 name = "by hand"
@@ -91,7 +91,7 @@ def test_the_planner_is_told_of_the_rules_own_arrivals_in_training_and_not_of_th
     assert tonnes[-1] in (first_choices, arrived)
 
 
-def test_the_twin_agrees_on_two_mines_with_walls_of_every_kind(tmp_path):
+def test_the_twin_agrees_on_two_mines_with_capacities_of_every_kind(tmp_path):
     model, unseen = random_mine(tmp_path, 1)
     entries = 'when = "cu > 0.7"\nto = ["bin", "pile"]', 'to = ["dump"]'
     rule = "".join(f"\n[[mines.{mine}.current]]\n{one}" for mine in model.mines for one in entries)

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import oreroute
 from oreroute.cli.app import app
 from supply_chain.model.loading import parse_model
-from tests.walled_mines import QUICK, gold_blocks, gold_mine, recomputed
+from tests.capacity_mines import QUICK, gold_blocks, gold_mine, recomputed
 
 MODEL = """
 name = "gold"
@@ -54,7 +54,7 @@ def edited(policy, *edits):
 
 
 def checked(policy, model, **way):
-    """The twin pays its two tables the same by `model`, and finds no wall of that model passed."""
+    """The twin pays its two tables the same by `model`, and finds no capacity of that model passed."""
     outcome = oreroute.evaluate(policy, UNSEEN, model=model, **way)
     assert recomputed(model, UNSEEN, outcome) == (pytest.approx(outcome.figures.objective, rel=1e-9), {})
     return outcome
@@ -71,7 +71,7 @@ def test_its_own_model_changes_nothing_and_other_money_changes_no_decision(polic
     assert [miss.target for miss in poorer.figures.targets] == ["tonnes"]
     assert poorer.assignments_table().equals(plain.assignments_table())
     assert (poorer.solution.shares == plain.solution.shares).all()
-    assert {wall.worth for wall in poorer.figures.walls} == {None}
+    assert {capacity.worth for capacity in poorer.figures.walls} == {None}
 
 
 @pytest.mark.parametrize("way", WAYS[1:3], ids=str)
@@ -81,7 +81,7 @@ def test_a_smaller_mill_and_a_new_capacity_hold(policy, way):
         ("stockpile = true", "stockpile = true, capacity.tonnes = 900"),
     ]
     outcome = checked(policy, edited(policy, *smaller), **way)
-    assert {wall.location: wall.binds for wall in outcome.figures.walls}["mill"] > 0.5
+    assert {capacity.location: capacity.binds for capacity in outcome.figures.walls}["mill"] > 0.5
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
-from trainer.evaluation.following import Table, hindsight, ranked, rolling, within_walls
-from trainer.evaluation.loads import Pit
+from trainer.evaluation.following import DestinationTable, hindsight, ranked, rolling, within_capacities
+from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import regularised
@@ -26,9 +26,8 @@ from trainer.search.points import Point
 from trainer.search.polish import polish
 from trainer.search.relaxation import AscentSettings, ascend_from
 from trainer.search.scaling import measure_scales
-from trainer.studies.cut_off.ladder import BINS, Ladder
 from trainer.studies.cut_off.rule import Key, Rule, band_counts, banded, bands_of, materials_in
-from trainer.studies.cut_off.thresholds import Bands, Guard, ThresholdSearch
+from trainer.studies.cut_off.thresholds import BINS, Bands, Guard, Ladder, ThresholdSearch
 
 _FREE_STEPS = 80  # of the search with no order, which need only show which way the destinations lie
 _FREE_SMOOTHING = 0.25  # of all periods, since one order must serve them all
@@ -53,7 +52,7 @@ class CutOff:
         """The objective with hindsight, on the simulations as they are and not as caution widened them."""
         table, forecast = self._on(blocks, seed), self._forecast
         solution = hindsight(table.problem, table.choice, forecast)
-        return within_walls(table, solution, forecast, threads=1).figures.objective
+        return within_capacities(table, solution, forecast, threads=1).figures.objective
 
     def score(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Outcome:
         """With the rolling planner of any other policy, on all scenarios or on `most` of them."""
@@ -64,18 +63,18 @@ class CutOff:
     def _forecast(self) -> Forecast:
         return forecast_of(self.problem, self.scales, self.solution)
 
-    def _on(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Table:
+    def _on(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> DestinationTable:
         model, rules = self.problem.program.model, self.rules
         problem = Problem.of(self.problem.program, self.problem.survey, banded(model, blocks, rules)[0], seed)
         if most:
             chosen = np.random.default_rng(seed).permutation(problem.lanes)[:most]
             problem = replace(problem, scenarios=problem.scenarios[chosen])
 
-        def pit(index: int, own: Blocks) -> Pit:
+        def pit(index: int, own: Blocks) -> MineLoads:
             cells = cells_of(model, own, bands_of(own, rules), band_counts(model, own.mine, rules))
-            return Pit.of_blocks(problem, index, own, cells)
+            return MineLoads.of_blocks(problem, index, own, cells)
 
-        return Table(
+        return DestinationTable(
             problem,
             ranked(self.problem, self.solution.choice, self._forecast),
             pits=lambda: [pit(index, blocks[mine]) for index, mine in enumerate(model.mines)],

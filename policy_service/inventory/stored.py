@@ -1,0 +1,147 @@
+"""Keep the book open and current, with a mark for each policy that serves and each period that the calendar begins."""
+
+import json
+import math
+import time
+from collections.abc import Callable
+
+from policy_service.decisions.decider import Decider
+from policy_service.decisions.inputs import Clock
+from policy_service.inventory.book import Book, Inventory, LedgerChange, write_mark
+from policy_service.inventory.events import BEGINNING, MOVE, POLICY, SURVEY, TURN
+from policy_service.inventory.gaps import Gaps
+from policy_service.inventory.terms import terms_of
+from policy_service.ledger.database import Database
+from policy_service.ledger.history import LedgerHistory
+from policy_service.ledger.pruning import Pruning
+from policy_service.moments import Moment, stamp
+
+_SAVE_SECONDS = 2.0  # a restart reads again what came since the last save: at most some thousands of rows
+
+
+class StoredInventory:
+    """Only the ledger's thread uses it, but for `latest`. Any call but `follow` may raise one of the ledger's FAULTS.
+
+    Attributes:
+        latest: The inventory as it was last worked out. None until the ledger has been read.
+        is_sound: Whether the last reading of the ledger came to its end.
+        listeners: Each is told of every change. Of all that opening a book reads, it is told only that there is news.
+    """
+
+    def __init__(self, database: Database, decider: Decider, retention_days: float) -> None:
+        self.database, self.decider = database, decider
+        self.latest: Inventory | None = None
+        self.is_sound = False
+        self.listeners: list[Callable[[LedgerChange], None]] = []
+        self.gaps = Gaps(database)
+        self._pruning = Pruning(database, retention_days)
+        self._book: Book | None = None
+        self._opening = 0  # of the ledger's file, which the book belongs to
+        self._marked: Decider | None = None  # the one whose terms are in force
+        self._next_turn = math.inf  # when the calendar next begins a period
+        self._next_save = 0.0
+        self.follow(decider)
+
+    def follow(self, decider: Decider) -> None:
+        self.decider, model = decider, decider.policy.model
+        names = {"mines": [*model.mines], "grades": [*model.grades], "amounts": model.amounts}
+        self.database.note_policy(decider.policy.version, json.dumps(names))
+
+    @property
+    def is_behind_the_clock(self) -> bool:
+        return self._marked is not self.decider or self._next_turn <= time.time_ns() // 1_000
+
+    def book(self, is_foreign: bool = False) -> Book:
+        """With every row of the ledger read. `is_foreign` says that the new ones are other replicas'."""
+        book, self._book = self._book, None  # so that a fault leaves no half-changed book in use
+        is_moved = self._opening != self.database.openings
+        if book is None or is_moved or (self._marked not in (None, self.decider) and self._is_unused()):
+            book = self._open()
+        self._catch_up(book, lambda change: self._tell(change._replace(is_foreign=is_foreign)))
+        self._book = book
+        self.gaps.read(book)
+        if self.is_behind_the_clock and not self.database.failing:
+            self._mark_the_time(book.now())
+            return self.book()
+        return book
+
+    def tidy(self, at_once: bool = False) -> None:
+        """Save the book now and then, and prune the rows that it no longer needs."""
+        book = self.book()
+        if self.database.failing:
+            return
+        self.gaps.write(book)
+        if at_once or self._pruning.is_due or time.monotonic() > self._next_save:
+            self._next_save = time.monotonic() + _SAVE_SECONDS
+            book.save((lambda: self._pruning.prune(book.ends)) if self._pruning.is_due else None)
+
+    def _catch_up(self, book: Book, tell: Callable[[LedgerChange], None]) -> None:
+        try:
+            book.catch_up(tell)
+            self.latest, self.is_sound = book.now(), True
+        except BaseException:
+            self.is_sound = False
+            raise
+
+    def _tell(self, change: LedgerChange) -> None:
+        for listener in self.listeners:
+            listener(change)
+
+    def _open(self) -> Book:
+        database, self._marked = self.database, None
+        is_moved = self.latest is not None and self._opening != database.openings
+        version = self._version_in_force()
+        if version is None or (version != self.decider.policy.version and self._is_unused()):
+            with database.transaction():
+                self._begin(self.latest if is_moved and version is None else None)
+        book, self._opening = Book(database), database.openings
+        self._catch_up(book, lambda _: None)
+        self._tell(LedgerChange([], [], [], has_marks=True))
+        return book
+
+    def _begin(self, carried: Inventory | None) -> None:
+        """`carried` is what the rows of a file that was moved away came to. No report can be put before that."""
+        database, effect = self.database, terms_of(self.decider.policy)
+        for table in ("marks", "spans", "book"):
+            database.execute(f"DELETE FROM {table}")
+        write_mark(
+            database, BEGINNING, POLICY, effect | ({"carried": carried.balance.to_json()} if carried else {})
+        )
+        if carried:
+            write_mark(database, Moment(now := stamp(), now), TURN, {"period": None})
+            database.execute("INSERT INTO book VALUES (?)", [json.dumps({"pruned_until": now})])
+
+    def _is_unused(self) -> bool:
+        """Until something has happened, the opening stocks are those of whichever policy serves."""
+        database, query = self.database, "SELECT 1 FROM marks WHERE kind IN (?, ?) LIMIT 1"
+        if LedgerHistory(database).ends().decisions or database.execute(query, [MOVE, SURVEY]).fetchall():
+            return False
+        policies = database.rows("effect", "marks WHERE kind = ?", [POLICY])
+        return not any("carried" in json.loads(effect) for (effect,) in policies)
+
+    def _version_in_force(self) -> str | None:
+        rows = self.database.execute(
+            "SELECT effect FROM marks WHERE kind = ? ORDER BY id DESC LIMIT 1", [POLICY]
+        )
+        return next((json.loads(effect)["version"] for (effect,) in rows.fetchall()), None)
+
+    def _mark_the_time(self, inventory: Inventory) -> None:
+        decider, database, now = self.decider, self.database, stamp()
+        with database.transaction():
+            if self._version_in_force() != decider.policy.version:
+                # Any that passed while the service was down.
+                self._mark_turns(Clock(inventory.terms.model), now)
+                period = decider.clock.at(now)
+                calendar = {"period": period, "began": period and decider.clock.edges[period - 1]}
+                write_mark(database, Moment(now, now), POLICY, terms_of(decider.policy) | calendar)
+            self._mark_turns(decider.clock, now)
+        self._marked = decider
+        self._next_turn = next((edge for edge in decider.clock.edges[:-1] if edge > now), math.inf)
+
+    def _mark_turns(self, clock: Clock, now: int) -> None:
+        query = "SELECT max(happened) FROM marks WHERE kind IN (?, ?)"
+        ((since,),) = self.database.execute(query, [POLICY, TURN]).fetchall()
+        for period, edge in enumerate(clock.edges[:-1], 1):
+            if since < edge <= now:
+                # Heard at 0, so that it comes before all else that happened at the same moment.
+                write_mark(self.database, Moment(edge, 0), TURN, {"period": period})
