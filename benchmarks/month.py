@@ -16,7 +16,7 @@ import polars as pl
 
 from policy_service.child import serving
 from policy_service.client import Client
-from policy_service.inventory.snapshot import take_stock
+from policy_service.inventory.stocktaking import take_stock
 from policy_service.ledger.address import LedgerAddress
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.blocks.reading import read_mines

@@ -31,8 +31,9 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.policy import Policy
+from supply_chain.site.snapshot import PolicySnapshot
 from trainer.evaluation.outcome import Outcome
-from trainer.evaluation.rolling import live_period
+from trainer.evaluation.rolling import SimulatedSite, live_period
 from trainer.evaluation.scoring import Trial, choice_of, evaluate
 from trainer.monitor import RunMonitor
 from trainer.problem.scenarios import only
@@ -65,10 +66,9 @@ def replay(
                 planner = ReclaimPlanner(model, policy.forecast)
                 choice[problem.cells.period >= now] = choice_of(policy, now + 1)
         chain = problem.chain(problem.split_of(choice))
-        survey, shares[:, now, 0] = live_period(
-            planner, surveys[-1], (chain.arrivals - chain.surveyed)[:, :, now, 0]
-        )
-        surveys.append(survey)
+        site = SimulatedSite(problem.program, PolicySnapshot(model), surveys[-1])
+        shares[:, now, 0] = live_period(site, planner, (chain.arrivals - chain.surveyed)[:, :, now, 0])
+        surveys.append(site.state.survey())
     return problem.solution(choice, shares).objective, published, surveys
 
 

@@ -23,7 +23,7 @@ import oreroute
 from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Survey
 from supply_chain.planning.steering import Replan, Steering
-from supply_chain.planning.undug import Undug
+from supply_chain.site.remaining import Remaining
 from trainer.evaluation import scoring
 from trainer.evaluation.following import rolling
 
@@ -114,9 +114,9 @@ class _Timed(Steering):
         self.opening: list[float] = []
         self.later: list[float] = []
 
-    def replan(self, survey: Survey, undug: Undug) -> Replan:
-        started, replan = time.perf_counter(), super().replan(survey, undug)
-        (self.later if undug.found.any() else self.opening).append(1e3 * (time.perf_counter() - started))
+    def replan(self, survey: Survey, remaining: Remaining) -> Replan:
+        started, replan = time.perf_counter(), super().replan(survey, remaining)
+        (self.later if remaining.found.any() else self.opening).append(1e3 * (time.perf_counter() - started))
         return replan
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import parse_model
-from supply_chain.planning.commitment import Commitment
-from supply_chain.planning.room import Room
+from supply_chain.site.room import Commitment, Room
 from trainer.clustering.block_values import BlockValues
 from trainer.clustering.vector_quantisation import quantise
 from trainer.monitor import RunMonitor
@@ -55,7 +54,7 @@ def warm_up(method: str) -> None:
 def warm_up_capacities() -> None:
     model = parse_model(_MODEL + "locations.mill.capacity.tonnes = 1")
     program, survey, first = lower(model), Survey.opening(model), np.zeros((1, 1), int)
-    Room(program, survey).admit(first, first[0], np.ones((1, 1)))
+    Room(program, survey).admit(first, np.ones((1, 1)))
     Commitment(program, survey, 1).repaired(np.ones((len(program.routes), 1)))
 
 

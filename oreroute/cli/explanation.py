@@ -3,7 +3,6 @@
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.explaining import explained
 from policy_service.moments import stamp
-from policy_service.refusal import Refusal
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 from supply_chain.errors import InputError, listing, suggestion
 from supply_chain.expressions.tree import code, fold_case
@@ -26,7 +25,10 @@ def answer_for(policy: Policy, mine: str, period: str | None, pairs: list[str]) 
     """With its reasons. Raises InputError."""
     model = policy.model
     request = AssignRequest(
-        mine=mine, dry_run=True, period=None if period is None else period_named(model, period)
+        request_id="explain",
+        mine=mine,
+        dry_run=True,
+        period=None if period is None else period_named(model, period),
     )
     for name, text in _named(model, pairs).items():
         if name == "block_id":
@@ -35,15 +37,15 @@ def answer_for(policy: Policy, mine: str, period: str | None, pairs: list[str]) 
             request.values[name] = number
         else:
             request.labels[name] = text
-    try:
-        decision = Decider(policy).decide(request, "explain", b"", stamp())
-    except Refusal as refusal:
+    decisions, refusals = Decider(policy).decide([request], stamp())
+    if decisions is None:
+        refusal = refusals[0]
         message = f"--{refusal}" if refusal.field in ("mine", "period") else str(refusal)
         for old, new in _WORDING.items():
             message = message.replace(old, new)
-        raise InputError(message) from None
-    answer = AssignResponse.FromString(explained([decision])[0])
-    if usual := [name for name in model.quantities[1:] if fold_case(name) not in request.values]:
+        raise InputError(message)
+    answer = AssignResponse.FromString(explained(decisions)[0])
+    if usual := [name for name in model.quantities[1:] if model.key_of[name] not in request.values]:
         answer.warnings.append(
             f"{listing(usual)} is not given, so the worth takes its cluster's usual value."
         )

@@ -14,8 +14,8 @@ from oreroute.cli import options
 from oreroute.cli.store import Keep
 
 if TYPE_CHECKING:
-    from supply_chain.inventory.stocktake import Stocktake
     from supply_chain.model.model import Model
+    from supply_chain.site.stocktake import Stocktake
 
 
 def retrain(
@@ -128,7 +128,7 @@ def retrain(
 def _reader_of(ledger: str | None) -> "Callable[[Model], Stocktake] | None":
     if ledger is None:
         return None
-    from policy_service.inventory.snapshot import take_stock
+    from policy_service.inventory.stocktaking import take_stock
     from policy_service.ledger.address import LedgerAddress
 
     return partial(take_stock, LedgerAddress.of(ledger))

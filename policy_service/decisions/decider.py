@@ -1,195 +1,303 @@
-"""Answer one question from one policy. Nothing here waits, so a reload cannot come between its steps."""
+"""Answer a batch of questions from one policy. Nothing here waits, so a reload cannot come between its steps.
+
+Each request is read by itself, since each may be refused. The rest is done for the whole batch, in arrays.
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from itertools import repeat
 from typing import Any, NamedTuple
 
+import numpy as np
 from grpc import StatusCode
 
-from policy_service.decisions.decision import Decision, Load
-from policy_service.decisions.inputs import Block, BlockReader, Clock, Names, check_weight
+from policy_service.decisions.decision import Decisions, Loads, Placed, Questions
+from policy_service.decisions.inputs import (
+    Block,
+    BlockReader,
+    Clock,
+    Names,
+    check_size,
+    check_weight,
+    new_request_id,
+)
 from policy_service.decisions.look_up import BlockIndex
 from policy_service.decisions.slips import LARGEST_TRUCK, Familiar, WholeLoads, weight_warnings
-from policy_service.decisions.table import AnswerTable
-from policy_service.decisions.wire import encoded_warnings, own_fields
-from policy_service.moments import SECOND, happened_at
+from policy_service.decisions.table import AnswerTable, Choice
+from policy_service.limits import MAX_TEXT
+from policy_service.moments import happened_at
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
+from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.errors import listing
 from supply_chain.expressions.over_block import formula
-from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import LARGEST
-from supply_chain.policy.assignments import Placing, Router
+from supply_chain.policy.assignments import Router
 from supply_chain.policy.policy import Policy
 
 _NONE: frozenset[str] = frozenset()
+_ABSENT = repeat(math.nan)
 _WEIGHTLESS = "Neither load_tonnes nor values.tonnes is given, so the load counts as 0 t. Send one of them."
 
 
-class _Mine(NamedTuple):
+class Decided(NamedTuple):
+    decisions: Decisions | None  # of the requests that were not refused, in their order
+    refusals: dict[int, Refusal]  # by the request's index
+
+
+@dataclass(frozen=True, slots=True)
+class _MineInputs:
     name: str
     reader: BlockReader
     router: Router
     first: int  # the index of its first material among all mines'
+    numbers: list[str]  # `Decider._numbers`, with "" for one that this mine reads as text
+
+
+@dataclass
+class _Batch:
+    """The requests that have been read so far. Lists are by load."""
+
+    heard: int
+    questions: Questions = field(default_factory=lambda: Questions(*([] for _ in fields(Questions))))
+    indices: list[int] = field(default_factory=list)  # of the requests
+    material: list[int] = field(default_factory=list)
+    period: list[int] = field(default_factory=list)
+    closed: list[frozenset[str]] = field(default_factory=list)
+    load_tonnes: list[float] = field(default_factory=list)
+    numbers: list[Any] = field(default_factory=list)  # each load's `Decider._numbers` and block costs in turn
+    features: dict[int, list[float]] = field(
+        default_factory=lambda: defaultdict(list)
+    )  # by material, likewise
+    warnings: dict[int, list[str]] = field(default_factory=dict)
+    whole_blocks: dict[int, tuple[str, str, int]] = field(default_factory=dict)  # see `WholeLoads`
+    # By the period given and the time: the period, and its warnings. Most of a batch has the same.
+    periods: dict[tuple[int | None, int], tuple[int, list[str]]] = field(default_factory=dict)
 
 
 class Decider:
     def __init__(self, policy: Policy) -> None:
         model = policy.model
-        self.policy, self.clock, self._table = policy, Clock(model), AnswerTable(policy)
+        self.policy, self.clock, self.table = policy, Clock(model), AnswerTable(policy)
         self.locations = Names("destination", model.locations)
         self.sources = (
             Names("location or supply", [*model.locations, *model.supplies])
             if model.supplies
             else self.locations
         )
-        self.materials = self._table.materials
+        self.materials = self.table.materials
         self.blocks: Mapping[str, BlockIndex] = {}  # by mine; the reloader replaces it
-        owners = [name for name, _, _ in self.materials]
-        self._mines = {
-            name: _Mine(name, BlockReader(model, name), Router(policy, name), owners.index(name))
-            for name in model.mines
-        }
+        inputs = {name: model.inputs_of(name) for name in model.mines}
         # The folded names that some mine reads as numbers.
-        self.numbers = {
-            name for mine in model.mines for name, numeric in model.inputs_of(mine).items() if numeric
-        }
-        self.numbers |= set(map(fold_case, model.quantities))
+        self.numbers = {*model.quantity_keys, *(name for own in inputs.values() for name in own if own[name])}
+        self._numbers = [*model.quantity_keys, *sorted(self.numbers - {*model.quantity_keys, "block_id"})]
+        self._mines, owners = {}, [name for name, _, _ in self.materials]
+        for name, own in inputs.items():
+            numbers = [one if own.get(one, one in model.quantity_keys) else "" for one in self._numbers]
+            self._mines[name] = _MineInputs(
+                name, BlockReader(model, name), Router(policy, name), owners.index(name), numbers
+            )
         self._mine_names = Names("mine", model.mines)
         if len(model.mines) == 1:
             self._mines[""] = self._mines[owners[0]]
-        self._familiar = [Familiar(trained) for _, _, trained in self.materials]
-        self._grades = [fold_case(grade) for grade in model.grades]
-        self._amounts = [(fold_case(name), model.quantities.index(name)) for name in model.amounts]
+        self._familiar = Familiar([trained for _, _, trained in self.materials], self._numbers)
         self._costs = [formula(cost.root) for cost in model.block_costs]
         self._known = model.known_everywhere()
-        self._absent = [math.nan] * len(self._grades)
-        self._pack, self._whole_loads = Load.packing(len(model.quantities)).pack, WholeLoads()
+        self._whole_loads = WholeLoads()
 
-    def decide(
-        self, request: AssignRequest, request_id: str, question: bytes, heard: int, notice: bytes = b""
-    ) -> Decision:
-        """By the trained table. Raises Refusal.
-
-        `question` is the request, encoded. `notice` is encoded warnings, which stand unless it is routed again.
-        """
-        mine = self._mine(request)
-        warnings: list[str] = []
-        block, block_id, supersedes = mine.reader.read(request), request.block_id, request.supersedes
-        closed = self.closed(request.closed) if request.closed else _NONE
-        if supersedes == request_id:
-            raise invalid("supersedes", "is this request's own id. Give the new question a new request_id.")
-        happened = happened_at(request.time, heard, warnings) if request.HasField("time") else heard
-        period = self.clock.period(request.period if request.HasField("period") else None, happened, warnings)
-        if block_id and mine.name in self.blocks:
-            found, (index, cluster, distance) = self._looked_up(mine, request, block, period)
-        else:
-            found, (index, cluster, distance) = None, self._place(mine, block, period)
-        choice, routing = self._table.choose(mine.first + index, cluster, period, closed)
-        unusual = self._familiar[mine.first + index].is_unusual(block, cluster, distance)
-
-        tonnes = whole = float(block.get("tonnes", 0.0))
-        load_tonnes = math.nan
-        if request.HasField("load_tonnes"):
-            tonnes = load_tonnes = request.load_tonnes
-            if not 0 < tonnes <= LARGEST_TRUCK:
-                warnings += weight_warnings(check_weight("load_tonnes", tonnes), whole)
-        elif not (supersedes or request.dry_run):
-            if "tonnes" not in block:
-                warnings.append(_WEIGHTLESS)
-            elif block_id:
-                warnings += self._whole_loads.warnings((mine.name, block_id, period), request_id)
-
-        usual = self._table.usual[choice.cluster]
-        per_tonne: list[Any] = list(map(block.get, self._grades, usual[1:]))
-        for name, at in self._amounts:
-            per_tonne.append(float(block[name]) / whole if whole and name in block else usual[at])
-            if not abs(per_tonne[-1]) < LARGEST:
-                raise invalid(
-                    "values.tonnes", f"is {whole:g}, too little to hold its {name}. Give the whole block's."
-                )
-        tally = [1.0, *per_tonne]
-        if self._costs:
-            tally += self._costs_of(block, period, usual)
-        own = own_fields(distance, unusual, request_id)
-        if warnings:
-            own += encoded_warnings(*warnings)
-        grades: Any = map(block.get, self._grades, self._absent)
-        return Decision(
-            request_id,
-            heard / SECOND,
-            question,
-            choice.encoded + routing.encoded + routing.worth(tally) + own + notice,
-            routing.told,
-            happened,
-            block_id or None,
-            supersedes or None,
-            self._pack(load_tonnes, whole, choice.cluster, *per_tonne),
-            found,
-            routing,
-            choice,
-            own,
-            not request.request_id,
-            tonnes,
-            per_tonne,
-            tally,
-            (distance, unusual, *grades),
-        )
+    def decide(self, requests: Sequence[AssignRequest], heard: int, notices: tuple[str, ...] = ()) -> Decided:
+        """By the trained table. `notices` are warnings that stand unless a load is routed again."""
+        refusals: dict[int, Refusal] = {}
+        while True:
+            batch = _Batch(heard)
+            for index, request in enumerate(requests):
+                try:
+                    if index not in refusals:
+                        self._read(batch, request)
+                        batch.indices.append(index)
+                except Refusal as refusal:
+                    refusals[index] = refusal.with_traceback(None)
+            late: dict[int, Refusal] = {}
+            decisions = self._decided(batch, notices, late) if batch.indices else None
+            if not late:
+                return Decided(decisions, refusals)
+            refusals |= {batch.indices[load]: refusal for load, refusal in late.items()}
 
     def cluster_of(self, request: AssignRequest, period: int) -> int:
         """Numbered through all mines and materials. Raises Refusal."""
         mine = self._mine(request)
-        index, cluster, _ = self._place(mine, mine.reader.read(request), period)
-        return self._table.first_clusters[mine.first + index] + cluster
+        material, features = self._classify(mine, mine.reader.read(request), period)
+        clusters, _ = self.materials[mine.first + material][2].clusters.of(np.array([features], float))
+        return int(self.table.first_clusters[mine.first + material] + clusters[0])
 
     def closed(self, names: Iterable[str]) -> frozenset[str]:
         return frozenset(self.locations.find("closed", name) for name in names)
 
-    def _costs_of(self, block: Block, period: int, usual: list[float]) -> Iterator[float]:
-        """A tonne's at each of the model's block costs. Its cluster's, where the block lacks what that reads."""
+    def _read(self, batch: _Batch, request: AssignRequest) -> None:
+        """Add it to the batch, or raise Refusal."""
+        encoded, warnings, found = request.SerializeToString(), list[str](), None
+        if len(encoded) > MAX_TEXT:  # a shorter one can break no limit
+            check_size(request)
+        mine, given_id, block_id, supersedes = (
+            self._mine(request),
+            request.request_id,
+            request.block_id,
+            request.supersedes,
+        )
+        block = mine.reader.read(request)
+        closed = self.closed(request.closed) if request.closed else _NONE
+        if supersedes and supersedes == given_id:
+            raise invalid("supersedes", "is this request's own id. Give the new question a new request_id.")
+        happened = (
+            happened_at(request.time, batch.heard, warnings) if request.HasField("time") else batch.heard
+        )
+        if (when := (request.period if request.HasField("period") else None, happened)) not in batch.periods:
+            batch.periods[when] = self.clock.period(*when, doubts := list[str]()), doubts
+        period, doubts = batch.periods[when]
+        warnings += doubts
+        if block_id and mine.name in self.blocks:
+            found = self._look_up(mine, request, block, period)
+        material, features = self._classify(mine, block, period)
+        load, load_tonnes = len(batch.indices), math.nan
+        if request.HasField("load_tonnes"):
+            if not 0 < (load_tonnes := request.load_tonnes) <= LARGEST_TRUCK:
+                warnings += weight_warnings(
+                    check_weight("load_tonnes", load_tonnes), float(block.get("tonnes", 0))
+                )
+        elif not (supersedes or request.dry_run):
+            if "tonnes" not in block:
+                warnings.append(_WEIGHTLESS)
+            elif block_id:
+                batch.whole_blocks[load] = mine.name, block_id, period
+        if warnings:
+            batch.warnings[load] = warnings
+        questions = batch.questions
+        questions.request_id.append(given_id or new_request_id())
+        questions.is_new.append(not given_id)
+        questions.encoded.append(encoded)
+        questions.happened.append(happened)
+        questions.block_id.append(block_id or None)
+        questions.supersedes.append(supersedes or None)
+        questions.found.append(found)
+        batch.material.append(mine.first + material)
+        batch.period.append(period)
+        batch.closed.append(closed)
+        batch.load_tonnes.append(load_tonnes)
+        batch.features[mine.first + material] += features
+        batch.numbers += map(block.get, mine.numbers, _ABSENT)
+        if self._costs:
+            batch.numbers += self._costs_of(block, period)
+
+    def _decided(
+        self, batch: _Batch, notices: tuple[str, ...], refusals: dict[int, Refusal]
+    ) -> Decisions | None:
+        """None if some must be refused after all. Those are then put in `refusals`, by load."""
+        table, model, count = self.table, self.policy.model, len(batch.indices)
+        material, period = np.array(batch.material), np.array(batch.period)
+        numbers = np.array(batch.numbers, float).reshape(count, -1)
+        own_cluster, distance = np.zeros(count, int), np.zeros(count)
+        for index, features in batch.features.items():
+            if features:
+                clusters, loads = self.materials[index][2].clusters, material == index
+                own_cluster[loads], distance[loads] = clusters.of(
+                    np.array(features, float).reshape(-1, len(clusters.scales))
+                )
+        cluster, block_tonnes = table.first_clusters[material] + own_cluster, np.fmax(numbers[:, 0], 0.0)
+        tally = self._tally(numbers, cluster, block_tonnes, refusals)
+        choices: list[Choice] = []
+        for load, key in enumerate(
+            zip(batch.material, own_cluster.tolist(), batch.period, batch.closed, strict=True)
+        ):
+            try:
+                choices.append(table.choose(*key))
+            except Refusal as refusal:
+                refusals[load] = refusal.with_traceback(None)
+        for load in (~np.isfinite(distance)).nonzero()[0].tolist():
+            refusals[load] = invalid("values", "give a feature too large to compute. Check their units.")
+        if refusals:
+            return None
+        for load, block in batch.whole_blocks.items():
+            if warnings := self._whole_loads.warnings(block, batch.questions.request_id[load]):
+                batch.warnings.setdefault(load, []).extend(warnings)
+        loads = Loads(np.array(batch.load_tonnes), block_tonnes, cluster, tally[:, 1 : len(model.quantities)])
+        return Decisions(
+            table=table,
+            heard=batch.heard,
+            questions=batch.questions,
+            loads=loads,
+            placed=Placed(
+                material=material,
+                period=period,
+                distance=distance,
+                unusual=self._familiar.is_unusual(
+                    numbers[:, : len(self._numbers)], material, cluster, distance
+                ),
+                grades=numbers[:, 1 : 1 + len(model.grades)],
+                tally=tally,
+            ),
+            choices=choices,
+            routings=[table.route(one, one.ranking, 0, False, notices) for one in choices],
+            tonnes=loads.tonnes,
+            prices=table.prices[period - 1, material],
+            warnings=batch.warnings,
+        )
+
+    def _tally(
+        self, numbers: Floats, cluster: Ints, block_tonnes: Floats, refusals: dict[int, Refusal]
+    ) -> Floats:
+        """[load, tally], of one tonne. What a block does not give is its cluster's usual value."""
+        model, usual = self.policy.model, self.table.usual[cluster]
+        given = np.concatenate(
+            [numbers[:, : len(model.quantities)], numbers[:, len(self._numbers) :]], axis=1
+        )
+        given[:, 0] = 1.0
+        for at, name in enumerate(model.amounts, 1 + len(model.grades)):
+            with np.errstate(over="ignore"):
+                given[:, at] = ratio(given[:, at], block_tonnes, np.nan)
+            for load in (np.abs(given[:, at]) >= LARGEST).nonzero()[0].tolist():
+                cause = f"is {block_tonnes[load]:g}, too little to hold its {name}. Give the whole block's."
+                refusals[load] = invalid("values.tonnes", cause)
+        return np.where(np.isnan(given), usual, given)
+
+    def _costs_of(self, block: Block, period: int) -> Iterator[float]:
+        """A tonne's at each of the model's block costs. NaN where the block lacks what that reads."""
         known = block | {name: float(series[period - 1]) for name, series in self._known.items()}
-        for cost, otherwise in zip(self._costs, usual[-len(self._costs) :], strict=True):
+        for cost in self._costs:
             try:
                 found = float(cost(known))
             except (KeyError, TypeError, ValueError):
-                found = otherwise
-            yield found if abs(found) < LARGEST else otherwise
+                found = math.nan
+            yield found if abs(found) < LARGEST else math.nan
 
-    def _mine(self, request: AssignRequest) -> _Mine:
+    def _mine(self, request: AssignRequest) -> _MineInputs:
         return self._mines.get(request.mine) or self._mines[self._mine_names.find("mine", request.mine)]
 
-    def _looked_up(
-        self, mine: _Mine, request: AssignRequest, block: Block, period: int
-    ) -> tuple[bytes | None, Placing]:
-        """An id that the file lacks is no fault, if the request itself says enough."""
+    def _look_up(self, mine: _MineInputs, request: AssignRequest, block: Block, period: int) -> bytes | None:
+        """Complete the block. An id that the file lacks is no fault, if the request itself says enough."""
         if (found := self.blocks[mine.name].complete(block, request.block_id)) is not None:
-            return found.SerializeToString() or None, self._place(mine, block, period)
+            return found.SerializeToString() or None
         if request.values or request.labels:
             with suppress(KeyError):
-                mine.router.place(block, period)
-                return None, self._place(mine, block, period)
+                mine.router.classify(block, period)
+                return None
         message = (
             f"block_id {request.block_id!r} is not in the block file of mine {mine.name}, or lacks a value there. "
             "Check the id, have grade control add the block, or send its values."
         )
         raise Refusal(StatusCode.NOT_FOUND, message, "block_id")
 
-    def _place(self, mine: _Mine, block: Block, period: int) -> Placing:
+    def _classify(self, mine: _MineInputs, block: Block, period: int) -> tuple[int, Sequence[float]]:
         try:
-            placing = mine.router.place(block, period)
+            if found := mine.router.classify(block, period):
+                return found
         except KeyError as error:
             raise mine.reader.lacking(error.args[0]) from None
-        if placing is None:
-            raise self._unmatched(mine.name, block)
-        if not placing.distance < math.inf:
-            raise invalid("values", "give a feature too large to compute. Check their units.")
-        return placing
-
-    def _unmatched(self, mine: str, block: Block) -> Refusal:
-        rules = [one.when for one in self.policy.model.mines[mine].materials if one.when]
+        rules = [one.when for one in self.policy.model.mines[mine.name].materials if one.when]
         read = dict.fromkeys(name for rule in rules for name in rule.names if name in block)
-        fields = {f"{'labels' if isinstance(block[n], str) else 'values'}.{n}": block[n] for n in read}
-        given = listing(f"{field} = {value!r}" for field, value in fields.items())
-        message = f"The block matches no material of mine {mine} ({given}). GetPolicy lists the rules."
-        return Refusal(StatusCode.INVALID_ARGUMENT, message, next(iter(fields), ""))
+        named = {f"{'labels' if isinstance(block[n], str) else 'values'}.{n}": block[n] for n in read}
+        given = listing(f"{name} = {value!r}" for name, value in named.items())
+        message = f"The block matches no material of mine {mine.name} ({given}). GetPolicy lists the rules."
+        raise Refusal(StatusCode.INVALID_ARGUMENT, message, next(iter(named), ""))

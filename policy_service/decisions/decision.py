@@ -1,101 +1,21 @@
-"""One answer on its way to the ledger."""
+"""A batch of answers on its way to the ledger."""
 
-import json
 import struct
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import repeat
 from typing import NamedTuple
 
-from policy_service.decisions.wire import WorthEncoder
+import numpy as np
+
+from policy_service.decisions.table import AnswerTable, Choice, Routing
+from policy_service.decisions.wire import REQUEST_ID, UNUSUAL, heading
+from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignResponse
-from supply_chain.arrays import Floats
-from supply_chain.model.mine import Material
+from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.planning.steering import Replan
-from supply_chain.policy.policy import MaterialPolicy, Policy
 
-# What is counted of a decision: these, and then each grade (NaN if it was not sent).
-# `material` is an index into `Decider.materials`, and `destination` one into the model's locations.
-MEASURES = (
-    "material",
-    "cluster",
-    "period",
-    "destination",
-    "fallback",
-    "supersedes",
-    "tonnes",
-    "distance",
-    "unusual",
-)
-Measures = tuple[float, ...]
-_CACHED_TEXTS = 1_024  # one for each destination, period and policy that is being read
 UNKNOWN_CLUSTER = -1  # of a load that was migrated from schema 1
-STORED = 10  # a decision's first fields, which are the ledger's columns
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """What the answers share for one cluster, in one period and with the same destinations closed."""
-
-    policy: Policy
-    cluster: int  # numbered through all mines and materials
-    period: int
-    ranked: tuple[str, ...]  # the table's candidates, best first, whether closed or not
-    closed: frozenset[str]
-    material: Material
-    trained: MaterialPolicy
-    prices: Mapping[str, Floats]  # by the table: each candidate's [tally] worth of a unit, not discounted
-    encoded: bytes  # the fields of an AssignResponse that do not depend on the destination
-    figures: Measures  # the material, its own cluster and the period
-
-
-class Told(NamedTuple):
-    """What the inventory needs of an answer. The ledger keeps it as text, by which a query can group the loads."""
-
-    policy_version: str
-    period: int
-    destination: str
-
-    def to_text(self) -> str:
-        return json.dumps(self)
-
-
-@lru_cache(_CACHED_TEXTS)
-def told_in(text: str) -> Told:
-    return Told(*json.loads(text))
-
-
-class Routing(NamedTuple):
-    told: str
-    encoded: bytes  # the fields of an AssignResponse that say where to go, and why
-    destination: int  # an index into the model's locations
-    fallback: bool  # whether a better destination was closed
-    worth: WorthEncoder
-    replan: Replan | None  # that steered it
-
-    @classmethod
-    def of(
-        cls,
-        choice: Choice,
-        ranked: Iterable[str],
-        prices: Mapping[str, Floats],
-        full: tuple[str, ...] = (),
-        replan: Replan | None = None,
-    ) -> "Routing":
-        """To the first of `ranked` that is neither closed nor full. If all that are open are full, to the first."""
-        ranked = list(ranked)
-        taking = [name for name in ranked if name not in choice.closed]
-        destination, *others = [name for name in taking if name not in full] or taking[:1]
-        answer = AssignResponse(
-            destination=destination,
-            alternatives=others,
-            full=full,
-            steered=replan is not None,
-        )
-        index = list(choice.policy.model.locations).index(destination)
-        told = Told(choice.policy.version, choice.period, destination).to_text()
-        worth = WorthEncoder({name: prices[name] for name in taking})
-        return cls(told, answer.SerializeToString(), index, ranked[0] != taking[0], worth, replan)
 
 
 class Load(NamedTuple):
@@ -107,18 +27,41 @@ class Load(NamedTuple):
     # Each grade and amount of that policy. Its cluster's, where the block gave none.
     per_tonne: tuple[float, ...]
 
-    @staticmethod
-    def packing(quantities: int) -> struct.Struct:
-        """For the fields in order, with `per_tonne` spread. `quantities` includes tonnes."""
-        return struct.Struct(f"<{quantities + 2}d")
+    def pack(self) -> bytes:
+        return np.array([self.load_tonnes, self.block_tonnes, self.cluster, *self.per_tonne], "<f8").tobytes()
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Load":
-        numbers = struct.unpack(f"<{len(packed) // 8}d", packed)
-        return cls(numbers[0], numbers[1], int(numbers[2]), numbers[3:])
+        load_tonnes, block_tonnes, cluster, *per_tonne = struct.unpack(f"<{len(packed) // 8}d", packed)
+        return cls(load_tonnes, block_tonnes, int(cluster), tuple(per_tonne))
 
 
-class Decision(NamedTuple):
+class Loads(NamedTuple):
+    """Many of those. Each is [load], but `per_tonne` is [load, grade or amount]."""
+
+    load_tonnes: Floats
+    block_tonnes: Floats
+    cluster: Ints
+    per_tonne: Floats
+
+    @property
+    def tonnes(self) -> Floats:
+        return np.where(np.isnan(self.load_tonnes), self.block_tonnes, self.load_tonnes)
+
+    def pack(self) -> list[bytes]:
+        table = np.empty((len(self.cluster), 3 + self.per_tonne.shape[1]), "<f8")
+        table[:, 0], table[:, 1], table[:, 2], table[:, 3:] = self
+        return list(table.view(f"V{table[0].nbytes}").ravel().tolist())
+
+    @classmethod
+    def unpack(cls, joined: bytes, count: int) -> "Loads":
+        table = np.frombuffer(joined, "<f8").reshape(count, -1)
+        return cls(table[:, 0], table[:, 1], table[:, 2].astype(int), table[:, 3:])
+
+
+class DecisionRow(NamedTuple):
+    """The columns of the ledger's table."""
+
     request_id: str
     at: float  # when the service heard the question, in Unix seconds
     question: bytes  # an AssignRequest
@@ -129,28 +72,101 @@ class Decision(NamedTuple):
     supersedes: str | None
     load: bytes
     found: bytes | None  # an AssignRequest with the values and labels that were looked up
-    routing: Routing
-    choice: Choice
-    own: bytes  # the fields of the answer that differ from block to block
-    is_new: bool  # the service made its request_id up, so it is no repeat
-    tonnes: float
-    per_tonne: list[float]  # as in `load`
-    tally: list[float]  # of one tonne
-    figures: Measures  # the distance, whether it is unusual, and each grade
 
-    def measures(self) -> Measures:
-        return (
-            *self.choice.figures,
-            *self.routing[2:4],
-            self.supersedes is not None,
-            self.tonnes,
-            *self.figures,
+
+@dataclass
+class Questions:
+    """Each is by load, and is as in `DecisionRow`."""
+
+    request_id: list[str]
+    is_new: list[bool]  # the service made its request_id up, so it is no repeat
+    encoded: list[bytes]
+    happened: list[int]
+    block_id: list[str | None]
+    supersedes: list[str | None]
+    found: list[bytes | None]
+
+
+@dataclass(frozen=True)
+class Placed:
+    """What the policy made of each block. The first axis of each is the load."""
+
+    material: Ints  # an index into `AnswerTable.materials`
+    period: Ints
+    distance: Floats
+    unusual: Flags
+    grades: Floats  # NaN for one that was not sent
+    tally: Floats  # of one tonne
+
+
+@dataclass
+class Decisions:
+    """The answers to some questions, by one policy. Lists are by load.
+
+    Whoever would change them changes a `draft`, since another thread may be telling these.
+    """
+
+    table: AnswerTable
+    heard: int
+    questions: Questions
+    loads: Loads
+    placed: Placed
+    choices: list[Choice]
+    routings: list[Routing]
+    tonnes: Floats  # [load], as it counts: one that supersedes another may inherit its weight
+    prices: Floats  # [load, option, tally]: the worth of a unit
+    warnings: dict[int, list[str]]  # about the questions. A routing has its own
+    replan: Replan | None = None  # of those that are steered
+
+    def __len__(self) -> int:
+        return len(self.routings)
+
+    def draft(self) -> "Decisions":
+        return replace(
+            self,
+            questions=replace(self.questions, supersedes=list(self.questions.supersedes)),
+            routings=list(self.routings),
+            tonnes=self.tonnes.copy(),
+            prices=self.prices.copy(),
+            warnings=dict(self.warnings),
         )
 
-    def routed(self, routing: Routing, warnings: bytes = b"") -> "Decision":
-        """`warnings` are encoded, and go in this answer alone: a later routing drops them."""
-        answer = self.choice.encoded + routing.encoded + routing.worth(self.tally) + self.own + warnings
-        # As `_replace` would, without its search by name: every steered answer comes through here.
-        return Decision._make(
-            (*self[:3], answer, routing.told, *self[5:STORED], routing, *self[STORED + 1 :])
+    @cached_property
+    def answers(self) -> list[bytes]:
+        """Encoded AssignResponses, which lack only `recorded`."""
+        numbers = np.empty((len(self), 1 + self.prices.shape[1]), "<f8")
+        numbers[:, 0], numbers[:, 1:] = (
+            self.placed.distance,
+            (self.prices @ self.placed.tally[..., None])[..., 0],
+        )
+        doubles = zip(*numbers.view("V8").T.tolist(), strict=True)
+        answers = [
+            heading(REQUEST_ID, len(name)) + name + routing.template % own
+            for name, routing, own in zip(
+                map(str.encode, self.questions.request_id), self.routings, doubles, strict=True
+            )
+        ]
+        for load in self.placed.unusual.nonzero()[0].tolist():
+            answers[load] += UNUSUAL
+        for load, warnings in self.warnings.items():
+            answers[load] = AssignResponse(warnings=warnings).SerializeToString() + answers[load]
+        return answers
+
+    @cached_property
+    def rows(self) -> list[DecisionRow]:
+        questions = self.questions
+        columns = {
+            "request_id": questions.request_id,
+            "at": repeat(self.heard / SECOND),
+            "question": questions.encoded,
+            "answer": self.answers,
+            "told": [one.told for one in self.routings],
+            "happened": questions.happened,
+            "block_id": questions.block_id,
+            "supersedes": questions.supersedes,
+            "load": self.loads.pack(),
+            "found": questions.found,
+        }
+        return list(
+            map(DecisionRow._make, zip(*(columns[name] for name in DecisionRow._fields), strict=False))
         )

@@ -1,37 +1,32 @@
 """The reasons for an answer. `oreroute explain` and a dry run both get theirs here."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from policy_service.decisions.decision import Decision
+from policy_service.decisions.decision import Decisions
 from policy_service.v1.policy_pb2 import AssignResponse
 from supply_chain.planning.price_parts import PriceParts, price_parts
 from supply_chain.planning.reasons import Case, reasons
+from supply_chain.planning.steering import Replan
 from supply_chain.policy.bands import band_of, measure_text
 
 
-def explained(decisions: Sequence[Decision]) -> list[bytes]:
-    """Each one's encoded answer, with its reasons. It runs kernels, so keep it off the event loop."""
-    answers, parts = [], dict[tuple[int, int], PriceParts]()
-    for decision in decisions:
-        choice, replan = decision.choice, decision.routing.replan
-        if (key := (id(replan or choice.policy), choice.period)) not in parts:
-            parts[key] = price_parts(choice.policy, choice.period, replan)
-        told = reasons(_case(decision), parts[key])
-        answers.append(decision.answer + AssignResponse(reasons=told).SerializeToString())
+def explained(decisions: Decisions) -> list[bytes]:
+    """Each encoded answer, with its reasons. It runs kernels, so keep it off the event loop."""
+    answers, parts = [], dict[tuple[bool, int], PriceParts]()
+    for load, answer in enumerate(decisions.answers):
+        period, is_steered = decisions.choices[load].period, decisions.routings[load].steered
+        replan = decisions.replan if is_steered else None
+        if (is_steered, period) not in parts:
+            parts[is_steered, period] = price_parts(decisions.table.policy, period, replan)
+        told = reasons(_case(decisions, load, replan), parts[is_steered, period])
+        answers.append(answer + AssignResponse(reasons=told).SerializeToString())
     return answers
 
 
-def _case(decision: Decision) -> Case:
-    choice, replan, answer = (
-        decision.choice,
-        decision.routing.replan,
-        AssignResponse.FromString(decision.answer),
-    )
-    model, trained = choice.policy.model, choice.trained
+def _case(decisions: Decisions, load: int, replan: Replan | None) -> Case:
+    choice, answer = decisions.choices[load], AssignResponse.FromString(decisions.answers[load])
+    model, trained = decisions.table.policy.model, choice.trained
+    names = list(model.locations)
     if replan:
-        first, names = choice.cluster - answer.cluster, list(model.locations)
+        first = decisions.loads.cluster[load] - choice.cluster
         destinations = [names[at] for at in replan.ranking[first : first + len(trained.clusters), 0]]
     else:
         destinations = [choice.material.to[at] for at in trained.ranking[:, choice.period - 1, 0]]
@@ -39,11 +34,11 @@ def _case(decision: Decision) -> Case:
         model=model,
         material=choice.material,
         period=choice.period,
-        tally=np.array(decision.tally),
+        tally=decisions.placed.tally[load],
         destination=answer.destination,
         worth={name: answer.worth[name] for name in choice.material.to if name in answer.worth},
         full=list(answer.full),
-        closed=choice.closed,
+        closed={names[at] for at in choice.closed},
         measure=measure_text(model, choice.material, trained),
         band=band_of(trained, destinations, answer.cluster),
     )

@@ -1,19 +1,21 @@
 """Read a request's fields as the model understands them, or refuse the one at fault."""
 
 import math
+import secrets
 import time
 from bisect import bisect_right
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import count
 
 from grpc import StatusCode
 
-from policy_service.limits import MAX_TEXT, check_count, check_text
+from policy_service.limits import check_count, check_text
 from policy_service.moments import SECOND, shown
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
 from supply_chain.errors import suggestion
-from supply_chain.expressions.tree import code, fold_case
+from supply_chain.expressions.tree import by_key, code, fold_case
 from supply_chain.inventory.survey import LARGEST
 from supply_chain.model.model import Model
 
@@ -24,6 +26,8 @@ _NOTICE = 14 * 86_400 * SECOND  # of a calendar's end: time enough to plan anew 
 _BOUND = math.nextafter(LARGEST, 0)
 _CACHED_CODES = 4_096  # a mine has few rock codes, but callers may send any
 _CACHED_RULES = 1_024  # likewise for the names of values
+_PREFIX = f"{int(time.time()):08x}-{secrets.token_hex(6)}-"
+_SERIALS = count(10**11)  # all then have twelve digits, and so rise as text too
 _code = lru_cache(_CACHED_CODES)(code)
 
 
@@ -88,19 +92,21 @@ class Clock:
         raise Refusal(StatusCode.FAILED_PRECONDITION, message, "period")
 
 
+def new_request_id() -> str:
+    """The ids rise, so they are appended to the ledger's index, where random ones would each dirty a page."""
+    return f"{_PREFIX}{next(_SERIALS)}"
+
+
 def numbers_of(asked: AssignRequest) -> dict[str, float]:
     """By folded name. A number may have been sent as a label."""
     numbers = {fold_case(name): code(text) for name, text in asked.labels.items()}
     given = {
         name: value for name, value in numbers.items() if isinstance(value, float) and math.isfinite(value)
     }
-    return given | {fold_case(name): value for name, value in asked.values.items()}
+    return given | by_key(asked.values)
 
 
-def check_size(request: AssignRequest, size: int) -> None:
-    """`size` is in bytes. A short request can break no limit."""
-    if size <= MAX_TEXT:
-        return
+def check_size(request: AssignRequest) -> None:
     for field in ("request_id", "mine", "block_id", "supersedes"):
         check_text(field, [getattr(request, field)])
     for field in ("values", "labels", "closed"):
@@ -152,7 +158,7 @@ class BlockReader:
     def lacking(self, name: str) -> Refusal:
         if name == "block_id":
             return invalid(name, "is missing. This mine's rules read it.")
-        spelled = next((one for one in self._model.quantities if fold_case(one) == name), name)
+        spelled = next((one for one in self._model.quantities if self._model.key_of[one] == name), name)
         field = f"{'values' if self._is_number[name] else 'labels'}.{spelled}"
         return invalid(
             field, "is missing. This block's rules or features read it; GetPolicy lists the inputs."

@@ -7,16 +7,11 @@ import polars as pl
 
 from policy_service.decisions.inputs import Block
 from policy_service.v1.policy_pb2 import AssignRequest
+from supply_chain.blocks.ids import IdIndex
 from supply_chain.blocks.reading import BlockSource, read_for_look_up
 from supply_chain.expressions.over_columns import Labels
 from supply_chain.expressions.tree import code
 from supply_chain.policy.policy import Policy
-
-
-def id_key(block_id: str) -> str:
-    """Ids compare as text, but some programs write the whole number 101 as 101.0."""
-    text = block_id.strip()
-    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 class BlockIndex:
@@ -29,18 +24,18 @@ class BlockIndex:
             scheduled = list(compress(entries.ids(), entries.mine == list(policy.model.mines).index(mine)))
         blocks = read_for_look_up(policy.model, mine, source, scheduled)
         ids = blocks.block_id.cast(pl.String).fill_null("")
-        self._rows = dict(zip(map(id_key, ids), range(len(blocks)), strict=True))
+        self._rows, self._count = IdIndex(zip(ids, range(len(blocks)), strict=True)), len(blocks)
         columns = {name: column for name, column in blocks.columns.items() if name != "block_id"}
         self._labels = {name: one for name, one in columns.items() if isinstance(one, Labels)}
         self._numbers = {name: one for name, one in columns.items() if isinstance(one, np.ndarray)}
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return self._count
 
     def complete(self, block: Block, block_id: str) -> AssignRequest | None:
         """Add what the block lacks, and give that as a request's values and labels. None if the id is unknown."""
-        row = self._rows.get(id_key(block_id))
-        if row is None:
+        row = self._rows.find(block_id)
+        if row < 0:
             return None
         found = AssignRequest()
         for name, column in self._numbers.items():

@@ -1,12 +1,12 @@
 """Warnings for what is allowed, but is more often a slip of units or of a dispatch system's logic."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from policy_service.decisions.inputs import Block
-from supply_chain.expressions.tree import fold_case
+from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.expressions.tree import by_key
 from supply_chain.inventory.survey import Holding
 from supply_chain.policy.policy import MaterialPolicy, Policy
 from supply_chain.policy.worth import usual_by_location
@@ -62,11 +62,11 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
     """For holdings that `Survey.of` has passed."""
     model, warnings = policy.model, []
     all_there_is = sum(float(one.tonnes.sum()) for mine in policy.materials.values() for one in mine)
-    all_there_is += sum(_folded(one.opening).get("tonnes", 0.0) for one in model.locations.values())
+    all_there_is += sum(by_key(one.opening).get("tonnes", 0.0) for one in model.locations.values())
     tipped_at = {name for mine in model.mines.values() for one in mine.materials for name in one.to}
     usual = dict(zip(model.locations, usual_by_location(policy), strict=True))
     for holding in holdings:
-        values = _folded(holding.values)
+        values = by_key(holding.values)
         if values.get("tonnes", 0.0) > all_there_is:
             warnings.append(
                 f"{holding.label}: {values['tonnes']:,.0f} t at {holding.location} is more than the whole schedule "
@@ -74,7 +74,7 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
             )
         if values.get("tonnes") and holding.location in tipped_at:
             for name, mean in zip(model.grades, usual[holding.location][1:], strict=False):
-                value = values[fold_case(name)]
+                value = values[model.key_of[name]]
                 is_money = "$" in model.grades[name]  # a margin may well be near 0
                 if (
                     min(value, mean) > 0
@@ -93,28 +93,32 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
     ]
 
 
-def _folded(values: Mapping[str, float]) -> dict[str, float]:
-    return {fold_case(name): value for name, value in values.items()}
-
-
 class Familiar:
-    """The ground that a material's training blocks cover, with a margin."""
+    """The ground that each material's training blocks cover, with a margin."""
 
-    def __init__(self, trained: MaterialPolicy) -> None:
-        self._bounds = [(name, *_widened(name, low, high)) for name, (low, high) in trained.ranges.items()]
-        # A cluster of one block reaches nowhere, so the material's usual reach and its spread set a floor.
-        spread = float(np.sqrt(trained.clusters.centroids.var(axis=0).sum()))
-        floor = max(_REACHES * float(np.median(trained.reach)), spread, _LEAST_REACH)
-        self._farthest: list[float] = np.maximum(_REACHES * trained.reach, floor).tolist()
+    def __init__(self, materials: Sequence[MaterialPolicy], names: Sequence[str]) -> None:
+        """`names` are those of the numbers that `is_unusual` is given."""
+        bounds = [
+            [_widened(name, *one.ranges[name]) if name in one.ranges else (-np.inf, np.inf) for name in names]
+            for one in materials
+        ]
+        self._lowest, self._highest = np.moveaxis(np.array(bounds), -1, 0)  # [material, name] each
+        self._farthest = np.concatenate(list(map(_farthest, materials)))  # [cluster]
 
-    def is_unusual(self, block: Block, cluster: int, distance: float) -> bool:
-        if distance > self._farthest[cluster]:
-            return True
-        for name, low, high in self._bounds:
-            value = block.get(name)
-            if isinstance(value, float) and not low <= value <= high:
-                return True
-        return not self._bounds  # no training block was of this material
+    def is_unusual(self, numbers: Floats, material: Ints, cluster: Ints, distance: Floats) -> Flags:
+        """Each is by load. A number that is NaN was not sent."""
+        outside = (numbers < self._lowest[material]) | (numbers > self._highest[material])
+        return np.asarray(outside.any(axis=1) | (distance > self._farthest[cluster]))
+
+
+def _farthest(trained: MaterialPolicy) -> Floats:
+    """[cluster]. A cluster of one block reaches nowhere, so the material's usual reach and its spread set a floor."""
+    if not trained.ranges:  # no training block was of this material
+        return np.full(len(trained.clusters), -np.inf)
+    spread = float(np.sqrt(trained.clusters.centroids.var(axis=0).sum()))
+    return np.maximum(
+        _REACHES * trained.reach, max(_REACHES * float(np.median(trained.reach)), spread, _LEAST_REACH)
+    )
 
 
 def _widened(name: str, low: float, high: float) -> tuple[float, float]:

@@ -1,69 +1,144 @@
-"""The trained table's answers, one for each cluster and period."""
+"""What the answers of one policy share: each cluster's candidates, and the text of each way to route it."""
 
+import json
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
+from typing import NamedTuple
 
+import numpy as np
 from grpc import StatusCode
 
-from policy_service.decisions.decision import Choice, Routing
+from policy_service.decisions.wire import answer_template
 from policy_service.refusal import Refusal
 from policy_service.v1.policy_pb2 import AssignResponse
 from supply_chain.arrays import Floats
 from supply_chain.errors import listing
 from supply_chain.model.mine import Material
-from supply_chain.model.model import Model
-from supply_chain.policy.policy import Policy
-from supply_chain.policy.worth import telling_forecast, unit_worth, usual_by_cluster
+from supply_chain.model.route_costs import route_rates
+from supply_chain.policy.policy import MaterialPolicy, Policy
+from supply_chain.policy.worth import telling_forecast, usual_by_cluster
 
-_CACHED_CHOICES = 8_192  # by cluster, period and closed destinations: bounded, since callers choose the last
+_CACHED_CHOICES = 8_192  # and as many routings: bounded, since callers choose what is closed
+_CACHED_TEXTS = 1_024  # one for each destination, period and policy that is being read
+
+Ranking = tuple[int, ...]  # locations, best first, and then -1
+
+
+class Told(NamedTuple):
+    """What the inventory needs of an answer. The ledger keeps it as text, by which a query can group the loads."""
+
+    policy_version: str
+    period: int
+    destination: str
+
+    def to_text(self) -> str:
+        return json.dumps(self)
+
+
+@lru_cache(_CACHED_TEXTS)
+def told_in(text: str) -> Told:
+    return Told(*json.loads(text))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """One cluster's, in one period and with the same destinations closed."""
+
+    material: Material
+    trained: MaterialPolicy
+    cluster: int  # among its material's
+    period: int
+    ranking: Ranking  # the table's, whether closed or not
+    closed: frozenset[int]
+
+
+@dataclass(frozen=True, slots=True)
+class Routing:
+    told: str  # see Told
+    template: bytes  # of the AssignResponse: see `answer_template`
+    destination: int  # an index into the model's locations
+    fallback: bool  # whether a better destination was closed
+    steered: bool
 
 
 class AnswerTable:
+    """Materials and clusters are numbered through all mines.
+
+    Attributes:
+        materials: Each with its mine's name.
+        first_clusters: [material]
+        usual: [cluster, tally], a tonne.
+        prices: [period, material, option, tally]: by the table, the worth of a unit, not discounted.
+    """
+
     def __init__(self, policy: Policy) -> None:
-        self._policy = policy
+        self.policy, self._names = policy, list(policy.model.locations)
         self.materials = [
             (name, material, trained)
             for name, mine in policy.model.mines.items()
             for material, trained in zip(mine.materials, policy.materials[name], strict=True)
         ]
-        self.first_clusters = [0, *accumulate(len(trained.clusters) for _, _, trained in self.materials)]
-        self.usual: list[list[float]] = usual_by_cluster(policy).tolist()  # [cluster, tally], a tonne
-        self.choose = lru_cache(_CACHED_CHOICES)(self._find)
+        self.first_clusters = np.array([0, *accumulate(len(one.clusters) for _, _, one in self.materials)])
+        self.usual = usual_by_cluster(policy)
+        self._options = max(len(material.to) for _, material, _ in self.materials)
+        model, materials = policy.model, [material for _, material, _ in self.materials]
+        self._discounts = model.discounts()
+        self._route_rates = np.array([route_rates(model, one, self._options) for one in materials])
+        # [material, option]. What pads a short `to` is never told.
+        self._locations = np.array(
+            [np.resize([model.location_index[name] for name in one.to], self._options) for one in materials]
+        )
+        by_period = np.moveaxis(telling_forecast(policy).prices, -1, 0)
+        self.prices = np.array([self.prices_in(period, own) for period, own in enumerate(by_period, 1)])
+        self.choose = lru_cache(_CACHED_CHOICES)(self._choose)
+        self.route = lru_cache(_CACHED_CHOICES)(self._route)
 
-    def _find(self, index: int, cluster: int, period: int, closed: frozenset[str]) -> tuple[Choice, Routing]:
+    def prices_in(self, period: int, shadow_prices: Floats) -> Floats:
+        """As one period's `prices`, given [location, quantity] of discounted money."""
+        worth = -self._route_rates[..., period - 1]
+        worth[..., : shadow_prices.shape[1]] += shadow_prices[self._locations]
+        return np.asarray(worth / self._discounts[period - 1])
+
+    def _choose(self, index: int, cluster: int, period: int, closed: frozenset[str]) -> Choice:
         """`index` is into `materials`, and `cluster` is that material's own. Raises Refusal."""
-        policy, (_, material, trained) = self._policy, self.materials[index]
-        ranked = tuple(material.to[to] for to in trained.ranking[cluster, period - 1] if to >= 0)
+        (_, material, trained), indices = self.materials[index], self.policy.model.location_index
+        ranked = [material.to[option] for option in trained.ranking[cluster, period - 1] if option >= 0]
         if not set(ranked) - closed:
             raise _all_closed(material.name, period, ranked)
-        overall = self.first_clusters[index] + cluster
-        prices = prices_in(policy.model, material, telling_forecast(policy).prices, period)
+        ranking = (*(indices[name] for name in ranked), *[-1] * (self._options - len(ranked)))
+        return Choice(
+            material, trained, cluster, period, ranking, frozenset(indices[name] for name in closed)
+        )
+
+    def _route(
+        self, choice: Choice, ranking: Ranking, passed_over: int, steered: bool, warnings: tuple[str, ...]
+    ) -> Routing:
+        """To the first that is neither closed nor passed over as full. If all that are open are full, to the first."""
+        taking = [self._names[at] for at in ranking if at >= 0 and at not in choice.closed]
+        destination, *others = taking[passed_over:] or taking[:1]
         shared = AssignResponse(
-            material=material.name, cluster=cluster, period=period, policy_version=policy.version
+            material=choice.material.name,
+            cluster=choice.cluster,
+            period=choice.period,
+            policy_version=self.policy.version,
+            destination=destination,
+            alternatives=others,
+            full=taking[:passed_over],
+            steered=steered,
+            warnings=warnings,
         )
-        figures = (index, cluster, period)
-        choice = Choice(
-            policy,
-            overall,
-            period,
-            ranked,
-            closed,
-            material,
-            trained,
-            prices,
-            shared.SerializeToString(),
-            figures,
+        options = [name if name in taking else None for name in choice.material.to]
+        return Routing(
+            told=Told(self.policy.version, choice.period, destination).to_text(),
+            template=answer_template(shared, options + [None] * (self._options - len(options))),
+            destination=self.policy.model.location_index[destination],
+            fallback=ranking[0] in choice.closed,
+            steered=steered,
         )
-        return choice, Routing.of(choice, ranked, prices)
 
 
-def prices_in(model: Model, material: Material, prices: Floats, period: int) -> dict[str, Floats]:
-    """By destination, the [tally] worth of a unit, not discounted. `prices` is as for `unit_worth`."""
-    per_unit = unit_worth(model, material, prices)[..., period - 1] / model.discounts()[period - 1]
-    return dict(zip(material.to, per_unit, strict=True))
-
-
-def _all_closed(material: str, period: int, ranked: tuple[str, ...]) -> Refusal:
+def _all_closed(material: str, period: int, ranked: list[str]) -> Refusal:
     field, cause = (
         ("closed", f"closed holds every candidate ({listing(ranked)}). Hold the load, or reopen one")
         if ranked

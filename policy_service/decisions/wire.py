@@ -1,24 +1,22 @@
-"""Pieces of encoded answers. Encoded messages merge when they are joined, so what blocks share is encoded
-once, and a batch is put together without being decoded again."""
+"""The parts of answers that are encoded here, since making a message for each block would halve a batch's rate.
 
-import struct
-from collections.abc import Mapping
+Encoded messages merge when they are joined. So protobuf encodes what blocks share once, each block's numbers are
+filled in, and a batch is put together without being decoded again. benchmarks/encoding.py measures both ways.
+"""
+
+from collections.abc import Iterable
 from functools import lru_cache
 
-import numpy as np
-
 from policy_service.v1.policy_pb2 import AssignBatchResponse, AssignResponse, AssignResult
-from supply_chain.arrays import Floats
 
 RECORDED = AssignResponse(recorded=True).SerializeToString()
+UNUSUAL = AssignResponse(unusual=True).SerializeToString()
 RESULTS = AssignBatchResponse.RESULTS_FIELD_NUMBER
 ASSIGNMENT = AssignResult.ASSIGNMENT_FIELD_NUMBER
+REQUEST_ID = AssignResponse.REQUEST_ID_FIELD_NUMBER
 
-_DOUBLE, _SIZED = 1, 2  # protobuf's wire types
-_DISTANCE = AssignResponse.DISTANCE_FIELD_NUMBER << 3 | _DOUBLE
-_UNUSUAL = AssignResponse.UNUSUAL_FIELD_NUMBER << 3
-_REQUEST_ID = AssignResponse.REQUEST_ID_FIELD_NUMBER
-_pack = struct.Struct("<BdB?").pack
+_SIZED = 2  # protobuf's wire type for text and messages
+_DOUBLE_BYTES = 8
 _CACHED_HEADINGS = 4_096  # answers come in few sizes
 
 
@@ -32,28 +30,15 @@ def heading(field: int, size: int) -> bytes:
     return bytes([*head, size])
 
 
-def own_fields(distance: float, unusual: bool, request_id: str) -> bytes:
-    """The part of an AssignResponse that differs from block to block."""
-    text = request_id.encode()
-    return _pack(_DISTANCE, distance, _UNUSUAL, unusual) + heading(_REQUEST_ID, len(text)) + text
+def answer_template(shared: AssignResponse, options: Iterable[str | None]) -> bytes:
+    """To be filled by `%` with little-endian doubles: the distance, and then the worth at each option.
+
+    An option that is None takes a number too, and leaves it out.
+    """
+    parts = [AssignResponse(distance=1), *(name and AssignResponse(worth={name: 1}) for name in options)]
+    blanks = (_escaped(one.SerializeToString()[:-_DOUBLE_BYTES]) + b"%b" if one else b"%.0b" for one in parts)
+    return _escaped(shared.SerializeToString()) + b"".join(blanks)
 
 
-def encoded_warnings(*warnings: str) -> bytes:
-    return AssignResponse(warnings=warnings).SerializeToString()
-
-
-class WorthEncoder:
-    """Gives an AssignResponse's `worth` for any block, in a few microseconds."""
-
-    def __init__(self, prices: Mapping[str, Floats]) -> None:
-        """By candidate, the [tally] worth of a unit."""
-        keys = [heading(1, len(name.encode())) + name.encode() + bytes([2 << 3 | _DOUBLE]) for name in prices]
-        starts = [heading(AssignResponse.WORTH_FIELD_NUMBER, len(key) + 8) + key for key in keys]
-        self._pack = struct.Struct("<" + "".join(f"{len(start)}sd" for start in starts)).pack
-        self._fields = [field for start in starts for field in (start, 0.0)]
-        self._of = np.array(list(prices.values())).dot
-
-    def __call__(self, tally: list[float]) -> bytes:
-        fields = self._fields.copy()
-        fields[1::2] = self._of(tally).tolist()
-        return self._pack(*fields)
+def _escaped(encoded: bytes) -> bytes:
+    return encoded.replace(b"%", b"%%")

@@ -12,11 +12,10 @@ from typing import Any
 from grpc import StatusCode
 
 from policy_service.decisions.decider import Decider
-from policy_service.decisions.decision import Decision
+from policy_service.decisions.decision import Decisions
 from policy_service.decisions.explaining import explained
-from policy_service.decisions.inputs import check_size
 from policy_service.decisions.wire import RECORDED
-from policy_service.handlers.call import Misreading, new_request_id, without_id
+from policy_service.handlers.call import Misreading, without_id
 from policy_service.handlers.reviewing import AnswerReviewer
 from policy_service.ledger.database import Kept
 from policy_service.ledger.ledger import Ledger, Outcomes
@@ -24,7 +23,8 @@ from policy_service.limits import MAX_TEXT
 from policy_service.metrics.registry import Metrics
 from policy_service.moments import stamp
 from policy_service.refusal import Refusal
-from policy_service.steering.controller import DISK_HUNG, not_steered
+from policy_service.steering.controller import DISK_HUNG
+from policy_service.steering.routing import not_steered
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse
 from supply_chain.expressions.tree import fold_case
 
@@ -40,59 +40,68 @@ Answerer = Callable[[Sequence[AssignRequest], Mapping[int, Misreading]], Corouti
 
 class Answering:
     def __init__(self, ledger: Ledger | None, steering: AnswerReviewer | None, metrics: Metrics) -> None:
-        """`steering` is the desk, if the service steers."""
+        """`steering` is the reviewer, if the service steers."""
         self._ledger, self._steering, self._metrics = ledger, steering, metrics
         # The review replaces this warning, unless the disk hangs first.
-        self._notice = not_steered(DISK_HUNG) if steering else b""
+        self._notices = not_steered(DISK_HUNG) if steering else ()
 
     async def answer(
         self, decider: Decider, requests: Sequence[AssignRequest], misread: Mapping[int, Misreading]
     ) -> list[Answer]:
-        heard = stamp()
-        decisions: list[Decision] = []
-        dry: dict[int, Decision] = {}
-        apart: dict[int, Answer] = {}  # those that are not written as decisions
-        for index, request in enumerate(requests):
-            question = request.SerializeToString()
-            try:
-                if index in misread and (refusal := misread[index].refusal):
-                    raise refusal
-                check_size(request, len(question))
-                decision = decider.decide(
-                    request, request.request_id or new_request_id(), question, heard, self._notice
+        heard, refused = stamp(), dict[int, Answer]()
+        refused |= {index: one.refusal for index, one in misread.items() if one.refusal}
+
+        def decide(indices: list[int]) -> Decisions | None:
+            """It takes those that are refused out of `indices`."""
+            decisions, refusals = decider.decide([requests[index] for index in indices], heard, self._notices)
+            for at in sorted(refusals, reverse=True):
+                index, refusal = indices.pop(at), refusals[at]
+                refused[index] = (
+                    misread[index].blanks.get(fold_case(refusal.field), refusal)
+                    if index in misread
+                    else refusal
                 )
-            except Refusal as refusal:
-                blanks = misread[index].blanks if index in misread else {}
-                apart[index] = blanks.get(fold_case(refusal.field), refusal).with_traceback(None)
-                continue
-            if request.dry_run:
-                dry[index] = decision
-            else:
-                decisions.append(decision)
-        if apart:
-            await self._recall(decider, requests, apart)
-        if dry:
-            apart |= zip(dry, await self._tried_out(list(dry.values())), strict=True)
+            return decisions
 
-        def settle(final: list[Decision], outcomes: Outcomes) -> list[Answer]:
-            if outcomes.count(True) == len(outcomes):
-                self._metrics.mine.count(decider, [one.measures() for one in final])
-                return [one.answer + RECORDED for one in final]
-            new = [one for one, outcome in zip(final, outcomes, strict=True) if isinstance(outcome, bool)]
-            self._metrics.mine.count(decider, [one.measures() for one in new])
-            return list(map(self._settled, final, outcomes))
-
-        if self._ledger and decisions:
-            answers = await self._ledger.record(decisions, settle)
-        else:
-            answers = settle(decisions, [False] * len(decisions))
+        real, dry = list[int](), list[int]()
+        for index, request in enumerate(requests):
+            if index not in refused:
+                (dry if request.dry_run else real).append(index)
+        decisions, tried = decide(real), decide(dry) if dry else None
+        if refused:
+            await self._recall(decider, requests, refused)
+        apart = refused | dict(zip(dry, await self._tried_out(tried) if tried else (), strict=True))
+        answers = await self._recorded(decisions) if decisions else []
         for index in sorted(apart):
             answers.insert(index, apart[index])
         return answers
 
-    async def _tried_out(self, decisions: list[Decision]) -> list[bytes]:
-        if self._ledger and (desk := self._steering):
-            decisions = await self._ledger.ask(partial(desk.try_out, decisions), decisions)
+    async def _recorded(self, decisions: Decisions) -> list[Answer]:
+        if self._ledger is None:
+            return self._settle(decisions, [False] * len(decisions))
+        if not self._steering:
+            _ = (
+                decisions.rows
+            )  # they are final, so they are encoded here, while the ledger's thread writes others
+        return await self._ledger.record(decisions, self._settle)
+
+    def _settle(self, decisions: Decisions, outcomes: Outcomes) -> list[Answer]:
+        if outcomes.count(True) == len(outcomes):
+            self._metrics.mine.count(decisions)
+            return [answer + RECORDED for answer in decisions.answers]
+        self._metrics.mine.count(decisions, repeats=[isinstance(one, Kept) for one in outcomes])
+        return [
+            self._repeated(AssignRequest.FromString(question), outcome)
+            if isinstance(outcome, Kept)
+            else self._stamped(answer, outcome)
+            for question, answer, outcome in zip(
+                decisions.questions.encoded, decisions.answers, outcomes, strict=True
+            )
+        ]
+
+    async def _tried_out(self, decisions: Decisions) -> list[bytes]:
+        if self._ledger and self._steering:
+            decisions = await self._ledger.ask(partial(self._steering.try_out, decisions), decisions)
         return await asyncio.to_thread(explained, decisions)
 
     async def _recall(
@@ -107,11 +116,6 @@ class Answering:
                 refused[index] = self._repeated(request, kept)
             elif isinstance(refusal := refused[index], Refusal):
                 self._refuse(decider.policy.version, request, refusal)
-
-    def _settled(self, decision: Decision, outcome: Kept | bool) -> Answer:
-        if isinstance(outcome, Kept):
-            return self._repeated(AssignRequest.FromString(decision.question), outcome)
-        return self._stamped(decision.answer, outcome)
 
     def _repeated(self, request: AssignRequest, kept: Kept) -> Answer:
         if _content(request) == _content(AssignRequest.FromString(kept.question)):

@@ -13,11 +13,10 @@ from policy_service.handlers.planning import Stocktaking
 from policy_service.handlers.reports import judge_move, judge_survey, report
 from policy_service.handlers.reviewing import AnswerReviewer
 from policy_service.handlers.tips import report_tip
-from policy_service.inventory.book import write_mark
+from policy_service.inventory.book import write_event
 from policy_service.inventory.description import describe_inventory
 from policy_service.inventory.events import MOVE, PLAN, SURVEY
 from policy_service.inventory.stored import StoredInventory
-from policy_service.inventory.terms import sender
 from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.connection import FAULTS
 from policy_service.ledger.ledger import Ledger
@@ -27,9 +26,10 @@ from policy_service.limits import Allowance
 from policy_service.logs import log
 from policy_service.moments import Moment, stamp
 from policy_service.refusal import Refusal
-from policy_service.steering.controller import DISK_HUNG, STEERING, Pilot
+from policy_service.steering.controller import DISK_HUNG, STEERING
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.expressions.tree import fold_case
+from supply_chain.site.snapshot import sender_key
 
 NOT_ASKED = "The service was started without --steer."
 BEHIND = "The ledger is failing, so the latest loads and reports are missing from this."
@@ -44,49 +44,56 @@ class Bookkeeping:
     def __init__(self, address: LedgerAddress, decider: Decider, retention_days: float, steers: bool) -> None:
         """It reads the inventory back. Raises InputError."""
         database = open_database(address)
-        self.keeper = StoredInventory(database, decider, retention_days)
+        self.stored = StoredInventory(database, decider, retention_days)
         try:
             with database.turn():
-                self.keeper.tidy(at_once=True)
+                self.stored.tidy(at_once=True)
         except FAULTS as error:
             database.fail(error)
         except Exception:  # trucks must be answered, even with no inventory
             log.exception("The inventory cannot be worked out from the ledger.")
-        self.pilot = Pilot(self.keeper) if steers else None
-        self.desk = AnswerReviewer(self.keeper, self.pilot)
-        self.ledger = Ledger(database, self.desk)
+        self.reviewer = AnswerReviewer(self.stored, steers)
+        self.controller, self.ledger = self.reviewer.controller, Ledger(database, self.reviewer)
         self._listings = Allowance(_MOST_LISTINGS, "pages of decisions being read")
         # Of their own, so that a ledger that hangs takes no thread from the dry runs or the reloading.
         self._listing_threads = ThreadPoolExecutor(_MOST_LISTINGS, "listing")
 
     def follow(self, decider: Decider) -> None:
         """Ahead of the first answer by it, since the ledger must know a policy's names before its loads."""
-        self.keeper.follow(decider)
-        self.ledger.queue(self.keeper.book, None)
+        self.stored.follow(decider)
+        self.ledger.queue(self.stored.book, None)
 
     def reason(self) -> str:
         """Why it is or is not steering."""
-        return NOT_ASKED if self.pilot is None else DISK_HUNG if self.ledger.stalled else self.pilot.reason()
+        return (
+            NOT_ASKED
+            if self.controller is None
+            else DISK_HUNG
+            if self.ledger.stalled
+            else self.controller.reason()
+        )
 
     async def refresh(self) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.ledger.ask(self.keeper.book, None), _FRESH_SECONDS)
+            await asyncio.wait_for(self.ledger.ask(self.reviewer.catch_up, None), _FRESH_SECONDS)
 
     async def stocktaking(self) -> Stocktaking:
         def take() -> Stocktaking:
-            inventory = self.keeper.book().now()
+            inventory = self.reviewer.catch_up().now()
             return Stocktaking(
-                inventory, self.pilot.dug() if self.pilot else None, self.keeper.gaps.missed.warnings()
+                inventory,
+                self.controller.remaining() if self.controller else None,
+                self.stored.gaps.missed.warnings(),
             )
 
         taken = await self.ledger.ask(take, None)
-        if taken and not self.keeper.database.is_behind:
+        if taken and not self.stored.database.is_behind:
             return taken
-        if self.keeper.latest is None:
+        if self.stored.latest is None:
             raise Refusal(StatusCode.UNAVAILABLE, "The ledger cannot be read yet. See the service's log.")
-        return Stocktaking(self.keeper.latest, None, [BEHIND])
+        return Stocktaking(self.stored.latest, None, [BEHIND])
 
-    async def inventory(self, decider: Decider) -> pb.GetInventoryResponse:
+    async def describe(self, decider: Decider) -> pb.GetInventoryResponse:
         inventory, _, warnings = await self.stocktaking()
         response, reason = describe_inventory(inventory), self.reason()
         response.steering, response.reason, response.policy_version = (
@@ -98,17 +105,17 @@ class Bookkeeping:
         return response
 
     async def tip(self, decider: Decider, request: pb.ReportTipRequest) -> pb.ReportTipResponse:
-        return await report_tip(self.ledger, self.keeper, decider, request)
+        return await report_tip(self.ledger, self.stored, decider, request)
 
     async def move(self, decider: Decider, request: pb.ReportMoveRequest) -> pb.ReportMoveResponse:
         judge = partial(judge_move, decider, request)
-        response = await report(self.ledger, self.keeper, MOVE, request, pb.ReportMoveResponse, judge)
+        response = await report(self.ledger, self.stored, MOVE, request, pb.ReportMoveResponse, judge)
         await self.settled()
         return response
 
     async def survey(self, decider: Decider, request: pb.ReportSurveyRequest) -> pb.ReportSurveyResponse:
         judge = partial(judge_survey, decider, request)
-        response = await report(self.ledger, self.keeper, SURVEY, request, pb.ReportSurveyResponse, judge)
+        response = await report(self.ledger, self.stored, SURVEY, request, pb.ReportSurveyResponse, judge)
         await self.settled()
         return response
 
@@ -127,22 +134,22 @@ class Bookkeeping:
         for move in plan.moves:
             source = decider.policy.model.locations.get(move.source)
             if source and not source.stockpile and len(source.senders[move.output].to) > 1:
-                shares.setdefault(sender(move.source, move.output), {})[fold_case(move.destination)] = (
+                shares.setdefault(sender_key(move.source, move.output), {})[fold_case(move.destination)] = (
                     move.share
                 )
 
         def keep(now: int) -> bool:
-            if shares and self.keeper.book().now().balance.period == plan.period:
-                write_mark(self.keeper.database, Moment(now, now), PLAN, {"shares": shares})
-                self.keeper.book()
-            return self.keeper.database.add_exchanges([exchange])
+            if shares and self.stored.book().now().period == plan.period:
+                write_event(self.stored.database, Moment(now, now), PLAN, {"shares": shares})
+                self.stored.book()
+            return self.stored.database.add_exchanges([exchange])
 
         return await self.ledger.ask(partial(keep, stamp()), False)
 
     async def decisions(self, request: pb.ListDecisionsRequest) -> pb.ListDecisionsResponse:
         self._listings.take()
         try:
-            listing = self._listing_threads.submit(list_decisions, self.keeper.database.address, request)
+            listing = self._listing_threads.submit(list_decisions, self.stored.database.address, request)
             return await asyncio.wrap_future(listing)
         finally:
             self._listings.release()
@@ -150,7 +157,7 @@ class Bookkeeping:
     async def settled(self) -> None:
         """Wait a little for any re-plan that is due."""
         deadline = time.monotonic() + _SETTLE_SECONDS
-        while (pilot := self.pilot) and time.monotonic() < deadline:
-            if await self.ledger.ask(lambda: pilot.is_settled, True):
+        while self.controller and time.monotonic() < deadline:
+            if await self.ledger.ask(self.reviewer.is_settled, True):
                 return
             await asyncio.sleep(_SETTLE_POLL_SECONDS)

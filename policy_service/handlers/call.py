@@ -1,12 +1,6 @@
-"""What belongs to a call beside its request: what the port knows of it, and its id.
+"""What belongs to a call beside its request: what the port knows of it, and how a repeat is told."""
 
-The ids rise, so they are appended to the ledger's index, where random ones would each dirty a page.
-"""
-
-import secrets
-import time
 from collections.abc import Mapping
-from itertools import count
 from typing import NamedTuple, TypeVar
 
 from google.protobuf.message import Message
@@ -14,9 +8,6 @@ from google.protobuf.message import Message
 from policy_service.refusal import Refusal
 
 Request = TypeVar("Request", bound=Message)
-
-_PREFIX = f"{int(time.time()):08x}-{secrets.token_hex(6)}-"
-_SERIALS = count(10**11)  # all then have twelve digits, and so rise as text too
 
 
 class Misreading(NamedTuple):
@@ -30,10 +21,6 @@ class Misreading(NamedTuple):
 class Call(NamedTuple):
     seconds: float | None = None  # left of the caller's deadline
     misread: Mapping[int, Misreading] = {}  # by the block's index
-
-
-def new_request_id() -> str:
-    return f"{_PREFIX}{next(_SERIALS)}"
 
 
 def without_id(request: Request) -> Request:

@@ -47,7 +47,7 @@ def _shares(trained: MaterialPolicy, periods: slice) -> Floats:
 
 def _options(model: Model, material: Material, plan: LivePlan, clusters: slice) -> Ints:
     """[cluster, 1]: the plan's first choices, as indices into the material's `to`. -1 if none is open."""
-    options = {list(model.locations).index(name): option for option, name in enumerate(material.to)}
+    options = {model.location_index[name]: option for option, name in enumerate(material.to)}
     return np.array([[options.get(location, -1)] for location in plan.replan.ranking[clusters, 0].tolist()])
 
 

@@ -8,12 +8,12 @@ from policy_service.decisions.decider import Decider
 from policy_service.handlers.bookkeeping import BEHIND, NOT_ASKED, Bookkeeping
 from policy_service.handlers.chain_overview import describe_chain
 from policy_service.handlers.material_overview import describe_materials
-from policy_service.inventory.book import Inventory
 from policy_service.inventory.description import doubts
 from policy_service.refusal import Refusal
 from policy_service.steering.controller import STEERING
 from policy_service.steering.replanning import LivePlan
 from policy_service.v1 import policy_pb2 as pb
+from supply_chain.site.state import SiteState
 
 SHARED_SECONDS = 1.0  # too short for a person to notice, and long beside the milliseconds that one takes
 _LATEST_DECISIONS = 50  # about a fleet, so that a load is still among them when its tip is reported
@@ -44,7 +44,7 @@ class Overview:
                 await books.refresh()
                 await _add_decisions(overview, books)
                 _add_health(overview, books)
-                inventory = books.keeper.latest
+                inventory = books.stored.latest
                 plan, previous = _plans(books, decider) if overview.steering else (None, None)
             return await asyncio.to_thread(_completed, overview, decider, inventory, plan, previous)
         finally:
@@ -67,35 +67,35 @@ async def _add_decisions(overview: pb.GetOverviewResponse, books: Bookkeeping) -
 def _add_health(overview: pb.GetOverviewResponse, books: Bookkeeping) -> None:
     overview.reason = books.reason()
     overview.steering = overview.reason == STEERING
-    overview.steering_requested = books.pilot is not None
+    overview.steering_requested = books.controller is not None
     overview.ledger_health = pb.LEDGER_HEALTH_RECORDING
-    overview.warnings.extend(books.keeper.gaps.missed.warnings())
-    if books.ledger.stalled or books.keeper.database.is_behind or not books.keeper.is_sound:
+    overview.warnings.extend(books.stored.gaps.missed.warnings())
+    if books.ledger.stalled or books.stored.database.is_behind or not books.stored.is_sound:
         overview.ledger_health = pb.LEDGER_HEALTH_FAILING
         overview.warnings.append(BEHIND)
 
 
 def _plans(books: Bookkeeping, decider: Decider) -> tuple[LivePlan | None, LivePlan | None]:
-    """The live plan and the one before it, if they are of this policy. Another thread may be replacing both."""
-    if books.pilot is None:
+    """The live plan and the one before it, if they are of this policy."""
+    if books.controller is None:
         return None, None
-    version, replanning = decider.policy.version, books.pilot.replanning
-    plan, previous = replanning.plan, replanning.previous
+    version, status = decider.policy.version, books.controller.status
+    plan, previous = status.plan, status.previous
     if plan is None or plan.policy.version != version:
         return None, None
-    is_comparable = previous and previous.policy.version == version and previous.made <= plan.made
+    is_comparable = previous and previous.policy.version == version
     return plan, previous if is_comparable else None
 
 
 def _completed(
     overview: pb.GetOverviewResponse,
     decider: Decider,
-    inventory: Inventory | None,
+    inventory: SiteState | None,
     plan: LivePlan | None,
     previous: LivePlan | None,
 ) -> bytes:
     policy, model, today = decider.policy, decider.policy.model, decider.clock.now()
-    period = min(inventory.balance.period, model.periods) if inventory else today
+    period = min(inventory.period, model.periods) if inventory else today
     overview.time.GetCurrentTime()
     overview.name, overview.periods = model.name, model.periods
     overview.policy_version = policy.version

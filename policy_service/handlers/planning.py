@@ -12,20 +12,19 @@ from policy_service.decisions.decider import Decider
 from policy_service.decisions.holdings import holdings_of, survey_of
 from policy_service.decisions.inputs import check_weight
 from policy_service.decisions.slips import survey_warnings
-from policy_service.inventory.book import Inventory
-from policy_service.inventory.description import doubts, mined
+from policy_service.inventory.description import doubts
 from policy_service.limits import MAX_HOLDINGS, MAX_PLANS, Allowance, check_count, check_text
 from policy_service.logs import log
 from policy_service.moments import stamp
 from policy_service.refusal import Refusal, invalid
-from policy_service.steering.tally import Dug
 from policy_service.v1.policy_pb2 import Feed, Move, PlanReclaimRequest, PlanReclaimResponse
 from supply_chain.arrays import Floats
 from supply_chain.inventory.survey import Survey
-from supply_chain.planning.cluster_cells import ClusterOptions
 from supply_chain.planning.reclaim import ReclaimPlanner
-from supply_chain.planning.undug import Undug
 from supply_chain.policy.policy import Policy
+from supply_chain.site.content import UNIT
+from supply_chain.site.remaining import Remaining
+from supply_chain.site.state import SiteState
 
 # Of a period's tonnes: so little left is the error of densities and weighings, and not ore.
 _ALL_BUT_DUG = 0.02
@@ -34,8 +33,8 @@ _ALL_BUT_DUG = 0.02
 class Stocktaking(NamedTuple):
     """The service's own knowledge, for a plan from the inventory."""
 
-    inventory: Inventory
-    dug: Dug | None  # by the schedule's blocks, if the service steers
+    inventory: SiteState
+    remaining: Remaining | None  # if the service steers
     warnings: list[str]
 
 
@@ -156,7 +155,9 @@ def _booked(policy: Policy, request: PlanReclaimRequest, stock: Stocktaking) -> 
             raise invalid(
                 field, "is given beside from_inventory, which takes its place. Leave one of them out."
             )
-    survey, delivered = stock.inventory.balance.survey(policy.model), mined(stock.inventory, policy.model)
+    model, mined = policy.model, stock.inventory.mined
+    survey = stock.inventory.survey(model)
+    delivered = np.array([mined.get(model.key_of[name], 0) / UNIT for name in model.locations])
     if request.HasField("period") and request.period != survey.period:
         message = (
             f"period is {request.period}, but the inventory is in period {survey.period}. Leave period out, or "
@@ -165,8 +166,7 @@ def _booked(policy: Policy, request: PlanReclaimRequest, stock: Stocktaking) -> 
         raise Refusal(StatusCode.FAILED_PRECONDITION, message, "period")
     scheduled = float(policy.forecast.arrivals[:, 0, survey.period - 1].mean(axis=-1).sum())
     left = scheduled - float(delivered.sum())
-    if stock.dug and (data := policy.steering):
-        undug = Undug(data, survey.period, ClusterOptions.of(policy, data.split.shape[1]).mine)
-        scheduled, left = undug.scheduled_tonnes, float(stock.dug.tell(undug).rest().sum(axis=0).mean())
+    if stock.remaining:
+        scheduled, left = stock.remaining.scheduled_tonnes, float(stock.remaining.rest().sum(axis=0).mean())
     unmined = min(left / scheduled, 1.0) if scheduled and left > _ALL_BUT_DUG * scheduled else 0.0
     return _Situation(survey, unmined, delivered, stock.warnings + doubts(stock.inventory))

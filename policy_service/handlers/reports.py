@@ -1,4 +1,4 @@
-"""ReportMove and ReportSurvey: each becomes one mark in the ledger, however often it is sent."""
+"""ReportMove and ReportSurvey: each becomes one event in the ledger, however often it is sent."""
 
 import json
 from collections.abc import Callable
@@ -8,11 +8,10 @@ from grpc import StatusCode
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.holdings import holdings_of, survey_of
-from policy_service.decisions.inputs import check_weight
+from policy_service.decisions.inputs import check_weight, new_request_id
 from policy_service.decisions.slips import survey_warnings
-from policy_service.handlers.call import new_request_id, without_id
-from policy_service.inventory.book import Book, Inventory, write_mark
-from policy_service.inventory.content import UNIT, from_array, to_values, tonnes_of
+from policy_service.handlers.call import without_id
+from policy_service.inventory.book import Book, write_event
 from policy_service.inventory.description import held
 from policy_service.inventory.events import SURVEY, Event
 from policy_service.inventory.gaps import Unrecorded
@@ -31,6 +30,8 @@ from policy_service.v1.policy_pb2 import (
 from supply_chain.errors import listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Holding, used_names
+from supply_chain.site.content import UNIT, from_array, to_values, tonnes_of
+from supply_chain.site.state import SiteState
 
 Request = pb.ReportMoveRequest | pb.ReportSurveyRequest
 Response = TypeVar("Response", pb.ReportMoveResponse, pb.ReportSurveyResponse)
@@ -42,11 +43,11 @@ class Standing(NamedTuple):
 
     book: Book
     moment: Moment
-    inventory: Inventory  # just before it, and without the report that it corrects
+    inventory: SiteState  # just before it, and without the report that it corrects
     corrected: Event | None
 
 
-# It fills in the response, and gives the mark's effect. It may raise Refusal.
+# It fills in the response, and gives the event's effect. It may raise Refusal.
 Judge = Callable[[Standing, Response], dict[str, Any]]
 
 _UNRECORDED = (
@@ -56,7 +57,7 @@ _UNRECORDED = (
 
 async def report(
     ledger: Ledger,
-    keeper: StoredInventory,
+    stored: StoredInventory,
     kind: str,
     request: Request,
     response_type: type[Response],
@@ -67,23 +68,23 @@ async def report(
     request_id, heard = request.request_id or new_request_id(), stamp()
     answer = await ledger.ask(
         # The response is made afresh each time, since a lost turn is taken again.
-        lambda: _record(keeper, kind, request, response_type(request_id=request_id), judge, heard),
+        lambda: _record(stored, kind, request, response_type(request_id=request_id), judge, heard),
         response_type(request_id=request_id, warnings=[_UNRECORDED]),
     )
     if not answer.recorded:
-        keeper.gaps.note(Unrecorded(heard, kind, request_id))
+        stored.gaps.note(Unrecorded(heard, kind, request_id))
     return answer
 
 
 def _record(
-    keeper: StoredInventory,
+    stored: StoredInventory,
     kind: str,
     request: Request,
     response: Response,
     judge: Judge[Response],
     heard: int,
 ) -> Response:
-    database, book = keeper.database, keeper.book()
+    database, book = stored.database, stored.book()
     query = "SELECT kind, question, answer FROM marks WHERE request_id = ?"
     for first_kind, question, answer in database.execute(query, [response.request_id]).fetchall():
         if first_kind != kind or without_id(type(request).FromString(question)) != without_id(request):
@@ -94,7 +95,7 @@ def _record(
             raise Refusal(StatusCode.ALREADY_EXISTS, message, "request_id")
         return type(response).FromString(answer)
 
-    voided = _in_force(keeper, kind, request.supersedes) if request.supersedes else None
+    voided = _in_force(stored, kind, request.supersedes) if request.supersedes else None
     happened = voided.moment.happened if voided else heard
     if request.HasField("time"):
         warnings: list[str] = []
@@ -116,15 +117,15 @@ def _record(
         request.SerializeToString(),
         response.SerializeToString(),
     )
-    write_mark(database, moment, kind, effect, row)
-    keeper.book()
+    write_event(database, moment, kind, effect, row)
+    stored.book()
     return response
 
 
-def _in_force(keeper: StoredInventory, kind: str, request_id: str) -> Event:
-    """The mark that stands for a report, after any corrections."""
+def _in_force(stored: StoredInventory, kind: str, request_id: str) -> Event:
+    """The event that stands for a report, after any corrections."""
     execute, found, query = (
-        keeper.database.execute,
+        stored.database.execute,
         None,
         "SELECT id, happened, heard, effect FROM marks WHERE",
     )
@@ -152,14 +153,14 @@ def judge_move(
         raise invalid(
             "destination", f"is {destination}, but {source} {sends}. If it went there, survey both."
         )
-    effect = {"source": fold_case(source), "destination": fold_case(destination), "tonnes": tonnes}
-    balance, terms = standing.inventory
-    response.arrival_period = balance.period + (supply or model.locations[source]).lag
-    if supply and fold_case(source) not in terms.supplies:
+    effect = {"source": model.key_of[source], "destination": model.key_of[destination], "tonnes": tonnes}
+    state = standing.inventory
+    response.arrival_period = state.period + (supply or model.locations[source]).lag
+    if supply and model.key_of[source] not in state.snapshot.supplies:
         raise invalid(
             "time", f"is before a policy with the supply {source} served. Survey {destination} instead."
         )
-    if not supply and fold_case(source) not in terms.stockpiles:
+    if not supply and model.key_of[source] not in state.snapshot.stockpiles:
         response.warnings.append(
             f"{source} is no stockpile, so what it passes on follows the model and this report changes nothing. "
             "Only reclaim and purchases need reporting."
@@ -173,11 +174,11 @@ def judge_move(
         )
     if supply:
         response.values.update(
-            to_values(model, balance.buy(terms, fold_case(source), fold_case(destination), tonnes))
+            to_values(model, state.buy(model.key_of[source], model.key_of[destination], tonnes))
         )
         bought, most = (
-            balance.bought[fold_case(source)] / UNIT,
-            model.on_offer(source)[min(balance.period, model.periods) - 1],
+            state.bought[model.key_of[source]] / UNIT,
+            model.on_offer(source)[min(state.period, model.periods) - 1],
         )
         if bought >= most + 1:
             response.warnings.append(
@@ -185,13 +186,13 @@ def judge_move(
                 "count. If the weight is wrong, correct it with supersedes."
             )
         return effect
-    held = tonnes_of(balance.holding(terms, fold_case(source)))
+    held = tonnes_of(state.holding(model.key_of[source]))
     if tonnes - held >= UNIT:
         response.warnings.append(
             f"{request.tonnes:,.0f} t were moved from {source}, where the book held {max(held, 0) / UNIT:,.0f} t. Its "
             "balance stops at 0. If the weight is wrong, correct it with supersedes; if the book is, survey the pile."
         )
-    moved = balance.move(terms, fold_case(source), fold_case(destination), tonnes)
+    moved = state.move(model.key_of[source], model.key_of[destination], tonnes)
     response.values.update(to_values(model, moved))
     return effect
 
@@ -202,19 +203,19 @@ def judge_survey(
     if not (request.HasField("period") or request.stocks or request.arrivals or request.supersedes):
         raise invalid("stocks", "is empty, and there is no period or arrival either. Give what was surveyed.")
     book, moment, inventory, corrected = standing
-    turn = _period(decider, request, moment, inventory.balance.period, response)
+    turn = _period(decider, request, moment, inventory.period, response)
     # A correction of the stocks does not take the period back.
     if corrected and not request.HasField("period"):
         turn = corrected.effect["period"]
     only_the_turn = Event(0, moment, SURVEY, _effect(decider, 1, []) | {"period": turn})
     inventory, model = book.after(inventory, only_the_turn), decider.policy.model
-    response.period = inventory.balance.period
+    response.period = inventory.period
     holdings = holdings_of(decider, request, response.period)
     effect = _effect(decider, response.period, holdings)
     response.warnings.extend(survey_warnings(decider.policy, holdings))
     for name in model.locations:
-        if (content := effect["stocks"].get(fold_case(name))) is not None:
-            booked, found = to_values(model, held(inventory, fold_case(name))), to_values(model, content)
+        if (content := effect["stocks"].get(model.key_of[name])) is not None:
+            booked, found = to_values(model, held(inventory, model.key_of[name])), to_values(model, content)
             off = found["tonnes"] - booked["tonnes"]
             response.differences.add(location=name, tonnes=off, book=booked, surveyed=found)
             if found["tonnes"] > _FAR_OFF * booked["tonnes"] > _FAR_OFF:
@@ -256,15 +257,15 @@ def _effect(decider: Decider, period: int, holdings: list[Holding]) -> dict[str,
     there = survey_of(decider, period, [one for one in holdings if one.arrival is None])
     coming = survey_of(decider, period, [one for one in holdings if one.arrival is not None])
     for holding in holdings:
-        key, index = fold_case(holding.location), list(model.locations).index(holding.location)
+        key, index = model.key_of[holding.location], model.location_index[holding.location]
         capacities, given = used_names(model, holding.location), set(map(fold_case, holding.values))
         used = from_array(model, there.used[index] + coming.used[index])
-        for quantity in (fold_case(model.quantities[capacities[name]]) for name in given & capacities.keys()):
+        for quantity in (model.quantity_keys[capacities[name]] for name in given & capacities.keys()):
             effect["used"].setdefault(key, {})[quantity] = used[quantity]
         if holding.arrival is not None:
-            lots = effect["arrivals"].setdefault(key, {})
+            batches = effect["arrivals"].setdefault(key, {})
             if period <= holding.arrival <= model.periods:
-                lots[holding.arrival] = from_array(model, coming.incoming[index, :, holding.arrival - 1])
+                batches[holding.arrival] = from_array(model, coming.incoming[index, :, holding.arrival - 1])
         elif given - capacities.keys():
             effect["stocks"][key] = from_array(
                 model, there.stock[index] + there.incoming[index, :, period - 1]

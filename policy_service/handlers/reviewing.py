@@ -2,118 +2,166 @@
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 
-from policy_service.decisions.decision import Decision, Load
-from policy_service.decisions.wire import encoded_warnings
+from policy_service.decisions.decision import Decisions
+from policy_service.inventory.book import Book
 from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.connection import FAULTS
-from policy_service.ledger.trucks import Truck
-from policy_service.steering.controller import Admitted, Pilot
+from policy_service.metrics.tips import TipMetrics
+from policy_service.steering.controller import Phase, SteeringController
+from policy_service.steering.routing import LoadRouter, RoomTaken
 
 # About one truck. More can only be a misuse of `supersedes`, which would make all loads one.
 MOST_ANSWERS = 100
-_TOO_MANY = encoded_warnings(
+_TOO_MANY = (
     f"supersedes names a truck that has had {MOST_ANSWERS} answers, so this counts as a load of its own. "
     "Give supersedes only to replace the answer for the same load."
 )
 
 
+@dataclass
+class _Superseded:
+    """A truck that a question names in `supersedes`."""
+
+    load_tonnes: float  # NaN if it was not weighed
+    room: RoomTaken | None  # until that is released
+    answers: int = 1
+    has_tipped: bool = False
+
+
 class AnswerReviewer:
-    def __init__(self, keeper: StoredInventory, pilot: Pilot | None) -> None:
-        self._keeper, self._pilot = keeper, pilot
+    """It is also the one reader of the inventory's changes, which it hands to the tips' counters and to steering."""
+
+    def __init__(self, inventory: StoredInventory, steers: bool) -> None:
+        self._inventory, self.tips = inventory, TipMetrics()
+        self.controller = SteeringController(inventory) if steers else None
+        self.router = LoadRouter(inventory, self.controller) if self.controller else None
 
     def hear_others(self) -> None:
-        self._keeper.book(is_foreign=True)
-        if self._keeper.database.is_behind:  # at once, since the room is not worked out anew until then
-            self._keeper.database.tidy()
+        self._inventory.book(is_foreign=True)
+        if self._inventory.database.is_behind:  # at once, since the room is not worked out anew until then
+            self._inventory.database.tidy()
 
-    def review(self, decisions: list[Decision]) -> list[Decision]:
-        pilot, earlier = self._pilot, {one.supersedes for one in decisions if one.supersedes}
-        if not (pilot or earlier):
-            return decisions
-        trucks = self._trucks(earlier) if earlier else {}
-        repeats = set(self._keeper.database.find([one.request_id for one in decisions if not one.is_new]))
-        if pilot:
-            pilot.prepare()
-        reason, reviewed = pilot.reason() if pilot else "", []
-        group: dict[str, tuple[Decision, Admitted | None]] = {}  # by request_id
-        for decision in decisions:
-            if decision.request_id not in repeats and decision.request_id not in group:
-                is_placed, admitted = False, None
-                if decision.supersedes:
-                    decision, is_placed = self._in_place_of(decision, decision.supersedes, trucks, group)
-                if pilot:
-                    decision, admitted = pilot.steer(decision, reason, is_placed)
-                group[decision.request_id] = decision, admitted
-            reviewed.append(decision)
-        if pilot and earlier:
-            pilot.forget_the_room()
-        return reviewed
+    def review(self, batches: list[Decisions]) -> list[Decisions]:
+        earlier = {name for one in batches for name in filter(None, one.questions.supersedes)}
+        if not (self.router or earlier):
+            return batches
+        trucks = self._prepare(earlier)
+        given = [
+            name
+            for one in batches
+            for name, is_new in zip(one.questions.request_id, one.questions.is_new, strict=True)
+            if not is_new
+        ]
+        answered, drafts = set(self._inventory.database.find(given)), [one.draft() for one in batches]
+        for draft in drafts:
+            loads: list[int] = []  # that wait to be routed together
+            for load, request_id in enumerate(draft.questions.request_id):
+                if request_id in answered:
+                    continue
+                answered.add(request_id)
+                if not (earlier and (draft.questions.supersedes[load] or request_id in earlier)):
+                    loads.append(load)
+                    continue
+                self._route(draft, loads)
+                loads, has_tipped = [], self._replace(draft, load, trucks)
+                is_counted = self._route(draft, [load], takes_room=not has_tipped)
+                room = self.router.taken_by_answer(draft, load) if self.router and is_counted else None
+                trucks[request_id] = _Superseded(float(draft.tonnes[load]), room)
+            self._route(draft, loads)
+        if self.router and earlier:
+            self.router.forget_the_room()
+        return drafts
 
-    def try_out(self, decisions: list[Decision]) -> list[Decision]:
+    def try_out(self, decisions: Decisions) -> Decisions:
         """Dry runs, each as if it were the only one."""
-        if not (pilot := self._pilot):
-            return decisions
-        tried = []
-        for decision in decisions:
-            earlier = None if self._keeper.database.failing else decision.supersedes
-            trucks = self._trucks({earlier}) if earlier else {}
-            pilot.prepare()
-            if earlier:
-                decision, _ = self._in_place_of(decision, earlier, trucks, {})
-            tried.append(pilot.steer(decision, pilot.reason(), is_placed=True)[0])
-            if earlier:
-                pilot.forget_the_room()
-        return tried
+        draft = decisions.draft()
+        for load, earlier in enumerate(decisions.questions.supersedes):
+            trucks = self._prepare({earlier} if earlier and not self._inventory.database.failing else set())
+            self._replace(draft, load, trucks)
+            self._route(draft, [load], takes_room=False)
+            if self.router and trucks:
+                self.router.forget_the_room()
+        return draft
+
+    def catch_up(self) -> Book:
+        """Read the ledger's new rows, and take any re-plan that is ready."""
+        book = self._inventory.book()
+        self._hand_on_the_changes()
+        if self.controller:
+            self.controller.advance()
+        return book
 
     def follow_up(self) -> bool:
-        if self._pilot is None or self._keeper.database.is_closed:
+        if self._inventory.database.is_closed:
             return False
-        self._pilot.follow_up()
-        return (
-            self._pilot.is_counting and self._pilot.replanning.can_start and not self._keeper.database.failing
-        )
+        self._hand_on_the_changes()
+        if self.controller:
+            self.controller.advance(self.catch_up)
+        return self.controller is not None and self.controller.status.phase is Phase.COUNTING
+
+    def is_settled(self) -> bool:
+        """Whether no re-plan is on its way that would soon change the answers."""
+        self.follow_up()
+        return self.controller is None or self.controller.is_settled
 
     def tidy(self, is_last: bool = False) -> None:
         with suppress(*FAULTS):  # first, in case the file has been moved, and is about to be left
-            self._keeper.book()
-        self._keeper.database.tidy()
-        self._keeper.tidy(is_last)
+            self._inventory.book()
+        self._inventory.database.tidy()
+        self._inventory.tidy(is_last)
 
-    def _trucks(self, request_ids: set[str]) -> dict[str, tuple[Truck, list[Admitted]]]:
-        """By each of its ids: a truck in the ledger, and the room that it takes, until that is taken out."""
+    def _hand_on_the_changes(self) -> None:
+        changes = self._inventory.changes
+        while changes:
+            change = changes.popleft()
+            if not change.is_foreign:  # each replica counts its own, so that Prometheus may add them up
+                self.tips.note(change)
+            if self.controller:
+                self.controller.note(change)
+
+    def _prepare(self, request_ids: set[str]) -> dict[str, _Superseded]:
+        """Make ready to route. Gives the trucks in the ledger that these ids name, by each of their ids."""
+        router, book, found = self.router, None, {}
         try:
-            book = self._keeper.book()
-            found = book.history.trucks(request_ids, book.ends)
+            if request_ids:
+                book = self._inventory.book()
+                found = book.history.trucks(request_ids, book.cursor)
+            if router:
+                router.prepare()
+            self._hand_on_the_changes()
         except FAULTS as error:
-            self._keeper.database.fail(error)
-            return {}
-        rooms = {}
-        for truck in found.values():
-            room = self._pilot.admitted(book, truck) if self._pilot and not truck.tip else None
-            rooms[truck.answer.row] = [room] if room else []
-        return {name: (truck, rooms[truck.answer.row]) for name, truck in found.items()}
+            self._inventory.database.fail(error)
+            if router:
+                router.prepare()
+        if self.controller:
+            self.controller.advance()
+        by_row = {
+            truck.answer.row: _Superseded(
+                load_tonnes=truck.load_tonnes,
+                room=router.taken_by_truck(book, truck) if router and book and not truck.tip else None,
+                answers=len(truck.answers),
+                has_tipped=truck.tip is not None,
+            )
+            for truck in found.values()
+        }
+        return {name: by_row[truck.answer.row] for name, truck in found.items()}
 
-    def _in_place_of(
-        self,
-        decision: Decision,
-        earlier: str,
-        trucks: dict[str, tuple[Truck, list[Admitted]]],
-        group: dict[str, tuple[Decision, Admitted | None]],
-    ) -> tuple[Decision, bool]:
-        """With the weight that it inherits, and whether its truck has tipped. It frees the room that the truck took."""
-        room, tonnes, is_placed = None, decision.tonnes, False
-        if earlier in group:
-            replaced, room = group[earlier]
-            group[earlier], tonnes = (replaced, None), replaced.tonnes
-        elif earlier in trucks:
-            truck, rooms = trucks[earlier]
-            if len(truck.answers) >= MOST_ANSWERS:
-                alone = decision._replace(supersedes=None, own=decision.own + _TOO_MANY)
-                return alone.routed(alone.routing), False
-            room, is_placed = rooms.pop() if rooms else None, truck.tip is not None
-            tonnes = tonnes if math.isnan(truck.load_tonnes) else truck.load_tonnes
-        if room and self._pilot:
-            self._pilot.release(room)
-        inherits = math.isnan(Load.unpack(decision.load).load_tonnes)
-        return decision._replace(tonnes=tonnes) if inherits else decision, is_placed
+    def _route(self, draft: Decisions, loads: list[int], takes_room: bool = True) -> list[int]:
+        return self.router.route(draft, loads, takes_room) if self.router and loads else []
+
+    def _replace(self, draft: Decisions, load: int, trucks: dict[str, _Superseded]) -> bool:
+        """Free the room of the truck that it supersedes, and inherit its weight. Tells whether that has tipped."""
+        if (truck := trucks.get(draft.questions.supersedes[load] or "")) is None:
+            return False
+        if truck.answers >= MOST_ANSWERS:
+            draft.questions.supersedes[load] = None
+            draft.warnings[load] = [*draft.warnings.get(load, ()), _TOO_MANY]
+            return False
+        if truck.room and self.router:
+            self.router.release(truck.room)
+            truck.room = None
+        if math.isnan(draft.loads.load_tonnes[load]) and not math.isnan(truck.load_tonnes):
+            draft.tonnes[load] = truck.load_tonnes
+        return truck.has_tipped

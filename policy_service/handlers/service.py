@@ -30,9 +30,13 @@ _BYTES_A_BLOCK = 1_024  # a heavier batch counts as more blocks
 class Service:
     def __init__(self, decider: Decider, books: Bookkeeping | None, limits: Limits) -> None:
         """`books` is None without a ledger."""
-        ledger, steering = books.ledger if books else None, books.desk if books and books.pilot else None
+        ledger, steering = (
+            books.ledger if books else None,
+            books.reviewer if books and books.controller else None,
+        )
         self.metrics, self.planning = Metrics(decider, ledger), Planning(steers=steering is not None)
-        self._books, self._limits, self._tips = books, limits, TipMetrics(self.metrics.registry)
+        self._books, self._limits, self._tips = books, limits, books.reviewer.tips if books else TipMetrics()
+        self.metrics.registry.register(self._tips)
         self._answering = Answering(ledger, steering, self.metrics)
         self._gathering = Gathering(
             lambda requests, misread: self._answering.answer(self.decider, requests, misread)
@@ -40,13 +44,11 @@ class Service:
         self._overview = Overview(books)
         self._batched = Allowance(max(MAX_BATCHED_BLOCKS, limits.batch), "blocks in batches in flight")
         if books:
-            # Each replica counts its own, so that Prometheus may add them up.
-            books.keeper.listeners.append(
-                lambda change: None if change.is_foreign else self._tips.note(change)
-            )
-            self.metrics.registry.register(InventoryMetrics(books.keeper))
-            if books.pilot:
-                self.metrics.registry.register(SteeringMetrics(books.pilot, books.reason))
+            self.metrics.registry.register(InventoryMetrics(books.stored))
+            if books.controller and books.reviewer.router:
+                self.metrics.registry.register(
+                    SteeringMetrics(books.controller, books.reviewer.router, books.reason)
+                )
         self.follow(decider)
 
     def follow(self, decider: Decider) -> None:
@@ -109,7 +111,7 @@ class Service:
         return self._acknowledged(await self._ledgered().survey(self.decider, request))
 
     async def get_inventory(self, request: pb.GetInventoryRequest, call: Call) -> bytes:
-        return (await self._ledgered().inventory(self.decider)).SerializeToString()
+        return (await self._ledgered().describe(self.decider)).SerializeToString()
 
     async def list_decisions(self, request: pb.ListDecisionsRequest, call: Call) -> bytes:
         return (await self._ledgered().decisions(request)).SerializeToString()

@@ -21,7 +21,7 @@ _LAST_MOMENT = 250_000_000_000 * SECOND  # in the year 9892: an export can still
 
 
 async def report_tip(
-    ledger: Ledger, keeper: StoredInventory, decider: Decider, request: ReportTipRequest
+    ledger: Ledger, stored: StoredInventory, decider: Decider, request: ReportTipRequest
 ) -> ReportTipResponse:
     check_text("request_id", [request.request_id])
     check_text("destination", [request.destination])
@@ -32,18 +32,18 @@ async def report_tip(
     if request.HasField("time"):
         # Only to check it: a tip's time does no more than order the tips.
         happened_at(request.time, heard, warnings)
-    response = await ledger.ask(partial(_record, keeper, decider, request, heard), ReportTipResponse())
+    response = await ledger.ask(partial(_record, stored, decider, request, heard), ReportTipResponse())
     response.warnings.extend(warnings)
     if not response.recorded:
         tonnes = request.load_tonnes if request.HasField("load_tonnes") else None
-        keeper.gaps.note(Unrecorded(heard, TIP, request.request_id, request.destination, tonnes))
+        stored.gaps.note(Unrecorded(heard, TIP, request.request_id, request.destination, tonnes))
     return response
 
 
 def _record(
-    keeper: StoredInventory, decider: Decider, request: ReportTipRequest, heard: int
+    stored: StoredInventory, decider: Decider, request: ReportTipRequest, heard: int
 ) -> ReportTipResponse:
-    database, request_id = keeper.database, request.request_id
+    database, request_id = stored.database, request.request_id
     kept = database.find([request_id]).get(request_id)
     if kept is None and database.failing:
         return ReportTipResponse()
@@ -61,8 +61,8 @@ def _record(
     try:
         if (happened := _unless_repeated(database, request, tipped, tonnes, heard)) is not None:
             database.add_tip(request_id, Moment(happened, heard), tipped, tonnes)
-        book = keeper.book()
-        answer = book.history.trucks([request_id], book.ends)[request_id].answer
+        book = stored.book()
+        answer = book.history.trucks([request_id], book.cursor)[request_id].answer
     except FAULTS as error:
         database.fail(error)
         return ReportTipResponse(told=told, mistipped=told != tipped)
@@ -81,7 +81,7 @@ def _unless_repeated(
         at_that_time = database.execute(query, [request.request_id, happened]).fetchall()
         return None if (tipped, tonnes) in at_that_time else happened
     history = LedgerHistory(database)
-    truck = history.trucks([request.request_id], history.ends()).get(request.request_id)
+    truck = history.trucks([request.request_id], history.cursor()).get(request.request_id)
     if truck is None or truck.tip is None:
         return heard
     is_same = truck.destination == tipped and tonnes in (None, truck.tipped_tonnes)

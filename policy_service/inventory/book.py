@@ -11,19 +11,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policy_service.inventory.balance import Balance
-from policy_service.inventory.content import UNIT
 from policy_service.inventory.events import GAP, Event, applied
-from policy_service.inventory.terms import Terms
 from policy_service.inventory.timeline import Counted, Timeline
 from policy_service.ledger.connection import Tables, insert
 from policy_service.ledger.history import LedgerHistory, LoadBatch, ReadCursor
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import Moment
 from supply_chain.expressions.tree import fold_case
+from supply_chain.site.content import UNIT
+from supply_chain.site.snapshot import PolicySnapshot
+from supply_chain.site.state import SiteState
 
 ROWS_AT_A_TIME = 5_000  # of one table, which bounds the memory that reading takes
-_CACHED_TERMS = 8  # a late report seldom reaches back through more policies
+_CACHED_SNAPSHOTS = 8  # a late report seldom reaches back through more policies
 _CACHED_NAMES = 1_024  # of locations, and of policies' quantities
 _folded = lru_cache(_CACHED_NAMES)(fold_case)
 
@@ -32,25 +32,35 @@ class LedgerChange(NamedTuple):
     """What some new rows did."""
 
     before: list[Truck]  # the trucks that they bear on
-    after: list[Truck]  # as they now are, with the new ones but those in `lots`
-    lots: list[LoadBatch]
-    has_marks: bool
+    after: list[Truck]  # as they now are, with the new ones but those in `batches`
+    batches: list[LoadBatch]
+    has_events: bool
+    cursor: ReadCursor  # the last of those rows
     is_foreign: bool = False  # whether another replica wrote them
 
+    @property
+    def tonnes(self) -> float:
+        """Of the new loads, and of the corrections to the others."""
+        was = {answer.row: truck for truck in self.before for answer in truck.answers}
+        tonnes = sum(float(batch.loads.tonnes.sum()) for batch in self.batches)
+        for truck in self.after:
+            old = next((was[one.row] for one in truck.answers if one.row in was), None)
+            tonnes += (
+                abs(truck.tonnes - old.tonnes)
+                if old and old.destination == truck.destination
+                else truck.tonnes
+            )
+        return tonnes
 
-class Inventory(NamedTuple):
-    balance: Balance
-    terms: Terms
 
-
-def write_mark(
+def write_event(
     database: Tables,
     moment: Moment,
     kind: str,
     effect: dict[str, Any],
     report: tuple[Any, ...] = (None,) * 4,
 ) -> None:
-    """`report` is the mark that it voids, and its request_id, question and answer."""
+    """`report` is the event that it voids, and its request_id, question and answer."""
     row = (*moment, kind, json.dumps(effect), *report)
     insert(database, "marks (happened, heard, kind, effect, voids, request_id, question, answer)", [row])
 
@@ -59,57 +69,57 @@ class Book:
     """It opens as it was last saved.
 
     Attributes:
-        ends: The rows that it has read.
+        cursor: The rows that it has read.
         first_rows: By period, the first decision about it.
-        pruned_until: When the latest load happened that is no longer in the ledger. No mark can be put before that.
+        pruned_until: When the latest load happened that is no longer in the ledger. No event can be put before that.
     """
 
     def __init__(self, database: Tables) -> None:
         self._database, self.history = database, LedgerHistory(database)
-        self._terms_in = lru_cache(_CACHED_TERMS)(self._read_terms)
+        self._snapshot_in = lru_cache(_CACHED_SNAPSHOTS)(self._read_snapshot)
         self._quantities = lru_cache(_CACHED_NAMES)(self._read_quantities)
         self._load()
 
     def _load(self) -> None:
         with self._database.snapshot():
             self._saved = self._stored()
-            self._timeline = Timeline(self._database, self._terms_in)
+            self._timeline = Timeline(self._database, self._snapshot_in)
         state = json.loads(self._saved or "{}")
-        self.ends = ReadCursor(*state.get("ends", ()))
+        self.cursor = ReadCursor(*state.get("ends", ()))
         self.first_rows: dict[int, int] = dict(state.get("first_rows", ()))
         self.pruned_until: int = state.get("pruned_until", 0)
         # Counted, so that another process notices even a save that read no new row.
         self._saves: int = state.get("saves", 0)
 
-    def now(self) -> Inventory:
-        return self._with_terms(self._timeline.now())
+    def now(self) -> SiteState:
+        return self._timeline.now()
 
-    def before(self, moment: Moment, without: Event | None) -> Inventory:
+    def before(self, moment: Moment, without: Event | None) -> SiteState:
         self._timeline.cut(moment, self._loads_between)
         if without is None:
-            return self._with_terms(self._timeline.before(moment))
+            return self._timeline.before(moment)
         self._timeline.put(without.moment, None)
         try:
-            return self._with_terms(self._timeline.before(moment))
+            return self._timeline.before(moment)
         finally:
             self._timeline.put(without.moment, without)
 
-    def after(self, inventory: Inventory, mark: Event) -> Inventory:
-        """What a mark would do."""
-        return self._with_terms(applied(inventory.balance, mark, self._terms_in))
+    def after(self, state: SiteState, event: Event) -> SiteState:
+        """What an event would do."""
+        return applied(state, event, self._snapshot_in)
 
     def catch_up(self, tell: Callable[[LedgerChange], None]) -> None:
         """If it raises, the book is half changed: open another."""
         if self._stored() != self._saved:
             # Another process has saved. Its spans are cut elsewhere, so they cannot be mixed with those in memory.
-            for read, ends in _steps(self.ends, self.history.ends()):
-                self.ends = ends
-                tell(LedgerChange(*self.history.changes(read, ends, 0), ends.marks > read.marks))
-            told = self.ends
+            for read, cursor in _steps(self.cursor, self.history.cursor()):
+                self.cursor = cursor
+                tell(LedgerChange(*self.history.changes(read, cursor, 0), cursor.marks > read.marks, cursor))
+            told = self.cursor
             self._load()
-            if all(saved <= own for saved, own in zip(self.ends, told, strict=True)):
+            if all(saved <= own for saved, own in zip(self.cursor, told, strict=True)):
                 self._read_to(told, lambda _: None)
-        self._read_to(self.history.ends(), tell)
+        self._read_to(self.history.cursor(), tell)
 
     def counted(self, truck: Truck) -> Counted:
         answer, tonnes = truck.answer, round(truck.tonnes * UNIT)
@@ -137,29 +147,32 @@ class Book:
         self._timeline.saved()
 
     def _read_to(self, goal: ReadCursor, tell: Callable[[LedgerChange], None]) -> None:
-        for read, ends in _steps(self.ends, goal):
-            if has_marks := ends.marks > read.marks:
-                self._read_marks(ends.marks)
-            before, after, lots = self.history.changes(read, ends, self._timeline.last_start.happened)
-            self._timeline.count_at_the_end([(self._summed(one), len(one.loads)) for one in lots])
+        for read, cursor in _steps(self.cursor, goal):
+            if has_events := cursor.marks > read.marks:
+                self._read_events(cursor.marks)
+            before, after, batches = self.history.changes(read, cursor, self._timeline.last_start.happened)
+            self._timeline.count_at_the_end([(self._summed(one), len(one.block_ids)) for one in batches])
             self._timeline.count(map(self.counted, before), -1)
             self._timeline.count(map(self.counted, after), 1)
-            firsts = [(one.answer.told, one.answer.row) for one in after] + [one[:2] for one in lots]
+            firsts = [(one.answer.told, one.answer.row) for one in after] + [one[:2] for one in batches]
             for told, row in firsts:
                 self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
-            self.ends = ends
-            tell(LedgerChange(before, after, lots, has_marks))
+            self.cursor = cursor
+            tell(LedgerChange(before, after, batches, has_events, cursor))
 
-    def _summed(self, lot: LoadBatch) -> Counted:
+    def _summed(self, batch: LoadBatch) -> Counted:
         """To the last digit what `counted` gives for its trucks one by one, since a tip takes one out that way."""
-        tonnes, names = np.rint(lot.tonnes * UNIT), (*self._quantities(lot.told.policy_version), "tonnes")
-        columns = [*np.rint(tonnes * lot.loads[:, 3 : 2 + len(names)].T).tolist(), tonnes.tolist()]
+        tonnes, names = (
+            np.rint(batch.loads.tonnes * UNIT),
+            (*self._quantities(batch.told.policy_version), "tonnes"),
+        )
+        columns = [*np.rint(tonnes * batch.loads.per_tonne[:, : len(names) - 1].T).tolist(), tonnes.tolist()]
         content = {name: sum(map(int, column)) for name, column in zip(names, columns, strict=True)}
-        return Counted(lot.latest, lot.told.period, _folded(lot.told.destination), content)
+        return Counted(batch.latest, batch.told.period, _folded(batch.told.destination), content)
 
     def _state(self) -> str:
         state = {
-            "ends": self.ends,
+            "ends": self.cursor,
             "first_rows": [*self.first_rows.items()],
             "pruned_until": self.pruned_until,
             "saves": self._saves,
@@ -169,14 +182,11 @@ class Book:
     def _stored(self) -> str | None:
         return next((state for (state,) in self._database.execute("SELECT state FROM book").fetchall()), None)
 
-    def _with_terms(self, balance: Balance) -> Inventory:
-        return Inventory(balance, self._terms_in(balance.terms))
-
-    def _read_marks(self, last: int) -> None:
+    def _read_events(self, last: int) -> None:
         rows = self.history.rows(
             "m.id, m.happened, m.heard, m.kind, m.effect, old.happened, old.heard",
             "marks m LEFT JOIN marks old ON old.id = m.voids WHERE m.id > ? AND m.id <= ? AND m.kind != ?",
-            [self.ends.marks, last, GAP],
+            [self.cursor.marks, last, GAP],
         )
         for row, happened, heard, kind, effect, *voided in sorted(map(tuple, rows)):
             if voided[0] is not None:
@@ -185,11 +195,11 @@ class Book:
             self._timeline.put(moment, Event(row, moment, kind, json.loads(effect)))
 
     def _loads_between(self, first: Moment, last: Moment) -> list[Counted]:
-        return list(map(self.counted, self.history.trucks_between(first, last, self.ends)))
+        return list(map(self.counted, self.history.trucks_between(first, last, self.cursor)))
 
-    def _read_terms(self, mark: int) -> Terms:
-        ((effect,),) = self._database.execute("SELECT effect FROM marks WHERE id = ?", [mark]).fetchall()
-        return Terms(json.loads(effect))
+    def _read_snapshot(self, event: int) -> PolicySnapshot:
+        ((effect,),) = self._database.execute("SELECT effect FROM marks WHERE id = ?", [event]).fetchall()
+        return PolicySnapshot.from_json(json.loads(effect), event)
 
     def _read_quantities(self, version: str) -> list[str]:
         rows = self._database.execute("SELECT names FROM policies WHERE version = ?", [version]).fetchall()
@@ -204,6 +214,6 @@ class Book:
 def _steps(read: ReadCursor, goal: ReadCursor) -> Iterator[tuple[ReadCursor, ReadCursor]]:
     """From and to which rows, a bounded number at a time."""
     while read != goal:
-        ends = ReadCursor(*(min(last, own + ROWS_AT_A_TIME) for own, last in zip(read, goal, strict=True)))
-        yield read, ends
-        read = ends
+        cursor = ReadCursor(*(min(last, own + ROWS_AT_A_TIME) for own, last in zip(read, goal, strict=True)))
+        yield read, cursor
+        read = cursor

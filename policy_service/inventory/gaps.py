@@ -9,7 +9,7 @@ import logging
 from collections import deque
 from typing import Any, NamedTuple
 
-from policy_service.inventory.book import Book, write_mark
+from policy_service.inventory.book import Book, write_event
 from policy_service.inventory.events import GAP, MOVE, SURVEY
 from policy_service.ledger.database import Database
 from policy_service.logs import log_event
@@ -62,7 +62,7 @@ class Gaps:
         self._database = database
         self._unwritten: deque[Unrecorded] = deque(maxlen=_MOST_REPORTS)
         self._lost = 0  # of the database's count, the loads that have been written down
-        # The book, with its last mark and tip, as `missed` was read.
+        # The book, with its last event and tip, as `missed` was read.
         self._seen: tuple[Book, int, int] | None = None
 
     @property
@@ -79,7 +79,7 @@ class Gaps:
             new = Missed(lost - self._lost, _still_missing(book, reports))
             if new != Missed():
                 latest = max([one.heard for one in new.reports] + [database.lost_at if new.loads else 0])
-                write_mark(database, Moment(latest, stamp()), GAP, new._asdict())
+                write_event(database, Moment(latest, stamp()), GAP, new._asdict())
                 log_event("inventory_missed", " ".join(new.warnings()), logging.WARNING, **new.counts())
             self.missed, self._lost = self.missed._replace(loads=self.missed.loads + new.loads), lost
             for _ in reports:
@@ -87,14 +87,14 @@ class Gaps:
 
     def read(self, book: Book) -> None:
         """Once the book has caught up. Raises one of FAULTS."""
-        seen = (book, book.ends.marks, book.ends.tips if self.missed.reports else 0)
+        seen = (book, book.cursor.marks, book.cursor.tips if self.missed.reports else 0)
         if seen != self._seen:
             self.missed, self._seen = missed_in(book), seen
 
 
 def missed_in(book: Book) -> Missed:
     """Once it has caught up."""
-    surveyed = max((when for when, _ in book.now().balance.surveyed.values()), default=0)
+    surveyed = max((when for when, _ in book.now().surveyed.values()), default=0)
     rows = book.history.rows("id, effect", "marks WHERE kind = ? AND happened > ?", [GAP, surveyed])
     gaps: list[dict[str, Any]] = [json.loads(effect) for _, effect in sorted(map(tuple, rows))]
     reports = [Unrecorded(*one) for gap in gaps for one in gap["reports"]]
@@ -103,12 +103,12 @@ def missed_in(book: Book) -> Missed:
 
 def _still_missing(book: Book, reports: list[Unrecorded]) -> tuple[Unrecorded, ...]:
     among, ids = book.history.among, {one.request_id for one in reports}
-    marked = {request_id for (request_id,) in among("request_id", "marks", "request_id", ids)}
-    trucks = book.history.trucks(ids, book.ends)
+    recorded = {request_id for (request_id,) in among("request_id", "marks", "request_id", ids)}
+    trucks = book.history.trucks(ids, book.cursor)
 
     def is_known(report: Unrecorded) -> bool:
         if report.kind != TIP:
-            return report.request_id in marked
+            return report.request_id in recorded
         truck = trucks.get(report.request_id)
         if truck is None or truck.tip is None:
             return False

@@ -1,20 +1,22 @@
-"""Keep the book open and current, with a mark for each policy that serves and each period that the calendar begins."""
+"""Keep the book open and current, with an event for each policy that serves and each period that begins."""
 
 import json
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.inputs import Clock
-from policy_service.inventory.book import Book, Inventory, LedgerChange, write_mark
-from policy_service.inventory.events import BEGINNING, MOVE, POLICY, SURVEY, TURN
+from policy_service.inventory.book import Book, LedgerChange, write_event
+from policy_service.inventory.events import BEGINNING, MOVE, POLICY, SURVEY, TURN, state_to_json
 from policy_service.inventory.gaps import Gaps
-from policy_service.inventory.terms import terms_of
 from policy_service.ledger.database import Database
 from policy_service.ledger.history import LedgerHistory
 from policy_service.ledger.pruning import Pruning
 from policy_service.moments import Moment, stamp
+from supply_chain.site.snapshot import PolicySnapshot
+from supply_chain.site.state import SiteState
 
 _SAVE_SECONDS = 2.0  # a restart reads again what came since the last save: at most some thousands of rows
 
@@ -25,19 +27,19 @@ class StoredInventory:
     Attributes:
         latest: The inventory as it was last worked out. None until the ledger has been read.
         is_sound: Whether the last reading of the ledger came to its end.
-        listeners: Each is told of every change. Of all that opening a book reads, it is told only that there is news.
+        changes: What each reading did, until it is taken from here. Opening a book counts as one event.
     """
 
     def __init__(self, database: Database, decider: Decider, retention_days: float) -> None:
         self.database, self.decider = database, decider
-        self.latest: Inventory | None = None
+        self.latest: SiteState | None = None
         self.is_sound = False
-        self.listeners: list[Callable[[LedgerChange], None]] = []
+        self.changes: deque[LedgerChange] = deque()
         self.gaps = Gaps(database)
         self._pruning = Pruning(database, retention_days)
         self._book: Book | None = None
         self._opening = 0  # of the ledger's file, which the book belongs to
-        self._marked: Decider | None = None  # the one whose terms are in force
+        self._adopted: Decider | None = None  # the one whose snapshot is in force
         self._next_turn = math.inf  # when the calendar next begins a period
         self._next_save = 0.0
         self.follow(decider)
@@ -49,19 +51,19 @@ class StoredInventory:
 
     @property
     def is_behind_the_clock(self) -> bool:
-        return self._marked is not self.decider or self._next_turn <= time.time_ns() // 1_000
+        return self._adopted is not self.decider or self._next_turn <= time.time_ns() // 1_000
 
     def book(self, is_foreign: bool = False) -> Book:
         """With every row of the ledger read. `is_foreign` says that the new ones are other replicas'."""
         book, self._book = self._book, None  # so that a fault leaves no half-changed book in use
         is_moved = self._opening != self.database.openings
-        if book is None or is_moved or (self._marked not in (None, self.decider) and self._is_unused()):
+        if book is None or is_moved or (self._adopted not in (None, self.decider) and self._is_unused()):
             book = self._open()
-        self._catch_up(book, lambda change: self._tell(change._replace(is_foreign=is_foreign)))
+        self._catch_up(book, lambda change: self.changes.append(change._replace(is_foreign=is_foreign)))
         self._book = book
         self.gaps.read(book)
         if self.is_behind_the_clock and not self.database.failing:
-            self._mark_the_time(book.now())
+            self._record_the_time(book.now())
             return self.book()
         return book
 
@@ -73,7 +75,7 @@ class StoredInventory:
         self.gaps.write(book)
         if at_once or self._pruning.is_due or time.monotonic() > self._next_save:
             self._next_save = time.monotonic() + _SAVE_SECONDS
-            book.save((lambda: self._pruning.prune(book.ends)) if self._pruning.is_due else None)
+            book.save((lambda: self._pruning.prune(book.cursor)) if self._pruning.is_due else None)
 
     def _catch_up(self, book: Book, tell: Callable[[LedgerChange], None]) -> None:
         try:
@@ -83,12 +85,8 @@ class StoredInventory:
             self.is_sound = False
             raise
 
-    def _tell(self, change: LedgerChange) -> None:
-        for listener in self.listeners:
-            listener(change)
-
     def _open(self) -> Book:
-        database, self._marked = self.database, None
+        database, self._adopted = self.database, None
         is_moved = self.latest is not None and self._opening != database.openings
         version = self._version_in_force()
         if version is None or (version != self.decider.policy.version and self._is_unused()):
@@ -96,25 +94,25 @@ class StoredInventory:
                 self._begin(self.latest if is_moved and version is None else None)
         book, self._opening = Book(database), database.openings
         self._catch_up(book, lambda _: None)
-        self._tell(LedgerChange([], [], [], has_marks=True))
+        self.changes.append(LedgerChange([], [], [], has_events=True, cursor=book.cursor))
         return book
 
-    def _begin(self, carried: Inventory | None) -> None:
+    def _begin(self, carried: SiteState | None) -> None:
         """`carried` is what the rows of a file that was moved away came to. No report can be put before that."""
-        database, effect = self.database, terms_of(self.decider.policy)
+        database, effect = self.database, PolicySnapshot.json_of(self.decider.policy)
         for table in ("marks", "spans", "book"):
             database.execute(f"DELETE FROM {table}")
-        write_mark(
-            database, BEGINNING, POLICY, effect | ({"carried": carried.balance.to_json()} if carried else {})
+        write_event(
+            database, BEGINNING, POLICY, effect | ({"carried": state_to_json(carried)} if carried else {})
         )
         if carried:
-            write_mark(database, Moment(now := stamp(), now), TURN, {"period": None})
+            write_event(database, Moment(now := stamp(), now), TURN, {"period": None})
             database.execute("INSERT INTO book VALUES (?)", [json.dumps({"pruned_until": now})])
 
     def _is_unused(self) -> bool:
         """Until something has happened, the opening stocks are those of whichever policy serves."""
         database, query = self.database, "SELECT 1 FROM marks WHERE kind IN (?, ?) LIMIT 1"
-        if LedgerHistory(database).ends().decisions or database.execute(query, [MOVE, SURVEY]).fetchall():
+        if LedgerHistory(database).cursor().decisions or database.execute(query, [MOVE, SURVEY]).fetchall():
             return False
         policies = database.rows("effect", "marks WHERE kind = ?", [POLICY])
         return not any("carried" in json.loads(effect) for (effect,) in policies)
@@ -125,23 +123,25 @@ class StoredInventory:
         )
         return next((json.loads(effect)["version"] for (effect,) in rows.fetchall()), None)
 
-    def _mark_the_time(self, inventory: Inventory) -> None:
+    def _record_the_time(self, inventory: SiteState) -> None:
         decider, database, now = self.decider, self.database, stamp()
         with database.transaction():
             if self._version_in_force() != decider.policy.version:
                 # Any that passed while the service was down.
-                self._mark_turns(Clock(inventory.terms.model), now)
+                self._record_turns(Clock(inventory.snapshot.model), now)
                 period = decider.clock.at(now)
                 calendar = {"period": period, "began": period and decider.clock.edges[period - 1]}
-                write_mark(database, Moment(now, now), POLICY, terms_of(decider.policy) | calendar)
-            self._mark_turns(decider.clock, now)
-        self._marked = decider
+                write_event(
+                    database, Moment(now, now), POLICY, PolicySnapshot.json_of(decider.policy) | calendar
+                )
+            self._record_turns(decider.clock, now)
+        self._adopted = decider
         self._next_turn = next((edge for edge in decider.clock.edges[:-1] if edge > now), math.inf)
 
-    def _mark_turns(self, clock: Clock, now: int) -> None:
+    def _record_turns(self, clock: Clock, now: int) -> None:
         query = "SELECT max(happened) FROM marks WHERE kind IN (?, ?)"
         ((since,),) = self.database.execute(query, [POLICY, TURN]).fetchall()
         for period, edge in enumerate(clock.edges[:-1], 1):
             if since < edge <= now:
                 # Heard at 0, so that it comes before all else that happened at the same moment.
-                write_mark(self.database, Moment(edge, 0), TURN, {"period": period})
+                write_event(self.database, Moment(edge, 0), TURN, {"period": period})

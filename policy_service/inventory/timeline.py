@@ -1,6 +1,6 @@
-"""The inventory through time: a row of spans, each with a mark at its start and the sum of its loads.
+"""The inventory through time: a row of spans, each with an event at its start and the sum of its loads.
 
-Loads only add, so their order within a span does not count. A late or corrected load changes one sum, a late mark
+Loads only add, so their order within a span does not count. A late or corrected load changes one sum, a late event
 cuts one span in two, and the balance is worked out again from there on. Only the latest spans are kept in memory.
 """
 
@@ -11,16 +11,23 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from policy_service.inventory.balance import Balance
-from policy_service.inventory.content import NOTHING, Content, plus
-from policy_service.inventory.events import BEGINNING, MOVE, Event, applied
-from policy_service.inventory.terms import Terms
+from policy_service.inventory.events import (
+    BEGINNING,
+    MOVE,
+    Event,
+    SnapshotIn,
+    applied,
+    state_from_json,
+    state_to_json,
+)
 from policy_service.ledger.connection import Tables, insert
 from policy_service.moments import END_OF_TIME, Moment
+from supply_chain.site.content import NOTHING, Content, plus
+from supply_chain.site.state import SiteState
 
 SPANS_IN_MEMORY = 500  # which most late reports fall within. Earlier ones are read when they are needed
-LOADS_IN_A_SPAN = 10_000  # past this a new one is begun, since a late mark must read its span's loads again
-_BALANCE_EVERY = 32  # moves: the others are saved without their balance, which is most of a span's size
+LOADS_IN_A_SPAN = 10_000  # past this a new one is begun, since a late event must read its span's loads again
+_STATE_EVERY = 32  # moves: the others are saved without their balance, which is most of a span's size
 _REPLACE = """ON CONFLICT (happened, heard)
     DO UPDATE SET mark = excluded.mark, loads = excluded.loads, balance = excluded.balance"""
 _START = attrgetter("start")
@@ -38,20 +45,20 @@ class Counted(NamedTuple):
 @dataclass
 class _Span:
     start: Moment
-    mark: Event | None = None
+    event: Event | None = None
     loads: dict[tuple[int, str], Content] = field(default_factory=dict)  # by period and location
     count: int = 0
     latest: Moment = BEGINNING  # no load of it is later
-    balance: Balance | None = None  # after its mark, and before its loads
+    state: SiteState | None = None  # after its event, and before its loads
 
 
 class Timeline:
-    def __init__(self, database: Tables, terms_in: Callable[[int], Terms]) -> None:
-        self._database, self._terms_in = database, terms_in
+    def __init__(self, database: Tables, snapshot_in: SnapshotIn) -> None:
+        self._database, self._snapshot_in = database, snapshot_in
         self._spans: list[_Span] = []
         self._sound = 0  # the spans before this one have the right balance
         self._unsaved = 0  # the first that differs from the ledger's
-        self._now: Balance | None = None
+        self._now: SiteState | None = None
         self._reach_back(Moment(END_OF_TIME, 0))
         if not self._spans:
             self._spans.append(_Span(BEGINNING))
@@ -82,18 +89,18 @@ class Timeline:
             self._begin_span(index, moment)
             self.count(later, 1)
 
-    def put(self, moment: Moment, mark: Event | None) -> None:
+    def put(self, moment: Moment, event: Event | None) -> None:
         """Where it has been cut."""
         self._reach_back(moment)
-        self._spans[index := self._index(moment)].mark = mark
+        self._spans[index := self._index(moment)].event = event
         self._changed(index, index)
 
-    def before(self, moment: Moment) -> Balance:
+    def before(self, moment: Moment) -> SiteState:
         """Where it has been cut. The balance is the caller's own."""
         self._reach_back(moment)
         return self._at_end_of(self._index(moment) - 1)
 
-    def now(self) -> Balance:
+    def now(self) -> SiteState:
         """After all that is known. It must not be changed."""
         if self._now is None:
             self._now = self._at_end_of(len(self._spans) - 1)
@@ -104,11 +111,11 @@ class Timeline:
         self.now()
         rows = []
         for span in self._spans[self._unsaved :]:
-            mark, loads = span.mark, [[*key, content] for key, content in span.loads.items()]
-            is_whole = mark is None or mark.kind != MOVE or mark.row % _BALANCE_EVERY == 0
-            balance = span.balance.to_json() if span.balance and is_whole else None
+            event, loads = span.event, [[*key, content] for key, content in span.loads.items()]
+            is_whole = event is None or event.kind != MOVE or event.row % _STATE_EVERY == 0
+            state = state_to_json(span.state) if span.state and is_whole else None
             rows.append(
-                (*span.start, mark and mark.row, json.dumps([span.count, span.latest, loads]), balance)
+                (*span.start, event and event.row, json.dumps([span.count, span.latest, loads]), state)
             )
         insert(self._database, "spans", rows, _REPLACE)
 
@@ -140,22 +147,22 @@ class Timeline:
     def _changed(self, index: int, unsound: int) -> None:
         self._unsaved, self._sound, self._now = min(self._unsaved, index), min(self._sound, unsound), None
 
-    def _at_end_of(self, index: int) -> Balance:
+    def _at_end_of(self, index: int) -> SiteState:
         while self._sound <= index:
             span = self._spans[self._sound]
-            before = self._with_loads(self._spans[self._sound - 1]) if self._sound else Balance()
-            span.balance = applied(before, span.mark, self._terms_in) if span.mark else before
+            before = self._with_loads(self._spans[self._sound - 1]) if self._sound else None
+            span.state = applied(before, span.event, self._snapshot_in) if span.event else before
             self._sound += 1
         return self._with_loads(self._spans[index])
 
     @staticmethod
-    def _with_loads(span: _Span) -> Balance:
-        assert span.balance is not None
-        balance = span.balance.copy()
+    def _with_loads(span: _Span) -> SiteState:
+        assert span.state is not None
+        state = span.state.copy()
         for (period, location), content in span.loads.items():
-            if period == balance.period:
-                balance.add_loads(location, content)
-        return balance
+            if period == state.period:
+                state.tip(location, content)
+        return state
 
     def _reach_back(self, moment: Moment) -> None:
         """Read spans until the first in memory starts before this moment, and has its balance."""
@@ -169,19 +176,19 @@ class Timeline:
             "WHERE (s.happened, s.heard) >= (?, ?) AND (s.happened, s.heard) < (?, ?)",
             [*(first[0] if first else BEGINNING), *(self._spans[0].start if self._spans else moment)],
         )
-        earlier = sorted(map(_span_of, rows), key=_START)
+        earlier = sorted((_span_of(row, self._snapshot_in) for row in rows), key=_START)
         self._spans[:0] = earlier
         self._sound, self._unsaved = min(len(earlier), 1), self._unsaved + len(earlier)
 
 
-def _span_of(row: Sequence[Any]) -> _Span:
-    happened, heard, mark, kind, effect, sums, balance = row
+def _span_of(row: Sequence[Any], snapshot_in: SnapshotIn) -> _Span:
+    happened, heard, event, kind, effect, sums, state = row
     start, (count, latest, loads) = Moment(happened, heard), json.loads(sums)
     return _Span(
         start,
-        Event(mark, start, kind, json.loads(effect)) if mark else None,
+        Event(event, start, kind, json.loads(effect)) if event else None,
         {(period, location): content for period, location, content in loads},
         count,
         Moment(*latest),
-        Balance.from_json(balance) if balance else None,
+        state_from_json(state, snapshot_in) if state else None,
     )

@@ -23,9 +23,9 @@ def copy_ledger(source: LedgerAddress, target: LedgerAddress) -> dict[str, int]:
             with closing(open_for_writing(target)) as database, database.transaction():
                 _clear(database, target)
                 counts = {table: _copy(file, database, table) for table in TABLES}
-                _count_on(database, ends := LedgerHistory(file).ends())
+                _count_on(database, cursor := LedgerHistory(file).cursor())
                 with reading(source) as again:
-                    if LedgerHistory(again).ends() != ends:
+                    if LedgerHistory(again).cursor() != cursor:
                         raise InputError(
                             f"{source} was written during the copy, so nothing was copied. Stop its service first."
                         )
@@ -52,8 +52,8 @@ def _copy(file: Connection, database: Connection, table: str) -> int:
     return count
 
 
-def _count_on(database: Connection, ends: ReadCursor) -> None:
+def _count_on(database: Connection, cursor: ReadCursor) -> None:
     """New rows must come after all that the inventory has read, even where retention has dropped those."""
     ((exchanges,),) = database.rows("coalesce(max(id), 0)", "exchanges")
-    for table, last in (ends._asdict() | {"exchanges": exchanges}).items():
+    for table, last in (cursor._asdict() | {"exchanges": exchanges}).items():
         database.execute(f"SELECT setval('{table}_id_seq', ?, ?)", [max(last, 1), last > 0])

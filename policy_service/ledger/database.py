@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
+from policy_service.decisions.decision import DecisionRow
 from policy_service.ledger.address import LedgerAddress
 from policy_service.ledger.connection import (
     DUPLICATES,
@@ -21,12 +22,11 @@ from policy_service.ledger.connection import (
 from policy_service.logs import log_event
 from policy_service.moments import SECOND, Moment, stamp
 
-Entry = tuple[Any, ...]  # the stored fields of a Decision, which begin: request_id, at, question, answer
 Exchange = tuple[float, str, str, bytes, bytes]  # time, kind, policy version, question, answer
 
 MAX_BACKLOG_BYTES = 8 * 2**20  # of decisions held in memory while the disk refuses them
 _FORGOTTEN = 100  # of the oldest at one go, when the backlog is full
-_DECISIONS = "decisions (request_id, at, question, answer, told, happened, block_id, supersedes, load, found)"
+_DECISIONS = f"decisions ({', '.join(DecisionRow._fields)})"
 _EXCHANGES = "exchanges (at, kind, policy_version, question, answer)"
 _KEEP_THE_FIRST = "ON CONFLICT DO NOTHING"
 
@@ -55,7 +55,7 @@ class Database(ABC):
         self.address = address
         self.failing = self.is_closed = False
         self.failures = self.lost = self.lost_at = self.openings = 0
-        self.backlog: dict[str, Entry] = {}
+        self.backlog: dict[str, DecisionRow] = {}
         self._backlog_bytes = 0
         self._connection: Connection | None = None
         self._policies: dict[str, str] = {}
@@ -87,7 +87,7 @@ class Database(ABC):
         """Any thread may call it."""
         self._policies = self._policies | {version: names}
 
-    def record(self, entries: list[Entry]) -> list[Kept | bool]:
+    def record(self, entries: list[DecisionRow]) -> list[Kept | bool]:
         """For each entry, what its request_id already holds, or else whether it is now on disk."""
         outcomes: list[Kept | bool] = []
         for part in portions(entries):
@@ -176,7 +176,7 @@ class Database(ABC):
             self._connection.close()
             self._connection = None
 
-    def _record(self, entries: Sequence[Entry]) -> Sequence[Kept | bool]:
+    def _record(self, entries: Sequence[DecisionRow]) -> Sequence[Kept | bool]:
         if not self.is_behind:
             # Nearly every request_id is new, so let the unique index do the looking.
             try:
@@ -189,12 +189,12 @@ class Database(ABC):
                 self.fail(error)
         return self._record_with_repeats(entries)
 
-    def _record_with_repeats(self, entries: Sequence[Entry]) -> list[Kept | bool]:
-        known = self.find([entry[0] for entry in entries])
-        first: dict[str, Entry] = {}
+    def _record_with_repeats(self, entries: Sequence[DecisionRow]) -> list[Kept | bool]:
+        known = self.find([entry.request_id for entry in entries])
+        first: dict[str, DecisionRow] = {}
         for entry in entries:
-            if entry[0] not in known or not known[entry[0]].recorded:
-                first.setdefault(entry[0], self.backlog.get(entry[0], entry))
+            if entry.request_id not in known or not known[entry.request_id].recorded:
+                first.setdefault(entry.request_id, self.backlog.get(entry.request_id, entry))
         try:
             if first:
                 self._write_policies()
@@ -207,16 +207,16 @@ class Database(ABC):
             written = False
         outcomes: list[Kept | bool] = []
         for entry in entries:
-            original = first.get(entry[0])
+            original = first.get(entry.request_id)
             if original is None:
-                outcomes.append(known[entry[0]])
+                outcomes.append(known[entry.request_id])
             else:
                 outcomes.append(written if original is entry else _kept(original, written))
         if not written:
             self._put_off(first)
         return outcomes
 
-    def _put_off(self, entries: dict[str, Entry]) -> None:
+    def _put_off(self, entries: dict[str, DecisionRow]) -> None:
         for request_id, entry in entries.items():
             if request_id not in self.backlog:
                 self.backlog[request_id] = entry
@@ -239,12 +239,14 @@ class Database(ABC):
             found |= {row[0]: Kept(row[1], row[2], True) for row in self.execute(query, part).fetchall()}
         return found
 
-    def _write_late(self, entries: Sequence[Entry]) -> None:
-        first = self._on_disk([entry[0] for entry in entries])
-        insert(self, _DECISIONS, [entry for entry in entries if entry[0] not in first], _KEEP_THE_FIRST)
-        for request_id, _, _, answer, *_ in entries:
-            self._overruled += request_id in first and first[request_id].answer != answer
-            self._forget(request_id)
+    def _write_late(self, entries: Sequence[DecisionRow]) -> None:
+        first = self._on_disk([entry.request_id for entry in entries])
+        insert(
+            self, _DECISIONS, [entry for entry in entries if entry.request_id not in first], _KEEP_THE_FIRST
+        )
+        for entry in entries:
+            self._overruled += entry.request_id in first and first[entry.request_id].answer != entry.answer
+            self._forget(entry.request_id)
 
     def _recovery(self) -> str:
         lost = self.lost - self._lost_before
@@ -272,9 +274,9 @@ class Database(ABC):
             self._written = policies
 
 
-def _size(entry: Entry) -> int:
-    return len(entry[2]) + len(entry[3])
+def _size(entry: DecisionRow) -> int:
+    return len(entry.question) + len(entry.answer)
 
 
-def _kept(entry: Entry, recorded: bool) -> Kept:
-    return Kept(entry[2], entry[3], recorded)
+def _kept(entry: DecisionRow, recorded: bool) -> Kept:
+    return Kept(entry.question, entry.answer, recorded)

@@ -92,11 +92,11 @@ def export_ledger(
     window = [math.ceil(min(one * SECOND, END_OF_TIME)) for one in (since, until)]
     with reading(ledger) as connection:
         history = LedgerHistory(connection)
-        ends, policies = history.ends(), connection.rows("version, names", "policies")
+        cursor, policies = history.cursor(), connection.rows("version, names", "policies")
         rows = _Rows({version: json.loads(names) for version, names in policies})
         parts = [rows.frame([], {})]
         for page in connection.pages(_QUERY, window, _FETCHED_ROWS):
-            parts.append(rows.frame(page, history.trucks((one[0] for one in page), ends)))
+            parts.append(rows.frame(page, history.trucks((one[0] for one in page), cursor)))
     moments = pl.col("time", "tipped_time").cast(pl.Datetime("us", "UTC"))
     return LedgerExport(pl.concat(parts).with_columns(moments), rows.grades)
 

@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from policy_service.decisions.decision import Load, Told, told_in
+from policy_service.decisions.decision import Load, Loads
+from policy_service.decisions.table import Told, told_in
 from policy_service.ledger.connection import Tables, marks_for, portions
 from policy_service.ledger.trucks import Answer, Tip, Truck, trucks_of
 from policy_service.moments import SECOND, Moment
 from policy_service.v1.policy_pb2 import AssignRequest
-from supply_chain.arrays import Floats
 
 _HEARD = f"CAST(round(at * {SECOND}) AS BIGINT)"
 # The offset keeps PostgreSQL to the indexes. It would otherwise read a whole table into a hash, for a few rows.
@@ -41,17 +39,13 @@ class LoadBatch(NamedTuple):
     first_row: int
     latest: Moment  # none is later
     block_ids: list[str | None]
-    loads: Floats  # [truck, field of Load], with `per_tonne` spread
-
-    @property
-    def tonnes(self) -> Floats:
-        return np.where(np.isnan(self.loads[:, 0]), self.loads[:, 1], self.loads[:, 0])
+    loads: Loads
 
 
 class Changes(NamedTuple):
     before: list[Truck]  # the trucks that some rows bear on, as they were
-    after: list[Truck]  # and as they now are, with the new ones but those in `lots`
-    lots: list[LoadBatch]
+    after: list[Truck]  # and as they now are, with the new ones but those in `batches`
+    batches: list[LoadBatch]
 
 
 class LedgerHistory:
@@ -61,20 +55,20 @@ class LedgerHistory:
         self._answer = f"happened, {_HEARD}, id, request_id, supersedes, block_id, told, {load}"
         self._tip = f"happened, id, request_id, destination, {self._dialect.exact.format('load_tonnes')}"
 
-    def ends(self) -> ReadCursor:
+    def cursor(self) -> ReadCursor:
         return ReadCursor(**{row[0]: row[1] for row in self.rows("name, seq", self._dialect.ends)})
 
     def changes(self, before: ReadCursor, after: ReadCursor, since: int) -> Changes:
-        """What the rows between did. Only trucks that happened after `since` are put in lots."""
-        rows, lots, alone, tied = (
+        """What the rows between did. Only trucks that happened after `since` are put in batches."""
+        rows, batches, alone, tied = (
             [before.decisions, after.decisions, since],
             list[LoadBatch](),
             list[Truck](),
             list[str](),
         )
         if new := after.decisions - before.decisions:
-            lots = self._lots(rows)
-            if sum(len(one.loads) for one in lots) < new:
+            batches = self._batches(rows)
+            if sum(len(one.block_ids) for one in batches) < new:
                 alone, tied = self._answers(f"id > ? AND id <= ? AND (+happened <= ? OR {_IS_TIED})", rows)
         for table in ("tips", "refused_links"):
             if (start := getattr(before, table)) < (end := getattr(after, table)):
@@ -83,11 +77,11 @@ class LedgerHistory:
                     for (name,) in self.rows("request_id", f"{table} WHERE id > ? AND id <= ?", [start, end])
                 ]
         parts = self._parts(tied)
-        return Changes(_trucks(parts, before), alone + _trucks(parts, after), lots)
+        return Changes(_trucks(parts, before), alone + _trucks(parts, after), batches)
 
-    def trucks(self, request_ids: Iterable[str], ends: ReadCursor) -> dict[str, Truck]:
+    def trucks(self, request_ids: Iterable[str], cursor: ReadCursor) -> dict[str, Truck]:
         """By each id that is theirs: of an answer, or one that their answers supersede."""
-        found = _trucks(parts := self._parts(request_ids), ends)
+        found = _trucks(parts := self._parts(request_ids), cursor)
         trucks = {one.supersedes: truck for truck in found for one in truck.answers if one.supersedes}
         trucks |= {one.request_id: truck for truck in found for one in truck.answers}
         for _, refused, earlier in sorted(map(tuple, parts.refused)):
@@ -95,15 +89,17 @@ class LedgerHistory:
                 trucks.setdefault(refused, trucks[earlier])
         return trucks
 
-    def trucks_in_rows(self, after: int, last: int, ends: ReadCursor) -> list[Truck]:
+    def trucks_in_rows(self, after: int, last: int, cursor: ReadCursor) -> list[Truck]:
         """Those whose standing answer is among these rows of the decisions."""
         alone, tied = self._answers("id > ? AND id <= ?", [after, last])
-        return alone + [one for one in _trucks(self._parts(tied), ends) if after < one.answer.row <= last]
+        return alone + [one for one in _trucks(self._parts(tied), cursor) if after < one.answer.row <= last]
 
-    def trucks_between(self, first: Moment, last: Moment, ends: ReadCursor) -> list[Truck]:
+    def trucks_between(self, first: Moment, last: Moment, cursor: ReadCursor) -> list[Truck]:
         where = "happened BETWEEN ? AND ? AND +id <= ?"
-        alone, tied = self._answers(where, [first.happened, last.happened, ends.decisions])
-        return [one for one in alone + _trucks(self._parts(tied), ends) if first <= one.answer.moment <= last]
+        alone, tied = self._answers(where, [first.happened, last.happened, cursor.decisions])
+        return [
+            one for one in alone + _trucks(self._parts(tied), cursor) if first <= one.answer.moment <= last
+        ]
 
     def questions(self, request_ids: Iterable[str]) -> dict[str, AssignRequest]:
         """With what was looked up for them."""
@@ -111,7 +107,7 @@ class LedgerHistory:
         rows = self.among(f"request_id, {both}", "decisions", "request_id", request_ids)
         return {name: AssignRequest.FromString(bytes.fromhex(question)) for name, question in rows}
 
-    def _lots(self, rows: Sequence[int]) -> list[LoadBatch]:
+    def _batches(self, rows: Sequence[int]) -> list[LoadBatch]:
         dialect = self._dialect
         grouped = f"""(
             SELECT told, min(id) AS first_row, max(happened) AS happened, max(at) AS at,
@@ -126,7 +122,7 @@ class LedgerHistory:
                 first,
                 Moment(*latest),
                 blocks,
-                np.frombuffer(bytes.fromhex(loads), "<f8").reshape(len(blocks), -1),
+                Loads.unpack(bytes.fromhex(loads), len(blocks)),
             )
             for told, first, *latest, blocks, loads in found
         ]
@@ -172,15 +168,15 @@ class _Parts(NamedTuple):
     tips: list[Tip]
 
 
-def _trucks(parts: _Parts, ends: ReadCursor) -> list[Truck]:
+def _trucks(parts: _Parts, cursor: ReadCursor) -> list[Truck]:
     return trucks_of(
-        (one for one in parts.answers if one.row <= ends.decisions),
+        (one for one in parts.answers if one.row <= cursor.decisions),
         {
             name: earlier
             for row, name, earlier in sorted(map(tuple, parts.refused))
-            if row <= ends.refused_links
+            if row <= cursor.refused_links
         },
-        (one for one in parts.tips if one.row <= ends.tips),
+        (one for one in parts.tips if one.row <= cursor.tips),
     )
 
 

@@ -11,7 +11,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
-from policy_service.decisions.decision import STORED, Decision
+from policy_service.decisions.decision import Decisions
 from policy_service.ledger.connection import FAULTS, TurnLost
 from policy_service.ledger.database import Database, Exchange, Kept
 from policy_service.logs import log, log_event
@@ -20,7 +20,7 @@ from policy_service.refusal import Refusal
 MAX_WAITING = 100_000  # rows behind a disk that neither writes nor fails
 
 Outcomes = list[Kept | bool]
-Settle = Callable[[list[Decision], Outcomes], Any]
+Settle = Callable[[Decisions, Outcomes], Any]
 Result = TypeVar("Result")
 _LOOK_SECONDS = 0.5  # so that a hung disk, and other replicas' loads, are soon noticed
 
@@ -31,7 +31,7 @@ class Reviewer(Protocol):
     def hear_others(self) -> None:
         """As a turn begins, if another replica may have written since the last."""
 
-    def review(self, decisions: list[Decision]) -> list[Decision]:
+    def review(self, batches: list[Decisions]) -> list[Decisions]:
         """The decisions as they are to be written and told."""
 
     def follow_up(self) -> bool:
@@ -43,9 +43,10 @@ class Reviewer(Protocol):
 
 @dataclass
 class _CommitGroup:
-    decisions: list[Decision] = field(default_factory=list)
-    # Who waits for how many of the decisions, and what to make of their outcomes.
-    callers: list[tuple[asyncio.Future[Any], int, Settle]] = field(default_factory=list)
+    batches: list[Decisions] = field(default_factory=list)
+    # Who waits for each batch, and what to make of its outcomes.
+    callers: list[tuple[asyncio.Future[Any], Settle]] = field(default_factory=list)
+    decisions: int = 0  # in all
     refusals: list[Exchange] = field(default_factory=list)
     links: list[tuple[str, float, str]] = field(default_factory=list)
     # Who waits for other work, and what to tell them if the disk hangs.
@@ -53,23 +54,27 @@ class _CommitGroup:
     is_told: bool = False  # before it was written, so the review may no longer change its decisions
 
     def __len__(self) -> int:
-        return len(self.decisions) + len(self.refusals) + len(self.errands)
+        return self.decisions + len(self.refusals) + len(self.errands)
+
+    def add(self, batch: Decisions, future: asyncio.Future[Any], settle: Settle) -> None:
+        self.batches.append(batch)
+        self.callers.append((future, settle))
+        self.decisions += len(batch)
 
     def answer(self, outcomes: Outcomes, results: list[Any]) -> None:
         start = 0
-        for future, count, settle in self.callers:
-            _resolve(future, settle(self.decisions[start : start + count], outcomes[start : start + count]))
-            start += count
+        for batch, (future, settle) in zip(self.batches, self.callers, strict=True):
+            _resolve(future, settle(batch, outcomes[start : (start := start + len(batch))]))
         for (future, _, _), result in zip(self.errands, results, strict=True):
             _resolve(future, result)
 
     def give_up(self) -> None:
-        self.answer([False] * len(self.decisions), [fallback for _, _, fallback in self.errands])
+        self.answer([False] * self.decisions, [fallback for _, _, fallback in self.errands])
 
 
 class Ledger:
-    def __init__(self, database: Database, desk: Reviewer) -> None:
-        self.database, self._desk = database, desk
+    def __init__(self, database: Database, reviewer: Reviewer) -> None:
+        self.database, self._reviewer = database, reviewer
         self.stalled = False
         self._loop = asyncio.get_running_loop()
         self._gathering = _CommitGroup()
@@ -81,19 +86,17 @@ class Ledger:
         threading.Thread(target=self._commit_groups, name="ledger", daemon=True).start()
 
     def record(
-        self, decisions: list[Decision], settle: Callable[[list[Decision], Outcomes], Result]
+        self, decisions: Decisions, settle: Callable[[Decisions, Outcomes], Result]
     ) -> asyncio.Future[Result]:
         """`settle` is called once, with the reviewed decisions and their outcomes, even if the caller has hung up."""
         future: asyncio.Future[Result] = self._loop.create_future()
         group = self._gathering
         if not self.stalled:
-            group.decisions += decisions
-            group.callers.append((future, len(decisions), settle))
+            group.add(decisions, future, settle)
             self._wake()
             return future
         if len(group) < MAX_WAITING:
-            group.decisions += decisions
-            group.callers.append((future, len(decisions), _ignore))
+            group.add(decisions, future, _ignore)
         else:
             self.database.lose(len(decisions))
         future.set_result(settle(decisions, [False] * len(decisions)))
@@ -139,14 +142,14 @@ class Ledger:
             if self._writing is not None and self._looks * _LOOK_SECONDS > self.database.patience:
                 self._stall(self._writing)
             else:
-                self.queue(self._desk.tidy, None)
+                self.queue(self._reviewer.tidy, None)
 
     async def close(self) -> None:
         await asyncio.wait(
-            [self.queue(partial(self._desk.tidy, True), None), self.queue(self.database.close, None)],
+            [self.queue(partial(self._reviewer.tidy, True), None), self.queue(self.database.close, None)],
             timeout=self.database.patience,
         )
-        if left := len(self.database.backlog) + len(self._gathering.decisions):
+        if left := len(self.database.backlog) + self._gathering.decisions:
             log_event(
                 "ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR
             )
@@ -159,7 +162,7 @@ class Ledger:
             with self._telling:
                 group.is_told = True
             group.give_up()
-            group.callers = [(future, count, _ignore) for future, count, _ in group.callers]
+            group.callers = [(future, _ignore) for future, _ in group.callers]
 
     def _wake(self) -> None:
         if self._writing is None and not self._due:
@@ -177,38 +180,38 @@ class Ledger:
 
     def _commit(self, group: _CommitGroup) -> None:
         """A turn that is lost is taken once more. Whatever it had written is then found, as for any repeat."""
-        asked, outcomes, results = group.decisions, None, list[Any]()
+        asked, outcomes, results = group.batches, None, list[Any]()
         is_answered, has_more = False, False
         for may_repeat in (True, False):
             with suppress(TurnLost), self.database.turn(may_repeat) as has_news:
                 self._hear(has_news)
                 if outcomes is None:
-                    outcomes = self._tried(partial(self._write, group, asked), [False] * len(asked))
+                    outcomes = self._tried(partial(self._write, group, asked), [False] * group.decisions)
                 for _, work, fallback in group.errands[len(results) :]:
                     results.append(self._tried(work, fallback))
                 self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
                 is_answered = True
-                has_more = self._tried(self._desk.follow_up, False)
+                has_more = self._tried(self._reviewer.follow_up, False)
             if is_answered:
                 break
         while has_more and self._groups.empty():
             with self.database.turn() as has_news:
                 self._hear(has_news)
-                has_more = self._tried(self._desk.follow_up, False)
+                has_more = self._tried(self._reviewer.follow_up, False)
 
     def _hear(self, has_news: bool) -> None:
         if has_news:
-            self._tried(self._desk.hear_others, None)
+            self._tried(self._reviewer.hear_others, None)
 
-    def _write(self, group: _CommitGroup, asked: list[Decision]) -> Outcomes:
+    def _write(self, group: _CommitGroup, asked: list[Decisions]) -> Outcomes:
         self.database.add_exchanges(group.refusals)
         self.database.add_refused_links(group.links)
-        if group.decisions and not group.is_told:
-            reviewed = self._tried(partial(self._desk.review, asked), asked)
+        if asked and not group.is_told:
+            reviewed = self._tried(partial(self._reviewer.review, asked), asked)
             with self._telling:
                 if not group.is_told:
-                    group.decisions = reviewed
-        return self.database.record([one[:STORED] for one in group.decisions])
+                    group.batches = reviewed
+        return self.database.record([row for batch in group.batches for row in batch.rows])
 
     def _tried(self, work: Callable[[], Any], fallback: Any) -> Any:
         try:
@@ -237,5 +240,5 @@ def _resolve(future: asyncio.Future[Any], result: Any) -> None:
         future.set_result(result)
 
 
-def _ignore(decisions: list[Decision], outcomes: Outcomes) -> None:
+def _ignore(decisions: Decisions, outcomes: Outcomes) -> None:
     """For callers that have been answered already."""

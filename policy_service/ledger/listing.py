@@ -34,7 +34,7 @@ def list_decisions(address: LedgerAddress, request: pb.ListDecisionsRequest) -> 
     try:
         with reading(address) as connection:
             rows, history = connection.execute(query, parameters).fetchall(), LedgerHistory(connection)
-            trucks = history.trucks((row[2] for row in rows), history.ends())
+            trucks = history.trucks((row[2] for row in rows), history.cursor())
     except InputError as error:
         raise Refusal(StatusCode.UNAVAILABLE, f"{error} Ask again later.") from None
     page, written = pb.ListDecisionsResponse(), 0

@@ -7,8 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from policy_service.decisions.decision import UNKNOWN_CLUSTER, Load, Told
+from policy_service.decisions.decision import UNKNOWN_CLUSTER, Load
 from policy_service.decisions.inputs import numbers_of
+from policy_service.decisions.table import Told
 from policy_service.logs import log_event
 from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignRequest, AssignResponse, Error
@@ -61,6 +62,6 @@ def _decisions(old: Iterable[Any], names: dict[str, dict[str, list[str]]]) -> It
         }
         per_tonne = [known.get(name, 0.0) for name in grades + amounts]
         load_tonnes = asked.load_tonnes if asked.HasField("load_tonnes") else math.nan
-        load = Load.packing(1 + len(per_tonne)).pack(load_tonnes, whole, UNKNOWN_CLUSTER, *per_tonne)
+        load = Load(load_tonnes, whole, UNKNOWN_CLUSTER, tuple(per_tonne)).pack()
         text = Told(told.policy_version, told.period, told.destination).to_text()
         yield (*row, text, int(row[2] * SECOND), asked.block_id or None, asked.supersedes or None, load)

@@ -23,13 +23,13 @@ class Pruning:
     def is_due(self) -> bool:
         return time.monotonic() >= self._next_look
 
-    def prune(self, ends: ReadCursor) -> int:
-        """The inventory must have saved all up to `ends`. Gives when the latest load dropped happened, or 0."""
+    def prune(self, cursor: ReadCursor) -> int:
+        """The inventory must have saved all up to `cursor`. Gives when the latest load dropped happened, or 0."""
         cutoff, execute = time.time() - self._retention, self._database.execute
         oldest = f"(SELECT * FROM decisions WHERE id <= ? ORDER BY id LIMIT {_PRUNED}) AS oldest WHERE at < ?"
-        old = [name for (name,) in self._history.rows("request_id", oldest, [ends.decisions, cutoff])]
+        old = [name for (name,) in self._history.rows("request_id", oldest, [cursor.decisions, cutoff])]
         # A truck's answers go together, or a later report would be judged by half of its history.
-        trucks = {one.answer.row: one for one in self._history.trucks(old, ends).values()}
+        trucks = {one.answer.row: one for one in self._history.trucks(old, cursor).values()}
         spent = [
             one for one in trucks.values() if max(own.moment.heard for own in one.answers) < cutoff * SECOND
         ]

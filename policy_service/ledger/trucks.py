@@ -10,7 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from policy_service.decisions.decision import Load, Told
+from policy_service.decisions.decision import Load
+from policy_service.decisions.table import Told
 from policy_service.moments import Moment
 
 

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from policy_service.inventory.book import Inventory
-from policy_service.inventory.content import NOTHING, UNIT, plus, to_values, tonnes_of
 from policy_service.inventory.description import held, overdrawn
 from policy_service.inventory.stored import StoredInventory
 from policy_service.moments import SECOND
-from policy_service.steering.controller import STEERING, Pilot
-from supply_chain.expressions.tree import fold_case
+from policy_service.steering.controller import STEERING, SteeringController
+from policy_service.steering.routing import LoadRouter
+from supply_chain.model.capacity import CLOSING
+from supply_chain.site.content import NOTHING, UNIT, to_values
+from supply_chain.site.state import SiteState
 
 _GAUGES = {
     "period": ("The period that the inventory is in.",),
@@ -31,64 +32,55 @@ _GAUGES = {
 
 
 class InventoryMetrics(Collector):
-    def __init__(self, keeper: StoredInventory) -> None:
-        self._keeper = keeper
+    def __init__(self, stored: StoredInventory) -> None:
+        self._stored = stored
 
     def collect(self) -> Iterator[Metric]:
         gauges = {
             name: GaugeMetricFamily(f"oreroute_inventory_{name}", meaning, labels=labels)
             for name, (meaning, *labels) in _GAUGES.items()
         }
-        if inventory := self._keeper.latest:
+        if inventory := self._stored.latest:
             for name, labels, value in _samples(inventory):
                 gauges[name].add_metric(labels, value)
-        for kind, count in self._keeper.gaps.missed.counts().items():
+        for kind, count in self._stored.gaps.missed.counts().items():
             gauges["missed"].add_metric([kind], count)
         yield from gauges.values()
 
 
-def _samples(inventory: Inventory) -> Iterator[tuple[str, list[str], float]]:
-    balance, terms = inventory
-    model, feeds, lacking = terms.model, balance.feeds(terms), overdrawn(inventory)
-    yield "period", [], balance.period
-    for key, name in terms.spelt.items():
-        location, fed = terms.locations[key], feeds.get(key, NOTHING)
-        values = to_values(model, held(inventory, key) if location.stockpile else fed)
+def _samples(state: SiteState) -> Iterator[tuple[str, list[str], float]]:
+    model, feeds, lacking = state.snapshot.model, state.feeds(), overdrawn(state)
+    yield "period", [], state.period
+    for key, name in state.snapshot.names.items():
+        is_stockpile = key in state.snapshot.stockpiles
+        values = to_values(model, held(state, key) if is_stockpile else feeds.get(key, NOTHING))
         yield "tonnes", [name], values["tonnes"]
         yield from (("grade", [name, one], values[one]) for one in model.grades if values["tonnes"])
         yield from (("amount", [name, one], values[one]) for one in model.amounts)
-        later = (own.get(key, NOTHING) for period, own in balance.incoming.items() if period > balance.period)
-        yield "in_transit_tonnes", [name], sum(map(tonnes_of, later)) / UNIT
-        if location.stockpile:
+        yield "in_transit_tonnes", [name], state.in_transit(key) / UNIT
+        if is_stockpile:
             yield "overdrawn_tonnes", [name], lacking[key]
-        if key in balance.surveyed:
-            yield "survey_timestamp_seconds", [name], balance.surveyed[key][0] / SECOND
-            yield "survey_difference_tonnes", [name], balance.surveyed[key][1] / UNIT
-        # What a stockpile keeps is known only as the period closes, so that capacity has no sample.
-        in_period = {**plus(balance.opening.get(key, NOTHING), fed), "received": tonnes_of(fed)}
-        in_period["sent"] = tonnes_of(balance.sent.get(key, NOTHING))
-        for kind, taken in (
-            ("capacity", in_period),
-            ("life_capacity", plus(balance.used.get(key, NOTHING), fed)),
-        ):
-            for quantity, size in getattr(location, kind).items():
-                if fold_case(quantity) != "closing" and (most := model.series(size)[balance.period - 1]):
-                    part = taken.get(fold_case(quantity), 0) / UNIT / most
-                    yield "capacity_used_ratio", [name, f"{kind}.{quantity}"], part
+        if key in state.surveyed:
+            yield "survey_timestamp_seconds", [name], state.surveyed[key][0] / SECOND
+            yield "survey_difference_tonnes", [name], state.surveyed[key][1] / UNIT
+        for capacity in model.capacities[name]:
+            # What a stockpile keeps is known only as the period closes, so that capacity has no sample.
+            if capacity.measure != CLOSING and (most := capacity.bound[min(state.period, model.periods) - 1]):
+                yield "capacity_used_ratio", [name, capacity.path], state.taken(capacity, feeds) / most
 
 
 class SteeringMetrics(Collector):
-    def __init__(self, pilot: Pilot, reason: Callable[[], str]) -> None:
-        self._pilot, self._reason = pilot, reason
+    def __init__(self, controller: SteeringController, router: LoadRouter, reason: Callable[[], str]) -> None:
+        self._controller, self._router, self._reason = controller, router, reason
 
     def collect(self) -> Iterator[Metric]:
-        pilot, replanning = self._pilot, self._pilot.replanning
-        meaning = "1 while it steers, and 0 while the table answers in its place."
-        yield GaugeMetricFamily("oreroute_steering", meaning, self._reason() == STEERING)
-        yield SummaryMetricFamily(
-            "oreroute_replan_seconds", "Re-plans made.", replanning.done, replanning.seconds
+        status, meaning = (
+            self._controller.status,
+            "1 while it steers, and 0 while the table answers in its place.",
         )
-        yield CounterMetricFamily("oreroute_replan_failures", "Re-plans that failed.", replanning.failures)
+        yield GaugeMetricFamily("oreroute_steering", meaning, self._reason() == STEERING)
+        yield SummaryMetricFamily("oreroute_replan_seconds", "Re-plans made.", status.replans, status.seconds)
+        yield CounterMetricFamily("oreroute_replan_failures", "Re-plans that failed.", status.failures)
         yield CounterMetricFamily(
-            "oreroute_overflowing_loads", "Loads that had no room anywhere.", pilot.overflows
+            "oreroute_overflowing_loads", "Loads that had no room anywhere.", self._router.overflows
         )

@@ -1,22 +1,25 @@
 """What went where. A decision is only noted as it is made; the notes are added up in bulk."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from policy_service.decisions.decider import Decider
-from policy_service.decisions.decision import MEASURES, Measures
+from policy_service.decisions.decision import Decisions
+from policy_service.decisions.table import AnswerTable
 from policy_service.metrics.calls import cumulative
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.model.fields import unit_range
 
 WINDOW = 2_000  # decisions
 FEWEST = 100  # decisions: with fewer, chance alone looks like drift
 DISTANCES = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0, 2.0, 5.0)  # buckets, on the clusters' scales
-_MOST_NOTES = 2_048  # decisions gathered before they are counted together, which is cheaper than singly
+# Decisions are gathered and counted together, which is cheaper than singly.
+_MOST_DECISIONS = 2_048
+_MOST_BATCHES = 256  # so that fewer than one lone call in a hundred waits for that, and not for long
 
 _BY_ROUTE = {
     "decisions": "Blocks answered. A repeated request_id counts once.",
@@ -62,7 +65,8 @@ class MineMetrics(Collector):
     """Totals are kept by name, so they run on through a reload."""
 
     def __init__(self, decider: Decider) -> None:
-        self._notes: list[Measures] = []
+        self._notes: list[Decisions] = []
+        self._noted = 0
         self._routes: dict[tuple[str, ...], Floats] = {}  # by mine, material and destination: [_BY_ROUTE]
         self._grades: dict[tuple[str, ...], Floats] = {}  # by destination and grade: [_BY_GRADE]
         self._distances: dict[tuple[str, ...], Floats] = {}  # by mine and material: buckets, then the sum
@@ -86,13 +90,15 @@ class MineMetrics(Collector):
                 for grade in grades:
                     self._grades.setdefault((destination, grade), np.zeros(len(_BY_GRADE)))
 
-    def count(self, decider: Decider, decisions: list[Measures]) -> None:
-        if decider is self._decider:
-            self._notes += decisions
-            if len(self._notes) >= _MOST_NOTES:
-                self._add_up_notes()
-        elif decisions:  # made just before a reload
-            self._add_up(decider, decisions)
+    def count(self, decisions: Decisions, repeats: Sequence[bool] = ()) -> None:
+        """`repeats` flags those that are not to count."""
+        if repeats or decisions.table is not self._decider.table:  # the latter were made just before a reload
+            self._add_up(decisions.table, [decisions], ~np.array(repeats, bool) if repeats else slice(None))
+            return
+        self._notes.append(decisions)
+        self._noted += len(decisions)
+        if self._noted >= _MOST_DECISIONS or len(self._notes) >= _MOST_BATCHES:
+            self._add_up_notes()
 
     def collect(self) -> Iterator[Metric]:
         self._add_up_notes()
@@ -119,26 +125,31 @@ class MineMetrics(Collector):
         yield from (distance, drift)
 
     def _add_up_notes(self) -> None:
-        notes, self._notes = self._notes, []
+        notes, self._notes, self._noted = self._notes, [], 0
         if notes:
-            self._add_up(self._decider, notes)
+            self._add_up(self._decider.table, notes, slice(None))
 
-    def _add_up(self, decider: Decider, notes: list[Measures]) -> None:
-        table = np.fromiter(chain.from_iterable(notes), float).reshape(len(notes), -1)
-        model = decider.policy.model
-        locations = list(model.locations)
-        indices, clusters, periods, destinations = table[:, :4].astype(np.int64).T
-        fallback, supersedes, tonnes, distance, unusual = table[:, 4 : len(MEASURES)].T
+    def _add_up(self, table: AnswerTable, notes: list[Decisions], which: Flags | slice) -> None:
+        def column(of: Callable[[Decisions], Any]) -> Any:
+            return np.concatenate(list(map(of, notes)))[which]
 
+        model, routings = table.policy.model, [routing for one in notes for routing in one.routings]
+        locations, indices = list(model.locations), column(lambda one: one.placed.material)
+        clusters = column(lambda one: one.loads.cluster) - table.first_clusters[indices]
+        periods, tonnes = column(lambda one: one.placed.period), column(lambda one: one.tonnes)
+        distance, unusual = column(lambda one: one.placed.distance), column(lambda one: one.placed.unusual)
+        destinations = np.array([one.destination for one in routings])[which]
+        fallback = np.array([one.fallback for one in routings])[which]
+        supersedes = np.array([name is not None for one in notes for name in one.questions.supersedes])[which]
         routes = indices * len(locations) + destinations
         sums = np.array(
             [np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual, supersedes)]
         )
         for route in np.flatnonzero(sums[0]):
-            mine, material, _ = decider.materials[route // len(locations)]
+            mine, material, _ = table.materials[route // len(locations)]
             self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]
 
-        for grade, values in zip(model.grades, table[:, len(MEASURES) :].T, strict=True):
+        for grade, values in zip(model.grades, column(lambda one: one.placed.grades).T, strict=True):
             content = values * tonnes
             parts = (np.fmax(content, 0), tonnes * ~np.isnan(values), np.fmax(-content, 0))
             sums = np.array([np.bincount(destinations, weights) for weights in parts])
@@ -147,9 +158,9 @@ class MineMetrics(Collector):
 
         for index in np.flatnonzero(np.bincount(indices)):
             rows = indices == index
-            mine, material, _ = decider.materials[index]
+            mine, material, _ = table.materials[index]
             total = self._distances[mine, material.name]
             total[:-1] += np.bincount(np.searchsorted(DISTANCES, distance[rows]), minlength=len(total) - 1)
             total[-1] += distance[rows].sum()
-            if decider is self._decider:
+            if table is self._decider.table:
                 self._drifts[index].add(np.column_stack([clusters[rows], periods[rows]]))

@@ -1,6 +1,9 @@
 """Tips, counted by truck. A counter may not fall, so what a correction takes back has counters of its own."""
 
-from prometheus_client import CollectorRegistry, Counter
+from collections.abc import Iterator
+
+from prometheus_client import Counter, Metric
+from prometheus_client.registry import Collector
 
 from policy_service.decisions.decider import Decider
 from policy_service.inventory.book import LedgerChange
@@ -10,10 +13,10 @@ from policy_service.ledger.trucks import Truck
 _MOST_PAIRS = 1_000
 
 
-class TipMetrics:
-    def __init__(self, registry: CollectorRegistry) -> None:
+class TipMetrics(Collector):
+    def __init__(self) -> None:
         def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"oreroute_{name}", meaning, labels, registry=registry)
+            return Counter(f"oreroute_{name}", meaning, labels, registry=None)
 
         self._tips = counter(
             "tipped_loads", "Trucks reported, by where they were first said to go.", "destination"
@@ -25,6 +28,10 @@ class TipMetrics:
         self._retracted = counter(
             "retracted_mistips", "Of those, the ones since corrected: subtract.", "told", "tipped"
         )
+
+    def collect(self) -> Iterator[Metric]:
+        for counter in (self._tips, self._corrections, self._mistips, self._retracted):
+            yield from counter.collect()
 
     def follow(self, decider: Decider) -> None:
         """Begin every series at zero, so that a rate sees its first step."""

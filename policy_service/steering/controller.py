@@ -1,256 +1,181 @@
-"""Steer each answer by the latest re-plan and within the capacities, or else say why not.
+"""Steering, as a state machine: when to re-plan, which plan the answers follow, and why they follow none.
 
-It works on the ledger's thread, just before the answers are written. There one load is judged at a time, and
-against all that was written before it, so no two callers can take the same room.
+    DUE -------> COUNTING -------> PLANNING -------> FOLLOWING
+     ^                                |                  |
+     |---------- RETRYING <--- fails -'                  |
+     '------- enough is dug, or an event or a policy ----'
+
+Only the ledger's thread changes the state, and only in `advance`.
 """
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+import logging
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
-from policy_service.decisions.decision import Decision, Routing
-from policy_service.decisions.wire import encoded_warnings
 from policy_service.inventory.book import Book, LedgerChange
-from policy_service.inventory.content import UNIT
 from policy_service.inventory.stored import StoredInventory
-from policy_service.ledger.connection import FAULTS
-from policy_service.ledger.trucks import Truck
-from policy_service.moments import shown
-from policy_service.steering.gate import Gate
-from policy_service.steering.replanning import LivePlan, Replanning
-from policy_service.steering.tally import Dug, Tally
-from supply_chain.chain.program import lower
-from supply_chain.expressions.tree import fold_case
-from supply_chain.inventory.survey import Survey
+from policy_service.logs import log_event
+from policy_service.steering.replanning import LivePlan, Replanner
+from policy_service.steering.tally import Tally
+from supply_chain.site.remaining import Remaining
+
+# After a failure: soon enough to resume by itself, and slow enough to leave the answers a core.
+RETRY_SECONDS = 2.0
+LONGEST_SECONDS = 30.0  # of a re-plan, which takes milliseconds. Past this the last one is too old to follow
 
 STEERING = "The destinations are re-planned from the inventory."
 DISK_HUNG = "The ledger does not answer, so the inventory cannot be trusted."
+COUNTING = "This period's loads are being counted, and its first re-plan made. Steering resumes by itself."
 _DISK_FAILING = "The ledger is failing, so the inventory cannot be trusted. See the service's log."
 _LOADS_LOST = "The ledger lost some loads, so the inventory cannot be trusted. Send a survey of the stocks."
 _FORMAT_1 = "The policy is of format 1, which cannot steer. Retrain it."
 _LOADING = "The kernels are loading. Steering begins by itself."
-_COUNTING = "This period's loads are being counted, and its first re-plan made. Steering resumes by itself."
 _STUCK = "A re-plan has not ended. If this lasts, restart the service."
-_OVERFLOW = encoded_warnings("No candidate has room, so this load passes a capacity. Hold it, or make room.")
 
 
-def not_steered(reason: str) -> bytes:
-    return encoded_warnings(f"This answer is from the trained table. {reason}")
+class Phase(Enum):
+    DUE = auto()  # a re-plan is wanted, as soon as the policy can steer and the ledger works
+    COUNTING = auto()  # the period's loads are being read back, some at a time
+    PLANNING = auto()  # a re-plan is running on its own thread
+    FOLLOWING = auto()  # the plan is current
+    RETRYING = auto()  # the last re-plan failed, and the next must wait
 
 
-class Admitted(NamedTuple):
-    """A load that takes up room."""
+@dataclass(frozen=True)
+class SteeringStatus:
+    """It is replaced whole, so any thread may read it."""
 
-    location: str
-    content: Sequence[float]  # [quantity]
+    phase: Phase = Phase.DUE
+    since: float = 0.0  # when the phase began, by time.monotonic()
+    plan: LivePlan | None = None  # the latest. None before the first, and after a failure
+    previous: LivePlan | None = None
+    failure: str = ""  # what went wrong with the last re-plan
+    replans: int = 0
+    seconds: float = 0.0  # of all of those
+    failures: int = 0
 
 
-class Pilot:
-    """Only the ledger's thread uses it, but any may read `reason`."""
+class SteeringController:
+    """Only the ledger's thread uses it, but any may read `status` and `reason`."""
 
-    def __init__(self, keeper: StoredInventory) -> None:
-        self._keeper, self.replanning = keeper, Replanning()
-        self.overflows = 0
-        self._decider = keeper.decider
-        self._policy, self._program = self._decider.policy, lower(self._decider.policy.model)
+    def __init__(self, inventory: StoredInventory) -> None:
+        self.status = SteeringStatus()
+        self._inventory, self._replanner = inventory, Replanner()
+        self._running: Future[LivePlan] = Future()
         self._tally: Tally | None = None
-        self._gate: Gate | None = None
-        self._is_gate_stale = False
-        # By period and destination: the loads that the gate has admitted, and the book has not read yet.
-        self._unread: Counter[tuple[int, str]] = Counter()
-        self._period = self._began = 0  # the inventory's, as the gate was made
-        self._is_due = True  # whatever has been dug since
-        self._dug_since = 0.0  # tonnes, since the last re-plan began
-        keeper.listeners.append(self._note)
-        # The capacities must hold from the first answer.
-        Gate(self._program, Survey.opening(self._policy.model)).warm_up()
+        # Since the last re-plan began: the tonnes that the book has read, and those answered after its last reading.
+        self._read_tonnes = self._unread_tonnes = 0.0
 
     def reason(self) -> str:
         """STEERING, or why it is not."""
-        keeper, replanning, plan = self._keeper, self.replanning, self.replanning.plan
-        if keeper.decider.policy.steering is None:
+        inventory, status = self._inventory, self.status
+        policy, state, plan = inventory.decider.policy, inventory.latest, status.plan
+        if policy.steering is None:
             return _FORMAT_1
-        if keeper.database.is_behind or keeper.latest is None or not keeper.is_sound:
+        if inventory.database.is_behind or state is None or not inventory.is_sound:
             return _DISK_FAILING
-        if keeper.gaps.has_lost_loads:
+        if inventory.gaps.has_lost_loads:
             return _LOADS_LOST
-        if replanning.failure:
-            return f"The last re-plan failed ({replanning.failure}). It is tried again by itself."
-        if not replanning.is_warm:
+        if status.failure:
+            return f"The last re-plan failed ({status.failure}). It is tried again by itself."
+        if plan is None:
             return _LOADING
-        if plan is None or (plan.policy.version, plan.period) != (
-            keeper.decider.policy.version,
-            keeper.latest[0].period,
-        ):
-            return _COUNTING
-        return _STUCK if replanning.is_stuck else STEERING
+        if (plan.policy.version, plan.period) != (policy.version, state.period):
+            return COUNTING
+        is_stuck = status.phase is Phase.PLANNING and time.monotonic() - status.since > LONGEST_SECONDS
+        return _STUCK if is_stuck else STEERING
 
     @property
     def is_settled(self) -> bool:
         """Whether no re-plan is on its way that would soon change the answers."""
-        is_coming = self._is_due or self.replanning.is_busy
-        return not is_coming or self.reason() not in (STEERING, _COUNTING)
+        return self.status.phase is Phase.FOLLOWING or self.reason() not in (STEERING, COUNTING)
 
-    def dug(self) -> Dug | None:
-        """As of the book's last reading. None while that is being counted."""
-        return self._tally.dug() if self._tally and self._tally.is_whole else None
+    def remaining(self) -> Remaining | None:
+        """As of the last change that was noted. None while that is being counted."""
+        tally = self._tally
+        return tally.remaining.copy() if tally and tally.is_whole and self._is_current(tally) else None
 
-    def prepare(self) -> None:
-        """Before a group's first `steer`. While the ledger fails, the gate goes on with its own count."""
-        keeper = self._keeper
-        if self._gate and keeper.database.is_behind:
-            return
-        if self._gate is None or self._is_gate_stale or keeper.is_behind_the_clock:
-            try:
-                keeper.book()
-            except FAULTS as error:
-                keeper.database.fail(error)
-            self._follow_policy()
-            if keeper.latest:
-                survey = keeper.latest.balance.survey(self._policy.model)
-                self._gate, self._unread = Gate(self._program, survey), Counter()
-                self._is_gate_stale = keeper.database.is_behind
-                self._period, self._began = survey.period, keeper.latest.balance.began
+    def note_answered(self, tonnes: float) -> None:
+        self._unread_tonnes += tonnes
 
-    def steer(
-        self, decision: Decision, reason: str, is_placed: bool = False
-    ) -> tuple[Decision, Admitted | None]:
-        """`reason` is what `reason` gave after `prepare`. `is_placed` says that its truck has already tipped."""
-        choice, gate, plan = decision.choice, self._gate, self.replanning.plan
-        if gate is None or (left_out := self._left_out(decision)):
-            return decision.routed(decision.routing, not_steered(left_out if gate else reason)), None
-        if (
-            reason != STEERING
-            or plan is None
-            or (plan.policy.version, plan.period) != (choice.policy.version, self._period)
-        ):
-            plan = None
-        content, taken = self._content(decision), None
-        full: tuple[str, ...] = ()
-        for name in plan.ranked(choice.cluster) if plan else choice.ranked:
-            if name not in choice.closed:
-                if gate.take(name, content):
-                    taken = name
-                    break
-                full += (name,)
-        warnings = b"" if plan else not_steered(_COUNTING if reason == STEERING else reason)
-        if taken is None:
-            gate.force(taken := full[0], content)
-            warnings += _OVERFLOW
-            self.overflows += not is_placed
-        steered = decision.routed(_routing(decision, plan, full), warnings)
-        if is_placed:
-            self.release(Admitted(taken, content))
-            return steered, None
-        self._dug_since += decision.tonnes
-        self._unread[self._period, taken] += 1
-        return steered, Admitted(taken, content)
+    def note(self, change: LedgerChange) -> None:
+        """An event calls for a re-plan at once, and a correction counts as a load does."""
+        self._read_tonnes += math.inf if change.has_events else change.tonnes
+        self._unread_tonnes = 0.0
+        if tally := self._tally:
+            self._tally = None  # so that a fault leaves no half-changed count in use
+            tally.note(change)
+            self._tally = tally
 
-    def release(self, load: Admitted) -> None:
-        if self._gate:
-            self._gate.force(load.location, [-one for one in load.content])
+    def advance(self, read: Callable[[], Book] | None = None) -> None:
+        """Take each step that can be taken now. Without `read`, start no work.
 
-    def admitted(self, book: Book, truck: Truck) -> Admitted | None:
-        """The room that a truck in the ledger takes up, if the inventory still counts it by itself."""
-        load, latest, model = book.counted(truck), self._keeper.latest, self._policy.model
-        if latest is None or load.period != latest.balance.period:
-            return None
-        if load.moment.happened <= latest.balance.surveyed.get(load.location, [0])[0]:
-            return None
-        return Admitted(
-            truck.destination, [load.content.get(fold_case(one), 0) / UNIT for one in model.quantities]
-        )
+        `read` brings the book up to date, and has its changes noted. It may raise one of the ledger's FAULTS.
+        """
+        if self.status.phase is Phase.PLANNING and self._running.done():
+            self._take_the_result()
+        if self.status.phase is Phase.FOLLOWING and self._is_outdated():
+            self._enter(Phase.DUE)
+        if self.status.phase is Phase.RETRYING and time.monotonic() >= self.status.since + RETRY_SECONDS:
+            self._enter(Phase.DUE)
+        if self.status.phase in (Phase.DUE, Phase.COUNTING) and read:
+            inventory = self._inventory
+            if inventory.decider.policy.steering is None or inventory.database.failing:
+                self._enter(Phase.DUE)
+            else:
+                self._count_and_start(read())
 
-    def forget_the_room(self) -> None:
-        """Work it out again before the next answer, or once the ledger holds all that the gate has admitted."""
-        if self._keeper.database.is_behind:
-            self._is_gate_stale = True
-        else:
-            self._gate = None
+    def _enter(self, phase: Phase) -> None:
+        self.status = replace(self.status, phase=phase, since=time.monotonic())
 
-    def follow_up(self) -> None:
-        """Start a re-plan if one is due."""
-        keeper, replanning, plan = self._keeper, self.replanning, self.replanning.plan
-        self._follow_policy()
-        self._is_due |= plan is None or self.is_counting or self._dug_since >= plan.replan.tonnes
-        if (
-            self._policy.steering is None
-            or keeper.database.failing
-            or not (self._is_due and replanning.can_start)
-        ):
-            return
-        book = keeper.book()
-        balance, tally = book.now().balance, self._tally
-        if tally is None or (tally.book, tally.period) != (book, balance.period):
-            tally = self._tally = Tally(self._decider, book, balance.period)
+    def _is_current(self, tally: Tally) -> bool:
+        state = self._inventory.latest
+        return tally.decider is self._inventory.decider and state is not None and tally.period == state.period
+
+    def _is_outdated(self) -> bool:
+        plan, tally = self.status.plan, self._tally
+        if not (plan and tally and tally.is_whole and self._is_current(tally)):
+            return True
+        return self._read_tonnes + self._unread_tonnes >= plan.replan.tonnes
+
+    def _count_and_start(self, book: Book) -> None:
+        tally, self._tally, state = self._tally, None, book.now()
+        if tally is None or tally.book is not book or not self._is_current(tally):
+            tally = Tally(self._inventory.decider, book, state.period)
         if not tally.is_whole:
             tally.recount()
+        self._tally = tally
         if tally.is_whole:
-            self._is_due, self._dug_since = False, 0.0
-            replanning.start(self._policy, balance.survey(self._policy.model), tally.dug())
-
-    @property
-    def is_counting(self) -> bool:
-        return self._tally is not None and not self._tally.is_whole
-
-    def _left_out(self, decision: Decision) -> str:
-        """Why the inventory will not count it, or ""."""
-        if decision.choice.period != self._period:
-            return (
-                f"It is about period {decision.choice.period}, so it is left out of the inventory, which is in period "
-                f"{self._period}. A survey or the calendar moves that on."
+            table, self._read_tonnes, self._unread_tonnes = tally.decider.table, 0.0, 0.0
+            self._running = self._replanner.start(
+                table, state.survey(table.policy.model), tally.remaining.copy()
             )
-        if decision.happened < self._began:
-            return (
-                f"Its time is before period {self._period} began, at {shown(self._began)}, so it is left out of the "
-                "inventory. Check the sender's clock."
-            )
-        return ""
+        self._enter(Phase.PLANNING if tally.is_whole else Phase.COUNTING)
 
-    def _follow_policy(self) -> None:
-        if (decider := self._keeper.decider) is not self._decider:
-            self._decider, self._policy, self._program = decider, decider.policy, lower(decider.policy.model)
-            self._tally, self._gate, self._is_due = None, None, True
-
-    def _note(self, change: LedgerChange) -> None:
-        is_news = bool(change.has_marks or change.after or change.is_foreign)  # to the gate
-        for lot in change.lots:
-            key, loads = (lot.told.period, lot.told.destination), len(lot.loads)
-            if (
-                others := loads - self._unread[key]
-            ) > 0:  # which another replica answered, or the gate never saw
-                is_news = True
-                if self._tally and lot.told.period == self._tally.period:
-                    self._dug_since += others * float(lot.tonnes.mean())
-            self._unread[key] = max(-others, 0)
-        if change.is_foreign:
-            known = {answer.row for truck in change.before for answer in truck.answers}
-            self._dug_since += sum(one.tonnes for one in change.after if one.answers[0].row not in known)
-        if is_news:
-            self.forget_the_room()
-        if self._tally:
-            self._tally.note(change)
-        self._is_due |= change.has_marks
-        if change.before:  # a correction is as much news as a load
-            now = {one.answer.row: one for one in change.after}
-            for old in change.before:
-                new = now.get(old.answer.row, old)
-                self._dug_since += (
-                    abs(new.tonnes - old.tonnes) if new.destination == old.destination else new.tonnes
+    def _take_the_result(self) -> None:
+        old = self.status
+        if error := self._running.exception():  # whatever it is, the table still answers
+            if not old.failure:
+                log_event(
+                    "replan_failed", f"A re-plan failed, so the table answers: {error!r}", logging.ERROR
                 )
-
-    def _content(self, decision: Decision) -> list[float]:
-        tonnes = decision.tonnes
-        content = [tonnes, *[tonnes * one for one in decision.per_tonne]]
-        if decision.choice.policy is self._policy:
-            return content
-        names = map(fold_case, decision.choice.policy.model.quantities)  # it was decided before a reload
-        by_name = dict(zip(names, content, strict=True))
-        return [by_name.get(fold_case(name), 0.0) for name in self._policy.model.quantities]
-
-
-def _routing(decision: Decision, plan: LivePlan | None, full: tuple[str, ...]) -> Routing:
-    choice = decision.choice
-    if plan:
-        return plan.routing(choice, full)
-    return Routing.of(choice, choice.ranked, choice.prices, full) if full else decision.routing
+            failure = str(error) or type(error).__name__
+            self.status = replace(old, plan=None, failure=failure, failures=old.failures + 1)
+            self._enter(Phase.RETRYING)
+            return
+        if old.failure:
+            log_event("replan_recovered", "Re-plans succeed again.")
+        plan = self._running.result()
+        self.status = replace(
+            old,
+            plan=plan,
+            previous=old.plan,
+            failure="",
+            replans=old.replans + 1,
+            seconds=old.seconds + plan.seconds,
+        )
+        self._enter(Phase.FOLLOWING)

@@ -8,7 +8,7 @@ import polars as pl
 
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.expressions.over_columns import Column, evaluate, holds, numbers
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 
@@ -34,7 +34,7 @@ class Blocks:
 
     def content(self, model: Model, quantity: str) -> Floats:
         """[row]: how much of a quantity the row brings. For a grade that is grade x tonnes."""
-        mined = numbers(self.columns[fold_case(quantity)]) * self.fraction
+        mined = numbers(self.columns[model.key_of[quantity]]) * self.fraction
         return mined * numbers(self.columns["tonnes"]) if quantity in model.grades else mined
 
     def tally(self, model: Model) -> Iterator[Floats]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal
 
-from supply_chain.expressions.tree import Expression, Name, Text, fold_case, walk
+from supply_chain.expressions.tree import Expression, Name, Text, by_key, fold_case, walk
 from supply_chain.model.faults import Fault, refusal
 from supply_chain.model.model import Model
 from supply_chain.tables.table import Sought, loose, without_unit
@@ -19,7 +19,7 @@ def sought_by(model: Model, mine: str) -> Sought:
     rules += [entry.when for entry in settings.current]
     costs = [one for material in settings.materials for one in model.block_costs_of(material)]
     formulas = [one for one in (*settings.columns.values(), settings.keep, *rules, *costs) if one]
-    names = {*map(fold_case, model.quantities), *KEYS, "period", "fraction"}
+    names = {*model.quantity_keys, *KEYS, "period", "fraction"}
     names |= {name for one in formulas for name in one.names}
     words = [node.value for one in formulas for node in walk(one.root) if isinstance(node, Text)]
     ids = [
@@ -34,8 +34,8 @@ class Definitions:
 
     def __init__(self, model: Model, mine: str, held: Callable[[str], bool]) -> None:
         self.model, self.mine, self.held = model, mine, held
-        self.formulas = {fold_case(name): formula for name, formula in model.mines[mine].columns.items()}
-        self.parameters = {fold_case(name): value for name, value in model.parameters.items()}
+        self.formulas = by_key(model.mines[mine].columns)
+        self.parameters = by_key(model.parameters)
         self.used: set[str] = set()
 
     def formula_of(self, name: str) -> Expression:

@@ -15,8 +15,8 @@ from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.mass_balance import likely_outputs
 from supply_chain.errors import listing
-from supply_chain.expressions.tree import fold_case
-from supply_chain.model.location import STOCKPILE_FLOWS
+from supply_chain.expressions.tree import by_key
+from supply_chain.model.capacity import CLOSING, HELD, LIFE, RECEIVED, SENT
 from supply_chain.model.model import Model
 
 _NOISE = 1e-6  # of a period's mean mining: an overflow below it is the solver's tolerance
@@ -28,12 +28,8 @@ _Sum = list[tuple[Ints, Floats]]
 
 
 def capacity_warnings(model: Model, mines: Mapping[str, Blocks]) -> Iterator[str]:
-    limited = {
-        "tonnes" if fold_case(name) in STOCKPILE_FLOWS else fold_case(name)
-        for one in model.locations.values()
-        for name in (*one.capacity, *one.life_capacity)
-    }
-    for quantity in (name for name in model.quantities if fold_case(name) in limited):
+    limited = {one.quantity for own in model.capacities.values() for one in own}
+    for quantity in (model.quantities[index] for index in sorted(limited)):
         if not (passed := _Flows(model, quantity, mines, scheduled=True).least_overflow()):
             continue
         by_stocks = _Flows(model, quantity, mines, scheduled=False).least_overflow()
@@ -103,7 +99,11 @@ class _Flows:
     """One quantity's way through the chain."""
 
     def __init__(self, model: Model, quantity: str, mines: Mapping[str, Blocks], scheduled: bool) -> None:
-        self._model, self._quantity, self._program = model, fold_case(quantity), _LinearProgram(model.periods)
+        self._model, self._quantity, self._program = (
+            model,
+            model.key_of[quantity],
+            _LinearProgram(model.periods),
+        )
         self._arriving: dict[str, _Sum] = defaultdict(list)
         self._overflows: dict[str, _Sum] = {}
         self._yields = {
@@ -144,28 +144,20 @@ class _Flows:
         model, program, location = self._model, self._program, self._model.locations[name]
         nothing, received, held = np.zeros(model.periods), self._arriving[name], program.variable()
         closing = program.variable(np.inf if location.stockpile else 0.0)
-        opening = sum(value for key, value in location.opening.items() if fold_case(key) == self._quantity)
+        opening = by_key(location.opening).get(self._quantity, 0.0)
         sources = _times(received + _later(closing, 1), -1.0)
         program.equations.append((held + sources, np.append(opening, nothing[1:])))
         for output, sender in location.senders.items():
             if sender.to or location.stockpile:
                 made = _times(held, -self._yields.get((name, output), 0.0) if output else -1.0)
                 program.equations.append((self._routes(sender.to, location.lag) + closing + made, nothing))
-        measures = {self._quantity: held}
-        if self._quantity == "tonnes":
-            measures |= {"received": received, "closing": closing, "sent": held + _times(closing, -1.0)}
-        for key, size in location.capacity.items():
-            if fold_case(key) in measures:
-                self._capacity(f"locations.{name}.capacity.{key}", measures[fold_case(key)], size)
-        for key, size in location.life_capacity.items():
-            if fold_case(key) == self._quantity:
-                used = program.variable()
-                program.equations.append((used + _times(_later(used, 1) + received, -1.0), nothing))
-                self._capacity(f"locations.{name}.life_capacity.{key}", used, size)
-
-    def _capacity(self, key: str, measure: _Sum, size: float | str) -> None:
-        program = self._program
-        over = self._overflows[key] = program.variable(cost=np.linspace(1 + _SOONER, 1, program.periods))
-        program.equations.append(
-            (measure + program.variable() + _times(over, -1.0), self._model.series(size))
-        )
+        measures = {HELD: held, RECEIVED: received, CLOSING: closing, SENT: held + _times(closing, -1.0)}
+        for capacity in model.capacities[name]:
+            if model.quantity_keys[capacity.quantity] == self._quantity:
+                if capacity.measure == LIFE:
+                    used = measures[LIFE] = program.variable()
+                    program.equations.append((used + _times(_later(used, 1) + received, -1.0), nothing))
+                over = program.variable(cost=np.linspace(1 + _SOONER, 1, model.periods))
+                self._overflows[f"locations.{name}.{capacity.path}"] = over
+                within = measures[capacity.measure] + program.variable() + _times(over, -1.0)
+                program.equations.append((within, capacity.bound))

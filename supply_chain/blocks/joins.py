@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Floats, Ints
+from supply_chain.blocks.ids import spelt_as
 from supply_chain.blocks.keys import Keyed
 from supply_chain.blocks.simulations import indices_among
 from supply_chain.errors import DataError, listing
@@ -97,18 +98,13 @@ def _frames(base: Keyed, other: Keyed, by_id: bool, by_sim: bool) -> tuple[pl.Da
     ids = [table.ids if by_id else table.positions for table in (base, other)]
     if ids[0].dtype != ids[1].dtype:
         ids = [one.cast(pl.String) for one in ids]
-    if ids[0].dtype == pl.String and _all_pointed(ids[0]) != _all_pointed(ids[1]):
-        ids = [one.str.replace(r"\.0*$", "") if _all_pointed(one) else one for one in ids]
+    if ids[0].dtype == pl.String:
+        ids[1] = spelt_as(ids[1], ids[0])
     left, right = (pl.DataFrame({"id": one}).with_row_index("row") for one in ids)
     if by_sim:
         left = left.with_columns(sim=pl.Series(base.simulation, dtype=pl.Int32))
         right = right.with_columns(sim=pl.Series(_simulation_in(other, base), dtype=pl.Int32))
     return left, right
-
-
-def _all_pointed(ids: pl.Series) -> bool:
-    """Whether a program wrote every id as a float, 7.000, which is then how it writes 7."""
-    return all(some.str.contains(r"^-?[0-9]+\.0*$").all() for some in (ids.head(1), ids))
 
 
 def scheduled(blocks: Keyed, schedule: Keyed, notes: list[str]) -> tuple[Keyed, Ints]:

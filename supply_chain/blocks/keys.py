@@ -13,7 +13,7 @@ from supply_chain.blocks.simulations import check_count, numbered
 from supply_chain.blocks.usual_names import IDS, SIMULATIONS, first_of, squashed
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, spread
-from supply_chain.expressions.tree import Expression, Name, fold_case
+from supply_chain.expressions.tree import Expression, Name, by_key, fold_case
 from supply_chain.tables.columns import more
 
 
@@ -117,9 +117,7 @@ class KeyReader:
 
     def _evaluated(self, formula: Expression, key: str) -> Column:
         definitions = self._definitions
-        fills = {
-            fold_case(name): value for name, value in definitions.model.mines[definitions.mine].fill.items()
-        }
+        fills = by_key(definitions.model.mines[definitions.mine].fill)
         columns: dict[str, Column] = {}
         for name in formula.names:
             if name not in self._columns(formula):

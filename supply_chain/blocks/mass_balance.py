@@ -1,16 +1,16 @@
 """Whether a plant's outputs could hold more than came in, tried on feeds like those that it will get."""
 
 from collections.abc import Iterator, Mapping
-from graphlib import TopologicalSorter
+from operator import mul
 
 import numpy as np
 
 from supply_chain.arrays import Floats
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.expressions.over_columns import Column, evaluate, numbers
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Node, by_key, fold_case
 from supply_chain.model.fields import UNIT_CEILINGS
-from supply_chain.model.location import Location
+from supply_chain.model.location import Location, properties_in_order
 from supply_chain.model.model import EMPTY_TONNES, Model
 
 _SLACK = 1.001  # outputs may pass the feed by what rounded constants add
@@ -42,11 +42,9 @@ def likely_outputs(
                 feeds[destination] += model.tonne_of(name)[:, None] * _A_PURCHASE
     for name in model.upstream_first():
         location, feed = model.locations[name], feeds[name]
-        opening = {fold_case(quantity): value for quantity, value in location.opening.items()}
-        for row, quantity in zip(feed, model.quantities, strict=True):
-            row += opening.get(fold_case(quantity), 0) * (
-                opening.get("tonnes", 0) if quantity in model.grades else 1
-            )
+        opening = by_key(location.opening)
+        for row, key in zip(feed, model.quantity_keys, strict=True):
+            row += opening.get(key, 0) * (opening.get("tonnes", 0) if key in model.grade_keys else 1)
         # Stock and lags can bring material in periods with no mining.
         feed[:, feed[0] < EMPTY_TONNES] = feed.mean(axis=1, keepdims=True)
         made = _outputs(model, location, feed) if location.outputs else {"": feed}
@@ -71,30 +69,16 @@ def _mined(model: Model, blocks: Blocks, material: int) -> Floats:
 
 def _outputs(model: Model, location: Location, feed: Floats) -> dict[str, Floats]:
     known: dict[str, Column] = dict(model.known_everywhere())
-    for quantity, row in zip(model.quantities, feed, strict=True):
-        known[fold_case(quantity)] = (
-            row / np.maximum(feed[0], EMPTY_TONNES) if quantity in model.grades else row
-        )
+    for key, row in zip(model.quantity_keys, feed, strict=True):
+        known[key] = row / np.maximum(feed[0], EMPTY_TONNES) if key in model.grade_keys else row
 
-    def value(formula: Expression) -> Floats:
-        return np.nan_to_num(numbers(evaluate(formula.root, known))) + np.zeros(model.periods)
+    def value(node: Node) -> Floats:
+        return np.nan_to_num(numbers(evaluate(node, known))) + np.zeros(model.periods)
 
-    properties = {fold_case(name): formula for name, formula in location.properties.items()}
-    for name in TopologicalSorter({name: one.names for name, one in properties.items()}).static_order():
-        if name in properties:
-            known[name] = value(properties[name])
-    made = {}
-    for name, output in location.outputs.items():
-        given = {fold_case(quantity): value(formula) for quantity, formula in output.formulas.items()}
-        made[name] = np.array(
-            [
-                given.get(fold_case(quantity), numbers(known[fold_case(quantity)])) * given["tonnes"]
-                if quantity in model.grades
-                else given.get(fold_case(quantity), np.zeros(model.periods))
-                for quantity in model.quantities
-            ]
-        )
-    return made
+    for key, formula in properties_in_order(location).items():
+        known[key] = value(formula.root)
+    running = np.ones(model.periods)
+    return {name: np.array(model.made_by(one, running, value, mul)) for name, one in location.outputs.items()}
 
 
 def _excess(model: Model, name: str, feed: Floats, made: Floats) -> Iterator[str]:

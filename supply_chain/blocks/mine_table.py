@@ -135,7 +135,7 @@ def _holders(
 def _absent(files: MineFiles, definitions: Definitions, name: str, column: str) -> str:
     sources = " and ".join(layer.source for layer in files.layers)
     start = f"{sources} {'have' if len(files.layers) > 1 else 'has'} no column {column!r}"
-    spoken_for = {*definitions.used, *KEYS, *map(fold_case, definitions.model.quantities)}
+    spoken_for = {*definitions.used, *KEYS, *definitions.model.quantity_keys}
     hint = suggestion(column, [one for one in files.names if fold_case(one) not in spoken_for] or files.names)
     if name in definitions.formulas:
         return f"{start}, which mines.{definitions.mine}.columns.{name} reads. {hint}"

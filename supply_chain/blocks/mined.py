@@ -15,7 +15,7 @@ from supply_chain.blocks.stated_units import unit_warnings
 from supply_chain.blocks.values import Values
 from supply_chain.errors import DataError, listing
 from supply_chain.expressions.over_columns import Column, Labels, numbers
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression, by_key
 from supply_chain.model.model import Model
 from supply_chain.model.periods import accepted
 from supply_chain.tables.columns import HUGE, more
@@ -160,7 +160,7 @@ def _missing(values: Values, needs: dict[str, bool], mined: Flags, period: str |
 
 
 def _out_of_range(model: Model, values: Values, needs: dict[str, bool], mined: Flags) -> Iterator[str]:
-    units = {fold_case(grade): unit for grade, unit in model.grades.items()}
+    units = by_key(model.grades)
     for name in (name for name in needs if needs[name]):
         value = values.of(name)
         column = numbers(value.column)

@@ -60,7 +60,7 @@ def needs_to_look_up(files: MineFiles, definitions: Definitions) -> tuple[dict[s
     model, keep = definitions.model, _as_far_as_given(files, definitions)
     if keep and "period" in keep.names:  # a block may be dug in any period
         keep = None
-    given = {name: True for name in map(fold_case, model.quantities) if definitions.is_given(name)}
+    given = {name: True for name in model.quantity_keys if definitions.is_given(name)}
     return _with_keep(model.inputs_of(definitions.mine) | given, keep), keep
 
 

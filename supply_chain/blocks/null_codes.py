@@ -10,7 +10,7 @@ from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.mine_table import MineFiles
 from supply_chain.blocks.values import Values
 from supply_chain.expressions.over_columns import numbers
-from supply_chain.expressions.tree import Name, fold_case
+from supply_chain.expressions.tree import Name, by_key, fold_case
 from supply_chain.model.model import Model
 from supply_chain.tables.columns import more
 
@@ -48,7 +48,7 @@ def null_code_doubts(
         for column in definitions.sources(name, True)
     }
     settings = definitions.model.mines[definitions.mine]
-    fills = {fold_case(name): value for name, value in settings.fill.items()}
+    fills = by_key(settings.fill)
     for name in (name for name in values.number_columns if name not in counted):
         column = numbers(values.cell(name).column)
         own = column if mined.all() else column[mined]

@@ -10,7 +10,7 @@ from supply_chain.blocks.definitions import KEYS, Definitions, sought_by
 from supply_chain.blocks.layer import Layer
 from supply_chain.blocks.simulations import files_matching
 from supply_chain.errors import DataError
-from supply_chain.expressions.tree import fold_case
+from supply_chain.expressions.tree import by_key
 from supply_chain.model.mine import TableFile
 from supply_chain.model.model import Model
 from supply_chain.tables.table import SIM, Sought
@@ -38,7 +38,7 @@ class MineSources:
 
     def schedule(self, replacement: BlockSource | None = None) -> list[Layer]:
         """In a workbook, it is the sheet with the periods, though the blocks' sheet has more of the names."""
-        formulas = {fold_case(name): formula for name, formula in self._settings.columns.items()}
+        formulas = by_key(self._settings.columns)
         vital = frozenset(formulas["period"].names if "period" in formulas else ["period"])
         sought = replace(self._sought, vital=vital)
         if replacement is not None:

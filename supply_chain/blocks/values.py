@@ -10,7 +10,7 @@ from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.keys import Keyed
 from supply_chain.blocks.layer import Layer
 from supply_chain.expressions.over_columns import Column, Labels, evaluate, filled, labels, numbers, spread
-from supply_chain.expressions.tree import Expression, Name, fold_case
+from supply_chain.expressions.tree import Expression, Name, by_key, fold_case
 from supply_chain.model.periods import accepted, is_date, period_numbers
 from supply_chain.model.units import Unit, unit_named
 from supply_chain.tables.columns import labels_of, more
@@ -34,7 +34,7 @@ class Values:
         """`holders` has, for each of the files' columns, its layer and whether it holds numbers."""
         self.table, self._definitions, self._holders = table, definitions, holders
         settings = definitions.model.mines[definitions.mine]
-        self._fills = {fold_case(name): value for name, value in settings.fill.items()}
+        self._fills = by_key(settings.fill)
         self._cells: dict[str, Value] = {}
         self._named: dict[str, Value] = {}
         self._filled: dict[str, Flags] = {}
@@ -79,7 +79,7 @@ class Values:
 
     def is_converted(self, name: str) -> bool:
         """Whether one of the model's names is a fraction, taken straight from cells such as 40%."""
-        units = {fold_case(grade): unit for grade, unit in self._definitions.model.grades.items()}
+        units = by_key(self._definitions.model.grades)
         root = self._definitions.formula_of(name).root
         is_fraction = fold_case(units.get(name, name)) == "fraction"
         return is_fraction and isinstance(root, Name) and root.name in self._per_cent

@@ -6,7 +6,6 @@ from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.passes import charge, forward
 from supply_chain.chain.program import Program
 from supply_chain.chain.tape import ALWAYS, BOUND, QUANTITY, TONNES, UNIT_PENALTY, Tape
-from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.model import EMPTY_TONNES
@@ -86,12 +85,10 @@ class Chain:
     def _lower_bounds(self, sent: Floats) -> None:
         """Of what each stockpile holds before anything leaves."""
         model = self.program.model
-        indices = {
-            fold_case(name): at for at, name in enumerate(model.quantities) if name not in model.grades
-        }
+        indices = {key: at for at, key in enumerate(model.quantity_keys) if key not in model.grade_keys}
         by_location = dict(zip(model.locations, sent, strict=True))
         for limit, rows in zip(self.program.limits, self.program.limit_rows, strict=True):
-            at = indices.get(fold_case(limit.name))
+            at = indices.get(limit.key)
             if (
                 at is not None
                 and limit.location in by_location

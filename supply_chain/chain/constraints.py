@@ -1,7 +1,6 @@
 """A model's targets and capacities, as limits: each is one bound on one quantity or property."""
 
 from collections.abc import Iterator
-from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.tape import ALWAYS, ON_BLEND, UNLESS_EMPTY
 from supply_chain.expressions.tree import fold_case
-from supply_chain.model.location import SITE, Location, Site
+from supply_chain.model.capacity import LIFE
+from supply_chain.model.location import SITE, Location, Site, properties_in_order
 from supply_chain.model.model import Model
 
 _UNSET = np.zeros(0)
@@ -21,6 +21,7 @@ class Limit(NamedTuple):
     location: str  # or SITE
     places: tuple[str, ...]  # the locations that it reads
     name: str
+    key: str  # its name, folded
     side: str  # min or max
     bound: Floats  # [period]
     unit_penalty: Floats  # [period], discounted, and 0 where it does not count
@@ -30,23 +31,13 @@ class Limit(NamedTuple):
     over_life: bool = False  # whether it bounds the sum of all that has arrived so far
 
 
-def counted_periods(model: Model, name: str) -> Flags:
-    """[period]: whether the location's value and targets count."""
-    location = model.locations[name]
-    return location.open.flags(model.periods) | location.stockpile
-
-
-def properties_in_order(account: Location | Site) -> list[tuple[str, tuple[str, ...]]]:
-    """Each property after those that it reads, with the names that it reads."""
-    reads = {fold_case(key): formula.names for key, formula in account.properties.items()}
-    return [(key, reads[key]) for key in TopologicalSorter(reads).static_order() if key in reads]
-
-
 def targets_of(model: Model, name: str) -> Iterator[Limit]:
-    location, counted = model.locations[name], counted_periods(model, name)
+    location, counted = model.locations[name], model.counted_periods(name)
     for key in location.targets:
         kind = _kind(model, _roots(model, location, key))
-        yield from _sides(model, location, Limit(name, (name,), key, "", _UNSET, _UNSET, counted, kind=kind))
+        yield from _sides(
+            model, location, Limit(name, (name,), key, fold_case(key), "", _UNSET, _UNSET, counted, kind=kind)
+        )
 
 
 def site_targets_of(model: Model) -> Iterator[Limit]:
@@ -60,20 +51,22 @@ def site_targets_of(model: Model) -> Iterator[Limit]:
                 roots.add(own)
         always, kind = np.ones(model.periods, bool), _kind(model, roots)
         yield from _sides(
-            model, model.site, Limit(SITE, tuple(places), key, "", _UNSET, _UNSET, always, kind=kind)
+            model,
+            model.site,
+            Limit(SITE, tuple(places), key, fold_case(key), "", _UNSET, _UNSET, always, kind=kind),
         )
 
 
 def _roots(model: Model, account: Location | Site, name: str) -> set[str]:
     """What a name is worked out from, but for properties and parameters."""
     given, roots = model.known_everywhere(), dict[str, set[str]]()
-    for key, reads in properties_in_order(account):
-        roots[key] = {root for read in reads if read not in given for root in roots.get(read, {read})}
+    for key, formula in properties_in_order(account).items():
+        roots[key] = {root for read in formula.names if read not in given for root in roots.get(read, {read})}
     return roots.get(fold_case(name), {fold_case(name)})
 
 
 def _kind(model: Model, roots: set[str]) -> int:
-    grades = set(map(fold_case, model.grades))
+    grades = set(model.grade_keys)
     return ALWAYS if not roots & grades else ON_BLEND if roots <= grades else UNLESS_EMPTY
 
 
@@ -91,11 +84,7 @@ def _sides(model: Model, account: Location | Site, limit: Limit) -> Iterator[Lim
 
 
 def capacities_of(model: Model, name: str) -> Iterator[Limit]:
-    location, counted = model.locations[name], counted_periods(model, name)
-    for key, size in location.capacity.items():
-        yield Limit(name, (name,), key, "max", model.series(size), np.zeros(model.periods), counted)
-    for key, size in location.life_capacity.items():
-        # What has arrived stays, so a lower figure in a later period bounds the earlier ones too.
-        bound = np.minimum.accumulate(model.series(size)[::-1])[::-1].copy()
-        always = np.ones(model.periods, bool)
-        yield Limit(name, (name,), key, "max", bound, np.zeros(model.periods), always, over_life=True)
+    for one in model.capacities[name]:
+        over_life = one.measure == LIFE
+        counted, free = model.counted_periods(name) | over_life, np.zeros(model.periods)
+        yield Limit(name, (name,), one.name, one.key, "max", one.bound, free, counted, over_life=over_life)

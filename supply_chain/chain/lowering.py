@@ -8,10 +8,10 @@ import numpy as np
 from supply_chain.arrays import Floats
 from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
-from supply_chain.chain.constraints import counted_periods, properties_in_order
 from supply_chain.chain.routes import Route
 from supply_chain.expressions.tree import Expression, fold_case
-from supply_chain.model.location import SITE, Location, Site
+from supply_chain.model.capacity import LIFE
+from supply_chain.model.location import SITE, Location, Site, properties_in_order
 from supply_chain.model.model import Model
 
 
@@ -20,7 +20,7 @@ class Lowering:
 
     def __init__(self, model: Model, routes: list[Route]) -> None:
         self._model = model
-        self._indices = {name: index for index, name in enumerate(model.locations)}
+        self._indices = model.location_index
         self.first_share = len(model.locations) * len(model.quantities)
         self._shares = {route: self.first_share + number for number, route in enumerate(routes)}
         self._npv = self.first_share + len(routes)
@@ -56,7 +56,7 @@ class Lowering:
                 if name in model.supplies:
                     register = self._given_out(name, self.contents[name, ""][0])
                 else:
-                    gate = assembler.constant(counted_periods(model, name).astype(float))
+                    gate = assembler.constant(model.counted_periods(name).astype(float))
                     register = assembler.apply(op.MULTIPLY, self._lookup(name, own), gate)
                 self.named[SITE, key] = register
             return self.named[SITE, key]
@@ -66,11 +66,13 @@ class Lowering:
     def add(self, name: str) -> None:
         model, assembler, location = self._model, self.assembler, self._model.locations[name]
         lookup = partial(self._lookup, name)
-        for key in map(fold_case, location.life_capacity):  # now, while `held` is only what has arrived
-            self._sum_over_life(name, key)
+        capacities = [one.key for one in model.capacities[name] if one.measure != LIFE]
+        for one in model.capacities[name]:
+            if one.measure == LIFE:  # now, while `held` is only what has arrived
+                self._sum_over_life(name, one.key)
         if location.stockpile:
             at_site = [model.site_names.get(one) for one in _reads(model.site)]
-            reads = _reads(location) | set(map(fold_case, location.capacity))
+            reads = _reads(location) | set(capacities)
             if "received" in reads or (name, "received") in at_site:
                 # Taken now, before the stock kept from earlier periods is added.
                 self.openings[name] = assembler.fresh()
@@ -79,16 +81,18 @@ class Lowering:
                 )
             self._send(Route(name, "", name, 1), self.held(name))
         self._account(
-            name, location, lookup, model.discounts(location.discount) * counted_periods(model, name)
+            name, location, lookup, model.discounts(location.discount) * model.counted_periods(name)
         )
-        for key in map(fold_case, location.capacity):
+        for key in capacities:
             lookup(key)
         for output, sender in location.senders.items():
             content = self.held(name)
             if output:
-                made = location.outputs[output].formulas.items()
-                content = self._product(
-                    name, {fold_case(key): assembler.expression(one.root, lookup) for key, one in made}
+                content = model.made_by(
+                    location.outputs[output],
+                    assembler.constant(model.counted_periods(name).astype(float)),
+                    partial(assembler.expression, lookup=lookup),
+                    partial(assembler.apply, op.MULTIPLY),
                 )
             self.contents[name, output] = content
             for destination in sender.to:
@@ -106,10 +110,9 @@ class Lowering:
     ) -> None:
         """Its properties, what its targets are on, and its value, of which each period's counts `worth` times."""
         assembler = self.assembler
-        properties = {fold_case(key): formula for key, formula in account.properties.items()}
-        for key, _ in properties_in_order(account):
+        for key, formula in properties_in_order(account).items():
             # Adding 0 moves a constant into a register that has an adjoint.
-            register = assembler.expression(properties[key].root, lookup)
+            register = assembler.expression(formula.root, lookup)
             self.named[name, key] = (
                 assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
             )
@@ -139,32 +142,20 @@ class Lowering:
         return reduce(partial(self.assembler.apply, op.ADD), registers or [self.assembler.constant(0.0)])
 
     def _sum_over_life(self, name: str, key: str) -> None:
-        assembler, quantity = self.assembler, list(map(fold_case, self._model.quantities)).index(key)
+        assembler, quantity = self.assembler, self._model.quantity_keys.index(key)
         start = self.lives[self._indices[name], quantity] = assembler.fresh()
         arrived = assembler.apply(op.ADD, self.held(name)[quantity], start)
         self.summed[name, key] = assembler.apply(op.ACCUMULATE, arrived)
 
     def _measure(self, name: str, key: str) -> int:
-        held, quantities = self.held(name), [fold_case(quantity) for quantity in self._model.quantities]
+        held, quantities = self.held(name), self._model.quantity_keys
         if key == "closing":
             return self.assembler.apply(op.MULTIPLY, held[0], self._shares[Route(name, "", name, 1)])
         if key == "sent":
             return self._given_out(name, held[0])
         index = quantities.index(key)
-        is_grade = self._model.quantities[index] in self._model.grades
+        is_grade = key in self._model.grade_keys
         return self.assembler.apply(op.GRADE, held[index], held[0]) if is_grade else held[index]
-
-    def _product(self, name: str, made: dict[str, int]) -> list[int]:
-        """An output's registers by quantity. A closed location makes nothing, whatever its formulas say."""
-        assembler, is_open = self.assembler, counted_periods(self._model, name)
-        gate = assembler.constant(is_open.astype(float))
-        content = [assembler.apply(op.MULTIPLY, made["tonnes"], gate)]
-        for key in map(fold_case, self._model.grades):
-            grade = made[key] if key in made else self._measure(name, key)
-            content.append(assembler.apply(op.MULTIPLY, content[0], grade))
-        for key in map(fold_case, self._model.amounts):
-            content.append(assembler.apply(op.MULTIPLY, made.get(key, assembler.constant(0.0)), gate))
-        return content
 
     def _send(self, route: Route, content: list[int]) -> None:
         for arriving, leaving in zip(self.held(route.destination), content, strict=True):

@@ -22,7 +22,6 @@ from supply_chain.chain.constraints import (
 )
 from supply_chain.chain.lowering import Lowering
 from supply_chain.chain.routes import Route, routes_of
-from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 
 
@@ -142,9 +141,7 @@ def lower(model: Model) -> Program:
     assembler = lowering.assembler
     rows = []
     for limit in limits:
-        quantity = (lowering.summed if limit.over_life else lowering.named)[
-            limit.location, fold_case(limit.name)
-        ]
+        quantity = (lowering.summed if limit.over_life else lowering.named)[limit.location, limit.key]
         tonnes = lowering.tonnes_at(limit.places)
         rows.append(
             (quantity, tonnes, *map(assembler.own_constant, (limit.bound, limit.unit_penalty)), limit.kind)
@@ -194,3 +191,22 @@ def _switches(assembler: Assembler) -> Switches:
     group = np.array([groups.setdefault(assembler.roots(one.gap), len(groups)) for one in own], int)
     holds = np.array([list(map(assembler.placed, row)) for row in rows], int).reshape(-1, 5)
     return Switches(outcome, gap, side, group, holds)
+
+
+def lags(program: Program) -> tuple[dict[str, int], dict[str, int]]:
+    """By location: the fewest periods in which a choice of shares reaches it, and the most that any route takes."""
+    model = program.model
+    choices = {route for first, stop in program.senders for route in range(first, stop)}
+    soonest, latest = dict.fromkeys(model.locations, model.periods), dict.fromkeys(model.locations, 0)
+    for route in program.routes:
+        if route.bought and not route.keeps:
+            soonest[route.destination] = min(soonest[route.destination], route.lag)
+            latest[route.destination] = max(latest[route.destination], route.lag)
+    for name in model.upstream_first():
+        for number, route in enumerate(program.routes):
+            if route.source == name:
+                lag = route.lag + (0 if number in choices else soonest[name])
+                soonest[route.destination] = min(soonest[route.destination], lag)
+                if not route.keeps:
+                    latest[route.destination] = max(latest[route.destination], latest[name] + route.lag)
+    return soonest, latest

@@ -13,10 +13,9 @@ from supply_chain.chain.chain import Chain
 from supply_chain.chain.passes import backward, clear_adjoints, forward
 from supply_chain.chain.tape import BOUND, EARN, QUANTITY, Tape
 from supply_chain.kernels.compiling import inner_loop
+from supply_chain.model.capacity import ROUNDING
 from supply_chain.model.model import EMPTY_TONNES
 
-ROUNDING = 1e-11  # of a capacity: so far past it is the error of a long sum, and counts as within
-# At one capacity in one period. Capacities that pass the excess among them halve it with each round.
 _TRIES = 60
 # After so many, another capacity is undoing each change to the latest decision, so the earlier ones take turns.
 _TRIES_AT_THE_LATEST = 45

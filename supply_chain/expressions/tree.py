@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 
@@ -15,6 +18,11 @@ MATCHES = ("in", "is_id")
 def fold_case(text: str) -> str:
     """The form in which names and text compare: no letter case, no surrounding spaces."""
     return unicodedata.normalize("NFC", text.strip().casefold())
+
+
+def by_key(named: Mapping[str, Item]) -> dict[str, Item]:
+    """The same, by folded names."""
+    return {fold_case(name): item for name, item in named.items()}
 
 
 def code(text: str) -> str | float:

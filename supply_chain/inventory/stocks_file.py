@@ -10,7 +10,7 @@ import polars as pl
 
 from supply_chain.errors import DataError, listing, suggestion
 from supply_chain.expressions.over_columns import labels, numbers
-from supply_chain.expressions.tree import fold_case
+from supply_chain.expressions.tree import by_key, fold_case
 from supply_chain.inventory.survey import USED, Holding, Survey
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import Model
@@ -30,7 +30,7 @@ _PERSON = re.compile(r"surveyor|by$|method|type")  # as in `surveyed by`
 
 def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | None = None) -> Survey:
     """The state of the chain as `period` starts. Skipped lines are added to `notes`. Raises DataError."""
-    names = frozenset(("location", *map(fold_case, model.quantities), *_used_columns(model), *_ARRIVALS))
+    names = frozenset(("location", *model.quantity_keys, *_used_columns(model), *_ARRIVALS))
     outline = outline_file(Path(path), TableFile(file=str(path)), Sought(names, tuple(model.locations)))
     indices = _indices(model, outline)
     table = Table(
@@ -93,7 +93,7 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
 
 
 def _unit(model: Model, name: str) -> Unit | None:
-    units = {fold_case(grade): unit for grade, unit in model.grades.items()} | {"tonnes": "t"}
+    units = by_key(model.grades) | {"tonnes": "t"}
     return unit_named(units.get(name, ""))
 
 
@@ -105,13 +105,13 @@ def _used_columns(model: Model) -> list[str]:
 def _indices(model: Model, outline: Outline) -> dict[str, int]:
     bare = [name if outline.holds(without_unit(name)) else without_unit(name) for name in outline.names]
     outline = replace(outline, names=bare)
-    for name in ("location", "tonnes", *map(fold_case, model.grades)):
+    for name in ("location", "tonnes", *model.grade_keys):
         if not outline.holds(name):
             raise DataError(
                 f"{outline.source} has no column {name!r}. {suggestion(name, filter(None, outline.names))} "
                 "A stocks file has location, tonnes and every grade."
             )
-    names = ("location", *map(fold_case, model.quantities), *_used_columns(model))
+    names = ("location", *model.quantity_keys, *_used_columns(model))
     indices = {name: outline.index_of(name) for name in names if outline.holds(name)}
     arrivals = [name for name in _ARRIVALS if outline.holds(name)]
     arrivals += [fold_case(name) for name in outline.names if fold_case(name).startswith("arriv")]

@@ -1,6 +1,6 @@
 """The state of the chain at one moment: what lies in stock, and what is on its way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from supply_chain.arrays import Floats
 from supply_chain.errors import DataError, listing, suggestion
-from supply_chain.expressions.tree import fold_case
+from supply_chain.expressions.tree import by_key, fold_case
+from supply_chain.model.capacity import LIFE
 from supply_chain.model.model import Model
 
 LARGEST = 1e20
@@ -48,7 +49,7 @@ class Survey:
         """Add up holdings. A stockpile that none names is empty. Raises DataError."""
         if not 1 <= period <= model.periods:
             raise DataError(f"There is no period {period}. Use 1 to {model.periods}.")
-        indices = {name: index for index, name in enumerate(model.locations)}
+        indices = model.location_index
         stock = np.zeros((len(indices), len(model.quantities)))
         incoming = np.zeros((*stock.shape, model.periods))
         used = np.zeros_like(stock)
@@ -79,12 +80,10 @@ class Survey:
 
 def used_names(model: Model, location: str) -> dict[str, int]:
     """The folded used_Q of each of a location's life capacities, with Q's index among the quantities."""
-    quantities = list(map(fold_case, model.quantities))
-    capacities = map(fold_case, model.locations[location].life_capacity)
-    return {USED + name: quantities.index(name) for name in capacities}
+    return {USED + one.key: one.quantity for one in model.capacities[location] if one.measure == LIFE}
 
 
-def readings(model: Model, content: Floats) -> dict[str, float]:
+def readings(model: Model, content: Floats | Sequence[float]) -> dict[str, float]:
     """[quantity] back in the model's units: tonnes, grades and amounts by name."""
     tonnes = float(content[0])
     return {
@@ -96,7 +95,7 @@ def readings(model: Model, content: Floats) -> dict[str, float]:
 def _without_used(model: Model, holding: Holding) -> tuple[dict[str, float], Floats]:
     """Its other values, and the [quantity] of its used_Q. A holding may give nothing but those."""
     names, values, used = used_names(model, holding.location), {}, np.zeros(len(model.quantities))
-    quantities = list(map(fold_case, model.quantities))
+    quantities = model.quantity_keys
     for name, value in holding.values.items():
         folded = fold_case(name)
         if folded in names:
@@ -112,22 +111,22 @@ def _without_used(model: Model, holding: Holding) -> tuple[dict[str, float], Flo
 
 
 def _content(model: Model, values: Mapping[str, float], are_assays: bool) -> Floats:
-    given = {fold_case(name): value for name, value in values.items()}
+    given = by_key(values)
     if len(given) < len(values):
         twins = [name for name in values if sum(fold_case(one) == fold_case(name) for one in values) > 1]
         raise DataError(f"{listing(twins)} are one name, whatever their letter case. Give it once.")
     for name, value in given.items():
-        if name not in map(fold_case, model.quantities):
+        if name not in model.quantity_keys:
             raise DataError(f"the model has no quantity {name!r}. {suggestion(name, model.quantities)}")
         low, high = model.range_of_assay(name) if are_assays else model.range_of(name)
         if not (low <= value <= high and abs(value) < LARGEST):
             raise DataError(f"{name} is {value:g}. Give a finite value from {low:g} to {high:g}.")
-    lacking = [name for name in ("tonnes", *model.grades) if fold_case(name) not in given]
+    lacking = [name for name in ("tonnes", *model.grades) if model.key_of[name] not in given]
     if lacking and given.get("tonnes") != 0:
         raise DataError(f"{listing(lacking)} is missing. Give the tonnes and every grade.")
     return np.array(
         [
-            given.get(fold_case(name), 0.0) * (given["tonnes"] if name in model.grades else 1)
+            given.get(model.key_of[name], 0.0) * (given["tonnes"] if name in model.grades else 1)
             for name in model.quantities
         ]
     )

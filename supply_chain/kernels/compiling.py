@@ -66,5 +66,6 @@ def _shared_checksum() -> int:
     shared = [
         text for name, text in sources if re.search(rb"@(inner_loop|kernel)", text) or name == "tape.py"
     ]
-    constants = re.findall(rb"EMPTY_TONNES = .*", (package / "model" / "model.py").read_bytes())
+    model = b"".join((package / "model" / name).read_bytes() for name in ("model.py", "capacity.py"))
+    constants = re.findall(rb"(?:EMPTY_TONNES|ROUNDING) = .*", model)
     return zlib.crc32(b"".join(shared + constants))

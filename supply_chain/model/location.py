@@ -1,11 +1,13 @@
 """The sections that describe the chain: `[locations.NAME]`, `[supplies.NAME]` and `[site]`."""
 
+from graphlib import TopologicalSorter
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from supply_chain.arrays import Flags
+from supply_chain.expressions.tree import Expression, by_key
 from supply_chain.model.fields import Count, Formula, NumberOrText, Rate, Section, is_number
 
 STOCKPILE_FLOWS = ("received", "sent", "closing")
@@ -105,3 +107,10 @@ class Site(Section):
     properties: dict[str, Formula] = Field(default_factory=dict)
     value: Formula | None = None
     targets: dict[str, Target] = Field(default_factory=dict)
+
+
+def properties_in_order(account: Location | Site) -> dict[str, Expression]:
+    """By folded name, each after those that it reads."""
+    formulas = by_key(account.properties)
+    order = TopologicalSorter({key: formula.names for key, formula in formulas.items()}).static_order()
+    return {key: formulas[key] for key in order if key in formulas}

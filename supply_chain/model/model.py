@@ -2,28 +2,31 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from functools import cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, PrivateAttr
 
 from supply_chain.arrays import Flags, Floats
 from supply_chain.expressions.over_columns import evaluate, numbers
-from supply_chain.expressions.tree import Expression, Name, fold_case
+from supply_chain.expressions.tree import Expression, Name, Node, Number, by_key, fold_case
 from supply_chain.model.calendar import Calendar
+from supply_chain.model.capacity import Capacity
 from supply_chain.model.fields import Rate, Section, Series, unit_range
-from supply_chain.model.location import STOCKPILE_FLOWS, UNLIMITED, Location, Site, Supply
+from supply_chain.model.location import STOCKPILE_FLOWS, UNLIMITED, Location, Output, Site, Supply
 from supply_chain.model.mine import Material, Mine
 from supply_chain.model.units import is_never_negative
 
 MAX_PERIODS = 2_000
 MAX_LOCATIONS = 500
 EMPTY_TONNES = 1e-6
+Value = TypeVar("Value")
+
 _YEAR = timedelta(days=365.25)
 
 
@@ -81,6 +84,37 @@ class Model(Section):
         return ("tonnes", *self.grades, *self.amounts)
 
     @cached_property
+    def quantity_keys(self) -> tuple[str, ...]:
+        """A *key* is a name in the form in which names compare. These are in the order of `quantities`."""
+        return tuple(map(fold_case, self.quantities))
+
+    @cached_property
+    def grade_keys(self) -> tuple[str, ...]:
+        return self.quantity_keys[1 : 1 + len(self.grades)]
+
+    @cached_property
+    def key_of(self) -> dict[str, str]:
+        """By the name of each location, supply and quantity."""
+        return {name: fold_case(name) for name in (*self.locations, *self.supplies, *self.quantities)}
+
+    @cached_property
+    def location_index(self) -> dict[str, int]:
+        """By name, each one's place on the location axis of every array."""
+        return {name: index for index, name in enumerate(self.locations)}
+
+    @cached_property
+    def capacities(self) -> dict[str, list[Capacity]]:
+        """By location: its capacities, and then its life capacities."""
+        return {
+            name: [
+                Capacity.of(name, own, self.series(size), over_life, self.quantity_keys)
+                for over_life, sizes in ((False, location.capacity), (True, location.life_capacity))
+                for own, size in sizes.items()
+            ]
+            for name, location in self.locations.items()
+        }
+
+    @cached_property
     def block_costs(self) -> tuple[Expression, ...]:
         """The materials' distinct route costs that read a block's own values."""
         materials = [material for mine in self.mines.values() for material in mine.materials]
@@ -123,16 +157,18 @@ class Model(Section):
 
     def range_of(self, name: str) -> tuple[float, float]:
         """What a block's value may be, by folded name."""
-        for grade, unit in self.grades.items():
-            if fold_case(grade) == name:
-                return unit_range(unit)
+        if name in self.grade_keys:
+            return unit_range(self.unit_of(name))
         return (0.0 if name == "tonnes" else -math.inf, math.inf)
 
     def range_of_assay(self, name: str) -> tuple[float, float]:
         """As `range_of`, but no share of the mass is negative, in any unit. A model file's own values may be."""
         low, high = self.range_of(name)
-        units = (unit for grade, unit in self.grades.items() if fold_case(grade) == name)
-        return (0.0 if is_never_negative(next(units, "")) else low), high
+        return (0.0 if is_never_negative(self.unit_of(name)) else low), high
+
+    def unit_of(self, key: str) -> str:
+        """A grade's, as written. Anything else has none."""
+        return dict(zip(self.grade_keys, self.grades.values(), strict=True)).get(key, "")
 
     def known_everywhere(self) -> dict[str, Floats]:
         """`period` and the parameters, by folded name: [period]."""
@@ -161,7 +197,7 @@ class Model(Section):
             return []
         if material.features is None:
             costs = [one for one in self.block_costs_of(material) if not set(one.names) <= self._graded]
-            return [*(Expression(grade, Name(fold_case(grade))) for grade in self.grades), *costs]
+            return [*(Expression(grade, Name(self.key_of[grade])) for grade in self.grades), *costs]
         return material.features
 
     def inputs_of(self, mine: str) -> dict[str, bool]:
@@ -176,12 +212,12 @@ class Model(Section):
         """
         others = [one for own in self.mines[mine].materials for one in self.block_costs_of(own)]
         others += [entry.when for entry in self.mines[mine].current if current and entry.when]
-        needed = dict.fromkeys(map(fold_case, self.quantities), True) | self.inputs_of(mine)
+        needed = dict.fromkeys(self.quantity_keys, True) | self.inputs_of(mine)
         read = self._read_by(others)
         return needed | {name: numeric or needed.get(name, False) for name, numeric in read.items()}
 
     def _read_by(self, expressions: Iterable[Expression]) -> dict[str, bool]:
-        quantities, given = set(map(fold_case, self.quantities)), self.known_everywhere()
+        quantities, given = set(self.quantity_keys), self.known_everywhere()
         inputs: dict[str, bool] = {}
         for expression in expressions:
             numeric = expression.number_names() | quantities
@@ -197,13 +233,41 @@ class Model(Section):
 
     def tonne_of(self, supply: str) -> Floats:
         """[quantity]: what one tonne of a supply holds."""
-        values = {fold_case(name): value for name, value in self.supplies[supply].values.items()}
-        return np.array([1.0, *(values.get(fold_case(name), 0.0) for name in self.quantities[1:])])
+        values = by_key(self.supplies[supply].values)
+        return np.array([1.0, *(values.get(key, 0.0) for key in self.quantity_keys[1:])])
+
+    def made_by(
+        self,
+        output: Output,
+        running: Value,
+        value: Callable[[Node], Value],
+        times: Callable[[Value, Value], Value],
+    ) -> list[Value]:
+        """[quantity]: what a plant's output holds. A grade that it does not name is the feed's, and an amount 0.
+
+        Args:
+            output: One of a location's.
+            running: 1 while the plant is open. A closed one makes nothing, whatever its formulas say.
+            value: Works a formula out for the plant's feed: as a number, an array or a register of the chain.
+            times: Multiplies two of those.
+        """
+        made = {key: value(formula.root) for key, formula in by_key(output.formulas).items()}
+        content = [times(made["tonnes"], running)]
+        for key in self.quantity_keys[1:]:
+            is_grade = key in self.grade_keys
+            own = made[key] if key in made else value(Name(key) if is_grade else Number(0.0))
+            content.append(times(content[0] if is_grade else running, own))
+        return content
 
     def on_offer(self, supply: str) -> Floats:
         """[period]: the most tonnes of a supply that can be bought."""
         most = self.supplies[supply].max
         return self.series(UNLIMITED if most is None else most)
+
+    def counted_periods(self, name: str) -> Flags:
+        """[period]: whether the location runs, so that its value and targets count."""
+        location = self.locations[name]
+        return location.open.flags(self.periods) | location.stockpile
 
     def candidates(self, to: list[str], lag: int = 0) -> Flags:
         """[destination, period]: whether it is open when what is sent in that period arrives."""

@@ -6,7 +6,7 @@ offer. The rest is money: values, targets, prices, route costs and discounts.
 
 from dataclasses import replace
 
-from supply_chain.expressions.tree import Apply, Curve, Expression, Name, Node, fold_case
+from supply_chain.expressions.tree import Apply, Curve, Expression, Name, Node, by_key, fold_case
 from supply_chain.model.location import Location, Output
 from supply_chain.model.model import Model
 
@@ -71,9 +71,7 @@ class _Borrowing:
 
     def _properties(self, ours: Location, theirs: Location) -> tuple[dict[str, str], dict[str, Expression]]:
         """What to call each property that their outputs read; and our properties, with those that differ."""
-        known, given = (
-            {fold_case(key): formula for key, formula in one.properties.items()} for one in (ours, theirs)
-        )
+        known, given = (by_key(one.properties) for one in (ours, theirs))
         names: dict[str, str] = {}
         properties = dict(ours.properties)
 

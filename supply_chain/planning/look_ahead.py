@@ -45,25 +45,6 @@ def looking_ahead(program: Program, forecast: Forecast, survey: Survey, lanes: i
     return chain
 
 
-def lags(program: Program) -> tuple[dict[str, int], dict[str, int]]:
-    """By location: the fewest periods in which a choice of shares reaches it, and the most that any route takes."""
-    model = program.model
-    choices = {route for first, stop in program.senders for route in range(first, stop)}
-    soonest, latest = dict.fromkeys(model.locations, model.periods), dict.fromkeys(model.locations, 0)
-    for route in program.routes:
-        if route.bought and not route.keeps:
-            soonest[route.destination] = min(soonest[route.destination], route.lag)
-            latest[route.destination] = max(latest[route.destination], route.lag)
-    for name in model.upstream_first():
-        for number, route in enumerate(program.routes):
-            if route.source == name:
-                lag = route.lag + (0 if number in choices else soonest[name])
-                soonest[route.destination] = min(soonest[route.destination], lag)
-                if not route.keeps:
-                    latest[route.destination] = max(latest[route.destination], latest[name] + route.lag)
-    return soonest, latest
-
-
 class Outlook:
     def __init__(self, arrivals: Floats, scenarios: int) -> None:
         """`arrivals` is [location, quantity, period, scenario], of which the first `scenarios` are used."""

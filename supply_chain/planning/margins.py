@@ -10,7 +10,6 @@ from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.passes import backward, clear_adjoints, forward
 from supply_chain.chain.tape import BOUND, EARN
-from supply_chain.expressions.tree import fold_case
 from supply_chain.optimiser.ascent import NEARLY_NOTHING, TRACE, Optimiser
 
 # Times the most that any scenario has left: unseen ground passes the few scenarios now and then.
@@ -52,7 +51,7 @@ def leave_for_topping_up(chain: Chain, tonnes: float) -> None:
         bounds = {
             limit.side: chain.registers[rows[BOUND], 0]
             for limit, rows in zip(program.targets, program.limit_rows, strict=False)
-            if limit.location == name and fold_case(limit.name) == "tonnes"
+            if limit.location == name and limit.key == "tonnes"
         }
         if "max" in bounds:
             aim = np.maximum(bounds["max"] - tonnes, (1 - _MOST_LEFT) * bounds["max"])

@@ -49,7 +49,7 @@ class _Account:
 
     def __init__(self, case: Case, parts: PriceParts, name: str) -> None:
         model, now = case.model, case.period - 1
-        at, discount = list(model.locations).index(name), model.discounts()[now]
+        at, discount = model.location_index[name], model.discounts()[now]
         content = case.tally[: len(model.quantities)] / discount
         self.name, self.worth, self.is_idle = name, case.worth[name], bool(parts.idle[at])
         self.is_kept = model.locations[name].stockpile

@@ -13,6 +13,7 @@ import numpy as np
 
 from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.chain import Chain, costs
+from supply_chain.chain.program import lags
 from supply_chain.chain.tape import ALWAYS, UNIT_PENALTY
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
@@ -21,9 +22,9 @@ from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.regime import Effort, choose_regime
 from supply_chain.optimiser.shutting import avoidable, shut_routes
 from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
-from supply_chain.planning.commitment import Commitment, committed_periods
-from supply_chain.planning.look_ahead import Outlook, lags, looking_ahead, priced_program
+from supply_chain.planning.look_ahead import Outlook, looking_ahead, priced_program
 from supply_chain.policy.forecast import Forecast
+from supply_chain.site.room import Commitment, committed_periods
 
 # The first attempt starts wide. Later ones only correct a missed grade, so they are gentler and their limits firmer.
 _FIRST_ATTEMPT = StepSchedule(

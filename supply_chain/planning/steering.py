@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.chain.program import lags
 from supply_chain.errors import PolicyError
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import TRACE, Optimiser
@@ -19,13 +20,13 @@ from supply_chain.optimiser.cells import Cells
 from supply_chain.optimiser.regime import Effort, choose_regime
 from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from supply_chain.planning.cluster_cells import ClusterOptions, Filling, Ranked, fill, mixing, rank
-from supply_chain.planning.look_ahead import Outlook, lags, looking_ahead, priced_program
+from supply_chain.planning.look_ahead import Outlook, looking_ahead, priced_program
 from supply_chain.planning.margins import keep_room, leave_for_topping_up, scatter
-from supply_chain.planning.room import most_at_the_tip
 from supply_chain.planning.surprise import condition
-from supply_chain.planning.undug import Undug
 from supply_chain.policy.forecast import SteeringData
 from supply_chain.policy.policy import Policy
+from supply_chain.site.remaining import Remaining
+from supply_chain.site.room import room_at_the_tip
 
 # A period's first re-plan starts from the policy's plan, which knew nothing of today's stocks, so it starts wide.
 _FIRST = StepSchedule(
@@ -138,20 +139,22 @@ class Steering:
         self._later = parameters.later.steps(parameters.later_steps_for(size))
         self._period: _Period | None = None
 
-    def undug(self, period: int) -> Undug:
+    def remaining(self, period: int) -> Remaining:
         """The whole of a period's schedule. Tell it of each load, and hand it to `replan`."""
-        return Undug(self._data, period, self._options.mine)
+        return Remaining(self._data.entries, period, self._options.mine)
 
-    def replan(self, survey: Survey, undug: Undug) -> Replan:
+    def replan(self, survey: Survey, remaining: Remaining) -> Replan:
         """`survey` holds, among its period's arrivals, all that has been dug in it so far."""
         period, steps = self._period, self._later
         if period is None or period.number != survey.period:
-            period, steps = self._open(survey, undug), self._first
-        self._period, optimiser, rest = period, period.optimiser, undug.rest()
-        stride = self._stride(float(rest.sum()) / rest.shape[1], undug.scheduled_tonnes or self._usual_tonnes)
-        condition(rest, undug.whole - rest, undug.found, period.plan)
+            period, steps = self._open(survey, remaining), self._first
+        self._period, optimiser, rest = period, period.optimiser, remaining.rest()
+        stride = self._stride(
+            float(rest.sum()) / rest.shape[1], remaining.scheduled_tonnes or self._usual_tonnes
+        )
+        condition(rest, remaining.whole - rest, remaining.found, period.plan)
         fill(period.filling, rest, period.cells.content, period.cells.cost)
-        self._load(period, survey, undug.found + rest.sum(axis=1) / rest.shape[1])
+        self._load(period, survey, remaining.found + rest.sum(axis=1) / rest.shape[1])
         optimiser.run(steps)
         if len(optimiser.holds.regime):
             self._weigh_switches(optimiser, is_first=steps is self._first)
@@ -173,7 +176,7 @@ class Steering:
                 rest[:, None] * period.filling.per_tonne,
                 stride / max(rest.sum(axis=0).mean(), stride),
             )
-            keep_room(replan.ranking, left, most_at_the_tip(self._program, survey), part)
+            keep_room(replan.ranking, left, room_at_the_tip(self._program.model, survey), part)
         return replan
 
     def _weigh_switches(self, optimiser: Optimiser, is_first: bool) -> None:
@@ -201,13 +204,13 @@ class Steering:
         chain.arrivals[:, :, free:] += later[:, :, free:]
         period.optimiser.deliver_afresh()
 
-    def _open(self, survey: Survey, undug: Undug) -> _Period:
+    def _open(self, survey: Survey, remaining: Remaining) -> _Period:
         data, options, now = self._data, self._options, survey.period - 1
         chain = looking_ahead(self._program, data.forecast, survey, self._mixing.shape[1], self._periods)
-        leave_for_topping_up(chain, self._parameters.topping_up * undug.scheduled_tonnes)
+        leave_for_topping_up(chain, self._parameters.topping_up * remaining.scheduled_tonnes)
         free = np.arange(now, chain.window.stop)[: self._free_periods]
         period, location = np.repeat(free, len(options.mine)), np.tile(options.location, len(free))
-        trace = TRACE * max(undug.scheduled_tonnes, 1.0) * self._usual
+        trace = TRACE * max(remaining.scheduled_tonnes, 1.0) * self._usual
         tallies, quantities = data.content[free] @ self._mixing + trace[..., None], chain.arrivals.shape[1]
         cells = Cells(
             content=np.concatenate(list(tallies[:, :, :quantities])),
@@ -222,8 +225,12 @@ class Steering:
         split = (np.hstack(list(data.split[free])) + TRACE) * cells.is_open
         optimiser.split[:] = ratio(split, split.sum(axis=0))
         # A scenario that has none of a cluster may yet be given some, which is then like the other scenarios'.
-        pooled = ratio(data.content[now].sum(axis=-1), undug.whole.sum(axis=-1, keepdims=True), self._usual)
-        per_tonne = ratio(data.content[now], undug.whole[:, None], pooled[..., None])[:, :quantities].copy()
+        pooled = ratio(
+            data.content[now].sum(axis=-1), remaining.whole.sum(axis=-1, keepdims=True), self._usual
+        )
+        per_tonne = ratio(data.content[now], remaining.whole[:, None], pooled[..., None])[
+            :, :quantities
+        ].copy()
         trace = trace[:, :quantities].copy()
         locations, is_open = len(self._is_open), cells.is_open[:, : len(options.mine)]
         everywhere = options.by_location(np.ones(options.location.shape), locations) @ trace / len(trace)

@@ -14,7 +14,7 @@ from supply_chain.errors import DataError
 from supply_chain.expressions.over_block import Formula, formula
 from supply_chain.expressions.tree import Name, Node
 from supply_chain.model.model import Model
-from supply_chain.policy.clusters import Clusters, nearest
+from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.policy import Policy
 
 
@@ -38,26 +38,32 @@ class Router:
         ]
         self._materials = [
             (
-                formula(material.when.root) if material.when else None,
-                _features([feature.root for feature in model.features_of(material)]),
-                trained.clusters,
+                index,
+                formula(one.when.root) if one.when else None,
+                _features([own.root for own in model.features_of(one)]),
             )
-            for material, trained in zip(materials, policy.materials[mine], strict=True)
+            for index, one in enumerate(materials)
         ]
+        self._clusters = [trained.clusters for trained in policy.materials[mine]]
 
-    def place(self, block: dict[str, float | str], period: int) -> Placing | None:
-        """None if no material matches. Raises KeyError with the name of a needed input that is absent."""
+    def classify(self, block: dict[str, float | str], period: int) -> tuple[int, Sequence[float]] | None:
+        """Its material and its features. None if no material matches.
+
+        Raises KeyError with the name of a needed input that is absent.
+        """
         if given := self._given[period - 1]:
             block = block | given
-        for material, (rule, features, clusters) in enumerate(self._materials):
+        for material, rule, features in self._materials:
             if rule is None or rule(block):
-                if features is None:
-                    return Placing(material, 0, 0.0)
-                cluster, distance = nearest(
-                    np.array(features(block), float), clusters.scales, clusters.centroids
-                )
-                return Placing(material, cluster, distance)
+                return material, features(block) if features else ()
         return None
+
+    def place(self, block: dict[str, float | str], period: int) -> Placing | None:
+        """Likewise, with its cluster."""
+        if (found := self.classify(block, period)) is None:
+            return None
+        cluster, distance = self._clusters[found[0]].of(np.array([found[1]], float))
+        return Placing(found[0], int(cluster[0]), float(distance[0]))
 
 
 def _features(nodes: list[Node]) -> Formula | None:

@@ -20,26 +20,23 @@ class Clusters:
 
     def of(self, features: Floats) -> tuple[Ints, Floats]:
         """Each row's cluster and its distance from the centroid, given [row, feature] in their own units."""
-        return _nearest_of_each(np.ascontiguousarray(features), self.scales, self.centroids)
+        return _nearest(np.ascontiguousarray(features), self.scales, self.centroids)
 
 
 @kernel
-def nearest(features: Floats, scales: Floats, centroids: Floats) -> tuple[int, float]:
-    """One block's cluster and standardised distance. A tie goes to the first."""
-    standardised = features / scales
-    best, least = 0, np.inf
-    for cluster in range(centroids.shape[0]):
-        squared = 0.0
-        for feature in range(centroids.shape[1]):
-            squared += (standardised[feature] - centroids[cluster, feature]) ** 2
-        if squared < least:
-            best, least = cluster, squared
-    return best, np.sqrt(least)
-
-
-@kernel
-def _nearest_of_each(features: Floats, scales: Floats, centroids: Floats) -> tuple[Ints, Floats]:
-    clusters, distances = np.empty(len(features), np.int32), np.empty(len(features))
+def _nearest(features: Floats, scales: Floats, centroids: Floats) -> tuple[Ints, Floats]:
+    """A tie goes to the first."""
+    clusters, distances = np.zeros(len(features), np.int32), np.empty(len(features))
+    standardised = np.empty(len(scales))
     for row in range(len(features)):
-        clusters[row], distances[row] = nearest(features[row], scales, centroids)
+        for feature in range(len(scales)):
+            standardised[feature] = features[row, feature] / scales[feature]
+        least = np.inf
+        for cluster in range(len(centroids)):
+            squared = 0.0
+            for feature in range(len(scales)):
+                squared += (standardised[feature] - centroids[cluster, feature]) ** 2
+            if squared < least:
+                clusters[row], least = cluster, squared
+        distances[row] = np.sqrt(least)
     return clusters, distances

@@ -60,7 +60,9 @@ class Entries:
     mine: Ints  # [entry]: an index into the model's mines
     period: Ints  # [entry], from 1
     tonnes: Floats  # [entry], as a mean over the scenarios
-    fraction: Floats  # [entry]: the part of the block that is dug in this period
+    # [entry]: the part of the block that is dug in this period. Where sub-blocks share an id it is their sum, or 0
+    # if their tonnes differ.
+    fraction: Floats
     cluster: Ints  # [entry, scenario], or -1 where that scenario lacks the block
 
     @staticmethod

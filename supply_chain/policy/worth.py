@@ -3,7 +3,7 @@
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints, ratio
-from supply_chain.expressions.tree import Name, fold_case
+from supply_chain.expressions.tree import Name
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 from supply_chain.model.route_costs import route_rates
@@ -24,19 +24,20 @@ def usual_by_cluster(policy: Policy) -> Floats:
     A policy of format 1 knows only the grades that it clusters on. The others are their destination's.
     """
     model, by_location, rows = policy.model, usual_by_location(policy), []
-    grades = {fold_case(name): model.quantities.index(name) for name in model.grades}
+    grades = {key: index for index, key in enumerate(model.grade_keys, 1)}
     for name, mine in model.mines.items():
         for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-            to = np.array([list(model.locations).index(one) for one in material.to])
+            to = np.array([model.location_index[one] for one in material.to])
             own = by_location[to[np.maximum(trained.ranking[:, 0, 0], 0)]]
             for feature, typical in zip(model.features_of(material), trained.typical.T, strict=True):
                 if isinstance(feature.root, Name) and feature.root.name in grades:
                     own[:, grades[feature.root.name]] = typical
             rows.append(own)
+    usual = np.pad(np.concatenate(rows), [(0, 0), (0, len(model.block_costs))])
     if policy.steering is None:
-        return np.concatenate(rows)
+        return usual
     whole = policy.steering.content.sum(axis=(0, 3))
-    return ratio(whole, whole[:, :1], np.pad(np.concatenate(rows), [(0, 0), (0, len(model.block_costs))]))
+    return ratio(whole, whole[:, :1], usual)
 
 
 def marginal_worth(model: Model, material: Material, content: Floats, period: Ints, prices: Floats) -> Floats:
@@ -49,9 +50,9 @@ def marginal_worth(model: Model, material: Material, content: Floats, period: In
 
 
 def unit_worth(model: Model, material: Material, prices: Floats) -> Floats:
-    """[option, tally, period], likewise. `prices` may hold one period, which then stands for all."""
-    locations, per_unit = list(model.locations), -route_rates(model, material)
-    per_unit[:, : len(model.quantities)] += prices[[locations.index(name) for name in material.to]]
+    """[option, tally, period], likewise."""
+    per_unit = -route_rates(model, material)
+    per_unit[:, : len(model.quantities)] += prices[[model.location_index[name] for name in material.to]]
     return per_unit
 
 

@@ -41,7 +41,7 @@ class InProcess:
 
     def stop(self):
         """As by kill -9: nothing more is saved."""
-        self.on_its_thread(self.books.keeper.database.close)
+        self.on_its_thread(self.books.stored.database.close)
 
     def restart(self, policy=None):
         self.stop()
@@ -57,7 +57,7 @@ class InProcess:
         return self.loop.run_until_complete(self.books.ledger.ask(work, None))
 
     def tidy(self):
-        self.on_its_thread(lambda: self.books.desk.tidy(True))
+        self.on_its_thread(lambda: self.books.reviewer.tidy(True))
 
     def __call__(self, request):
         rpc = _RPCS[type(request)]

@@ -9,8 +9,7 @@ from supply_chain.chain.chain import Chain
 from supply_chain.chain.repair import excess
 from supply_chain.chain.routes import Route
 from supply_chain.chain.tape import QUANTITY
-from supply_chain.expressions.tree import fold_case
-from supply_chain.planning.room import forced_capacities
+from supply_chain.site.room import forced_capacities
 
 NEARLY_FULL = 0.99  # of a capacity: whole blocks and the planner's margin seldom fill the last hundredth
 
@@ -73,10 +72,10 @@ def _fullness(chain: Chain, capacity: int) -> Floats:
 def overflow(chain: Chain) -> Floats:
     """[location, lane]: the tonnes that went past a capacity. A tonne that stays there counts once."""
     program, model = chain.program, chain.program.model
-    quantities = list(map(fold_case, model.quantities))
+    quantities = model.quantity_keys
     tonnes = np.zeros((len(model.locations), *chain.npv.shape))
     for capacity, over in zip(program.capacities, excess(chain), strict=True):
-        name, at = fold_case(capacity.name), list(model.locations).index(capacity.location)
+        name, at = capacity.key, model.location_index[capacity.location]
         staying = over if capacity.over_life or name == "closing" else np.zeros_like(over)
         if model.locations[capacity.location].stockpile and name in quantities and not capacity.over_life:
             kept = chain.shares[program.routes.index(Route(capacity.location, "", capacity.location, 1))]

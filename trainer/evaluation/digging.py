@@ -10,21 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.chain.chain import Chain
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.route_costs import tally_width
-from supply_chain.planning.room import Room
 from supply_chain.planning.steering import Steering
+from supply_chain.site.room import Room
+from supply_chain.site.snapshot import PolicySnapshot
 from trainer.evaluation.loads import Loads, MineLoads, dug_together
-from trainer.evaluation.rolling import next_survey
+from trainer.evaluation.rolling import SimulatedSite
 from trainer.monitor import Progress
 from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import Totals
 
-# Given a lane, its survey at a period's end and the [location] tonnes that the table sent: a chain that has
-# run, with the shares to take in its first period.
-Reclaimer = Callable[[int, Survey, Floats | None], Chain]
+# Given a lane, its survey at a period's end and the [location] tonnes that the table sent: the [route] shares.
+Reclaimer = Callable[[int, Survey, Floats | None], Floats]
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,9 @@ class _Campaign(NamedTuple):
 def dig(
     digging: Digging, reclaimer: Reclaimer, threads: int | None = None, progress: Progress | None = None
 ) -> DiggingResult:
-    problem, campaigns = digging.problem, []
+    problem, campaigns, snapshot = digging.problem, [], PolicySnapshot(digging.problem.program.model)
     for campaign in on_threads(
-        lambda lane: _campaign(digging, reclaimer, lane), range(problem.lanes), threads
+        lambda lane: _campaign(digging, snapshot, reclaimer, lane), range(problem.lanes), threads
     ):
         campaigns.append(campaign)
         if progress:
@@ -70,8 +69,8 @@ def dig(
     return DiggingResult(dug, dug.solution(choice, shares), destinations, diverted)
 
 
-def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
-    problem, survey = digging.problem, digging.problem.survey
+def _campaign(digging: Digging, snapshot: PolicySnapshot, reclaimer: Reclaimer, lane: int) -> _Campaign:
+    problem, site = digging.problem, SimulatedSite(digging.problem.program, snapshot, digging.problem.survey)
     model, material = problem.program.model, _materials(problem)
     steering = digging.steering(lane) if digging.steering else None
     shares = np.zeros((len(problem.program.routes), problem.periods))
@@ -79,6 +78,7 @@ def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
     sent = np.zeros((problem.periods, materials, len(model.locations), tally_width(model)))
     diverted, record = np.zeros((len(model.locations), problem.periods)), []
     for ahead in range(problem.periods):
+        survey = site.state.survey()
         loads, room = (
             dug_together(digging.pits, problem.scenarios[lane], survey.period),
             Room(problem.program, survey),
@@ -86,18 +86,19 @@ def _campaign(digging: Digging, reclaimer: Reclaimer, lane: int) -> _Campaign:
         if steering:
             first, taken = _steered(steering, survey, room, loads, loads.cell // problem.periods)
         else:
+            candidates = digging.ranking[loads.cell]
             first, taken = (
-                digging.ranking[loads.cell, 0],
-                room.admit(digging.ranking, loads.cell, loads.content),
+                candidates[:, 0],
+                room.admit(candidates, loads.content[:, : len(model.quantities)]).location,
             )
         np.add.at(sent[ahead], (material[loads.cell], taken), loads.content)
         diverted[:, ahead] = np.bincount(first, loads.content[:, 0] * (first != taken), len(diverted))
-        record.append((loads.mine, loads.row, taken))
+        record.append((loads.mine, loads.row, taken.astype(np.int16)))
         arrived = sent[ahead].sum(axis=0)[:, : len(model.quantities)]
-        survey = survey.receiving(arrived)
         # Where loads were steered says nothing of the ground to come.
-        chain = reclaimer(lane, survey, None if steering else arrived[:, 0])
-        survey, shares[:, ahead] = next_survey(survey, chain), chain.shares[:, 0, 0]
+        shares[:, ahead] = site.close(
+            reclaimer(lane, site.receive(arrived), None if steering else arrived[:, 0])
+        )
     mine, row, taken = map(np.concatenate, zip(*record, strict=True))
     return _Campaign(
         shares, sent, diverted, [(row[mine == one], taken[mine == one]) for one in range(len(model.mines))]
@@ -108,15 +109,17 @@ def _steered(
     steering: Steering, survey: Survey, room: Room, loads: Loads, cluster: Ints
 ) -> tuple[Ints, Ints]:
     """[load] each: its first choice, and the location that took it."""
-    first, taken = np.empty((2, len(cluster)), np.int16)
-    undug, tonnes, done = steering.undug(survey.period), loads.content[:, 0].copy(), 0
+    first, taken = np.empty((2, len(cluster)), int)
+    remaining, arrived, done = steering.remaining(survey.period), np.zeros_like(survey.stock), 0
+    content, tonnes = loads.content[:, : arrived.shape[1]].copy(), loads.content[:, 0].copy()
     before = np.cumsum(tonnes) - tonnes
     while done < len(cluster):
-        replan = steering.replan(survey.receiving(room.arrived), undug)
+        replan = steering.replan(survey.receiving(arrived), remaining)
         run = slice(done, max(int(np.searchsorted(before, before[done] + replan.tonnes)), done + 1))
-        first[run] = replan.ranking[cluster[run], 0]
-        taken[run] = room.admit(replan.ranking, cluster[run], loads.content[run])
-        undug.dig(cluster[run], loads.entry[run], loads.fraction[run], tonnes[run])
+        candidates = replan.ranking[cluster[run]]
+        first[run], taken[run] = candidates[:, 0], room.admit(candidates, content[run]).location
+        np.add.at(arrived, taken[run], content[run])
+        remaining.dig(cluster[run], loads.entry[run], tonnes[run], loads.block_tonnes[run])
         done = run.stop
     return first, taken
 

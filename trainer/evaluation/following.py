@@ -10,11 +10,11 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.repair import Repair, repair_shares
 from supply_chain.inventory.survey import Survey
-from supply_chain.planning.commitment import Commitment, committed_periods
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.steering import Steering
 from supply_chain.policy.assignments import Assignments
 from supply_chain.policy.forecast import Forecast
+from supply_chain.site.room import Commitment, committed_periods
 from trainer.evaluation.digging import Digging, DiggingResult, dig
 from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
@@ -84,7 +84,7 @@ def rolling(
         return Outcome(problem, solution, "rolling", assignments=table.assignments)
     dug = dig(
         _digging(table, steering),
-        lambda _, survey, delivered: planner.decide(survey, delivered=delivered),
+        lambda _, survey, delivered: planner.decide(survey, delivered=delivered).shares[:, 0, 0],
         threads,
         progress,
     )
@@ -100,10 +100,9 @@ def within_capacities(
         return Outcome(table.problem, solution, "hindsight", assignments=table.assignments)
     periods = committed_periods(program)
 
-    def as_planned(lane: int, survey: Survey, _: Floats | None) -> Chain:
-        commitment = Commitment(program, survey, periods)
-        commitment.repaired(solution.shares[:, survey.period - table.problem.survey.period :, lane])
-        return commitment.chain
+    def as_planned(lane: int, survey: Survey, _: Floats | None) -> Floats:
+        planned = solution.shares[:, survey.period - table.problem.survey.period :, lane]
+        return Commitment(program, survey, periods).repaired(planned)
 
     return reclaimed_with_hindsight(
         _outcome(table, dig(_digging(table), as_planned, threads), "hindsight"), forecast

@@ -8,6 +8,8 @@ import polars as pl
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.ids import spelt_as
+from supply_chain.expressions.over_columns import numbers
 from supply_chain.policy.forecast import Entries
 from trainer.problem.problem import Problem
 
@@ -22,7 +24,7 @@ class Loads(NamedTuple):
     row: Ints  # of its mine's blocks
     cell: Ints  # of the problem
     entry: Ints  # of the policy's schedule, or -1
-    fraction: Floats
+    block_tonnes: Floats  # of the whole block
     content: Floats  # [load, tally]
 
     def only(self, which: slice | Ints) -> "Loads":
@@ -48,7 +50,9 @@ class MineLoads(NamedTuple):
         )
         content = np.stack([one[row] for one in blocks.tally(model)], axis=1)
         entry = _entries_of(entries, mine, blocks)[row] if entries else np.full(len(row), -1)
-        loads = Loads(np.full(len(row), mine), row, cell[row], entry, blocks.fraction[row], content)
+        loads = Loads(
+            np.full(len(row), mine), row, cell[row], entry, numbers(blocks.columns["tonnes"])[row], content
+        )
         return cls._of(problem, mine, loads, run[row])
 
     @classmethod
@@ -60,7 +64,7 @@ class MineLoads(NamedTuple):
         order = np.argsort(run, kind="stable")
         cell, simulation, none = cell[order], simulation[order], np.full(len(order), -1)
         content = totals.content[cell, :, simulation] / _SLICES
-        loads = Loads(np.full(len(order), mine), none, cell, none, np.ones(len(order)), content)
+        loads = Loads(np.full(len(order), mine), none, cell, none, np.zeros(len(order)), content)
         return cls._of(problem, mine, loads, run[order])
 
     @classmethod
@@ -87,8 +91,7 @@ def _entries_of(entries: Entries, mine: int, blocks: Blocks) -> Ints:
     """[row]"""
     columns = {"id": pl.Series(entries.ids(), dtype=pl.String), "period": entries.period.astype(int)}
     known = pl.DataFrame(columns).with_row_index("entry").filter(entries.mine == mine)
-    dug = pl.DataFrame(
-        {"id": blocks.block_id.cast(pl.String).fill_null(""), "period": blocks.period.astype(int)}
-    )
+    ids = spelt_as(blocks.block_id.cast(pl.String).fill_null(""), known["id"])
+    dug = pl.DataFrame({"id": ids, "period": blocks.period.astype(int)})
     found = dug.join(known, ["id", "period"], "left", maintain_order="left")["entry"]
     return found.cast(pl.Int64).fill_null(-1).to_numpy()

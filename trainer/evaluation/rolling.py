@@ -3,12 +3,69 @@
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.chain.chain import Chain
+from supply_chain.chain.program import Program
+from supply_chain.chain.routes import Route
 from supply_chain.inventory.survey import Survey
 from supply_chain.planning.reclaim import ReclaimPlanner
+from supply_chain.site.content import UNIT, from_table, tonnes_of
+from supply_chain.site.snapshot import PolicySnapshot, sender_key
+from supply_chain.site.state import SiteState
 from trainer.monitor import Progress
 from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem, Solution
+
+
+class SimulatedSite:
+    """Drives a site as dispatch does: it reports the loads, then each reclaim and purchase, and ends the period."""
+
+    def __init__(self, program: Program, snapshot: PolicySnapshot, survey: Survey) -> None:
+        self.state, model = SiteState.of(snapshot, survey), program.model
+        # By source, upstream first, since a stockpile may give out what it has only just been sent.
+        self._sources = {
+            name: list[tuple[int, Route]]() for name in (*model.supplies, *snapshot.names.values())
+        }
+        for index, route in enumerate(program.routes):
+            self._sources[route.source].append((index, route))
+        plants = {one.plant for one in snapshot.senders}
+        self._plants = [
+            (index, sender_key(route.source, route.output), model.key_of[route.destination])
+            for name in plants
+            for index, route in self._sources.pop(name)
+        ]
+
+    def receive(self, mined: Floats) -> Survey:
+        """Tip [location, quantity], and say how things then stand."""
+        for location, content in from_table(self.state.snapshot.model, mined).items():
+            self.state.tip(location, content)
+        return self.state.survey()
+
+    def close(self, planned: Floats) -> Floats:
+        """Follow a plan's [route] shares. Gives those taken, which differ only where a plant would overfill a place."""
+        state, model, shares = self.state, self.state.snapshot.model, planned.tolist()
+        state.shares = {}
+        for index, sender, destination in self._plants:
+            state.shares[sender] = {**state.shares.get(sender, {}), destination: shares[index]}
+        for name, routes in self._sources.items():
+            if sending := [
+                (shares[index], one) for index, one in routes if shares[index] > 0 and not one.keeps
+            ]:
+                source, send = model.key_of[name], state.buy if name in model.supplies else state.move
+                left = tonnes = self._on_offer(name)
+                for share, route in sending:
+                    part = min(int(share * tonnes), left)
+                    send(source, model.key_of[route.destination], part)
+                    left -= part
+        passed_on = state.close()
+        for index, sender, destination in self._plants:
+            shares[index] = passed_on[sender].get(destination, 0.0)
+        return np.array(shares)
+
+    def _on_offer(self, name: str) -> int:
+        state, model = self.state, self.state.snapshot.model
+        if name not in model.supplies:
+            return max(tonnes_of(state.holding(model.key_of[name])), 0)
+        most = round(float(model.on_offer(name)[state.period - 1]) * UNIT)
+        return max(most - state.bought.get(model.key_of[name], 0), 0)
 
 
 def roll(
@@ -19,44 +76,19 @@ def roll(
     progress: Progress | None = None,
 ) -> Solution:
     chain = problem.chain(problem.split_of(choice))
-    mined = chain.arrivals - chain.surveyed
-    campaigns = on_threads(
-        lambda lane: _campaign(planner, problem.survey, mined[..., lane]), range(problem.lanes), threads
-    )
-    for lane, shares in enumerate(campaigns):
-        chain.shares[..., lane] = shares
+    mined, snapshot = chain.arrivals - chain.surveyed, PolicySnapshot(problem.program.model)
+
+    def campaign(lane: int) -> list[Floats]:
+        site = SimulatedSite(problem.program, snapshot, problem.survey)
+        return [live_period(site, planner, mined[:, :, ahead, lane]) for ahead in range(problem.periods)]
+
+    for lane, shares in enumerate(on_threads(campaign, range(problem.lanes), threads)):
+        chain.shares[..., lane] = np.transpose(shares)
         if progress:
             progress("Reclaiming", lane + 1, problem.lanes)
     return problem.solution(choice, chain.shares)
 
 
-def _campaign(planner: ReclaimPlanner, survey: Survey, mined: Floats) -> Floats:
-    """[route, period], given what the mines deliver: [location, quantity, period]."""
-    shares = np.zeros((len(planner.program.routes), mined.shape[-1]))
-    for ahead in range(mined.shape[-1]):
-        survey, shares[:, ahead] = live_period(planner, survey, mined[:, :, ahead])
-    return shares
-
-
-def live_period(planner: ReclaimPlanner, survey: Survey, mined: Floats) -> tuple[Survey, Floats]:
-    """Take in one period's [location, quantity] and reclaim. Gives the next survey, and the [route] shares."""
-    survey = survey.receiving(mined)
-    chain = planner.decide(survey, delivered=mined[:, 0])
-    return next_survey(survey, chain), chain.shares[:, 0, 0]
-
-
-def next_survey(survey: Survey, chain: Chain) -> Survey:
-    """Once the first period's shares are taken. `chain` opened at `survey`, and has run."""
-    program, now = chain.program, survey.period - 1
-    indices = {name: index for index, name in enumerate(program.model.locations)}
-    incoming, stock = survey.incoming.copy(), np.zeros_like(survey.stock)
-    for route, share in zip(program.routes, chain.shares[:, 0, 0].tolist(), strict=True):
-        if share > 0 and not (route.keeps and route.bought):
-            content = share * chain.registers[program.contents[route.source, route.output], 0, 0]
-            if route.keeps:
-                stock[indices[route.source]] = content
-            else:
-                incoming[indices[route.destination], :, now + route.lag] += content
-    used = survey.used + incoming[:, :, now]
-    incoming[:, :, now] = 0.0
-    return Survey(survey.period + 1, stock, incoming, used)
+def live_period(site: SimulatedSite, planner: ReclaimPlanner, mined: Floats) -> Floats:
+    """Take in one period's [location, quantity], and reclaim. Gives the [route] shares."""
+    return site.close(planner.decide(site.receive(mined), delivered=mined[:, 0]).shares[:, 0, 0])

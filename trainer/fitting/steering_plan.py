@@ -9,6 +9,7 @@ import polars as pl
 from supply_chain.arrays import Ints
 from supply_chain.model.model import Model
 from supply_chain.policy.forecast import Entries, Forecast, SteeringData
+from supply_chain.site.remaining import schedule_entries
 from trainer.fitting.forecasting import forecast_from, from_period_one
 from trainer.problem.problem import Problem
 from trainer.problem.scenarios import combine
@@ -60,27 +61,15 @@ def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast
 
 
 def _entries(model: Model, mines: Sequence[ClusteredMine], simulations: Sequence[Ints]) -> Entries:
-    """`simulations` is, by mine, the one that each scenario takes. Sub-blocks that share an id are one entry."""
+    """`simulations` is, by mine, the one that each scenario takes."""
     tables, clusters, done = [], [], 0
     for index, (mine, chosen) in enumerate(zip(mines, simulations, strict=True)):
         blocks, count = mine.blocks, len(mine.blocks.simulations)
-        keys = pl.DataFrame({"id": blocks.block_id, "period": blocks.period}).with_row_index()
-        firsts = keys.select(pl.col("index").min().over("id", "period")).to_series().to_numpy()
-        first, entry = np.unique(firsts, return_inverse=True)
+        table, entry = schedule_entries(blocks)
         offsets = done + np.cumsum([0, *map(len, mine.clusters)])
-        cluster = np.full((len(first), count), -1, np.int32)
+        cluster = np.full((len(table), count), -1, np.int32)
         cluster[entry, blocks.simulation] = offsets[blocks.material] + mine.cluster
-        tables.append(
-            pl.DataFrame(
-                {
-                    "id": blocks.block_id.gather(first).cast(pl.String).fill_null(""),
-                    "mine": np.full(len(first), index, np.int32),
-                    "period": blocks.period[first].astype(np.int32),
-                    "tonnes": np.bincount(entry, blocks.content(model, "tonnes")) / count,
-                    "fraction": np.bincount(entry, blocks.fraction) / (cluster >= 0).sum(axis=1),
-                }
-            )
-        )
+        tables.append(table.with_columns(mine=pl.lit(index, pl.Int32)))
         clusters.append(cluster[:, chosen])
         done = int(offsets[-1])
     table = pl.concat(tables).with_row_index().sort("period", "mine", "id")

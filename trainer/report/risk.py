@@ -38,7 +38,7 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
     chain, program = outcome.chain, outcome.problem.program
     found: dict[tuple[str, str], Profile] = {}
     for limit, counts, miss in zip(program.targets, counted(chain), outcome.figures.targets, strict=False):
-        key = (limit.location, fold_case(limit.name))
+        key = (limit.location, limit.key)
         values = np.where(counts, chain.registers[program.named[key]], np.nan)
         profile = found.setdefault(key, Profile(limit.location, limit.name, values))
         profile.bounds.append(np.where(limit.counted, limit.bound, np.nan)[chain.window])

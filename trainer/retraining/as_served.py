@@ -3,15 +3,13 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
-
 from supply_chain.arrays import Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.inventory.survey import Survey
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.steering import Steering
-from supply_chain.planning.undug import Undug
 from supply_chain.policy.policy import Policy
+from supply_chain.site.remaining import Remaining
 from trainer.evaluation.following import rolling
 from trainer.evaluation.loads import Loads, dug_together
 from trainer.evaluation.outcome import Outcome
@@ -19,16 +17,16 @@ from trainer.evaluation.scoring import Trial, evaluate, prepare, table_of
 from trainer.retraining.revised_schedule import RevisedSchedule
 
 
-def as_served(policy: Policy, ground: RevisedSchedule, trial: Trial) -> Outcome:
+def as_served(policy: Policy, revised: RevisedSchedule, trial: Trial) -> Outcome:
     """With rolling reclaim, and steered if the trial says so."""
-    if ground.mined is None:
-        return evaluate(policy, ground.rest, "rolling", trial)
-    table, planner = prepare(policy, ground.rest, trial)
+    if revised.mined is None:
+        return evaluate(policy, revised.rest, "rolling", trial)
+    table, planner = prepare(policy, revised.rest, trial)
     problem, period = table.problem, table.problem.survey.period
-    planner = _ResumedPlanner(planner, period, ground.mined[:, 0])
+    planner = _ResumedPlanner(planner, period, revised.mined[:, 0])
     if not trial.steer:
         return rolling(table, planner, None, trial.threads, trial.progress)
-    done = [replace(one, blocks=ground.done(one.blocks.mine)) for one in table.assignments]
+    done = [replace(one, blocks=revised.done(one.blocks.mine)) for one in table.assignments]
     make_pits = table_of(policy, problem, done, steer=True).pits
     assert make_pits
     pits = make_pits()
@@ -70,8 +68,8 @@ class _ResumedSteering(Steering):
         super().__init__(policy)
         self._begun, self._dug = period, dug
 
-    def undug(self, period: int) -> Undug:
-        undug, dug = super().undug(period), self._dug
+    def remaining(self, period: int) -> Remaining:
+        remaining, dug = super().remaining(period), self._dug
         if period == self._begun:
-            undug.dig(dug.cell, dug.entry, dug.fraction, np.ascontiguousarray(dug.content[:, 0]))
-        return undug
+            remaining.dig(dug.cell, dug.entry, dug.content[:, 0], dug.block_tonnes)
+        return remaining

@@ -6,6 +6,7 @@ import polars as pl
 
 from supply_chain.errors import money
 from supply_chain.policy.policy import Policy
+from supply_chain.site.remaining import schedule_entries
 from supply_chain.store.runs import TESTS, Scores, Test
 from trainer.evaluation.other_model import misfit
 from trainer.evaluation.outcome import Outcome
@@ -81,7 +82,7 @@ def _uncontested(inputs: RetrainingInputs, vacancy: str, monitor: RunMonitor) ->
     if not held.held_out:
         reason = f"{vacancy} With a single simulation, none could be held out."
         return Verdict(True, reason, training, training.outcome, cold)
-    outcome = as_served(training.policy, inputs.ground(held.scoring), _trial(inputs, monitor))
+    outcome = as_served(training.policy, inputs.revised(held.scoring), _trial(inputs, monitor))
     scores = Scores(scenarios=len(outcome.objectives), candidate=outcome.figures.objective)
     return Verdict(True, vacancy, training, outcome, cold, None, scores, held.held_out)
 
@@ -95,7 +96,7 @@ def _contest(inputs: RetrainingInputs, current: Policy, cold: str, monitor: RunM
     held = hold_out(inputs.reading.model, inputs.reading.blocks, current, alike)
     training = _candidate(inputs, held, None if cold else current, settings, monitor)
 
-    rival, fitting = current, inputs.ground(held.fitting)
+    rival, fitting = current, inputs.revised(held.fitting)
     if lacking := _out_of_date(current, inputs, fitting):
         monitor.progress("Renewing the current policy", 0, None)
         origin = {
@@ -105,7 +106,7 @@ def _contest(inputs: RetrainingInputs, current: Policy, cold: str, monitor: RunM
         provenance = training.policy.provenance.model_copy(update=origin)
         rival = renewed(current, inputs.reading.model, fitting, inputs.survey, provenance)
 
-    scoring, trial = inputs.ground(held.scoring), _trial(inputs, monitor)
+    scoring, trial = inputs.revised(held.scoring), _trial(inputs, monitor)
     outcome, theirs = as_served(training.policy, scoring, trial), as_served(rival, scoring, trial)
     scores = _paired(outcome, theirs)
     wins, finding = _judged(outcome, theirs)
@@ -127,9 +128,9 @@ def _contest(inputs: RetrainingInputs, current: Policy, cold: str, monitor: RunM
 def _candidate(
     inputs: RetrainingInputs, held: HeldOut, start: Policy | None, settings: Settings, monitor: RunMonitor
 ) -> Training:
-    model, ground = inputs.reading.model, inputs.ground(held.fitting)
-    training = train(Job(model, ground.rest, inputs.reading.files, inputs.survey, start), settings, monitor)
-    policy = for_the_whole_period(training.policy, ground, inputs.survey)
+    model, revised = inputs.reading.model, inputs.revised(held.fitting)
+    training = train(Job(model, revised.rest, inputs.reading.files, inputs.survey, start), settings, monitor)
+    policy = for_the_whole_period(training.policy, revised, inputs.survey)
     # Tomorrow more will have been dug, and the simulations must be known again as they were given.
     provenance = policy.provenance.model_copy(update={"simulations": fitted_on(model, held.fitting, start)})
     return replace(training, policy_if_any=replace(policy, provenance=provenance))
@@ -140,41 +141,44 @@ def _trial(inputs: RetrainingInputs, monitor: RunMonitor) -> Trial:
     return Trial(inputs.survey, settings.seed, settings.threads, monitor.progress, inputs.terms.steer)
 
 
-def _out_of_date(current: Policy, inputs: RetrainingInputs, ground: RevisedSchedule) -> str:
+def _out_of_date(current: Policy, inputs: RetrainingInputs, revised: RevisedSchedule) -> str:
     """What it lacks to serve today. Empty if it could stay as it is."""
     period = inputs.survey.period
     if edits(current.model.text, inputs.reading.model):
         return "today's prices and limits"
     if current.provenance.first_period > period:
         return f"a plan from period {period}"
-    if inputs.terms.steer and not _holds_the_schedule(current, ground, period):
+    if inputs.terms.steer and not _holds_the_schedule(current, revised, period):
         return "today's schedule, for steering"
     return ""
 
 
-def _holds_the_schedule(policy: Policy, ground: RevisedSchedule, period: int) -> bool:
+def _holds_the_schedule(policy: Policy, revised: RevisedSchedule, period: int) -> bool:
     """Whether it expects the same blocks in each period from this one on."""
     if policy.steering is None:
         return False
     entries = policy.steering.entries
-    held = pl.DataFrame(
-        {"id": pl.Series(entries.ids(), dtype=pl.String), "period": entries.period.astype(int)}
-    )
-    for index, mine in enumerate(policy.model.mines):
-        blocks = ground.whole[mine]
-        today = pl.DataFrame(
-            {"id": blocks.block_id.cast(pl.String).fill_null(""), "period": blocks.period.astype(int)}
+    columns = {
+        "id": pl.Series(entries.ids(), dtype=pl.String),
+        "period": entries.period,
+        "tonnes": entries.tonnes,
+    }
+
+    def to_come(schedule: pl.DataFrame) -> pl.DataFrame:
+        own = schedule.filter(pl.col("period") >= period, pl.col("tonnes") > 0)
+        return own.select("id", pl.col("period").cast(int)).sort("id", "period")
+
+    return all(
+        to_come(pl.DataFrame(columns).filter(entries.mine == index)).equals(
+            to_come(schedule_entries(revised.whole[mine])[0])
         )
-        was = held.filter((entries.mine == index) & (entries.period >= period) & (entries.fraction > 0))
-        now = today.filter((blocks.period >= period) & (blocks.fraction > 0)).unique()
-        if not was.sort("id", "period").equals(now.sort("id", "period")):
-            return False
-    return True
+        for index, mine in enumerate(policy.model.mines)
+    )
 
 
-def _with_figures(policy: Policy, ground: RevisedSchedule, trial: Trial) -> Policy:
+def _with_figures(policy: Policy, revised: RevisedSchedule, trial: Trial) -> Policy:
     """Those that training records: on its own simulations, with hindsight."""
-    found = evaluate(policy, ground.rest, "hindsight", replace(trial, steer=False)).figures
+    found = evaluate(policy, revised.rest, "hindsight", replace(trial, steer=False)).figures
     figures = {name: getattr(found, name) for name in ("objective", "npv", "penalty", "scenarios")}
     return replace(policy, provenance=policy.provenance.model_copy(update={"figures": figures}))
 

@@ -18,11 +18,11 @@ from supply_chain.errors import InputError
 from supply_chain.expressions.over_columns import numbers
 from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.stocks_file import read_stocks
-from supply_chain.inventory.stocktake import Dug, Stocktake
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from supply_chain.model.model import Model
 from supply_chain.model.periods import period_named
+from supply_chain.site.stocktake import DugLoads, Stocktake
 from trainer.problem.fingerprints import row_digests
 from trainer.retraining.revised_schedule import RevisedSchedule
 from trainer.settings import Settings
@@ -59,9 +59,9 @@ class RetrainingInputs:
     survey: Survey
     terms: RetrainingOptions
     warnings: list[str]
-    dug: Dug | None = None  # None: all of the period's blocks are still to come
+    dug: DugLoads | None = None  # None: all of the period's blocks are still to come
 
-    def ground(self, blocks: Mapping[str, Blocks]) -> RevisedSchedule:
+    def revised(self, blocks: Mapping[str, Blocks]) -> RevisedSchedule:
         """Of some of the reading's simulations."""
         return RevisedSchedule.of(blocks, self.survey.period, self.dug)
 

@@ -29,10 +29,10 @@ from trainer.studies.reforecasting import forecast_for
 
 
 def renewed(
-    policy: Policy, model: Model, ground: RevisedSchedule, survey: Survey, provenance: Provenance
+    policy: Policy, model: Model, revised: RevisedSchedule, survey: Survey, provenance: Provenance
 ) -> Policy:
     """Its destinations, with the prices and limits of a model that it fits."""
-    rest = _clustered(policy, model, ground, whole=False)
+    rest = _clustered(policy, model, revised, whole=False)
     problem = _problem(lower(model), survey, rest, provenance)
     if (caution := chosen_caution(policy)) is None:
         caution = usual_for(problem)
@@ -40,23 +40,23 @@ def renewed(
     forecast = forecast_for(problem, choice_of(policy, survey.period), caution)
     # Steering may send a cluster elsewhere than the table does, and so may do better under another regime.
     free = prepared(replace(problem, program=priced_program(model, forecast)), RunMonitor())
-    return _built(replace(policy, model=model, forecast=forecast, provenance=provenance), free, ground, rest)
+    return _built(replace(policy, model=model, forecast=forecast, provenance=provenance), free, revised, rest)
 
 
-def for_the_whole_period(policy: Policy, ground: RevisedSchedule, survey: Survey) -> Policy:
+def for_the_whole_period(policy: Policy, revised: RevisedSchedule, survey: Survey) -> Policy:
     """One that was trained on what is left of a period, as the service needs it.
 
     The service takes its own loads off the period's schedule and forecast, so those must still hold them.
     """
-    if ground.mined is None:
+    if revised.mined is None:
         return policy
-    rest = _clustered(policy, policy.model, ground, whole=False)
+    rest = _clustered(policy, policy.model, revised, whole=False)
     problem = _problem(priced_program(policy.model, policy.forecast), survey, rest, policy.provenance)
-    return _built(policy, with_route_use(problem), ground, rest)
+    return _built(policy, with_route_use(problem), revised, rest)
 
 
-def _clustered(policy: Policy, model: Model, ground: RevisedSchedule, whole: bool) -> list[ClusteredMine]:
-    blocks = ground.whole if whole else ground.rest
+def _clustered(policy: Policy, model: Model, revised: RevisedSchedule, whole: bool) -> list[ClusteredMine]:
+    blocks = revised.whole if whole else revised.rest
     return [
         ClusteredMine.of(model, blocks[mine], [one.clusters for one in policy.materials[mine]])
         for mine in model.mines
@@ -70,19 +70,19 @@ def _problem(
 
 
 def _built(
-    policy: Policy, problem: Problem, ground: RevisedSchedule, rest: Sequence[ClusteredMine]
+    policy: Policy, problem: Problem, revised: RevisedSchedule, rest: Sequence[ClusteredMine]
 ) -> Policy:
     """`policy` has its new model, forecast and provenance already. `problem` is of `rest`."""
     period, forecast = problem.survey.period, policy.forecast
     choice = choice_of(policy, period)
-    mines = rest if ground.mined is None else _clustered(policy, policy.model, ground, whole=True)
+    mines = rest if revised.mined is None else _clustered(policy, policy.model, revised, whole=True)
     solution = Solution(choice, forecast.shares[:, period - 1 :, None], np.nan)
     built = make_policy(mines, problem, solution, forecast, policy.provenance)
     built = replace(
         built, steering=steering_data_of(mines, steered_plan(problem, choice, forecast), forecast)
     )
     built = _with_destinations_of(policy, built)
-    if ground.mined is None:
+    if revised.mined is None:
         return built
 
     # The table's planner is told what the mines delivered, and steering's works that out from its own plan.
@@ -90,13 +90,13 @@ def _built(
     dug = np.concatenate(
         [one.totals.content - left.totals.content for one, left in zip(mines, rest, strict=True)]
     )
-    dug = dug.mean(axis=-1)[period - 1 :: policy.model.periods, : ground.mined.shape[1]]
+    dug = dug.mean(axis=-1)[period - 1 :: policy.model.periods, : revised.mined.shape[1]]
     plan = ClusterOptions.of(built, data.split.shape[1]).by_location(
-        data.split[period - 1], len(ground.mined)
+        data.split[period - 1], len(revised.mined)
     )
     return replace(
         built,
-        forecast=_with_arrivals(forecast, period, ground.mined),
+        forecast=_with_arrivals(forecast, period, revised.mined),
         steering=replace(data, forecast=_with_arrivals(data.forecast, period, plan @ dug)),
     )
 

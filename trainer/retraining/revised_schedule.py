@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from supply_chain.arrays import Floats
+from supply_chain.arrays import Floats, ratio
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.expressions.over_columns import numbers
-from supply_chain.inventory.stocktake import Dug
+from supply_chain.blocks.ids import spelt_as
+from supply_chain.policy.forecast import Entries
+from supply_chain.site.remaining import Remaining, as_scheduled, block_sizes, schedule_entries
+from supply_chain.site.stocktake import DugLoads
 from trainer.problem.scenarios import rows_of
 
 _CRUMB = 1e-9  # of a block: what adding up its trucks may leave by rounding
@@ -25,7 +27,7 @@ class RevisedSchedule:
     mined: Floats | None = None  # [location, quantity]: what the difference brought. None if nothing is dug
 
     @classmethod
-    def of(cls, blocks: Mapping[str, Blocks], period: int, dug: Dug | None) -> "RevisedSchedule":
+    def of(cls, blocks: Mapping[str, Blocks], period: int, dug: DugLoads | None) -> "RevisedSchedule":
         if dug is None or dug.loads.is_empty():
             return cls(blocks, blocks)
         whole, rest = {}, {}
@@ -40,77 +42,71 @@ class RevisedSchedule:
 
 def _parted(blocks: Blocks, period: int, loads: pl.DataFrame) -> tuple[Blocks, Blocks]:
     """The whole and the rest."""
-    rows = _taken(blocks, period, loads)
-    earlier, today, tonnes = (rows[name].to_numpy() for name in ("earlier", "today", "matched_tonnes"))
-    is_now = blocks.period == period
-    left = _swept(blocks.fraction - earlier - today)
-    whole = np.where(is_now, left + today, left)
-
-    # As in steering, a load that the schedule lacks stands in for as many tonnes of the rest of this period.
-    count = len(blocks.simulations)
-    dug_tonnes = float(loads.filter(~pl.col("is_earlier"))["tonnes"].sum())
-    unscheduled = np.maximum(dug_tonnes - np.bincount(blocks.simulation, tonnes, count), 0.0)
-    listed = np.bincount(blocks.simulation, is_now * left * numbers(blocks.columns["tonnes"]), count)
-    still = np.maximum(listed - unscheduled, 0.0) / np.where(listed > 0, listed, 1.0)
-    left = np.where(is_now, _swept(left * still[blocks.simulation]), left)
-
-    ahead = np.flatnonzero(~is_now & (today > _CRUMB))
-    both = rows_of(blocks, np.r_[np.arange(len(blocks)), ahead]) if len(ahead) else blocks
-    both = replace(both, period=np.r_[blocks.period, np.full(len(ahead), period, blocks.period.dtype)])
-    return (
-        replace(both, fraction=np.r_[whole, today[ahead]]),
-        replace(both, fraction=np.r_[left, np.zeros(len(ahead))]),
+    schedule, entry = schedule_entries(blocks)
+    loads = loads.with_columns(id=spelt_as(loads["block_id"], schedule["id"]))
+    earlier, today = (blocks.fraction * part[entry] for part in _parts_dug(schedule, period, loads))
+    today *= blocks.period > period
+    ahead = np.flatnonzero(today > _CRUMB)
+    whole = replace(
+        rows_of(blocks, np.r_[np.arange(len(blocks)), ahead]) if len(ahead) else blocks,
+        period=np.r_[blocks.period, np.full(len(ahead), period, blocks.period.dtype)],
+        fraction=np.r_[_without_crumbs(blocks.fraction - earlier - today), today[ahead]],
     )
+    rest, is_now = whole.fraction.copy(), np.flatnonzero(whole.period == period)
+    rest[is_now] *= _parts_left(rows_of(whole, is_now), period, loads.filter(~pl.col("is_earlier")))
+    return whole, replace(whole, fraction=_without_crumbs(rest))
 
 
-def _taken(blocks: Blocks, period: int, loads: pl.DataFrame) -> pl.DataFrame:
-    """By row: the fractions that `earlier` periods and `today`'s have dug, and the loads' `matched_tonnes` for today's.
+def _parts_left(blocks: Blocks, period: int, loads: pl.DataFrame) -> Floats:
+    """[row] of one period's blocks, as the service's steering has it."""
+    schedule, entry = schedule_entries(blocks)
+    tonnes, count = schedule["tonnes"].to_numpy(), len(schedule)
+    entries = Entries(
+        packed_ids=Entries.pack(schedule["id"].to_list()),
+        mine=np.zeros(count, int),
+        period=np.full(count, period),
+        tonnes=tonnes,
+        fraction=schedule["fraction"].to_numpy(),
+        cluster=np.zeros((count, 0), int),
+    )
+    remaining, cluster = Remaining(entries, period, np.zeros(1, int)), np.zeros(len(loads), int)
+    dug = remaining.entries_of(cluster, loads["id"])
+    remaining.dig(cluster, dug, loads["tonnes"].to_numpy(), loads["block_tonnes"].to_numpy())
+    return ratio(remaining.left(), tonnes, 1.0)[entry]
 
-    A block's loads take from its scheduled parts in order of period. Past parts may have been left out of the file.
+
+def _parts_dug(schedule: pl.DataFrame, period: int, loads: pl.DataFrame) -> tuple[Floats, Floats]:
+    """[entry] each: the part of it that earlier periods have dug, and that this one has. 0 for a past entry.
+
+    A block's loads take from its entries in order of period. Past entries may have been left out of the file.
     """
-    rows = pl.DataFrame(
-        {
-            "block_id": blocks.block_id.cast(pl.String),
-            "simulation": blocks.simulation,
-            "period": blocks.period,
-            "fraction": blocks.fraction.astype(float),
-            "size": numbers(blocks.columns["tonnes"]).astype(float),
-        }
+    tonnes, fraction, is_earlier = pl.col("tonnes"), pl.col("fraction"), pl.col("is_earlier")
+    blocks = schedule.group_by("id").agg(total=tonnes.sum(), whole=fraction.sum() * (fraction.min() > 0))
+    blocks = blocks.with_columns(size=block_sizes(blocks["total"].to_numpy(), blocks["whole"].to_numpy()))
+    loads = loads.join(blocks, "id")
+    taken = pl.lit(
+        pl.Series(as_scheduled(*(loads[one].to_numpy() for one in ("tonnes", "block_tonnes", "size"))))
     )
-    rows = rows.with_columns(_as_key()).with_row_index()
-    sizes = rows.group_by("block_id").agg(pl.col("size").mean())
-    size = pl.when(pl.col("block_tonnes") > 0).then("block_tonnes").otherwise("size")
-    part, is_earlier = pl.col("tonnes") / size, pl.col("is_earlier")
-    by_block = (
-        loads.with_columns(_as_key())
-        .join(sizes.filter(pl.col("size") > 0), "block_id")
-        .group_by("block_id")
-        .agg(
-            dug_earlier=part.filter(is_earlier).sum(),
-            dug_today=part.filter(~is_earlier).sum(),
-            tonnes_today=pl.col("tonnes").filter(~is_earlier).sum(),
-        )
+    dug = (
+        loads.with_columns(earlier=taken * is_earlier, today=taken * ~is_earlier)
+        .group_by("id")
+        .agg(pl.col("earlier", "today").sum(), size=pl.max_horizontal("size", "total").first())
     )
-    block = ("block_id", "simulation")
-    to_come = pl.col("fraction") * (pl.col("period") >= period)
-    past = pl.col("fraction").sum().over(block).clip(lower_bound=1.0) - to_come.sum().over(block)
-    # What earlier periods dug beyond their own parts, less the parts that come before this row's.
-    beyond = (pl.col("dug_earlier") - past).clip(lower_bound=0.0) - (to_come.cum_sum().over(block) - to_come)
-    earlier = beyond.clip(0.0, to_come)
-    taken = (
-        rows.join(by_block, "block_id")
-        .sort("period", "index")
-        .with_columns(earlier=earlier, today=(beyond + pl.col("dug_today")).clip(0.0, to_come) - earlier)
-        .with_columns(matched_tonnes=pl.col("today") / pl.col("dug_today") * pl.col("tonnes_today"))
+    to_come = tonnes * (pl.col("period") >= period)
+    past = pl.col("size") - to_come.sum().over("id")
+    # What earlier periods dug beyond their own entries, less the entries that come before this one.
+    beyond = (pl.col("earlier") - past).clip(lower_bound=0.0) - (to_come.cum_sum().over("id") - to_come)
+    earlier, in_all = beyond.clip(0.0, to_come), (beyond + pl.col("today")).clip(0.0, to_come)
+    found = (
+        schedule.with_row_index()
+        .join(dug, "id")
+        .sort("period")
+        .select("index", earlier=earlier / tonnes, today=(in_all - earlier) / tonnes)
     )
-    found = rows.select("index").join(taken, "index", "left", maintain_order="left")
-    return found.select("earlier", "today", "matched_tonnes").fill_nan(0.0).fill_null(0.0)
+    parts = np.zeros((2, len(schedule)))
+    parts[:, found["index"].to_numpy()] = found.drop("index").fill_nan(0.0).to_numpy().T
+    return parts[0], parts[1]
 
 
-def _as_key() -> pl.Expr:
-    """Ids compare as the service compares them: as text, but with 101.0 for 101."""
-    return pl.col("block_id").str.strip_chars().str.replace(r"^(\d+)\.0$", "${1}")
-
-
-def _swept(fractions: Floats) -> Floats:
+def _without_crumbs(fractions: Floats) -> Floats:
     return np.where(fractions > _CRUMB, fractions, 0.0)

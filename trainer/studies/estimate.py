@@ -8,7 +8,6 @@ import polars as pl
 from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks, materials_of
 from supply_chain.expressions.over_columns import Column, Labels, numbers
-from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 from trainer.problem.scenarios import rows_of
 
@@ -21,7 +20,7 @@ def mean_of(model: Model, blocks: Blocks) -> Blocks:
     if len(blocks.simulations) == 1:
         return blocks
     first, block = _same_blocks(blocks)
-    grades, inputs = set(map(fold_case, model.grades)), model.needed_of(blocks.mine)
+    grades, inputs = set(model.grade_keys), model.needed_of(blocks.mine)
     tonnes = blocks.content(model, "tonnes")
     columns: dict[str, Column] = {}
     for name, column in blocks.columns.items():

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from supply_chain.errors import listing, suggestion
 from supply_chain.expressions.parser import gives_text
-from supply_chain.expressions.tree import Expression, Text, code, fold_case, walk
+from supply_chain.expressions.tree import Expression, Text, by_key, code, fold_case, walk
 from supply_chain.model.faults import Fault, Key
 from supply_chain.model.location import SITE, STOCKPILE_FLOWS, Location, Output, Site, Target
 from supply_chain.model.mine import Material
@@ -53,7 +53,7 @@ def formula_faults(expression: Expression, known: list[str], key: Key) -> Iterat
 
 def size_faults(model: Model, size: float | str, key: Key) -> Iterator[Fault]:
     """Of a number, or a parameter's name, that must not be negative."""
-    parameters = {fold_case(name): value for name, value in model.parameters.items()}
+    parameters = by_key(model.parameters)
     if isinstance(size, str) and fold_case(size) not in parameters:
         cure = f"Give a number, or a name from [parameters]. {suggestion(size, model.parameters)}"
         yield Fault(key, f"{size!r} is no parameter. {cure}".strip())
@@ -88,7 +88,7 @@ def price_faults(model: Model, price: Expression, key: Key) -> Iterator[Fault]:
     if gives_text(price.root):
         yield Fault(key, f"{price.text!r} gives text. Write a number, or an expression over the parameters.")
     for name in strangers:
-        is_held = name in (*map(fold_case, model.quantities), *STOCKPILE_FLOWS)
+        is_held = name in (*model.quantity_keys, *STOCKPILE_FLOWS)
         cure = (
             "Put a cost that depends on the feed in a location's value."
             if is_held
@@ -140,7 +140,7 @@ def _target(model: Model, target: Target, key: Key) -> Iterator[Fault]:
             yield from unknown(limit, model.parameters, (*key, side))
     if unpriced := [side for side, limit, price in sides if limit is not None and price is None]:
         yield Fault((*key, "penalty"), f"is missing for {listing(unpriced)}. Say what a unit's miss costs.")
-    parameters = {fold_case(name): value for name, value in model.parameters.items()}
+    parameters = by_key(model.parameters)
     lows, highs = (
         value if isinstance(value, list) else [value] * max(model.periods, 1)
         for value in (

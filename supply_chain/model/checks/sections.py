@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from supply_chain.errors import listing
 from supply_chain.expressions.parser import gives_text
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression, by_key, fold_case
 from supply_chain.model.checks.references import (
     account_faults,
     clashes,
@@ -115,7 +115,7 @@ def _opening(model: Model, location: Location, key: Key) -> Iterator[Fault]:
         low, high = model.range_of(fold_case(name))
         if not low <= value <= high:
             yield Fault((*key, name), f"{value:g} is out of range. Use {low:g} to {high:g}.")
-    given = {fold_case(name): value for name, value in location.opening.items()}
+    given = by_key(location.opening)
     lacking = [name for name in ("tonnes", *model.grades) if fold_case(name) not in given]
     if lacking and given.get("tonnes") != 0:
         yield Fault(key, f"lacks {listing(lacking)}. Give the stock's tonnes and every grade.")

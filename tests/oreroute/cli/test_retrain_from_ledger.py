@@ -12,11 +12,10 @@ from typer.testing import CliRunner
 
 import oreroute
 from oreroute.cli.app import app
-from policy_service.inventory.snapshot import take_stock
+from policy_service.inventory.stocktaking import take_stock
 from policy_service.ledger.address import LedgerAddress
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
-from supply_chain.planning.steering import Steering
 from supply_chain.store.store import Store
 from tests.capacity_mines import GOLD, QUICK, gold_blocks, gold_mine
 from tests.mines import small_blocks, small_policy
@@ -97,8 +96,8 @@ def test_the_service_steers_the_rest_of_the_period_by_the_nights_policy(gold, tm
             np.testing.assert_allclose(forecast.arrivals[:, 0].sum(axis=0), 10_000, rtol=1e-3)
         service.reload(policy)
         service.until_steering()
-        undug = service.on_its_thread(service.books.pilot.dug).tell(Steering(policy).undug(1))
-        np.testing.assert_allclose(undug.rest().sum(axis=0), 4_000)
+        remaining = service.on_its_thread(service.books.controller.remaining)
+        np.testing.assert_allclose(remaining.rest().sum(axis=0), 4_000)
 
         answers += dig(service, TRUTH[60:])
         assert all(one.steered and one.policy_version == policy.version for one in answers[60:])

@@ -19,7 +19,10 @@ DECIDER = Decider(paper_policy())
 
 
 def decide(request, decider=DECIDER):
-    return AssignResponse.FromString(decider.decide(request, "id", b"", stamp()).answer)
+    decisions, refusals = decider.decide([request], stamp())
+    if refusals:
+        raise refusals[0]
+    return AssignResponse.FromString(decisions.answers[0])
 
 
 @pytest.mark.parametrize(
@@ -71,7 +74,7 @@ def test_an_answer_says_how_it_was_reached():
         *[(ore(mine=mine), "mine") for mine in ("", "east")],
         *[(ore(load_tonnes=tonnes), "load_tonnes") for tonnes in (-1, math.nan)],
         (ore(closed=["mil"]), "closed"),
-        (ore(supersedes="id"), "supersedes"),
+        (ore(request_id="id", supersedes="id"), "supersedes"),
     ],
 )
 def test_a_bad_input_is_refused_by_name(request_, field):

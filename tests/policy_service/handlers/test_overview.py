@@ -81,7 +81,7 @@ def test_each_limit_has_its_figure_so_far(mine):
 
 def test_a_heading_counts_what_was_reclaimed_and_leaves_out_what_the_plan_does_not_say(mine):
     heading = np.array([[3000.0, 1500, 0, 0], [900, 900, 0, 0], [2000, 5000, 0, 0]])
-    overview = describe_chain(mine.service.decider.policy.model, 1, mine.books.keeper.latest, heading)
+    overview = describe_chain(mine.service.decider.policy.model, 1, mine.books.stored.latest, heading)
     assert gauges(overview, "heading") == {
         "dump life_capacity tonnes": 3000,
         "pile capacity tonnes": 1300,
@@ -94,7 +94,7 @@ def test_a_heading_counts_what_was_reclaimed_and_leaves_out_what_the_plan_does_n
 def test_a_new_period_keeps_only_stock_and_life_and_an_empty_plant_has_no_grade(mine):
     mine(pb.ReportSurveyRequest(period=2))
     trace = np.array([[3000.0, 1500, 0, 0], [600, 600, 0, 0], [1e-4, 9e-4, 0, 0]])
-    overview = describe_chain(mine.service.decider.policy.model, 2, mine.books.keeper.latest, trace)
+    overview = describe_chain(mine.service.decider.policy.model, 2, mine.books.stored.latest, trace)
     so_far = gauges(overview, "so_far")
     assert (so_far["dump life_capacity tonnes"], so_far["pile capacity tonnes"]) == (1000, 600)
     assert "mill target cu" not in so_far | gauges(overview, "heading")
@@ -107,7 +107,7 @@ def test_materials_follow_the_table_or_the_plan_and_say_what_changed():
     policy = paper_policy()
 
     def plan(*ores):  # the locations are dump, pile and mill
-        return LivePlan(policy, 1, Replan(np.array([[0, 2, *ores, 0]]).T, *[None] * 6))
+        return LivePlan(policy, 1, Replan(np.array([[0, 2, *ores, 0]]).T, *[None] * 6), None)
 
     def shares(*arguments):
         material = list(describe_materials(policy, *arguments))[2]

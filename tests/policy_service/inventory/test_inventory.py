@@ -196,4 +196,4 @@ def test_loads_that_are_added_up_together_come_out_exactly_one_by_one(service):
     loads = [ore(random.uniform(0.8, 1.4), load_tonnes=random.uniform(80, 300)) for _ in range(50)]
     for answer in service.batch(loads):
         service(pb.ReportTipRequest(request_id=answer.request_id, destination="dump"))
-    assert set(service.books.keeper.latest.balance.received["pile"].values()) == {0}
+    assert set(service.books.stored.latest.received["pile"].values()) == {0}

@@ -125,13 +125,13 @@ def test_a_replica_that_stands_by_re_plans_as_the_other_digs(gold, postgres_url)
         in_process(gold, postgres_url, steer=True) as second,
     ):
         second.until_steering()
-        plan = second.books.pilot.replanning.plan
+        plan = second.books.controller.status.plan
         first.batch([rich()] * 60)
-        eventually(lambda: second.tidy() or second.books.pilot.replanning.plan is not plan)
+        eventually(lambda: second.tidy() or second.books.controller.status.plan is not plan)
         first.tidy()  # it saves, and the other must take that over without counting anything again
         first(rich())
         second.tidy()
-        assert second.on_its_thread(second.books.pilot.dug).tonnes.sum() == 6_100
+        assert second.on_its_thread(second.books.controller.remaining).found.sum() == 6_100
 
 
 def test_a_save_that_read_no_new_row_is_noticed_by_the_other_replica(postgres_url):
@@ -141,7 +141,7 @@ def test_a_save_that_read_no_new_row_is_noticed_by_the_other_replica(postgres_ur
         second.tidy()
         # It is refused only after it has cut the first replica's timeline in two.
         refusal_of(first, pb.ReportMoveRequest(source="pile", destination="dump", tonnes=1, time=minute(2.5)))
-        first.on_its_thread(lambda: first.books.keeper.book().save(lambda: 0))
+        first.on_its_thread(lambda: first.books.stored.book().save(lambda: 0))
         second(ore())
         second.tidy()
         assert first.tonnes() == second.tonnes() == {"mill": 6_000}

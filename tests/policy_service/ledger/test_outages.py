@@ -67,7 +67,7 @@ def through(relay, url):
 
 
 def until_recovered(service):
-    eventually(lambda: service.tidy() or not service.books.keeper.database.is_behind)
+    eventually(lambda: service.tidy() or not service.books.stored.database.is_behind)
 
 
 def test_it_starts_without_the_database_and_lost_loads_stop_every_replica_steering_until_a_survey(
@@ -147,7 +147,7 @@ def test_the_first_answer_after_an_outage_counts_what_the_other_replica_sent_mea
         first.inventory()
         assert not any(one.full for one in second.batch([rich(closed=closed)] * 24))
         relay.is_shut = False
-        database = first.books.keeper.database
+        database = first.books.stored.database
         eventually(lambda: first.on_its_thread(lambda: database.execute("SELECT 1")))
         answer = first(rich(closed=closed))
         assert (answer.recorded, answer.full) == (True, ["mill"])

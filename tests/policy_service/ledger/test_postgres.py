@@ -94,7 +94,7 @@ def test_a_user_needs_only_a_schema_and_cannot_turn_the_wait_for_the_disk_off(po
     sql(postgres_url, "CREATE SCHEMA oreroute AUTHORIZATION dispatch")
     with in_process(POLICY, url) as service:
         assert service(ore()).recorded
-        database = service.books.keeper.database
+        database = service.books.stored.database
         assert service.on_its_thread(lambda: database.execute("SHOW synchronous_commit").fetchall()) == [
             ("on",)
         ]
@@ -156,7 +156,7 @@ def test_a_kept_ledger_is_copied_whole_and_left_as_it_is(tmp_path, postgres_url,
     assert export_ledger(postgres_url).decisions.equals(export_ledger(file).decisions)
     policy = load_policy(next((KEPT / release).glob("*.policy")))
     with in_process(policy, postgres_url) as there, in_process(policy, tmp_path) as here:
-        assert there.books.keeper.latest.balance.used == here.books.keeper.latest.balance.used != {}
+        assert there.books.stored.latest.used == here.books.stored.latest.used != {}
         assert there.inventory() == here.inventory()
 
 
@@ -185,7 +185,7 @@ def test_no_query_of_a_working_service_scans_a_table_that_grows_or_starts_worker
             service(pb.ReportMoveRequest(source="pile", destination="mill", tonnes=1, time=minute(2)))
             service(pb.ListDecisionsRequest(block_id="B"))
             service.tidy()
-        database = service.books.keeper.database
+        database = service.books.stored.database
         reads = {query: own for query, own in asked.items() if re.match(r"\s*(SELECT|DELETE)", query)}
         plans = service.on_its_thread(
             lambda: str(

@@ -31,7 +31,7 @@ from tests.policy_service.probing import eventually, metric, refusal_of
 
 
 def decision(name):
-    return Decider(paper_policy()).decide(ore(), name, b"", stamp())
+    return Decider(paper_policy()).decide([ore(request_id=name)], stamp()).decisions
 
 
 def entry(name, answer=b""):
@@ -134,22 +134,24 @@ def test_no_answer_comes_before_its_commit_unless_the_disk_hangs(tmp_path):
 
     async def shift():
         database, settled = HangingBook(tmp_path / "ledger"), []
-        ledger = Ledger(database, AnswerReviewer(StoredInventory(database, Decider(paper_policy()), 1), None))
+        ledger = Ledger(
+            database, AnswerReviewer(StoredInventory(database, Decider(paper_policy()), 1), False)
+        )
 
         def settle(_, outcomes):
             settled.append(outcomes)
 
-        waiting = ledger.record([decision("a")], settle)
+        waiting = ledger.record(decision("a"), settle)
         await asyncio.sleep(0.1)
         assert not waiting.done()
         keeping = asyncio.create_task(ledger.keep())
         await waiting
-        await ledger.record([decision("b")], settle)
+        await ledger.record(decision("b"), settle)
         keeping.cancel()
         disk.set()
         while ledger.stalled:
             await asyncio.sleep(0.01)
-        await ledger.record([decision("c")], settle)
+        await ledger.record(decision("c"), settle)
         await ledger.close()
         return settled
 

@@ -13,7 +13,8 @@ def series_of_a_mine_with_a_smelter(monkeypatch):
     text = paper_policy.MODEL.replace("open = [1, 2]", 'open = [1, 2]\nto = ["smelter"]')
     monkeypatch.setattr(paper_policy, "MODEL", text + "[locations.smelter]")
     registry = CollectorRegistry()
-    tips.TipMetrics(registry).follow(Decider(paper_policy.paper_policy()))
+    registry.register(metrics := tips.TipMetrics())
+    metrics.follow(Decider(paper_policy.paper_policy()))
     samples = [one for family in registry.collect() for one in family.samples if one.value == 0]
     return lambda name: {
         tuple(one.labels.values()) for one in samples if one.name == f"oreroute_{name}_total"

@@ -13,7 +13,7 @@ import oreroute
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.ledger.export import export_ledger
-from policy_service.steering import replanning
+from policy_service.steering import controller
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.model.loading import parse_model
 from supply_chain.planning.steering import Steering
@@ -166,7 +166,7 @@ def assert_falls_back(service, words):
 def test_the_table_answers_within_the_capacities_while_re_plans_fail_and_steering_resumes(
     full_mill, monkeypatch
 ):
-    monkeypatch.setattr(replanning, "RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(controller, "RETRY_SECONDS", 0.01)
     with monkeypatch.context() as broken:
         broken.setattr(Steering, "replan", lambda *_: 1 / 0)
         full_mill(pb.ReportSurveyRequest(period=1))
@@ -202,7 +202,7 @@ def test_a_new_policy_and_a_rollback_keep_the_inventory_and_what_has_been_dug(go
     for policy, clusters in ((other.policy, 7), (gold, 20)):
         full_mill.reload(policy)
         full_mill.until_steering()
-        found = full_mill.on_its_thread(full_mill.books.pilot.dug).found
+        found = full_mill.on_its_thread(full_mill.books.controller.remaining).found
         assert (len(found), found.max(), full_mill.tonnes()) == (clusters, 2_500, {"mill": 2_500})
         assert not fits(full_mill, dry_run=True)
 

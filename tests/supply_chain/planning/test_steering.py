@@ -22,7 +22,7 @@ def test_a_fuller_mill_raises_the_cut_off(gold):
     for fed in (0, 1_000, 2_000):
         steering = Steering(gold)
         survey = Survey.of(gold.model, 2, [Holding("mill", {"tonnes": fed, "au": 2})])
-        cut_offs.append(grade[steering.replan(survey, steering.undug(2)).ranking[:, 0] == MILL].min())
+        cut_offs.append(grade[steering.replan(survey, steering.remaining(2)).ranking[:, 0] == MILL].min())
     assert cut_offs[0] < cut_offs[1] < cut_offs[2]
 
 
@@ -32,7 +32,7 @@ def test_with_room_to_spare_a_cluster_is_worth_its_own_value_and_is_ranked_by_it
     for period, is_open in ((1, 1), (2, np.nan)):
         steering, content = Steering(policy), policy.steering.content[period - 1].sum(axis=-1)
         replan, dug = (
-            steering.replan(Survey.opening(policy.model, period), steering.undug(period)),
+            steering.replan(Survey.opening(policy.model, period), steering.remaining(period)),
             content[:, 0] > 0,
         )
         au = content[dug, 1] / content[dug, 0]
@@ -43,13 +43,13 @@ def test_with_room_to_spare_a_cluster_is_worth_its_own_value_and_is_ranked_by_it
 
 
 def test_what_is_left_follows_the_schedule_and_a_stranger_stands_in_for_a_part_of_the_rest(gold):
-    undug, entries = Steering(gold).undug(2), gold.steering.entries
-    whole, own = undug.rest(), np.arange(BLOCKS, 2 * BLOCKS)[::-1]
+    remaining, entries = Steering(gold).remaining(2), gold.steering.entries
+    whole, own = remaining.rest(), np.arange(BLOCKS, 2 * BLOCKS)[::-1]
 
     def dig(entry, fraction=1.0):
         count = len(entry)
-        undug.dig(np.zeros(count, int), entry, np.full(count, fraction), np.full(count, 100.0 * fraction))
-        return undug.rest()
+        remaining.dig(np.zeros(count, int), entry, np.full(count, 100.0 * fraction), np.full(count, 100.0))
+        return remaining.rest()
 
     assert whole == pytest.approx(gold.steering.content[1, :, 0])
     struck = np.array([100 * np.bincount(one, minlength=len(whole)) for one in entries.cluster[own[:20]].T]).T
@@ -62,10 +62,10 @@ def test_what_is_left_follows_the_schedule_and_a_stranger_stands_in_for_a_part_o
 
 def test_replans_come_closer_together_and_go_on_past_the_schedule(gold):
     steering, strides = Steering(gold), []
-    undug, survey = steering.undug(1), Survey.opening(gold.model)
+    remaining, survey = steering.remaining(1), Survey.opening(gold.model)
     for tonnes in (0.0, 8_000.0, 1_900.0, 5_000.0):
-        undug.dig(np.zeros(1, int), np.full(1, -1), np.ones(1), np.full(1, tonnes))
-        replan = steering.replan(survey, undug)
+        remaining.dig(np.zeros(1, int), np.full(1, -1), np.full(1, tonnes), np.zeros(1))
+        replan = steering.replan(survey, remaining)
         strides.append(replan.tonnes)
         assert np.isfinite(replan.worth).all()
     assert strides == pytest.approx([1_000, 500, 100, 100])

@@ -85,11 +85,11 @@ def test_every_steered_course_is_clean():
     steering, names = Steering(policy), list(policy.model.locations)
     lean_first = policy.materials["pit"][0].clusters.centroids[:, 0].argsort()
     for period in range(1, 5):
-        undug, survey = steering.undug(period), Survey.opening(policy.model, period)
+        remaining, survey = steering.remaining(period), Survey.opening(policy.model, period)
         for _ in range(10):
-            assert is_clean(names[at] for at in steering.replan(survey, undug).ranking[lean_first, 0])
-            undug.dig(
-                random.integers(len(lean_first), size=20), np.full(20, -1), np.ones(20), np.full(20, 1e3)
+            assert is_clean(names[at] for at in steering.replan(survey, remaining).ranking[lean_first, 0])
+            remaining.dig(
+                random.integers(len(lean_first), size=20), np.full(20, -1), np.full(20, 1e3), np.zeros(20)
             )
             survey = survey.receiving(random.uniform(0, 8e3, (4, 1)) * [1, 1.2, 1])
 

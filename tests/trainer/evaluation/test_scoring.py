@@ -6,10 +6,11 @@ from supply_chain.blocks.reading import read_mines
 from supply_chain.inventory.survey import Holding, Survey
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy
+from supply_chain.site.snapshot import PolicySnapshot
 from tests.mines import small_blocks, small_policy
 from tests.planners import planner_of
 from tests.twin import score_tables
-from trainer.evaluation.rolling import live_period
+from trainer.evaluation.rolling import SimulatedSite, live_period
 from trainer.evaluation.scoring import evaluate
 
 
@@ -85,7 +86,9 @@ def test_what_is_reclaimed_is_on_its_way_in_the_next_survey():
     model = parse_model(LAGGED_PILE)
     survey = Survey.of(model, 2, [Holding("pile", {"tonnes": 1_800, "ni": 1.5})])
     planner = planner_of(model, np.zeros((*survey.incoming.shape, 1)))
-    after, _ = live_period(planner, survey, np.zeros_like(survey.stock))
+    site = SimulatedSite(planner.program, PolicySnapshot(model), survey)
+    live_period(site, planner, np.zeros_like(survey.stock))
+    after = site.state.survey()
     assert after.period == 3
     assert after.stock == pytest.approx(np.array([[400, 400 * 1.5], [0, 0]]), rel=5e-3)
     on_its_way = np.zeros_like(survey.incoming)

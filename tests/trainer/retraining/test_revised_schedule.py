@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.inventory.stocktake import LOADS, Dug
+from supply_chain.site.stocktake import LOADS, DugLoads
 from trainer.retraining.revised_schedule import RevisedSchedule
 
 # Blocks of 100 t: the id, the period and the fraction. Today is in period 2.
@@ -24,7 +24,7 @@ def parted(loads, schedule=SCHEDULE):
         for row, (block, at, weight) in enumerate(loads)
     ]
     ground = RevisedSchedule.of(
-        {"pit": blocks}, 2, Dug(pl.DataFrame(rows, LOADS, orient="row"), np.zeros((1, 1)))
+        {"pit": blocks}, 2, DugLoads(pl.DataFrame(rows, LOADS, orient="row"), np.zeros((1, 1)))
     )
 
     def summed(own):

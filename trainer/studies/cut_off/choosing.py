@@ -111,7 +111,7 @@ def _best_guard(fitter: Fitter, screened: CutOff) -> Guard:
 
 def measures_of(model: Model) -> list[Expression]:
     """The grades, what materials are clustered on, and the properties of a blend that have a target."""
-    grades, quantities = set(map(fold_case, model.grades)), set(map(fold_case, model.quantities))
+    grades, quantities = set(model.grade_keys), set(model.quantity_keys)
     materials = [material for mine in model.mines.values() for material in mine.materials]
     features = [one for material in materials for one in model.features_of(material)]
     blends = [
@@ -134,7 +134,7 @@ def value_measure(model: Model, material: Material, prices: Floats, content: Flo
 
     `prices` is [location, quantity, period], and `content` the material's [cell, quantity].
     """
-    indices = [list(model.locations).index(name) for name in material.to]
+    indices = [model.location_index[name] for name in material.to]
     weights = model.candidates(material.to)[:, None]
     usual = (prices[indices] * weights).sum(axis=-1) / np.maximum(
         (weights * model.discounts()).sum(axis=-1), 1e-300

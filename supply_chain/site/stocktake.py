@@ -19,7 +19,7 @@ LOADS = pl.Schema(
 
 
 @dataclass(frozen=True)
-class Dug:
+class DugLoads:
     loads: pl.DataFrame  # see LOADS. A row may be the sum of several
     mined: Floats  # [location, quantity]: what this period's loads brought. The survey holds it already
 
@@ -27,5 +27,5 @@ class Dug:
 @dataclass(frozen=True)
 class Stocktake:
     survey: Survey
-    dug: Dug
+    dug: DugLoads
     warnings: list[str]

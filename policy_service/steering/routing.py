@@ -1,0 +1,173 @@
+"""Route each load by the live plan or else the table, and within the capacities.
+
+It works on the ledger's thread, just before the answers are written. There each load is judged against all that
+was written before it, so no two callers can take the same room.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from policy_service.decisions.decision import Decisions
+from policy_service.inventory.book import Book
+from policy_service.inventory.stored import StoredInventory
+from policy_service.ledger.connection import FAULTS
+from policy_service.ledger.trucks import Truck
+from policy_service.moments import shown
+from policy_service.steering.controller import COUNTING, STEERING, SteeringController
+from supply_chain.arrays import Floats, Ints
+from supply_chain.chain.program import lower
+from supply_chain.inventory.survey import Survey
+from supply_chain.model.model import Model
+from supply_chain.site.content import UNIT
+from supply_chain.site.room import Room
+from supply_chain.site.state import SiteState
+
+_OVERFLOW = "No candidate has room, so this load passes a capacity. Hold it, or make room."
+
+
+def not_steered(reason: str) -> tuple[str]:
+    return (f"This answer is from the trained table. {reason}",)
+
+
+class RoomTaken(NamedTuple):
+    """By one load, in the serving model's terms."""
+
+    location: int
+    content: Floats  # [quantity]
+
+
+class LoadRouter:
+    """Only the ledger's thread uses it.
+
+    Attributes:
+        overflows: The loads that had no room anywhere.
+    """
+
+    def __init__(self, inventory: StoredInventory, controller: SteeringController) -> None:
+        self._inventory, self._controller, self.overflows = inventory, controller, 0
+        self._program = lower(inventory.decider.policy.model)
+        # What was left in `_state`, less the loads admitted since. It is made anew whenever the book has read on.
+        self._room: Room | None = None
+        self._state: SiteState | None = None
+        self._period = self._began = 0
+        # The capacities must hold from the first answer, so any kernels that they need are loaded now.
+        opening = Survey.opening(self._program.model)
+        Room(self._program, opening, compiled=False).admit(np.zeros((1, 1), int), 0 * opening.stock[:1])
+
+    def prepare(self) -> None:
+        """Before a group's first `route`. While the ledger fails, the room goes on by its own count."""
+        inventory, model = self._inventory, self._inventory.decider.policy.model
+        is_same_model = self._room is not None and model is self._program.model
+        is_current = self._state is inventory.latest and not inventory.is_behind_the_clock
+        if is_same_model and (is_current or inventory.database.is_behind):
+            return
+        try:
+            inventory.book()
+        except FAULTS as error:
+            inventory.database.fail(error)
+        if state := inventory.latest:
+            self._program = self._program if model is self._program.model else lower(model)
+            self._room = Room(self._program, survey := state.survey(model), compiled=False)
+            self._period, self._began = survey.period, state.began
+            self._state = None if inventory.database.is_behind else state
+
+    def forget_the_room(self) -> None:
+        """Work it out again before the next answer, or once the ledger holds all that has been admitted."""
+        self._state = None
+
+    def route(self, draft: Decisions, loads: list[int], takes_room: bool = True) -> list[int]:
+        """Change these loads' routings, in turn. Gives those that the inventory counts.
+
+        A dry run takes no room, and nor does a truck that has already tipped.
+        """
+        reason, plan, table = self._controller.reason(), self._controller.status.plan, draft.table
+        loads = self._counted(draft, loads, reason)
+        if not loads or self._room is None:
+            return []
+        choices, at = [draft.choices[load] for load in loads], np.array(loads)
+        if (
+            reason == STEERING
+            and plan
+            and (plan.policy.version, plan.period) == (table.policy.version, self._period)
+        ):
+            candidates, warnings = plan.replan.ranking[draft.loads.cluster[at]], tuple[str, ...]()
+            draft.replan, draft.prices[at] = plan.replan, plan.prices[draft.placed.material[at]]
+        else:
+            candidates = np.array([one.ranking for one in choices])
+            warnings = not_steered(COUNTING if reason == STEERING else reason)
+        rankings = list(map(tuple, candidates.tolist()))
+        for row, choice in enumerate(choices):
+            if choice.closed:
+                candidates[row] = sorted(
+                    (-1 if one in choice.closed else one for one in rankings[row]), key=(-1).__eq__
+                )
+        content = self._content(draft, at)
+        admitted = self._room.admit(self._locations(table.policy.model, candidates), content)
+        overflows = (admitted.passed_over == (candidates >= 0).sum(axis=1)).tolist()
+        notices, is_steered = (warnings, (*warnings, _OVERFLOW)), not warnings
+        for load, choice, ranking, passed_over, overflow in zip(
+            loads, choices, rankings, admitted.passed_over.tolist(), overflows, strict=True
+        ):
+            draft.routings[load] = table.route(choice, ranking, passed_over, is_steered, notices[overflow])
+        if not takes_room:
+            self._room.admit(admitted.location[:, None], -content)
+            return []
+        self.overflows += sum(overflows)
+        self._controller.note_answered(float(content[:, 0].sum()))
+        return loads
+
+    def taken_by_answer(self, draft: Decisions, load: int) -> RoomTaken:
+        """For a load that `route` has given."""
+        location = self._locations(draft.table.policy.model, np.array(draft.routings[load].destination))
+        return RoomTaken(int(location), self._content(draft, np.array([load]))[0])
+
+    def taken_by_truck(self, book: Book, truck: Truck) -> RoomTaken | None:
+        """For a truck in the ledger, if the inventory still counts it by itself."""
+        load, state, model = book.counted(truck), book.now(), self._program.model
+        if load.period != state.period or load.moment.happened <= state.surveyed.get(load.location, [0])[0]:
+            return None
+        content = np.array([load.content.get(key, 0) / UNIT for key in model.quantity_keys])
+        return RoomTaken(model.location_index.get(truck.destination, len(model.locations)), content)
+
+    def release(self, taken: RoomTaken) -> None:
+        if self._room:
+            self._room.admit(np.array([[taken.location]]), -taken.content[None])
+
+    def _counted(self, draft: Decisions, loads: list[int], reason: str) -> list[int]:
+        """The others keep the table's answer, and say why."""
+        counted, happened = [], draft.questions.happened
+        for load in loads:
+            choice = draft.choices[load]
+            if self._room is None:
+                why = reason
+            elif choice.period != self._period:
+                why = (
+                    f"It is about period {choice.period}, so it is left out of the inventory, which is in period "
+                    f"{self._period}. A survey or the calendar moves that on."
+                )
+            elif happened[load] < self._began:
+                why = (
+                    f"Its time is before period {self._period} began, at {shown(self._began)}, so it is left out of "
+                    "the inventory. Check the sender's clock."
+                )
+            else:
+                counted.append(load)
+                continue
+            draft.routings[load] = draft.table.route(choice, choice.ranking, 0, False, not_steered(why))
+        return counted
+
+    def _locations(self, decided_by: Model, locations: Ints) -> Ints:
+        """In the serving model, for loads that may have been decided before a reload. -1 stays."""
+        if decided_by is (model := self._program.model):
+            return locations
+        indices = [model.location_index.get(name, len(model.locations)) for name in decided_by.locations]
+        return np.asarray(np.array([*indices, -1])[locations])
+
+    def _content(self, draft: Decisions, loads: Ints) -> Floats:
+        """[load, quantity], likewise."""
+        decided_by, model = draft.table.policy.model, self._program.model
+        content = draft.placed.tally[loads, : len(decided_by.quantities)] * draft.tonnes[loads, None]
+        if decided_by is model:
+            return np.asarray(content)
+        return np.asarray(content @ np.equal.outer(decided_by.quantity_keys, model.quantity_keys))

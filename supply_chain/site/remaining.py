@@ -1,0 +1,128 @@
+"""What has been dug in a period, and what is left to dig by the schedule."""
+
+import copy
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.blocks.blocks import Blocks
+from supply_chain.blocks.ids import IdIndex
+from supply_chain.expressions.over_columns import numbers
+from supply_chain.kernels.compiling import inner_loop
+from supply_chain.policy.forecast import Entries
+
+_WHOLE = 1 + 1e-6  # of a block: a schedule's fractions may add up to this by rounding
+
+
+class Remaining:
+    """The schedule says which blocks remain, whatever order they come in.
+
+    A load that this period's schedule lacks is taken to stand in for as many tonnes of the rest of its mine's.
+    Loads only add, so a correction is the same load with its tonnes below 0. Only `whole` and `rest` run a kernel.
+
+    Attributes:
+        scheduled_tonnes: Of the whole period.
+        found: [cluster], the tonnes that have been dug, whether scheduled or not.
+    """
+
+    def __init__(self, entries: Entries, period: int, mine_of_cluster: Ints) -> None:
+        self._entries, self._own, self._mine_of_cluster = entries, entries.of_period(period), mine_of_cluster
+        self._mine, self._tonnes = entries.mine[self._own], entries.tonnes[self._own]
+        self._sizes = block_sizes(self._tonnes, entries.fraction[self._own])
+        self.scheduled_tonnes = float(self._tonnes.sum())
+        self.found = np.zeros(len(mine_of_cluster))
+        # [entry] each: its loads, in the schedule's tonnes and as they were weighed.
+        self._taken, self._weighed = np.zeros((2, len(self._tonnes)))
+
+    def copy(self) -> "Remaining":
+        twin = copy.copy(self)
+        twin.found, twin._taken, twin._weighed = self.found.copy(), self._taken.copy(), self._weighed.copy()
+        return twin
+
+    def entries_of(self, cluster: Ints, block_ids: Iterable[str | None]) -> Ints:
+        """[load]: each one's entry, or -1 if this period's schedule lacks its block."""
+        loads, indices = zip(self._mine_of_cluster[cluster].tolist(), block_ids, strict=True), self._indices
+        return np.array([indices[mine].find(one) if one else -1 for mine, one in loads], int)
+
+    def dig(self, cluster: Ints, entry: Ints, tonnes: Floats, block_tonnes: Floats) -> None:
+        """Each is [load]. `entry` may be another period's, or -1. `block_tonnes` is the whole block's, or 0."""
+        np.add.at(self.found, cluster, tonnes)
+        listed = (self._own.start <= entry) & (entry < self._own.stop)
+        at, tonnes = entry[listed] - self._own.start, tonnes[listed]
+        np.add.at(self._weighed, at, tonnes)
+        np.add.at(self._taken, at, as_scheduled(tonnes, block_tonnes[listed], self._sizes[at]))
+
+    def left(self) -> Floats:
+        """[entry], of this period's: the tonnes still to come."""
+        taken = np.clip(self._taken, 0.0, self._tonnes)
+        left, mines = self._tonnes - taken, self._mine_of_cluster.max() + 1
+        # [mine] each
+        listed, unscheduled = np.zeros((2, mines))
+        np.add.at(listed, self._mine, left)
+        np.add.at(unscheduled, self._mine_of_cluster, self.found)
+        np.subtract.at(unscheduled, self._mine, self._weighed * ratio(taken, self._taken))
+        return np.asarray(left * np.clip(ratio(listed - unscheduled, listed), 0.0, 1.0)[self._mine])
+
+    @cached_property
+    def whole(self) -> Floats:
+        """[cluster, scenario]: the period's tonnes, as each forecast scenario has them."""
+        return self._by_cluster(self._tonnes)
+
+    def rest(self) -> Floats:
+        """[cluster, scenario]: the tonnes still to come."""
+        return self._by_cluster(self.left())
+
+    def _by_cluster(self, tonnes: Floats) -> Floats:
+        sums = np.zeros((len(self.found), self._entries.cluster.shape[1]))
+        _add_up(self._entries.cluster[self._own], tonnes, sums)
+        return sums
+
+    @cached_property
+    def _indices(self) -> list[IdIndex]:
+        """By mine."""
+        ids, mines = self._entries.ids(), range(int(self._mine_of_cluster.max()) + 1)
+        entries = (self._own.start + np.flatnonzero(self._mine == mine) for mine in mines)
+        return [IdIndex((ids[entry], entry) for entry in own.tolist()) for own in entries]
+
+
+def schedule_entries(blocks: Blocks) -> tuple[pl.DataFrame, Ints]:
+    """One mine's `id`, `period`, `tonnes` and `fraction`, as in `Entries`; and [row] each block's row among them."""
+    size, count = numbers(blocks.columns["tonnes"]), len(blocks.simulations)
+    keys = pl.DataFrame({"id": blocks.block_id, "period": blocks.period}).with_row_index()
+    firsts = keys.select(pl.col("index").min().over("id", "period")).to_series().to_numpy()
+    first, entry = np.unique(firsts, return_inverse=True)
+    sizes = np.full((len(first), count), np.nan)
+    sizes[entry, blocks.simulation] = size
+    is_even = np.bincount(entry, sizes[entry, blocks.simulation] != size) == 0
+    table = {
+        "id": blocks.block_id.gather(first).cast(pl.String).fill_null(""),
+        "period": blocks.period[first].astype(np.int32),
+        "tonnes": np.bincount(entry, size * blocks.fraction) / count,
+        "fraction": is_even * np.bincount(entry, blocks.fraction) / (~np.isnan(sizes)).sum(axis=1),
+    }
+    return pl.DataFrame(table), entry
+
+
+def block_sizes(tonnes: Floats, fraction: Floats) -> Floats:
+    """The whole blocks' tonnes, given what is scheduled of each. 0 where an id stands for several sub-blocks."""
+    return ratio(tonnes, fraction * (fraction <= _WHOLE))
+
+
+def as_scheduled(tonnes: Floats, block_tonnes: Floats, sizes: Floats) -> Floats:
+    """The tonnes that loads take out of the schedule. `sizes` is from `block_sizes`.
+
+    A block that turns out heavier or lighter than was scheduled is gone once all of it is dug, so a load takes its
+    part of the block. If either weight of the whole block is not known, it takes its own tonnes.
+    """
+    return np.asarray(tonnes * ratio(sizes, block_tonnes * (sizes > 0), 1.0))
+
+
+@inner_loop
+def _add_up(cluster: Ints, tonnes: Floats, sums: Floats) -> None:
+    for entry in range(len(tonnes)):
+        for scenario in range(cluster.shape[1] if tonnes[entry] else 0):
+            if cluster[entry, scenario] >= 0:
+                sums[cluster[entry, scenario], scenario] += tonnes[entry]
