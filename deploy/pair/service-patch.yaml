@@ -1,4 +1,4 @@
-# A strategic merge patch for the Deployment in ../kubernetes/service.yaml. docs/failover.md has the steps.
+# A strategic merge patch for the Deployment in ../kubernetes/service.yaml. docs/operations.md has the steps.
 spec:
   replicas: 2
   # One at a time, and with no third pod, which would need a third node.
