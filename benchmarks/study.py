@@ -1,4 +1,4 @@
-"""The published study on the demo laterite, which is synthetic. It prints the tables of docs/studies.md.
+"""The published study on the demo laterite, which is synthetic. It prints the tables of docs/benchmarks.md.
 
 python benchmarks/study.py [--report FILE.html]
 """
