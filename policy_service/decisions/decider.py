@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -57,25 +57,22 @@ class _MineInputs:
     numbers: list[str]  # `Decider._numbers`, with "" for one that this mine reads as text
 
 
-@dataclass
 class _Batch:
     """The requests that have been read so far. Lists are by load."""
 
-    heard: int
-    questions: Questions = field(default_factory=lambda: Questions(*([] for _ in fields(Questions))))
-    indices: list[int] = field(default_factory=list)  # of the requests
-    material: list[int] = field(default_factory=list)
-    period: list[int] = field(default_factory=list)
-    closed: list[frozenset[str]] = field(default_factory=list)
-    load_tonnes: list[float] = field(default_factory=list)
-    numbers: list[Any] = field(default_factory=list)  # each load's `Decider._numbers` and block costs in turn
-    features: dict[int, list[float]] = field(
-        default_factory=lambda: defaultdict(list)
-    )  # by material, likewise
-    warnings: dict[int, list[str]] = field(default_factory=dict)
-    whole_blocks: dict[int, tuple[str, str, int]] = field(default_factory=dict)  # see `WholeLoads`
-    # By the period given and the time: the period, and its warnings. Most of a batch has the same.
-    periods: dict[tuple[int | None, int], tuple[int, list[str]]] = field(default_factory=dict)
+    def __init__(self, heard: int) -> None:
+        self.heard, self.questions = heard, Questions()
+        self.indices: list[int] = []  # of the requests
+        self.material: list[int] = []
+        self.period: list[int] = []
+        self.closed: list[frozenset[str]] = []
+        self.load_tonnes: list[float] = []
+        self.numbers: list[Any] = []  # each load's `Decider._numbers` and block costs in turn
+        self.features: dict[int, list[float]] = defaultdict(list)  # by material, likewise
+        self.warnings: dict[int, list[str]] = {}
+        self.whole_blocks: dict[int, tuple[str, str, int]] = {}  # see `WholeLoads`
+        # By the period given and the time: the period, and its warnings. Most of a batch has the same.
+        self.periods: dict[tuple[int | None, int], tuple[int, list[str]]] = {}
 
 
 class Decider:

@@ -1,7 +1,7 @@
 """A batch of answers on its way to the ledger."""
 
 import struct
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
@@ -78,13 +78,13 @@ class DecisionRow(NamedTuple):
 class Questions:
     """Each is by load, and is as in `DecisionRow`."""
 
-    request_id: list[str]
-    is_new: list[bool]  # the service made its request_id up, so it is no repeat
-    encoded: list[bytes]
-    happened: list[int]
-    block_id: list[str | None]
-    supersedes: list[str | None]
-    found: list[bytes | None]
+    request_id: list[str] = field(default_factory=list)
+    is_new: list[bool] = field(default_factory=list)  # the service made its request_id up, so it is no repeat
+    encoded: list[bytes] = field(default_factory=list)
+    happened: list[int] = field(default_factory=list)
+    block_id: list[str | None] = field(default_factory=list)
+    supersedes: list[str | None] = field(default_factory=list)
+    found: list[bytes | None] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -118,23 +118,22 @@ class AnswerReviewer:
             change = changes.popleft()
             if not change.is_foreign:  # each replica counts its own, so that Prometheus may add them up
                 self.tips.note(change)
-            if self.controller:
+            if self.controller and self.router:
+                self.router.note(change)
                 self.controller.note(change)
 
     def _prepare(self, request_ids: set[str]) -> dict[str, _Superseded]:
         """Make ready to route. Gives the trucks in the ledger that these ids name, by each of their ids."""
         router, book, found = self.router, None, {}
         try:
-            if request_ids:
-                book = self._inventory.book()
-                found = book.history.trucks(request_ids, book.cursor)
-            if router:
-                router.prepare()
             self._hand_on_the_changes()
+            if request_ids:
+                book = self.catch_up()
+                found = book.history.trucks(request_ids, book.cursor)
         except FAULTS as error:
             self._inventory.database.fail(error)
-            if router:
-                router.prepare()
+        if router:
+            router.prepare(self.catch_up)
         if self.controller:
             self.controller.advance()
         by_row = {

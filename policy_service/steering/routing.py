@@ -4,12 +4,13 @@ It works on the ledger's thread, just before the answers are written. There each
 was written before it, so no two callers can take the same room.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from policy_service.decisions.decision import Decisions
-from policy_service.inventory.book import Book
+from policy_service.inventory.book import Book, LedgerChange
 from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.connection import FAULTS
 from policy_service.ledger.trucks import Truck
@@ -21,7 +22,6 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
 from supply_chain.site.content import UNIT
 from supply_chain.site.room import Room
-from supply_chain.site.state import SiteState
 
 _OVERFLOW = "No candidate has room, so this load passes a capacity. Hold it, or make room."
 
@@ -47,34 +47,44 @@ class LoadRouter:
     def __init__(self, inventory: StoredInventory, controller: SteeringController) -> None:
         self._inventory, self._controller, self.overflows = inventory, controller, 0
         self._program = lower(inventory.decider.policy.model)
-        # What was left in `_state`, less the loads admitted since. It is made anew whenever the book has read on.
-        self._room: Room | None = None
-        self._state: SiteState | None = None
+        self._room: Room | None = (
+            None  # what the inventory had left when this was made, less the loads routed since
+        )
+        self._is_stale = True  # whether the inventory has changed by anything but those loads
+        self._unread = 0  # how many of them the book has yet to read
         self._period = self._began = 0
         # The capacities must hold from the first answer, so any kernels that they need are loaded now.
         opening = Survey.opening(self._program.model)
         Room(self._program, opening, compiled=False).admit(np.zeros((1, 1), int), 0 * opening.stock[:1])
 
-    def prepare(self) -> None:
-        """Before a group's first `route`. While the ledger fails, the room goes on by its own count."""
+    def prepare(self, read: Callable[[], Book]) -> None:
+        """Before a group's first `route`. While the ledger fails, the room goes on by its own count.
+
+        `read` brings the book up to date, and has its changes noted.
+        """
         inventory, model = self._inventory, self._inventory.decider.policy.model
         is_same_model = self._room is not None and model is self._program.model
-        is_current = self._state is inventory.latest and not inventory.is_behind_the_clock
-        if is_same_model and (is_current or inventory.database.is_behind):
+        if is_same_model and (
+            inventory.database.is_behind or not (self._is_stale or inventory.is_behind_the_clock)
+        ):
             return
         try:
-            inventory.book()
+            read()
         except FAULTS as error:
             inventory.database.fail(error)
         if state := inventory.latest:
             self._program = self._program if model is self._program.model else lower(model)
             self._room = Room(self._program, survey := state.survey(model), compiled=False)
             self._period, self._began = survey.period, state.began
-            self._state = None if inventory.database.is_behind else state
+            self._is_stale, self._unread = inventory.database.is_behind, 0
+
+    def note(self, change: LedgerChange) -> None:
+        self._unread -= sum(len(one.block_ids) for one in change.batches if one.told.period == self._period)
+        self._is_stale |= bool(change.has_events or change.after or change.is_foreign or self._unread < 0)
 
     def forget_the_room(self) -> None:
-        """Work it out again before the next answer, or once the ledger holds all that has been admitted."""
-        self._state = None
+        """Work it out again before the next answer, or once the ledger holds all that has been routed."""
+        self._is_stale = True
 
     def route(self, draft: Decisions, loads: list[int], takes_room: bool = True) -> list[int]:
         """Change these loads' routings, in turn. Gives those that the inventory counts.
@@ -114,6 +124,7 @@ class LoadRouter:
             self._room.admit(admitted.location[:, None], -content)
             return []
         self.overflows += sum(overflows)
+        self._unread += len(loads)
         self._controller.note_answered(float(content[:, 0].sum()))
         return loads
 

@@ -153,3 +153,28 @@ def test_drift_is_judged_against_the_period_and_not_chance():
     assert drift(1, 150) < 0.08
     assert drift(2) == pytest.approx(0.5, abs=0.07)
     assert drift(2, 99) == 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_batch_gives_each_block_what_it_would_get_alone(seed):
+    random = np.random.default_rng(seed)
+    kinds = [
+        {},
+        {"closed": ["mill"]},
+        {"closed": ["mill", "pile", "dump"]},
+        {"period": 3},
+        {"period": 9},
+        {"labels": {"rock": "W"}},
+        {"labels": {"rock": "D"}, "load_tonnes": 0},
+        {"mine": "south", "values": {}},
+        {"values": {"au": 1}},
+    ]
+    requests = [ore(random.uniform(0, 3), request_id=str(at), **random.choice(kinds)) for at in range(60)]
+    decisions, refusals = DECIDER.decide(requests, stamp())
+    answers = map(AssignResponse.FromString, decisions.answers)
+    assert 0 < len(refusals) < len(requests)
+    for index, request in enumerate(requests):
+        if index in refusals:
+            assert str(refusals[index]) == str(refusal_of(decide, request))
+        else:
+            assert next(answers) == decide(request)

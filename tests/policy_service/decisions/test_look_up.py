@@ -25,6 +25,14 @@ def by_id(block_id, **fields):
     return AssignRequest(mine="north", block_id=block_id, **fields)
 
 
+def test_a_request_for_101_finds_the_block_that_its_file_writes_as_a_float(tmp_path):
+    (file := tmp_path / "blocks.csv").write_text(
+        "block_id,rock,tonnes,cu,au\n101.00,O,1000,2,1\n102.00,O,900,1,1\n"
+    )
+    index = BlockIndex(POLICY, "north", file)
+    assert [index.complete({}, one).values["tonnes"] for one in ("101", "102.0")] == [1000, 900]
+
+
 def test_blocks_are_looked_up_and_their_file_is_followed(tmp_path, policy):
     (file := tmp_path / "blocks.csv").write_text(
         "Block_ID;Rock;Tonnes;Cu;Au\n007;O;1000;2,0;1\n8;W;900;0,1;1\n"
