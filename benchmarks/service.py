@@ -1,10 +1,11 @@
 """The service under h2load on loopback, beside an empty grpc.aio handler in the same run.
 
-    python benchmarks/service.py POLICY [--steer] [--seconds 4] [--rounds 3] [--calls 1000000]
+    python benchmarks/service.py POLICY [--steer] [--seconds 4] [--rounds 3] [--calls 1000000] [--beside CHECKOUT]
 
 Both run on the same kind of event loop. It needs h2load (Debian's nghttp2-client) and Linux.
 h2load repeats one body, so the blocks carry no request_id and the service makes them up.
 Every call is a new decision, committed before it is answered.
+With --beside, the service of another checkout, such as an earlier release, takes the empty handler's place.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import cycle, islice
 from pathlib import Path
@@ -115,20 +117,25 @@ def blocks_of(path: Path) -> list[pb.AssignRequest]:
     ]
 
 
-def compare(empty: str, service: Child, blocks: list[pb.AssignRequest], options: argparse.Namespace) -> None:
+def compare(other: str, service: Child, blocks: list[pb.AssignRequest], options: argparse.Namespace) -> None:
     block, batch = blocks[0], pb.AssignBatchRequest(blocks=islice(cycle(blocks), BATCH))
-    calls = int(load(empty, "Assign", block, 32, 2_000).rate * options.seconds)
+    calls = int(load(other, "Assign", block, 32, 2_000).rate * options.seconds)
     decided = load(service.grpc, "Assign", block, 32, 2_000).calls
-    rounds = []
+    batches, rounds = ("AssignBatch", batch, 4, max(4, 10 * calls // BATCH)), []
     for _ in range(options.rounds):
         busy, lone = (
-            [load(address, "Assign", block, in_flight, count) for address in (empty, service.grpc)]
+            [load(address, "Assign", block, in_flight, count) for address in (other, service.grpc)]
             for in_flight, count in ((32, calls), (1, calls // 2))
         )
-        batched = load(service.grpc, "AssignBatch", batch, 4, max(4, 10 * calls // BATCH))
+        other_blocks = load(other, *batches).rate * BATCH if options.beside else busy[0].rate
+        batched = load(service.grpc, *batches)
         decided += busy[1].calls + lone[1].calls + batched.calls * BATCH
         rounds.append(
-            [(busy[0].rate, busy[1].rate), (lone[0].p99, lone[1].p99), (busy[0].rate, batched.rate * BATCH)]
+            [
+                *([one.rate for one in runs] for runs in (busy, lone)),
+                [one.p99 for one in lone],
+                (other_blocks, batched.rate * BATCH),
+            ]
         )
     # h2load sees HTTP 200 whatever the gRPC status, so the service's own counts must agree.
     if total(service, "oreroute_decisions_total") != decided or total(
@@ -136,9 +143,10 @@ def compare(empty: str, service: Child, blocks: list[pb.AssignRequest], options:
     ):
         sys.exit("Some calls were refused or went unrecorded, so the figures mean nothing.")
 
-    print(f"{'':<36}{'empty':>9}{'oreroute':>10}{'ratio':>8}")
+    print(f"{'':<36}{'beside' if options.beside else 'empty':>9}{'oreroute':>10}{'ratio':>8}")
     titles = (
         "Assign, 32 in flight, calls/s",
+        "Assign alone, calls/s",
         "Assign alone, p99 in microseconds",
         f"AssignBatch of {BATCH:,}, blocks/s",
     )
@@ -175,17 +183,24 @@ def main() -> None:
     parser.add_argument(
         "--calls", type=int, default=1_000_000, help="over which memory is watched; 0 skips it"
     )
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="compare with its service")
     options = parser.parse_args()
     check_needs(options.policy)
     blocks = blocks_of(options.policy)
-    command, pipe = [sys.executable, __file__, "--empty"], subprocess.PIPE
-    with (
-        serving(options.policy, *["--steer"] * options.steer) as service,
-        subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as empty,
-    ):
-        assert empty.stdout is not None
-        address = empty.stdout.readline().strip()
-        until_ready(service, options.steer)
+    with ExitStack() as stack:
+
+        def start(**env: str) -> Child:
+            child = stack.enter_context(serving(options.policy, *["--steer"] * options.steer, env=env))
+            until_ready(child, options.steer)
+            return child
+
+        if options.beside:
+            address = start(PYTHONPATH=str(options.beside.absolute()), PYTHONSAFEPATH="1").grpc
+        else:
+            command, pipe = [sys.executable, __file__, "--empty"], subprocess.PIPE
+            empty = stack.enter_context(subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True))
+            address = empty.stdout.readline().strip()
+        service = start()
         compare(address, service, blocks, options)
         if options.steer:
             replans = total(service, "oreroute_replan_seconds_count")

@@ -34,8 +34,7 @@ def cut_offs(
     table = cut_off_table(loaded)
     if lacking := [
         material.name
-        for name, mine in loaded.model.mines.items()
-        for material, trained in zip(mine.materials, loaded.materials[name], strict=True)
+        for _, material, trained, _ in loaded.each_material
         if len(material.to) > 1 and not len(trained.measure)
     ]:
         cause = (

@@ -91,7 +91,7 @@ class Decider:
         # The folded names that some mine reads as numbers.
         self.numbers = {*model.quantity_keys, *(name for own in inputs.values() for name in own if own[name])}
         self._numbers = [*model.quantity_keys, *sorted(self.numbers - {*model.quantity_keys, "block_id"})]
-        self._mines, owners = {}, [name for name, _, _ in self.materials]
+        self._mines, owners = {}, [one.mine for one in self.materials]
         for name, own in inputs.items():
             numbers = [one if own.get(one, one in model.quantity_keys) else "" for one in self._numbers]
             self._mines[name] = _MineInputs(
@@ -100,7 +100,7 @@ class Decider:
         self._mine_names = Names("mine", model.mines)
         if len(model.mines) == 1:
             self._mines[""] = self._mines[owners[0]]
-        self._familiar = Familiar([trained for _, _, trained in self.materials], self._numbers)
+        self._familiar = Familiar([one.trained for one in self.materials], self._numbers)
         self._costs = [formula(cost.root) for cost in model.block_costs]
         self._known = model.known_everywhere()
         self._whole_loads = WholeLoads()
@@ -127,7 +127,7 @@ class Decider:
         """Numbered through all mines and materials. Raises Refusal."""
         mine = self._mine(request)
         material, features = self._classify(mine, mine.reader.read(request), period)
-        clusters, _ = self.materials[mine.first + material][2].clusters.of(np.array([features], float))
+        clusters, _ = self.materials[mine.first + material].trained.clusters.of(np.array([features], float))
         return int(self.table.first_clusters[mine.first + material] + clusters[0])
 
     def closed(self, names: Iterable[str]) -> frozenset[str]:
@@ -198,7 +198,7 @@ class Decider:
         own_cluster, distance = np.zeros(count, int), np.zeros(count)
         for index, features in batch.features.items():
             if features:
-                clusters, loads = self.materials[index][2].clusters, material == index
+                clusters, loads = self.materials[index].trained.clusters, material == index
                 own_cluster[loads], distance[loads] = clusters.of(
                     np.array(features, float).reshape(-1, len(clusters.scales))
                 )

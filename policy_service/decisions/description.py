@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from policy_service.v1.policy_pb2 import Destination, GetPolicyResponse, Input, Material
-from supply_chain.expressions.tree import fold_case
 from supply_chain.policy.policy import Policy
 
 
@@ -33,7 +32,7 @@ def describe(policy: Policy) -> GetPolicyResponse:
 
 def _materials(policy: Policy, mine: str) -> Iterator[Material]:
     model = policy.model
-    inputs, spelled = model.inputs_of(mine), {fold_case(name): name for name in model.quantities}
+    inputs, spelled = model.inputs_of(mine), model.name_of
     by_rules: list[str] = []
     for material, trained in zip(model.mines[mine].materials, policy.materials[mine], strict=True):
         features = model.features_of(material)
@@ -52,7 +51,7 @@ def _materials(policy: Policy, mine: str) -> Iterator[Material]:
 
 def _inputs(policy: Policy, mine: str) -> Iterator[Input]:
     model = policy.model
-    deciding, spelled = model.inputs_of(mine), {fold_case(name): name for name in model.quantities}
+    deciding, spelled = model.inputs_of(mine), model.name_of
     units = {"tonnes": "t", **model.grades}
     for name in spelled | deciding:
         ranges = [one.ranges[name] for one in policy.materials[mine] if name in one.ranges]

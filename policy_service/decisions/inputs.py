@@ -158,8 +158,7 @@ class BlockReader:
     def lacking(self, name: str) -> Refusal:
         if name == "block_id":
             return invalid(name, "is missing. This mine's rules read it.")
-        spelled = next((one for one in self._model.quantities if self._model.key_of[one] == name), name)
-        field = f"{'values' if self._is_number[name] else 'labels'}.{spelled}"
+        field = f"{'values' if self._is_number[name] else 'labels'}.{self._model.name_of.get(name, name)}"
         return invalid(
             field, "is missing. This block's rules or features read it; GetPolicy lists the inputs."
         )

@@ -61,7 +61,7 @@ class WholeLoads:
 def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
     """For holdings that `Survey.of` has passed."""
     model, warnings = policy.model, []
-    all_there_is = sum(float(one.tonnes.sum()) for mine in policy.materials.values() for one in mine)
+    all_there_is = sum(float(one.trained.tonnes.sum()) for one in policy.each_material)
     all_there_is += sum(by_key(one.opening).get("tonnes", 0.0) for one in model.locations.values())
     tipped_at = {name for mine in model.mines.values() for one in mine.materials for name in one.to}
     usual = dict(zip(model.locations, usual_by_location(policy), strict=True))

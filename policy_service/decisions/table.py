@@ -3,7 +3,6 @@
 import json
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +65,6 @@ class AnswerTable:
     """Materials and clusters are numbered through all mines.
 
     Attributes:
-        materials: Each with its mine's name.
         first_clusters: [material]
         usual: [cluster, tally], a tonne.
         prices: [period, material, option, tally]: by the table, the worth of a unit, not discounted.
@@ -74,15 +72,11 @@ class AnswerTable:
 
     def __init__(self, policy: Policy) -> None:
         self.policy, self._names = policy, list(policy.model.locations)
-        self.materials = [
-            (name, material, trained)
-            for name, mine in policy.model.mines.items()
-            for material, trained in zip(mine.materials, policy.materials[name], strict=True)
-        ]
-        self.first_clusters = np.array([0, *accumulate(len(one.clusters) for _, _, one in self.materials)])
+        self.materials = policy.each_material
+        self.first_clusters = np.array([one.clusters.start for one in self.materials])
         self.usual = usual_by_cluster(policy)
-        self._options = max(len(material.to) for _, material, _ in self.materials)
-        model, materials = policy.model, [material for _, material, _ in self.materials]
+        self._options = max(len(one.material.to) for one in self.materials)
+        model, materials = policy.model, [one.material for one in self.materials]
         self._discounts = model.discounts()
         self._route_rates = np.array([route_rates(model, one, self._options) for one in materials])
         # [material, option]. What pads a short `to` is never told.
@@ -102,7 +96,7 @@ class AnswerTable:
 
     def _choose(self, index: int, cluster: int, period: int, closed: frozenset[str]) -> Choice:
         """`index` is into `materials`, and `cluster` is that material's own. Raises Refusal."""
-        (_, material, trained), indices = self.materials[index], self.policy.model.location_index
+        (_, material, trained, _), indices = self.materials[index], self.policy.model.location_index
         ranked = [material.to[option] for option in trained.ranking[cluster, period - 1] if option >= 0]
         if not set(ranked) - closed:
             raise _all_closed(material.name, period, ranked)

@@ -28,7 +28,6 @@ from policy_service.moments import Moment, stamp
 from policy_service.refusal import Refusal
 from policy_service.steering.controller import DISK_HUNG, STEERING
 from policy_service.v1 import policy_pb2 as pb
-from supply_chain.expressions.tree import fold_case
 from supply_chain.site.snapshot import sender_key
 
 NOT_ASKED = "The service was started without --steer."
@@ -134,9 +133,9 @@ class Bookkeeping:
         for move in plan.moves:
             source = decider.policy.model.locations.get(move.source)
             if source and not source.stockpile and len(source.senders[move.output].to) > 1:
-                shares.setdefault(sender_key(move.source, move.output), {})[fold_case(move.destination)] = (
-                    move.share
-                )
+                shares.setdefault(sender_key(move.source, move.output), {})[
+                    decider.policy.model.key_of[move.destination]
+                ] = move.share
 
         def keep(now: int) -> bool:
             if shares and self.stored.book().now().period == plan.period:

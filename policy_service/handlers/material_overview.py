@@ -17,24 +17,22 @@ def describe_materials(
     policy: Policy, period: int | None, plan: LivePlan | None, previous: LivePlan | None
 ) -> Iterator[pb.MaterialOverview]:
     """By the plan, or else by the table: that period's, or without one, all periods' together."""
-    model, first = policy.model, 0
+    model = policy.model
     periods = slice(period - 1, period) if period else slice(None)
-    for mine_name, mine in model.mines.items():
-        for material, trained in zip(mine.materials, policy.materials[mine_name], strict=True):
-            clusters = slice(first, first := first + len(trained.clusters))
-            shares = _shares(trained, periods)
-            chosen = _options(model, material, plan, clusters) if plan else trained.ranking[:, periods, 0]
-            overview = pb.MaterialOverview(mine=mine_name, name=material.name)
-            for option, name in enumerate(material.to):
-                overview.portions.add(destination=name, share=float(shares[chosen == option].sum()))
-            if len(trained.measure) and chosen.shape[1] == 1 and chosen.min() >= 0:
-                overview.measure = measure_text(model, material, trained)
-                for band in bands_of(trained, [material.to[option] for option in chosen[:, 0]]):
-                    overview.bands.add(**band._asdict())
-            if previous:
-                moves = np.hstack([_options(model, material, previous, clusters), chosen])
-                overview.reroutings.extend(_reroutings(model, material, trained, moves, shares[:, 0]))
-            yield overview
+    for mine_name, material, trained, clusters in policy.each_material:
+        shares = _shares(trained, periods)
+        chosen = _options(model, material, plan, clusters) if plan else trained.ranking[:, periods, 0]
+        overview = pb.MaterialOverview(mine=mine_name, name=material.name)
+        for option, name in enumerate(material.to):
+            overview.portions.add(destination=name, share=float(shares[chosen == option].sum()))
+        if len(trained.measure) and chosen.shape[1] == 1 and chosen.min() >= 0:
+            overview.measure = measure_text(model, material, trained)
+            for band in bands_of(trained, [material.to[option] for option in chosen[:, 0]]):
+                overview.bands.add(**band._asdict())
+        if previous:
+            moves = np.hstack([_options(model, material, previous, clusters), chosen])
+            overview.reroutings.extend(_reroutings(model, material, trained, moves, shares[:, 0]))
+        yield overview
 
 
 def _shares(trained: MaterialPolicy, periods: slice) -> Floats:

@@ -155,9 +155,7 @@ def _booked(policy: Policy, request: PlanReclaimRequest, stock: Stocktaking) -> 
             raise invalid(
                 field, "is given beside from_inventory, which takes its place. Leave one of them out."
             )
-    model, mined = policy.model, stock.inventory.mined
-    survey = stock.inventory.survey(model)
-    delivered = np.array([mined.get(model.key_of[name], 0) / UNIT for name in model.locations])
+    survey = stock.inventory.survey(policy.model)
     if request.HasField("period") and request.period != survey.period:
         message = (
             f"period is {request.period}, but the inventory is in period {survey.period}. Leave period out, or "
@@ -165,8 +163,8 @@ def _booked(policy: Policy, request: PlanReclaimRequest, stock: Stocktaking) -> 
         )
         raise Refusal(StatusCode.FAILED_PRECONDITION, message, "period")
     scheduled = float(policy.forecast.arrivals[:, 0, survey.period - 1].mean(axis=-1).sum())
-    left = scheduled - float(delivered.sum())
+    left = scheduled - sum(stock.inventory.mined.values()) / UNIT
     if stock.remaining:
         scheduled, left = stock.remaining.scheduled_tonnes, float(stock.remaining.rest().sum(axis=0).mean())
     unmined = min(left / scheduled, 1.0) if scheduled and left > _ALL_BUT_DUG * scheduled else 0.0
-    return _Situation(survey, unmined, delivered, stock.warnings + doubts(stock.inventory))
+    return _Situation(survey, unmined, survey.mined, stock.warnings + doubts(stock.inventory))

@@ -1,7 +1,6 @@
 """The inventory as GetInventory tells it."""
 
 from policy_service.v1 import policy_pb2 as pb
-from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import USED
 from supply_chain.model.capacity import LIFE
 from supply_chain.site.content import NOTHING, UNIT, Content, to_values, tonnes_of
@@ -24,7 +23,7 @@ def describe_inventory(state: SiteState) -> pb.GetInventoryResponse:
         response.stocks.add(location=name, values=values)
         if not location.stockpile and tonnes_of(feed := feeds.get(key, NOTHING)) > 0:
             measures = state.snapshot.measures(name, feed, state.period)
-            properties = {one: measures[fold_case(one)] for one in location.properties}
+            properties = {one: measures[model.key_of[one]] for one in location.properties}
             response.feeds.add(location=name, period=state.period, values=to_values(model, feed) | properties)
     for period, own in sorted(state.incoming.items()):
         for name in model.locations if period > state.period else ():

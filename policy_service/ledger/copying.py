@@ -12,7 +12,7 @@ from supply_chain.errors import InputError
 # Each comes after those that it refers to.
 TABLES = ("policies", "decisions", "tips", "refused_links", "exchanges", "marks", "spans", "book")
 _ROWS_AT_A_TIME = 1_000
-# Only a report has a request_id. The other marks are made by any service that starts.
+# Only a report has a request_id. The other events are made by any service that starts.
 _USED = "SELECT 1 FROM decisions UNION ALL SELECT 1 FROM marks WHERE request_id IS NOT NULL LIMIT 1"
 
 

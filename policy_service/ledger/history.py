@@ -29,7 +29,7 @@ class ReadCursor(NamedTuple):
     decisions: int = 0
     tips: int = 0
     refused_links: int = 0
-    marks: int = 0
+    marks: int = 0  # the events
 
 
 class LoadBatch(NamedTuple):
@@ -113,7 +113,7 @@ class LedgerHistory:
             SELECT told, min(id) AS first_row, max(happened) AS happened, max(at) AS at,
                 {dialect.listed.format("block_id")} AS blocks, {dialect.joined_hex.format("load")} AS loads
             FROM decisions d WHERE id > ? AND id <= ? AND +happened > ? AND NOT ({_IS_TIED}) GROUP BY told
-        ) AS lots"""
+        ) AS batches"""
         blocks = dialect.as_list.format("blocks")
         found = self.rows(f"told, first_row, happened, {_HEARD}, {blocks}, loads", grouped, rows)
         return [

@@ -20,7 +20,7 @@ _TABLES = (
         at REAL NOT NULL,
         question BLOB NOT NULL,  -- AssignRequest
         answer BLOB NOT NULL,    -- AssignResponse
-        told TEXT NOT NULL,      -- see decisions.decision.Told
+        told TEXT NOT NULL,      -- see decisions.table.Told
         happened INTEGER NOT NULL,
         block_id TEXT,
         supersedes TEXT,
@@ -61,20 +61,20 @@ _TABLES = (
         version TEXT PRIMARY KEY,
         names TEXT NOT NULL  -- JSON: the model's mines, grades and amounts
     )""",
-    """TABLE marks (  -- all that bears on the inventory, but for loads. They are never pruned
+    """TABLE marks (  -- the events: all that bears on the inventory, but for loads. They are never pruned
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         happened INTEGER NOT NULL,
         heard INTEGER NOT NULL,
-        kind TEXT NOT NULL,    -- see inventory.marks
+        kind TEXT NOT NULL,    -- see inventory.events
         effect TEXT NOT NULL,  -- JSON
-        voids INTEGER,         -- the mark that this one corrects
+        voids INTEGER,         -- the event that this one corrects
         request_id TEXT UNIQUE,
         question BLOB,         -- ReportMoveRequest or ReportSurveyRequest
         answer BLOB            -- its response
     )""",
     "INDEX marks_by_kind ON marks (kind)",
     "INDEX marks_by_voided ON marks (voids) WHERE voids IS NOT NULL",
-    """TABLE spans (  -- the loads from one mark to the next, added up. See inventory.timeline
+    """TABLE spans (  -- the loads from one event to the next, added up. See inventory.timeline
         happened INTEGER NOT NULL,
         heard INTEGER NOT NULL,
         mark INTEGER,

@@ -72,18 +72,18 @@ class MineMetrics(Collector):
         self._distances: dict[tuple[str, ...], Floats] = {}  # by mine and material: buckets, then the sum
         self._signed: set[str] = set()  # the grades that may be negative
         self._decider = decider
-        self._drifts = [Drift(trained.blocks) for _, _, trained in decider.materials]
+        self._drifts = [Drift(one.trained.blocks) for one in decider.materials]
         self.follow(decider)
 
     def follow(self, decider: Decider) -> None:
         """Begin every series at zero, so that a rate sees its first step."""
         self._add_up_notes()
         if decider.policy.version != self._decider.policy.version:
-            self._drifts = [Drift(trained.blocks) for _, _, trained in decider.materials]
+            self._drifts = [Drift(one.trained.blocks) for one in decider.materials]
         self._decider = decider
         grades = decider.policy.model.grades
         self._signed |= {grade for grade, unit in grades.items() if unit_range(unit)[0] < 0}
-        for mine, material, _ in decider.materials:
+        for mine, material, *_ in decider.materials:
             self._distances.setdefault((mine, material.name), np.zeros(len(DISTANCES) + 2))
             for destination in material.to:
                 self._routes.setdefault((mine, material.name, destination), np.zeros(len(_BY_ROUTE)))
@@ -120,7 +120,7 @@ class MineMetrics(Collector):
             distance.add_metric(key, cumulative(DISTANCES, total[:-1].tolist()), total[-1])
         meaning = "The share of recent blocks, beyond chance, in other clusters than the training's mix has."
         drift = GaugeMetricFamily("oreroute_cluster_drift", meaning, labels=labels)
-        for (mine, material, _), one in zip(self._decider.materials, self._drifts, strict=True):
+        for (mine, material, *_), one in zip(self._decider.materials, self._drifts, strict=True):
             drift.add_metric([mine, material.name], one.measure())
         yield from (distance, drift)
 
@@ -146,7 +146,7 @@ class MineMetrics(Collector):
             [np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual, supersedes)]
         )
         for route in np.flatnonzero(sums[0]):
-            mine, material, _ = table.materials[route // len(locations)]
+            mine, material, *_ = table.materials[route // len(locations)]
             self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]
 
         for grade, values in zip(model.grades, column(lambda one: one.placed.grades).T, strict=True):
@@ -158,7 +158,7 @@ class MineMetrics(Collector):
 
         for index in np.flatnonzero(np.bincount(indices)):
             rows = indices == index
-            mine, material, _ = table.materials[index]
+            mine, material, *_ = table.materials[index]
             total = self._distances[mine, material.name]
             total[:-1] += np.bincount(np.searchsorted(DISTANCES, distance[rows]), minlength=len(total) - 1)
             total[-1] += distance[rows].sum()

@@ -35,7 +35,7 @@ class TipMetrics(Collector):
 
     def follow(self, decider: Decider) -> None:
         """Begin every series at zero, so that a rate sees its first step."""
-        destinations = {name for _, material, _ in decider.materials for name in material.to}
+        destinations = {name for one in decider.materials for name in one.material.to}
         locations = set(decider.policy.model.locations)  # a truck may tip where none is ever sent
         for location in locations:
             self._tips.labels(location)

@@ -25,11 +25,9 @@ class Tally:
 
     def __init__(self, decider: Decider, book: Book, period: int) -> None:
         self.decider, self.book, self.period, self.is_whole = decider, book, period, False
-        mines = list(decider.policy.model.mines)
-        mine_of_cluster = [
-            mines.index(mine) for mine, _, one in decider.materials for _ in range(len(one.clusters))
-        ]
-        self.remaining = Remaining(steering_data(decider.policy).entries, period, np.array(mine_of_cluster))
+        self.remaining = Remaining(
+            steering_data(decider.policy).entries, period, decider.policy.mine_of_cluster
+        )
         # The last row of the decisions that has been counted.
         self._read = book.first_rows.get(period, book.cursor.decisions + 1) - 1
 

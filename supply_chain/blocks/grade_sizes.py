@@ -76,7 +76,7 @@ class _GradeColumn:
 def grade_size_warnings(model: Model, blocks: Blocks) -> Iterator[str]:
     grades = []
     for name, unit in model.grades.items():
-        values = numbers(blocks.columns[fold_case(name)])
+        values = numbers(blocks.columns[model.key_of[name]])
         if (peak := float(values.max())) > 0:
             grades.append(
                 _GradeColumn(name, fold_case(unit), float(values.sum() / np.count_nonzero(values)), peak)

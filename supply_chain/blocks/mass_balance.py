@@ -61,7 +61,7 @@ def _mined(model: Model, blocks: Blocks, material: int) -> Floats:
     tonnes = numbers(blocks.columns["tonnes"])[rows]
     totals = []
     for quantity in model.quantities:
-        content = numbers(blocks.columns[fold_case(quantity)])[rows] * blocks.fraction[rows]
+        content = numbers(blocks.columns[model.key_of[quantity]])[rows] * blocks.fraction[rows]
         weights = content * tonnes if quantity in model.grades else content
         totals.append(np.bincount(blocks.period[rows] - 1, weights, model.periods))
     return np.array(totals) * step / len(blocks.simulations)

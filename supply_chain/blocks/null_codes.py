@@ -34,9 +34,7 @@ def null_code_doubts(
     files: MineFiles, values: Values, definitions: Definitions, needs: dict[str, bool], mined: Flags
 ) -> None:
     """Adds warnings and notes to `files`."""
-    grades = {
-        fold_case(name): unit for name, unit in definitions.model.grades.items() if fold_case(name) in needs
-    }
+    grades = {key: unit for key, unit in by_key(definitions.model.grades).items() if key in needs}
     roots = {name: definitions.formula_of(name).root for name in grades}
     per_cents = {root.name for name, root in roots.items() if isinstance(root, Name) and grades[name] == "%"}
     of_grades = {column for name in grades for column in definitions.sources(name, True)}
@@ -82,7 +80,7 @@ def negative_metal_warnings(
 ) -> Iterator[str]:
     """In a unit such as kg/t, which net acid potential may be negative in, but no metal."""
     for grade, unit in model.grades.items():
-        name = fold_case(grade)
+        name = model.key_of[grade]
         is_share = re.fullmatch(r"(?:kg|lbs?|oz|g|ct|carats?)\s*/\s*\w+|cpht", fold_case(unit))
         if name in needs and is_share and _METAL.fullmatch(name):
             flags = mined & (numbers(values.of(name).column) < 0)

@@ -34,24 +34,24 @@ class Reading:
     blocks: dict[str, Blocks] = field(default_factory=dict)  # by mine, in the model's order
     notes: list[str] = field(default_factory=list)  # what was skipped, filled, left out or unscheduled
     files: list[Path] = field(default_factory=list)
-    _doubts: list[str] = field(default_factory=list)
-    _reached: set[str] | None = None  # the locations that can get material; None if blocks are only placed
+    doubts: list[str] = field(default_factory=list)
+    reached: set[str] | None = None  # the locations that can get material; None if blocks are only placed
 
     @cached_property
     def warnings(self) -> list[str]:
         """What is allowed, but is more often a mistake."""
-        found = list(self._doubts)
+        found = list(self.doubts)
         for blocks in self.blocks.values():
             found += label_warnings(self.model, blocks)
-        if self._reached is not None:
-            found += block_warnings(self.model, self.blocks, self._reached)
+        if self.reached is not None:
+            found += block_warnings(self.model, self.blocks, self.reached)
         return found
 
-    def _add(self, blocks: Blocks, files: MineFiles) -> None:
+    def add(self, blocks: Blocks, files: MineFiles) -> None:
         self.blocks[blocks.mine] = blocks
         self.notes = list(dict.fromkeys(self.notes + files.notes))
         self.files = list(dict.fromkeys(self.files + [path for one in files.layers for path in one.files]))
-        self._doubts += files.warnings
+        self.doubts += files.warnings
 
 
 def read_mines(
@@ -72,11 +72,11 @@ def read_mines(
         needs, keep = needs_to_train(files, definitions, current)
         if not current and mine not in given:
             files.warnings += absent_rule_columns(files, definitions)
-        reading._add(
+        reading.add(
             mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files
         )
     last_periods = {mine: int(found.period.max()) for mine, found in reading.blocks.items()}
-    reading._reached = check_dead_ends(model, last_periods)
+    reading.reached = check_dead_ends(model, last_periods)
     return reading
 
 
@@ -111,7 +111,7 @@ def read_for_assignment(
         definitions.formulas["period"] = Expression(str(period), Number(float(period)))
     needs, keep = needs_to_place(files, definitions)
     reading = Reading(model)
-    reading._add(mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files)
+    reading.add(mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files)
     return reading
 
 

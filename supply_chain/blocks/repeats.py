@@ -8,7 +8,6 @@ import polars as pl
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.blocks.mine_table import MineTable
 from supply_chain.expressions.over_columns import Labels, numbers
-from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
 from supply_chain.tables.columns import more
 from supply_chain.tables.limits import SHEET_ROWS
@@ -146,7 +145,7 @@ def _copied_half(read: pl.DataFrame) -> Ints:
 
 def _totals(table: MineTable, model: Model, rows: Ints) -> Iterator[str]:
     tonnes = numbers(table.values.of("tonnes").column)[rows]
-    grades = np.array([numbers(table.values.of(fold_case(name)).column)[rows] for name in model.grades])
+    grades = np.array([numbers(table.values.of(model.key_of[name]).column)[rows] for name in model.grades])
     periods = numbers(table.values.of("period").column)[rows].astype(int)
     for order in (slice(None), slice(None, None, -1)):  # below their rows, or above
         found = _closing_totals(tonnes[order], grades[:, order])

@@ -9,7 +9,7 @@ import numpy as np
 from supply_chain.blocks.definitions import Definitions
 from supply_chain.blocks.values import Values
 from supply_chain.expressions.over_columns import numbers
-from supply_chain.expressions.tree import Apply, Name, Node, Number, fold_case
+from supply_chain.expressions.tree import Apply, Name, Node, Number
 from supply_chain.model.units import Unit, unit_named
 
 _TONNE = Unit("t", "mass", 1.0)
@@ -38,7 +38,9 @@ _UNKNOWN = _Scale(complete=False)
 
 
 def unit_warnings(values: Values, definitions: Definitions, needs: dict[str, bool]) -> Iterator[str]:
-    declared = {fold_case(name): unit_named(unit) for name, unit in definitions.model.grades.items()}
+    declared = {
+        definitions.model.key_of[name]: unit_named(unit) for name, unit in definitions.model.grades.items()
+    }
     for name, unit in (declared | {"tonnes": _TONNE}).items():
         if unit is None or name not in needs or values.is_converted(name):
             continue

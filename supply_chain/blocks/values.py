@@ -118,7 +118,7 @@ class Values:
         """For one of the files' columns, which holds that text where a number belongs."""
         model = self._definitions.model
         if is_cell_error(cell.strip("'")):
-            return "It is a spreadsheet's error: mend the formula in that cell, and save the file again."
+            return "It is a spreadsheet's error: correct the formula in that cell, and save the file again."
         if name != self._definitions.period_column:
             return "Correct it. If it means no value, list it under missing, and set a fill."
         if not model.edges and is_date(cell.strip("'")):

@@ -7,7 +7,6 @@ import numpy as np
 
 from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.tape import ALWAYS, ON_BLEND, UNLESS_EMPTY
-from supply_chain.expressions.tree import fold_case
 from supply_chain.model.capacity import LIFE
 from supply_chain.model.location import SITE, Location, Site, properties_in_order
 from supply_chain.model.model import Model
@@ -36,7 +35,9 @@ def targets_of(model: Model, name: str) -> Iterator[Limit]:
     for key in location.targets:
         kind = _kind(model, _roots(model, location, key))
         yield from _sides(
-            model, location, Limit(name, (name,), key, fold_case(key), "", _UNSET, _UNSET, counted, kind=kind)
+            model,
+            location,
+            Limit(name, (name,), key, model.key_of[key], "", _UNSET, _UNSET, counted, kind=kind),
         )
 
 
@@ -53,7 +54,7 @@ def site_targets_of(model: Model) -> Iterator[Limit]:
         yield from _sides(
             model,
             model.site,
-            Limit(SITE, tuple(places), key, fold_case(key), "", _UNSET, _UNSET, always, kind=kind),
+            Limit(SITE, tuple(places), key, model.key_of[key], "", _UNSET, _UNSET, always, kind=kind),
         )
 
 
@@ -62,7 +63,7 @@ def _roots(model: Model, account: Location | Site, name: str) -> set[str]:
     given, roots = model.known_everywhere(), dict[str, set[str]]()
     for key, formula in properties_in_order(account).items():
         roots[key] = {root for read in formula.names if read not in given for root in roots.get(read, {read})}
-    return roots.get(fold_case(name), {fold_case(name)})
+    return roots.get(model.key_of[name], {model.key_of[name]})
 
 
 def _kind(model: Model, roots: set[str]) -> int:

@@ -9,7 +9,7 @@ from supply_chain.arrays import Floats
 from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
 from supply_chain.chain.routes import Route
-from supply_chain.expressions.tree import Expression, fold_case
+from supply_chain.expressions.tree import Expression, by_key
 from supply_chain.model.capacity import LIFE
 from supply_chain.model.location import SITE, Location, Site, properties_in_order
 from supply_chain.model.model import Model
@@ -116,7 +116,7 @@ class Lowering:
             self.named[name, key] = (
                 assembler.apply(op.ADD, register, assembler.constant(0.0)) if register < 0 else register
             )
-        for key in map(fold_case, account.targets):
+        for key in by_key(account.targets):
             lookup(key)
         if account.value:
             counts = assembler.constant(worth)
@@ -164,4 +164,4 @@ class Lowering:
 
 def _reads(account: Location | Site) -> set[str]:
     formulas = [*account.properties.values(), *filter(None, [account.value])]
-    return {name for one in formulas for name in one.names} | set(map(fold_case, account.targets))
+    return {name for one in formulas for name in one.names} | set(by_key(account.targets))

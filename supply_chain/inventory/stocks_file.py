@@ -10,8 +10,8 @@ import polars as pl
 
 from supply_chain.errors import DataError, listing, suggestion
 from supply_chain.expressions.over_columns import labels, numbers
-from supply_chain.expressions.tree import by_key, fold_case
-from supply_chain.inventory.survey import USED, Holding, Survey
+from supply_chain.expressions.tree import fold_case
+from supply_chain.inventory.survey import Holding, Survey, used_names
 from supply_chain.model.mine import Mine, TableFile
 from supply_chain.model.model import Model
 from supply_chain.model.periods import accepted, is_date, period_numbers
@@ -54,7 +54,7 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
         else _numbers(table, index, _unit(model, name))
         for name, index in indices.items()
     }
-    spelt = {fold_case(name): name for name in model.locations}
+    spelt = {model.key_of[name]: name for name in model.locations}
     holdings = []
     for row, location in enumerate(locations):
         if not location:
@@ -93,13 +93,11 @@ def read_stocks(model: Model, path: str | Path, period: int, notes: list[str] | 
 
 
 def _unit(model: Model, name: str) -> Unit | None:
-    units = by_key(model.grades) | {"tonnes": "t"}
-    return unit_named(units.get(name, ""))
+    return unit_named("t" if name == "tonnes" else model.unit_of(name))
 
 
 def _used_columns(model: Model) -> list[str]:
-    capacities = (name for location in model.locations.values() for name in location.life_capacity)
-    return list(dict.fromkeys(USED + fold_case(name) for name in capacities))
+    return list(dict.fromkeys(used for name in model.locations for used in used_names(model, name)))
 
 
 def _indices(model: Model, outline: Outline) -> dict[str, int]:

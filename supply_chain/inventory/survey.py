@@ -37,6 +37,7 @@ class Survey:
     # less by as much, and is below 0 where they gave out of this period's `incoming`.
     sent: Floats | None = None
     bought: Floats | None = None  # [supply]: the tonnes so far in the period, which `incoming` holds
+    mined: Floats | None = None  # [location]: likewise, the tonnes that the mines have sent there
 
     @classmethod
     def opening(cls, model: Model, period: int = 1) -> "Survey":

@@ -94,8 +94,23 @@ class Model(Section):
 
     @cached_property
     def key_of(self) -> dict[str, str]:
-        """By the name of each location, supply and quantity."""
-        return {name: fold_case(name) for name in (*self.locations, *self.supplies, *self.quantities)}
+        """By each name that the model gives to a thing of its own."""
+        names = [
+            *self.quantities,
+            *self.parameters,
+            *self.mines,
+            *self.locations,
+            *self.supplies,
+            *STOCKPILE_FLOWS,
+        ]
+        for location in self.locations.values():
+            names += [*location.outputs, *location.properties, *location.targets]
+        return {name: fold_case(name) for name in (*names, *self.site.properties, *self.site.targets)}
+
+    @cached_property
+    def name_of(self) -> dict[str, str]:
+        """By each quantity's key."""
+        return dict(zip(self.quantity_keys, self.quantities, strict=True))
 
     @cached_property
     def location_index(self) -> dict[str, int]:
@@ -127,7 +142,7 @@ class Model(Section):
         for name, location in self.locations.items():
             flows = STOCKPILE_FLOWS if location.stockpile else ()
             pairs += [(name, own) for own in (*self.quantities, *flows, *location.properties)]
-        return {f"{fold_case(name)}.{fold_case(own)}": (name, fold_case(own)) for name, own in pairs}
+        return {f"{self.key_of[name]}.{self.key_of[own]}": (name, self.key_of[own]) for name, own in pairs}
 
     @cached_property
     def edges(self) -> list[datetime]:
@@ -173,7 +188,7 @@ class Model(Section):
     def known_everywhere(self) -> dict[str, Floats]:
         """`period` and the parameters, by folded name: [period]."""
         series = {
-            fold_case(name): np.full(self.periods, value, float) for name, value in self.parameters.items()
+            self.key_of[name]: np.full(self.periods, value, float) for name, value in self.parameters.items()
         }
         return {**series, "period": np.arange(1.0, self.periods + 1)}
 
@@ -186,7 +201,7 @@ class Model(Section):
         return np.full(self.periods, given, float)
 
     def reads_blocks(self, cost: Expression) -> bool:
-        return not set(cost.names) <= {"period", *map(fold_case, self.parameters)}
+        return not set(cost.names) <= {"period", *by_key(self.parameters)}
 
     def block_costs_of(self, material: Material) -> list[Expression]:
         return list(dict.fromkeys(filter(self.reads_blocks, material.route_cost.values())))
@@ -229,7 +244,7 @@ class Model(Section):
     @property
     def _graded(self) -> set[str]:
         """The names that say nothing of a block beyond its grades."""
-        return {"period", *map(fold_case, [*self.grades, *self.parameters])}
+        return {"period", *self.grade_keys, *by_key(self.parameters)}
 
     def tonne_of(self, supply: str) -> Floats:
         """[quantity]: what one tonne of a supply holds."""

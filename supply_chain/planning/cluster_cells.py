@@ -23,14 +23,14 @@ class ClusterOptions(NamedTuple):
 
     @classmethod
     def of(cls, policy: Policy, options: int) -> "ClusterOptions":
-        locations, rows, rates = list(policy.model.locations), [], list[Floats]()
-        for index, (name, mine) in enumerate(policy.model.mines.items()):
-            for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-                to = [locations.index(one) for one in material.to] + [-1] * (options - len(material.to))
-                rows += [(index, to, len(rates))] * len(trained.clusters)
-                rates.append(route_rates(policy.model, material, options))
-        mines, location, materials = (np.array(column).T.copy() for column in zip(*rows, strict=True))
-        return cls(mines, location, materials, np.array(rates))
+        model, materials = policy.model, [one.material for one in policy.each_material]
+        to = [
+            [model.location_index[name] for name in one.to] + [-1] * (options - len(one.to))
+            for one in materials
+        ]
+        material = np.repeat(np.arange(len(to)), [len(one.trained.clusters) for one in policy.each_material])
+        rates = np.array([route_rates(model, one, options) for one in materials])
+        return cls(policy.mine_of_cluster, np.array(to)[material].T.copy(), material, rates)
 
     def route_costs(self, tally: Floats, period: int) -> Floats:
         """[option, cluster], discounted, given [cluster, tally] and a period from 0."""
@@ -53,17 +53,14 @@ class Ranked(NamedTuple):
 
     @classmethod
     def of(cls, policy: Policy) -> Iterator["Ranked"]:
-        first = 0
-        for name, mine in policy.model.mines.items():
-            for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-                own, first = slice(first, first + len(trained.clusters)), first + len(trained.clusters)
-                if len(trained.measure):
-                    yield cls(
-                        own,
-                        positions(trained),
-                        dumps_of(policy.model, material),
-                        piles_of(policy.model, material),
-                    )
+        for _, material, trained, own in policy.each_material:
+            if len(trained.measure):
+                yield cls(
+                    own,
+                    positions(trained),
+                    dumps_of(policy.model, material),
+                    piles_of(policy.model, material),
+                )
 
     def band(self, ranking: Ints, worth: Floats, cells: Cells, split: Floats) -> None:
         """Give a re-plan's `ranking` bands that send each destination the tonnes that `split` does."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from supply_chain.arrays import Floats
 from supply_chain.errors import listing
-from supply_chain.expressions.tree import fold_case
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 from supply_chain.model.route_costs import route_rates
@@ -139,6 +138,6 @@ def _prices_read(case: Case, name: str) -> str:
     given = [
         f"{one} = {model.series(one)[case.period - 1]:,.10g}"
         for one in model.parameters
-        if fold_case(one) in read
+        if model.key_of[one] in read
     ]
     return f", at {listing(given, most=3)}" if given else ""

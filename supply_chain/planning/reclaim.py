@@ -15,7 +15,6 @@ from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.chain import Chain, costs
 from supply_chain.chain.program import lags
 from supply_chain.chain.tape import ALWAYS, UNIT_PENALTY
-from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey, readings
 from supply_chain.model.model import EMPTY_TONNES, Model
 from supply_chain.optimiser.ascent import Optimiser
@@ -193,7 +192,7 @@ class ReclaimPlanner:
             for ahead in range(0 if location.stockpile else min(self._latest[name] + 1, len(chain.npv))):
                 content = chain.held[index, :, ahead].mean(axis=-1)
                 if content[0] >= EMPTY_TONNES:
-                    rows = {key: self.program.named[name, fold_case(key)] for key in location.properties}
+                    rows = {key: self.program.named[name, model.key_of[key]] for key in location.properties}
                     properties = {key: float(chain.registers[row, ahead].mean()) for key, row in rows.items()}
                     feeds.append(Feed(name, period + ahead, readings(model, content) | properties))
         return feeds

@@ -138,13 +138,12 @@ def band_of(trained: MaterialPolicy, destinations: list[str], cluster: int) -> B
 def cut_off_table(policy: Policy) -> pl.DataFrame:
     """A row for each band of the trained table: at_least <= measure < below. An open end is null."""
     model, rows = policy.model, []
-    for mine, own in model.mines.items():
-        for material, trained in zip(own.materials, policy.materials[mine], strict=True):
-            measure = measure_text(model, material, trained)
-            for period in range(policy.provenance.first_period, model.periods + 1) if measure else ():
-                if (options := trained.ranking[:, period - 1, 0]).min() >= 0:
-                    bands = bands_of(trained, [material.to[one] for one in options])
-                    rows += [(mine, material.name, measure, period, *band) for band in bands]
+    for mine, material, trained, _ in policy.each_material:
+        measure = measure_text(model, material, trained)
+        for period in range(policy.provenance.first_period, model.periods + 1) if measure else ():
+            if (options := trained.ranking[:, period - 1, 0]).min() >= 0:
+                bands = bands_of(trained, [material.to[one] for one in options])
+                rows += [(mine, material.name, measure, period, *band) for band in bands]
     texts = dict.fromkeys(["mine", "material", "measure"], str)
     return pl.DataFrame(
         rows, {**texts, "period": int, "destination": str, "at_least": float, "below": float}, orient="row"

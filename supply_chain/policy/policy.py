@@ -6,12 +6,13 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field
 
 from supply_chain.arrays import Floats, Ints
+from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.forecast import Forecast, SteeringData
@@ -59,6 +60,13 @@ class MaterialPolicy:
     measure: Floats = field(default_factory=lambda: np.zeros(0))
 
 
+class TrainedMaterial(NamedTuple):
+    mine: str
+    material: Material
+    trained: MaterialPolicy
+    clusters: slice  # its own, where those of all mines and materials are numbered through
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Policy:
     """A destination for each cluster of blocks in each period, with all that is needed to serve it.
@@ -83,6 +91,22 @@ class Policy:
         return f"<Policy {self.model.name!r} version {self.version}>"
 
     @cached_property
+    def each_material(self) -> list[TrainedMaterial]:
+        """Of all mines, in the model's order."""
+        found, stop = [], 0
+        for name, mine in self.model.mines.items():
+            for material, trained in zip(mine.materials, self.materials[name], strict=True):
+                clusters = slice(stop, stop := stop + len(trained.clusters))
+                found.append(TrainedMaterial(name, material, trained, clusters))
+        return found
+
+    @cached_property
+    def mine_of_cluster(self) -> Ints:
+        """[cluster]: an index into the model's mines."""
+        counts = [sum(len(one.clusters) for one in self.materials[name]) for name in self.model.mines]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    @cached_property
     def version(self) -> str:
         """A hash of what it decides. Comments, file names and when it was trained do not count."""
         document = tomllib.loads(self.model.text)
@@ -91,14 +115,8 @@ class Policy:
             mine.pop("schedule", None)
         digest = hashlib.sha256(json.dumps(document, default=str).encode())
         arrays: list[Floats | Ints] = list(self.forecast.arrays().values())
-        for materials in self.materials.values():
-            for material in materials:
-                arrays += [
-                    material.clusters.scales,
-                    material.clusters.centroids,
-                    material.ranking,
-                    material.measure,
-                ]
+        for _, _, one, _ in self.each_material:
+            arrays += [one.clusters.scales, one.clusters.centroids, one.ranking, one.measure]
         for array in arrays:
             digest.update(np.ascontiguousarray(array, "<f8").tobytes())
         for own in self.steering.arrays().values() if self.steering else ():

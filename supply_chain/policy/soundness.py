@@ -30,24 +30,21 @@ def _check_array(name: str, array: NDArray[Any], shape: tuple[int, ...], kind: t
 
 def _check_materials(policy: Policy) -> None:
     model = policy.model
-    for name, mine in model.mines.items():
-        for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-            count, features = max(len(trained.clusters), 1), len(model.features_of(material))
-            _check_array("scales", trained.clusters.scales, (features,))
-            _check_array("centroids", trained.clusters.centroids, (count, features))
-            _check_array("typical", trained.typical, (count, features))
-            _check_array("measure", trained.measure, (features if len(trained.measure) else 0,))
-            _check_array("reach", trained.reach, (count,))
-            _check_array("blocks", trained.blocks, (count, model.periods))
-            _check_array("tonnes", trained.tonnes, (count, model.periods))
-            _check_array(
-                "ranking", trained.ranking, (count, model.periods, len(material.to)), np.signedinteger
-            )
-            is_open = model.candidates(material.to).T
-            expected = np.sort(np.where(is_open, np.arange(len(material.to)), -1))
-            padding_last = (trained.ranking >= 0) == (expected >= 0)[:, ::-1]
-            if (np.sort(trained.ranking) != expected).any() or not padding_last.all():
-                raise ValueError(f"{material.name}'s destinations are not those open")
+    for _, material, trained, _ in policy.each_material:
+        count, features = max(len(trained.clusters), 1), len(model.features_of(material))
+        _check_array("scales", trained.clusters.scales, (features,))
+        _check_array("centroids", trained.clusters.centroids, (count, features))
+        _check_array("typical", trained.typical, (count, features))
+        _check_array("measure", trained.measure, (features if len(trained.measure) else 0,))
+        _check_array("reach", trained.reach, (count,))
+        _check_array("blocks", trained.blocks, (count, model.periods))
+        _check_array("tonnes", trained.tonnes, (count, model.periods))
+        _check_array("ranking", trained.ranking, (count, model.periods, len(material.to)), np.signedinteger)
+        is_open = model.candidates(material.to).T
+        expected = np.sort(np.where(is_open, np.arange(len(material.to)), -1))
+        padding_last = (trained.ranking >= 0) == (expected >= 0)[:, ::-1]
+        if (np.sort(trained.ranking) != expected).any() or not padding_last.all():
+            raise ValueError(f"{material.name}'s destinations are not those open")
 
 
 def _check_forecast(program: Program, forecast: Forecast) -> None:
@@ -71,7 +68,7 @@ def _check_forecast(program: Program, forecast: Forecast) -> None:
 
 def _check_steering(program: Program, policy: Policy, steering: SteeringData) -> None:
     model, entries = policy.model, steering.entries
-    clusters = sum(len(one.clusters) for mine in policy.materials.values() for one in mine)
+    clusters = len(policy.mine_of_cluster)
     options = max(len(one.to) for mine in model.mines.values() for one in mine.materials)
     count, scenarios = len(entries.period), max(steering.content.shape[-1], 1)
     _check_array("content", steering.content, (model.periods, clusters, tally_width(model), scenarios))

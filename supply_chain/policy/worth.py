@@ -25,14 +25,13 @@ def usual_by_cluster(policy: Policy) -> Floats:
     """
     model, by_location, rows = policy.model, usual_by_location(policy), []
     grades = {key: index for index, key in enumerate(model.grade_keys, 1)}
-    for name, mine in model.mines.items():
-        for material, trained in zip(mine.materials, policy.materials[name], strict=True):
-            to = np.array([model.location_index[one] for one in material.to])
-            own = by_location[to[np.maximum(trained.ranking[:, 0, 0], 0)]]
-            for feature, typical in zip(model.features_of(material), trained.typical.T, strict=True):
-                if isinstance(feature.root, Name) and feature.root.name in grades:
-                    own[:, grades[feature.root.name]] = typical
-            rows.append(own)
+    for _, material, trained, _ in policy.each_material:
+        to = np.array([model.location_index[one] for one in material.to])
+        own = by_location[to[np.maximum(trained.ranking[:, 0, 0], 0)]]
+        for feature, typical in zip(model.features_of(material), trained.typical.T, strict=True):
+            if isinstance(feature.root, Name) and feature.root.name in grades:
+                own[:, grades[feature.root.name]] = typical
+        rows.append(own)
     usual = np.pad(np.concatenate(rows), [(0, 0), (0, len(model.block_costs))])
     if policy.steering is None:
         return usual

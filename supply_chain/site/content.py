@@ -48,6 +48,11 @@ def from_table(model: Model, table: Floats) -> dict[str, Content]:
     return {model.key_of[name]: from_array(model, row) for name, row in rows if any(row)}
 
 
+def tonnes_by_key(model: Model, names: Iterable[str], tonnes: Floats | None) -> dict[str, int]:
+    pairs = () if tonnes is None else zip(names, tonnes.tolist(), strict=True)
+    return {model.key_of[name]: round(one * UNIT) for name, one in pairs}
+
+
 def to_table(model: Model, contents: Mapping[str, Content]) -> Floats:
     """[location, quantity]. What the model has no place for is left out."""
     table = np.zeros((len(model.locations), len(model.quantities)))

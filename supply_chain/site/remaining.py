@@ -26,6 +26,7 @@ class Remaining:
     Attributes:
         scheduled_tonnes: Of the whole period.
         found: [cluster], the tonnes that have been dug, whether scheduled or not.
+        dug: [2, entry], of this period's: its loads in the schedule's tonnes, and as they were weighed.
     """
 
     def __init__(self, entries: Entries, period: int, mine_of_cluster: Ints) -> None:
@@ -34,12 +35,11 @@ class Remaining:
         self._sizes = block_sizes(self._tonnes, entries.fraction[self._own])
         self.scheduled_tonnes = float(self._tonnes.sum())
         self.found = np.zeros(len(mine_of_cluster))
-        # [entry] each: its loads, in the schedule's tonnes and as they were weighed.
-        self._taken, self._weighed = np.zeros((2, len(self._tonnes)))
+        self.dug = np.zeros((2, len(self._tonnes)))
 
     def copy(self) -> "Remaining":
         twin = copy.copy(self)
-        twin.found, twin._taken, twin._weighed = self.found.copy(), self._taken.copy(), self._weighed.copy()
+        twin.found, twin.dug = self.found.copy(), self.dug.copy()
         return twin
 
     def entries_of(self, cluster: Ints, block_ids: Iterable[str | None]) -> Ints:
@@ -52,18 +52,18 @@ class Remaining:
         np.add.at(self.found, cluster, tonnes)
         listed = (self._own.start <= entry) & (entry < self._own.stop)
         at, tonnes = entry[listed] - self._own.start, tonnes[listed]
-        np.add.at(self._weighed, at, tonnes)
-        np.add.at(self._taken, at, as_scheduled(tonnes, block_tonnes[listed], self._sizes[at]))
+        np.add.at(self.dug[1], at, tonnes)
+        np.add.at(self.dug[0], at, as_scheduled(tonnes, block_tonnes[listed], self._sizes[at]))
 
     def left(self) -> Floats:
         """[entry], of this period's: the tonnes still to come."""
-        taken = np.clip(self._taken, 0.0, self._tonnes)
+        taken = np.clip(self.dug[0], 0.0, self._tonnes)
         left, mines = self._tonnes - taken, self._mine_of_cluster.max() + 1
         # [mine] each
         listed, unscheduled = np.zeros((2, mines))
         np.add.at(listed, self._mine, left)
         np.add.at(unscheduled, self._mine_of_cluster, self.found)
-        np.subtract.at(unscheduled, self._mine, self._weighed * ratio(taken, self._taken))
+        np.subtract.at(unscheduled, self._mine, self.dug[1] * ratio(taken, self.dug[0]))
         return np.asarray(left * np.clip(ratio(listed - unscheduled, listed), 0.0, 1.0)[self._mine])
 
     @cached_property

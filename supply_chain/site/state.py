@@ -19,6 +19,7 @@ from supply_chain.site.content import (
     part_of,
     plus,
     to_table,
+    tonnes_by_key,
     tonnes_of,
 )
 from supply_chain.site.snapshot import PolicySnapshot, Sender
@@ -64,7 +65,6 @@ class SiteState:
         """The state whose `survey` is this one."""
         model = snapshot.model
         sent = np.zeros_like(survey.stock) if survey.sent is None else survey.sent
-        bought = [] if survey.bought is None else survey.bought.tolist()
         periods = np.flatnonzero(survey.incoming.any(axis=(0, 1))).tolist()
         return cls(
             snapshot,
@@ -73,9 +73,8 @@ class SiteState:
             incoming={at + 1: from_table(model, survey.incoming[..., at]) for at in periods},
             sent=from_table(model, sent),
             used=from_table(model, survey.used),
-            bought={
-                key: round(tonnes * UNIT) for key, tonnes in zip(snapshot.supplies, bought, strict=False)
-            },
+            mined=tonnes_by_key(model, model.locations, survey.mined),
+            bought=tonnes_by_key(model, model.supplies, survey.bought),
         )
 
     def copy(self) -> "SiteState":
@@ -141,6 +140,7 @@ class SiteState:
             used=to_table(model, self.used),
             sent=sent if sent.any() else None,
             bought=np.array([self.bought.get(model.key_of[name], 0) / UNIT for name in model.supplies]),
+            mined=np.array([self.mined.get(model.key_of[name], 0) / UNIT for name in model.locations]),
         )
 
     # Events

@@ -27,6 +27,7 @@ def run(script, *arguments, folder):
         "ledgers",
         "page",
         "reading",
+        "encoding",
         "retraining",
         "service",
         "study",

@@ -22,8 +22,9 @@ from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import Totals
 
-# Given a lane, its survey at a period's end and the [location] tonnes that the table sent: the [route] shares.
-Reclaimer = Callable[[int, Survey, Floats | None], Floats]
+Reclaimer = Callable[
+    [int, Survey], Floats
+]  # given a lane and its survey at a period's end, the [route] shares
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,7 @@ def _campaign(digging: Digging, snapshot: PolicySnapshot, reclaimer: Reclaimer, 
         diverted[:, ahead] = np.bincount(first, loads.content[:, 0] * (first != taken), len(diverted))
         record.append((loads.mine, loads.row, taken.astype(np.int16)))
         arrived = sent[ahead].sum(axis=0)[:, : len(model.quantities)]
-        # Where loads were steered says nothing of the ground to come.
-        shares[:, ahead] = site.close(
-            reclaimer(lane, site.receive(arrived), None if steering else arrived[:, 0])
-        )
+        shares[:, ahead] = site.close(reclaimer(lane, site.receive(arrived)))
     mine, row, taken = map(np.concatenate, zip(*record, strict=True))
     return _Campaign(
         shares, sent, diverted, [(row[mine == one], taken[mine == one]) for one in range(len(model.mines))]

@@ -82,12 +82,12 @@ def rolling(
     if not (steering or problem.program.capacities):
         solution = roll(problem, table.choice, planner, threads, progress)
         return Outcome(problem, solution, "rolling", assignments=table.assignments)
-    dug = dig(
-        _digging(table, steering),
-        lambda _, survey, delivered: planner.decide(survey, delivered=delivered).shares[:, 0, 0],
-        threads,
-        progress,
-    )
+
+    def reclaim(_: int, survey: Survey) -> Floats:
+        """Where loads were steered says nothing of the ground to come."""
+        return planner.decide(survey, delivered=None if steering else survey.mined).shares[:, 0, 0]
+
+    dug = dig(_digging(table, steering), reclaim, threads, progress)
     return replace(_outcome(table, dug, "rolling"), steered=steering is not None)
 
 
@@ -100,7 +100,7 @@ def within_capacities(
         return Outcome(table.problem, solution, "hindsight", assignments=table.assignments)
     periods = committed_periods(program)
 
-    def as_planned(lane: int, survey: Survey, _: Floats | None) -> Floats:
+    def as_planned(lane: int, survey: Survey) -> Floats:
         planned = solution.shares[:, survey.period - table.problem.survey.period :, lane]
         return Commitment(program, survey, periods).repaired(planned)
 

@@ -91,4 +91,5 @@ def roll(
 
 def live_period(site: SimulatedSite, planner: ReclaimPlanner, mined: Floats) -> Floats:
     """Take in one period's [location, quantity], and reclaim. Gives the [route] shares."""
-    return site.close(planner.decide(site.receive(mined), delivered=mined[:, 0]).shares[:, 0, 0])
+    survey = site.receive(mined)
+    return site.close(planner.decide(survey, delivered=survey.mined).shares[:, 0, 0])

@@ -39,7 +39,7 @@ _SCENARIOS = 4  # enough for a standard error, and a small part of a training's 
 
 @dataclass(frozen=True)
 class Trial:
-    """The terms of an evaluation."""
+    """How an evaluation is run."""
 
     survey: Survey | None = None  # None: the policy's first period, with the model's opening stocks
     seed: int | None = None  # of the sample of scenarios, if there is one; None: the policy's own
@@ -117,7 +117,7 @@ def late_start(policy: Policy) -> list[str]:
 
 def ranking_of(policy: Policy, first_period: int) -> Ints:
     """[cell, rank]: the policy's options from a period on, best first, and then -1."""
-    rankings = [one.ranking[:, first_period - 1 :] for mine in policy.materials.values() for one in mine]
+    rankings = [one.trained.ranking[:, first_period - 1 :] for one in policy.each_material]
     options = max(one.shape[-1] for one in rankings)
     padded = [
         np.pad(one, [(0, 0), (0, 0), (0, options - one.shape[-1])], constant_values=-1) for one in rankings

@@ -46,8 +46,7 @@ def material_views(policy: Policy, first: int, colours: dict[str, str]) -> list[
     model = policy.model
     choosing = [
         (mine, material, trained)
-        for mine, own in policy.materials.items()
-        for material, trained in zip(model.mines[mine].materials, own, strict=True)
+        for mine, material, trained, _ in policy.each_material
         if len(material.to) > 1 and trained.tonnes.any()
     ][:MOST_MATERIALS]
     most = max(min(_MOST_DECISIONS // model.periods, _MOST_CLUSTERS) // max(len(choosing), 1), 2)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
-from supply_chain.expressions.tree import by_key, fold_case
+from supply_chain.expressions.tree import fold_case
 from supply_chain.model.location import STOCKPILE_FLOWS
 from supply_chain.model.model import Model
 
@@ -48,8 +48,8 @@ def tonnage(tonnes: float) -> str:
 
 def unit_of(model: Model, name: str) -> str:
     """Empty for an amount or a property, whose unit the model does not state."""
-    units = by_key(model.grades)
-    return units.get(fold_case(name), "t" if fold_case(name) in ("tonnes", *STOCKPILE_FLOWS) else "")
+    key = fold_case(name)
+    return "t" if key in ("tonnes", *STOCKPILE_FLOWS) else model.unit_of(key)
 
 
 def with_unit(model: Model, name: str) -> str:

@@ -1,12 +1,7 @@
 """Score a policy as the service would run it from now on, which may be the middle of a period."""
 
-from collections.abc import Collection
 from dataclasses import replace
 
-from supply_chain.arrays import Floats
-from supply_chain.chain.chain import Chain
-from supply_chain.inventory.survey import Survey
-from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.steering import Steering
 from supply_chain.policy.policy import Policy
 from supply_chain.site.remaining import Remaining
@@ -19,13 +14,10 @@ from trainer.retraining.revised_schedule import RevisedSchedule
 
 def as_served(policy: Policy, revised: RevisedSchedule, trial: Trial) -> Outcome:
     """With rolling reclaim, and steered if the trial says so."""
-    if revised.mined is None:
+    if revised.mined is None or not trial.steer:
         return evaluate(policy, revised.rest, "rolling", trial)
     table, planner = prepare(policy, revised.rest, trial)
     problem, period = table.problem, table.problem.survey.period
-    planner = _ResumedPlanner(planner, period, revised.mined[:, 0])
-    if not trial.steer:
-        return rolling(table, planner, None, trial.threads, trial.progress)
     done = [replace(one, blocks=revised.done(one.blocks.mine)) for one in table.assignments]
     make_pits = table_of(policy, problem, done, steer=True).pits
     assert make_pits
@@ -37,27 +29,6 @@ def as_served(policy: Policy, revised: RevisedSchedule, trial: Trial) -> Outcome
         return _ResumedSteering(policy, period, loads._replace(cell=loads.cell // problem.periods))
 
     return rolling(table, planner, steering, trial.threads, trial.progress)
-
-
-class _ResumedPlanner(ReclaimPlanner):
-    """It would otherwise take the rest of a period for all of it, and expect poor ground to follow."""
-
-    def __init__(self, planner: ReclaimPlanner, period: int, mined: Floats) -> None:
-        """`mined` is [location]: the tonnes so far."""
-        super().__init__(planner.program.model, planner.forecast)
-        self._begun, self._mined = period, mined
-
-    def decide(
-        self,
-        survey: Survey,
-        unmined: float = 0.0,
-        delivered: Floats | None = None,
-        deadline: float | None = None,
-        closed: Collection[str] = (),
-    ) -> Chain:
-        if delivered is not None and survey.period == self._begun:
-            delivered = delivered + self._mined
-        return super().decide(survey, unmined, delivered, deadline, closed)
 
 
 class _ResumedSteering(Steering):

@@ -64,7 +64,7 @@ def challenge(
     policy = current.policy
     if cause := misfit(policy, model) or changed_features(policy, model):
         return _uncontested(inputs, f"The current policy no longer fits the model: {cause}.", monitor)
-    bar = bar_to_warm_start(policy, model, inputs.terms)
+    bar = bar_to_warm_start(policy, model, inputs.options)
     verdict = _contest(inputs, policy, bar or large_change(current, model), monitor)
     if verdict.cold and not (bar or verdict.candidate_wins):
         # The old clusters still do well, and might do better with destinations for today's model.
@@ -77,7 +77,7 @@ def challenge(
 def _uncontested(inputs: RetrainingInputs, vacancy: str, monitor: RunMonitor) -> Verdict:
     """Some simulations are held out all the same, so that tomorrow's test can be on unseen ones."""
     held = hold_out(inputs.reading.model, inputs.reading.blocks, None)
-    training = _candidate(inputs, held, None, inputs.terms.settings, monitor)
+    training = _candidate(inputs, held, None, inputs.options.settings, monitor)
     cold = "there was no policy to start from"
     if not held.held_out:
         reason = f"{vacancy} With a single simulation, none could be held out."
@@ -88,8 +88,8 @@ def _uncontested(inputs: RetrainingInputs, vacancy: str, monitor: RunMonitor) ->
 
 
 def _contest(inputs: RetrainingInputs, current: Policy, cold: str, monitor: RunMonitor) -> Verdict:
-    settings, caution = inputs.terms.settings, chosen_caution(current)
-    if not cold and inputs.terms.keep_caution and caution is not None:
+    settings, caution = inputs.options.settings, chosen_caution(current)
+    if not cold and inputs.options.keep_caution and caution is not None:
         # The start has seen the folds, so cross-validation from it would find too little need for caution.
         settings = replace(settings, caution=caution)
     alike = not cold and settings.caution == caution
@@ -129,7 +129,8 @@ def _candidate(
     inputs: RetrainingInputs, held: HeldOut, start: Policy | None, settings: Settings, monitor: RunMonitor
 ) -> Training:
     model, revised = inputs.reading.model, inputs.revised(held.fitting)
-    training = train(Job(model, revised.rest, inputs.reading.files, inputs.survey, start), settings, monitor)
+    survey = replace(inputs.survey, mined=None)  # its forecast is of the rest alone, until it is completed
+    training = train(Job(model, revised.rest, inputs.reading.files, survey, start), settings, monitor)
     policy = for_the_whole_period(training.policy, revised, inputs.survey)
     # Tomorrow more will have been dug, and the simulations must be known again as they were given.
     provenance = policy.provenance.model_copy(update={"simulations": fitted_on(model, held.fitting, start)})
@@ -137,8 +138,8 @@ def _candidate(
 
 
 def _trial(inputs: RetrainingInputs, monitor: RunMonitor) -> Trial:
-    settings = inputs.terms.settings
-    return Trial(inputs.survey, settings.seed, settings.threads, monitor.progress, inputs.terms.steer)
+    settings = inputs.options.settings
+    return Trial(inputs.survey, settings.seed, settings.threads, monitor.progress, inputs.options.steer)
 
 
 def _out_of_date(current: Policy, inputs: RetrainingInputs, revised: RevisedSchedule) -> str:
@@ -148,7 +149,7 @@ def _out_of_date(current: Policy, inputs: RetrainingInputs, revised: RevisedSche
         return "today's prices and limits"
     if current.provenance.first_period > period:
         return f"a plan from period {period}"
-    if inputs.terms.steer and not _holds_the_schedule(current, revised, period):
+    if inputs.options.steer and not _holds_the_schedule(current, revised, period):
         return "today's schedule, for steering"
     return ""
 

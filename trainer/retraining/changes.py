@@ -133,7 +133,7 @@ def large_change(current: Current, model: Model) -> str:
     return f"since the clusters were made, {large}" if large else ""
 
 
-def bar_to_warm_start(policy: Policy, model: Model, terms: RetrainingOptions) -> str:
+def bar_to_warm_start(policy: Policy, model: Model, options: RetrainingOptions) -> str:
     """Why a policy whose features are still the model's cannot be the start. Empty if it can."""
 
     def asked(of: Model, count: object) -> list[object]:
@@ -144,10 +144,10 @@ def bar_to_warm_start(policy: Policy, model: Model, terms: RetrainingOptions) ->
             if of.features_of(material)
         ]
 
-    if terms.cold:
+    if options.cold:
         return "--cold was given"
     if asked(policy.model, policy.provenance.settings.get("clusters")) != asked(
-        model, terms.settings.clusters
+        model, options.settings.clusters
     ):
         return "the number or the scale of the clusters changed"
     return ""

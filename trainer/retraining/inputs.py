@@ -46,7 +46,7 @@ class RetrainingOptions:
 @dataclass(frozen=True)
 class Request:
     model: Path
-    terms: RetrainingOptions
+    options: RetrainingOptions
     blocks: list[str] | None = None  # as --blocks gives them
     period: int | str | None = None  # None: the calendar's
     stocks: Path | None = None
@@ -57,7 +57,7 @@ class Request:
 class RetrainingInputs:
     reading: Reading
     survey: Survey
-    terms: RetrainingOptions
+    options: RetrainingOptions
     warnings: list[str]
     dug: DugLoads | None = None  # None: all of the period's blocks are still to come
 
@@ -95,8 +95,8 @@ class RetrainingInputs:
                 state.append([name, more.astype("f4").tolist()])
         if self.dug and len(loads := self.dug.loads):
             state.append(loads.cast({pl.Float64: pl.Float32}).sort(loads.columns).write_csv())
-        options = asdict(replace(self.terms, settings=replace(self.terms.settings, threads=None)))
-        if not self.terms.steer:
+        options = asdict(replace(self.options, settings=replace(self.options.settings, threads=None)))
+        if not self.options.steer:
             del options["steer"]
         return {
             "model": self.reading.model.model_dump(exclude={"mines": {"__all__": {"blocks", "schedule"}}}),
@@ -124,7 +124,7 @@ def read_request(request: Request) -> RetrainingInputs:
     if request.stocks:
         reading.files.append(request.stocks)
         warnings += survey_warnings(model, survey, reading.blocks)
-    return RetrainingInputs(reading, survey, request.terms, warnings + reading.warnings, dug)
+    return RetrainingInputs(reading, survey, request.options, warnings + reading.warnings, dug)
 
 
 def _stocktake(model: Model, request: Request, read: Callable[[Model], Stocktake]) -> Stocktake:

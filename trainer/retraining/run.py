@@ -79,7 +79,7 @@ def _decide(
     from trainer.retraining.challenge import challenge
 
     verdict = challenge(inputs, current, monitor, vacancy)
-    run = _judged(run, verdict).having(outcome="kept", steered=inputs.terms.steer)
+    run = _judged(run, verdict).having(outcome="kept", steered=inputs.options.steer)
     monitor.progress("Reporting", 0, None)
     _write_reports(store, run, verdict)
     if (policy := verdict.to_publish) is None:

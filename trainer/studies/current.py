@@ -34,7 +34,7 @@ from trainer.studies.study import Strategy, Study
 @dataclass(frozen=True)
 class CurrentRuleParameters:
     refits: int = 2  # of the forecast to what really arrived; each costs one more rolling reclaim
-    # Of the training ones, that are dug for that: twice the futures that the planner uses.
+    # Of the training ones, that are dug for that: twice the forecast scenarios that the planner uses.
     scenarios: int = 24
 
 

@@ -2,7 +2,7 @@
 
 The policy is not retrained, so it goes on deciding by its own prices and targets. But no mine can overlook its own
 plant. Where that differs, the reclaim planner and steering know it, and their forecasts are made anew for it from
-the futures that the policy holds. They never see the simulations that are scored.
+the forecast scenarios that the policy holds. They never see the simulations that are scored.
 """
 
 from collections.abc import Mapping
@@ -63,7 +63,7 @@ def evaluate_under(
 
 def _reforecast(policy: Policy, steer: bool) -> Policy:
     """With forecasts for the model that it now holds."""
-    problem, choice = _futures(policy)
+    problem, choice = _remembered(policy)
     caution = policy.provenance.settings.get("caution", 0.0) if policy.steering else 0.0
     forecast = forecast_for(problem, choice, caution)
     if not steer:
@@ -81,7 +81,7 @@ def _reforecast(policy: Policy, steer: bool) -> Policy:
     return replace(policy, forecast=forecast, steering=steering)
 
 
-def _futures(policy: Policy) -> tuple[Problem, Ints]:
+def _remembered(policy: Policy) -> tuple[Problem, Ints]:
     """The problem that it was trained on, as far as it remembers; and its table's [cell] choice there."""
     model, first = policy.model, policy.provenance.first_period
     if policy.steering:
@@ -105,10 +105,10 @@ def _by_destination(policy: Policy) -> tuple[list[Totals], Ints]:
     """Format 1 holds only what arrives at each location. That is laid to the first material that may go there."""
     model, totals, options = policy.model, [], list[int]()
     left = dict(zip(model.locations, policy.forecast.arrivals, strict=True))
-    _, quantities, periods, futures = policy.forecast.arrivals.shape
+    _, quantities, periods, count = policy.forecast.arrivals.shape
     for name, mine in model.mines.items():
         destinations = [location for material in mine.materials for location in material.to]
-        content = np.zeros((len(destinations), periods, tally_width(model), futures))
+        content = np.zeros((len(destinations), periods, tally_width(model), count))
         for own, location in zip(content, destinations, strict=True):
             if location in left:
                 own[:, :quantities] = left.pop(location).swapaxes(0, 1)
@@ -118,13 +118,13 @@ def _by_destination(policy: Policy) -> tuple[list[Totals], Ints]:
 
 
 def _totals(mine: str, counts: list[int], content: Floats) -> Totals:
-    """`content` is [cluster, period, tally, future], and `counts` each material's number of clusters."""
-    clusters, periods, tallies, futures = content.shape
+    """`content` is [cluster, period, tally, scenario], and `counts` each material's number of clusters."""
+    clusters, periods, tallies, count = content.shape
     return Totals(
         mine=mine,
-        simulations=tuple(map(str, range(futures))),
+        simulations=tuple(map(str, range(count))),
         material=np.repeat(np.arange(len(counts)), np.array(counts) * periods),
         period=np.tile(np.arange(1, periods + 1), clusters),
-        content=content.reshape(-1, tallies, futures),
+        content=content.reshape(-1, tallies, count),
         by_cluster=True,
     )

@@ -71,8 +71,8 @@ def dig(service, rows, period=1):
 
 def earned(answers):
     worth = {"mill": (60, 25), "leach": (30, 10), "dump": (0, 0)}
-    terms = (worth[one.destination] for one in answers)
-    return sum(au * price - cost for au, (price, cost) in zip(TRUTH["au"], terms, strict=True))
+    options = (worth[one.destination] for one in answers)
+    return sum(au * price - cost for au, (price, cost) in zip(TRUTH["au"], options, strict=True))
 
 
 def test_the_service_steers_the_rest_of_the_period_by_the_nights_policy(gold, tmp_path, retrain):

@@ -16,6 +16,7 @@ from grpc import StatusCode
 from policy_service.child import serving
 from policy_service.client import Client
 from policy_service.decisions.decider import Decider
+from policy_service.decisions.decision import DecisionRow
 from policy_service.handlers.reviewing import AnswerReviewer
 from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger import database as database_module
@@ -35,7 +36,7 @@ def decision(name):
 
 
 def entry(name, answer=b""):
-    return (name, time.time(), b"", answer, "", stamp(), None, None, b"", None)
+    return DecisionRow(name, time.time(), b"", answer, "", stamp(), None, None, b"", None)
 
 
 def on_disk(path, table="decisions"):

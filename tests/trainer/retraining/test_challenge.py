@@ -45,7 +45,7 @@ def challenge(inputs, policy, vacancy=""):
 
 
 def trained(inputs):
-    return train(Job(inputs.reading.model, inputs.reading.blocks), inputs.terms.settings).policy
+    return train(Job(inputs.reading.model, inputs.reading.blocks), inputs.options.settings).policy
 
 
 @pytest.fixture(scope="module")
@@ -170,7 +170,7 @@ def test_destinations_that_win_are_published_again_with_the_new_model(first, tmp
 
 def test_steering_is_judged_as_it_is_served_and_needs_a_schedule(first):
     current, inputs = first.training.policy, tonight(clusters=1)
-    inputs = replace(inputs, terms=replace(inputs.terms, steer=True))
+    inputs = replace(inputs, options=replace(inputs.options, steer=True))
     verdict = challenge(inputs, current)
     held = tonight(
         rows=ROWS.filter(pl.col("sim").is_in(list(map(int, first.held_out["pit"]))))
