@@ -4,11 +4,11 @@ import numpy as np
 from cases import BLEND_TOLERANCE, Cases, clustered, median_and_range, off_blend, show, title
 
 from supply_chain.planning.reclaim import ReclaimPlanner
-from trainer.clustering.projection import project_clusters
-from trainer.clustering.reclustering import Clustering, recluster
+from trainer.clustering.projection import Projection
+from trainer.clustering.reclustering import Reclustering
 from trainer.evaluation.rolling import roll
 from trainer.evaluation.scoring import evaluate
-from trainer.fitting.fit import fit
+from trainer.fitting.fit import SwarmSearch, TrainingState
 from trainer.monitor import RunMonitor
 from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem
@@ -18,7 +18,7 @@ from trainer.search.local_search import Search, finish, improve, initial_solutio
 from trainer.search.points import Point
 from trainer.search.relaxation import ascend_from
 from trainer.search.scaling import measure_scales
-from trainer.search.swarm import swarm
+from trainer.search.swarm import Swarm
 from trainer.settings import Settings
 from trainer.training import Job, train
 
@@ -76,15 +76,15 @@ def _parts(search: Search) -> dict[str, float]:
     problem, seed = search.problem, search.settings.seed
     start = Point.anywhere(problem, np.random.default_rng(seed))
     split, shares = ascend_from(problem, search.scales, start, search.ascent, search.monitor)
-    flown = swarm(search, initial_solution(search)).best
+    swarmed = Swarm()(search, initial_solution(search, SwarmSearch().first_ascent))[0]
     randoms = np.random.default_rng(seed).spawn(len(search.monitor.history))
     restarts = on_threads(lambda random: improve(search, None, random).objective, randoms, None)
     return {
         "one ascent, rounded": problem.solution(split.argmax(axis=0), shares).objective,
         "with its polish and moves": improve(search, start, np.random.default_rng(seed)).objective,
         "as many restarts as the swarm has ascents": max(restarts),
-        "the swarm": flown.objective,
-        "with the last moves and polish": finish(search, flown).objective,
+        "the swarm": swarmed.objective,
+        "with the last moves and polish": finish(search, swarmed).objective,
     }
 
 
@@ -103,17 +103,15 @@ def _reclustering_gain(cases: Cases, case: str, seed: int) -> float:
         held = {mine: only(one, indices[mine][-2:]) for mine, one in job.blocks.items()}
         job = Job(job.model, {mine: only(one, indices[mine][:-2]) for mine, one in job.blocks.items()})
     mines, problem = clustered(job, seed)
-    before = Clustering(mines, problem, fit(problem, settings, RunMonitor()))
+    start = TrainingState(problem, settings, RunMonitor(), mines)
 
-    def earns(one: Clustering) -> float:
+    def earns(one: TrainingState) -> float:
         if not held:
-            return one.fit.solution.objective
+            return one.best.solution.objective
         totals = [
             ClusteredMine.of(job.model, held[mine.blocks.mine], mine.clusters).totals for mine in one.mines
         ]
         unseen = Problem.of(problem.program, problem.survey, totals)
-        return roll(unseen, one.fit.solution.choice, ReclaimPlanner(job.model, one.fit.forecast)).objective
+        return roll(unseen, one.best.solution.choice, ReclaimPlanner(job.model, one.best.forecast)).objective
 
-    mines, problem = project_clusters(mines, problem, settings, RunMonitor())
-    projected = Clustering(mines, problem, fit(problem, settings, RunMonitor()))
-    return earns(recluster(projected, settings, RunMonitor())) - earns(before)
+    return earns(Reclustering()(SwarmSearch()(Projection()(start)))) - earns(SwarmSearch()(start))

@@ -2,9 +2,10 @@
 
 import hashlib
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -21,14 +22,21 @@ from supply_chain.policy.policy import Policy, Provenance
 from trainer.clustering.banding import in_clean_bands
 from trainer.clustering.k_means import cluster_mine
 from trainer.clustering.plain_cut_off import at_least_a_cut_off
-from trainer.clustering.projection import project_clusters
-from trainer.clustering.reclustering import Clustering, recluster
+from trainer.clustering.projection import Projection
+from trainer.clustering.reclustering import Clustering, Reclustering
 from trainer.evaluation.following import table_of_blocks, within_capacities
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, choice_of, steering_gain, table_of
 from trainer.evaluation.statistics import Mean
-from trainer.fitting.cross_validation import CrossValidation
-from trainer.fitting.fit import Fit, fit
+from trainer.fitting.cross_validation import CrossValidator
+from trainer.fitting.fit import (
+    WARM_SEARCH,
+    CrossValidation,
+    InitialSolution,
+    PaperSearch,
+    SwarmSearch,
+    TrainingState,
+)
 from trainer.fitting.forecasting import from_period_one
 from trainer.fitting.policy_building import make_policy
 from trainer.fitting.steering_plan import steered_plan, steering_data_of
@@ -37,6 +45,7 @@ from trainer.problem.fingerprints import fitted_on
 from trainer.problem.problem import Problem
 from trainer.problem.totals import ClusteredMine, Totals, block_totals
 from trainer.search.preparation import prepared
+from trainer.search.stages import Stage, StageRecord, run_stages
 from trainer.settings import Settings
 from trainer.warm_up import warm_up, warm_up_capacities
 
@@ -68,6 +77,8 @@ class Training:
             cannot be compared with `outcome`.
         solver_seconds: How long the search took, without reading, k-means or compiling.
         notes: What the user should know of this run, such as that its time limit ended it.
+        stages: Each one's `name`, `seconds` and `gain`: what it added to the objective on the training
+            simulations, with hindsight. The swarm's is over the initial solution. It is None until there is a plan.
     """
 
     policy_if_any: Policy | None
@@ -76,7 +87,8 @@ class Training:
     cross_validation: CrossValidation | None
     history: list[tuple[float, float]]
     solver_seconds: float
-    notes: list[str] = field(default_factory=list)
+    notes: list[str]
+    stages: list[StageRecord]
 
     def __repr__(self) -> str:
         return f"<Training of {self.policy_if_any or 'single blocks'}: {self.outcome}>"
@@ -101,10 +113,50 @@ class Training:
         return steering_gain(self.policy, (one.blocks for one in self.outcome.assignments), trial)
 
 
-def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None = None) -> Training:
-    settings, monitor = settings or Settings(), monitor or RunMonitor()
+@dataclass(frozen=True)
+class Preparation:
+    name = "preparation"
+
+    def __call__(self, state: TrainingState) -> TrainingState:
+        return replace(state, problem=prepared(state.problem, state.monitor))
+
+
+@dataclass(frozen=True)
+class ClusteringStage:
+    """A stage from a function that changes the clusters and their fit."""
+
+    name: str
+    change: Callable[[Clustering, RunMonitor], Clustering]
+
+    def __call__(self, state: TrainingState) -> TrainingState:
+        found = self.change(Clustering(state.mines, state.problem, state.best), state.monitor)
+        return replace(state, mines=found.mines, problem=found.problem, fit=found.fit)
+
+
+def default_stages(job: Job, settings: Settings) -> list[Stage[TrainingState]]:
+    if settings.method == "paper":
+        return [Preparation(), PaperSearch()]
+    first: list[Stage[TrainingState]] = [Preparation(), InitialSolution()]
     if settings.clusters == "blocks":
-        return _by_blocks(job, settings, monitor)
+        return [*first, CrossValidator(), SwarmSearch()]
+    bands = ClusteringStage("bands", partial(in_clean_bands, keeps_clusters=job.start is not None))
+    if job.start:
+        return [*first, CrossValidator(), WARM_SEARCH, bands]
+    cut_off = ClusteringStage("plain cut-off", at_least_a_cut_off)
+    return [*first, Projection(), CrossValidator(), SwarmSearch(), Reclustering(), bands, cut_off]
+
+
+def train(
+    job: Job,
+    settings: Settings | None = None,
+    monitor: RunMonitor | None = None,
+    stages: Sequence[Stage[TrainingState]] | None = None,
+) -> Training:
+    """`stages` are run in order, between k-means and making the policy. None is `default_stages`."""
+    settings, monitor = settings or Settings(), monitor or RunMonitor()
+    stages = default_stages(job, settings) if stages is None else stages
+    if settings.clusters == "blocks":
+        return _by_blocks(job, settings, monitor, stages)
     started, model, mines = time.perf_counter(), job.model, list[ClusteredMine]()
     for done, name in enumerate(model.mines):
         monitor.progress("Clustering", done, len(model.mines))
@@ -114,8 +166,11 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
             clusters = cluster_mine(model, job.blocks[name], settings.seed, settings.clusters)
         mines.append(ClusteredMine.of(model, job.blocks[name], clusters))
     clustering_seconds = time.perf_counter() - started
-    best = _searched(job, mines, settings, monitor)
-    problem, found, solver_seconds = best.problem, best.fit, monitor.seconds
+    problem = _problem(job, [mine.totals for mine in mines], settings, monitor)
+    start = choice_of(job.start, problem.survey.period) if job.start else None
+    state = TrainingState(problem, settings, monitor, mines, start)
+    state, records = run_stages(stages, state, TrainingState.gain_to)
+    problem, found, solver_seconds = state.problem, state.best, monitor.seconds
     monitor.progress("Planning for steering", 0, None)
     plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
     provenance = Provenance(
@@ -126,10 +181,10 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
         simulations=fitted_on(model, job.blocks, job.start),
         first_period=problem.survey.period,
     )
-    policy = make_policy(best.mines, problem, found.solution, found.forecast, provenance)
-    policy = replace(policy, steering=steering_data_of(best.mines, plan, found.forecast))
+    policy = make_policy(state.mines, problem, found.solution, found.forecast, provenance)
+    policy = replace(policy, steering=steering_data_of(state.mines, plan, found.forecast))
     table = table_of(
-        policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in best.mines]
+        policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in state.mines]
     )
     outcome = replace(
         within_capacities(table, found.solution, found.forecast, settings.threads),
@@ -137,39 +192,25 @@ def train(job: Job, settings: Settings | None = None, monitor: RunMonitor | None
         capacity_worth=from_period_one(plan.capacity_worth, problem.survey.period, axis=1),
     )
     figures = {name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")}
-    if found.cross_validation:
-        figures["cross_validated"] = found.cross_validation.objective
+    if state.cross_validation:
+        figures["cross_validated"] = state.cross_validation.objective
     policy = replace(policy, provenance=provenance.model_copy(update={"figures": figures}))
-    notes = _notes(found, monitor, solver_seconds)
-    return Training(
-        policy, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, notes
-    )
+    return _training(policy, outcome, state, solver_seconds, records)
 
 
-def _prepared(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
+def _problem(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
     """The monitor's clock starts once the kernels are ready."""
     problem = Problem.of(lower(job.model), job.survey or Survey.opening(job.model), totals, settings.seed)
     warm_up(settings.method)
     if problem.program.capacities:
         warm_up_capacities()
     monitor.start(settings.time_limit)
-    return prepared(problem, monitor)
+    return problem
 
 
-def _searched(job: Job, mines: list[ClusteredMine], settings: Settings, monitor: RunMonitor) -> Clustering:
-    problem = _prepared(job, [mine.totals for mine in mines], settings, monitor)
-    if job.start or settings.method != "swarm":
-        start = choice_of(job.start, problem.survey.period) if job.start else None
-        best = Clustering(mines, problem, fit(problem, settings, monitor, start))
-        return in_clean_bands(best, monitor, keeps_clusters=True) if settings.method == "swarm" else best
-    projected, problem = project_clusters(mines, problem, settings, monitor)
-    if projected is not mines and len(problem.program.regime):
-        problem = prepared(problem, monitor)  # sharper clusters can keep holds that blunt ones could not
-    best = recluster(Clustering(projected, problem, fit(problem, settings, monitor)), settings, monitor)
-    return at_least_a_cut_off(in_clean_bands(best, monitor), monitor)
-
-
-def _by_blocks(job: Job, settings: Settings, monitor: RunMonitor) -> Training:
+def _by_blocks(
+    job: Job, settings: Settings, monitor: RunMonitor, stages: Sequence[Stage[TrainingState]]
+) -> Training:
     """Single blocks can do whatever clusters can, so the clusters' answer is a start, and a floor."""
     blocks, rival = [job.blocks[mine] for mine in job.model.mines], None
     _check_single(blocks)
@@ -178,10 +219,11 @@ def _by_blocks(job: Job, settings: Settings, monitor: RunMonitor) -> Training:
         limit = settings.time_limit and settings.time_limit / 2
         rival = train(job, replace(settings, clusters=None, time_limit=limit), monitor)
         settings = replace(settings, time_limit=limit)
-    problem = _prepared(job, [block_totals(job.model, one) for one in blocks], settings, monitor)
-    found = fit(problem, settings, monitor, rivals=[_choice_in(problem, rival.outcome)] if rival else [])
-    solver_seconds, capacity_worth = monitor.seconds, None
-    notes = _notes(found, monitor, solver_seconds)
+    problem = _problem(job, [block_totals(job.model, one) for one in blocks], settings, monitor)
+    starts = [_choice_in(problem, rival.outcome)] if rival else []
+    state = TrainingState(problem, settings, monitor, other_starts=starts)
+    state, records = run_stages(stages, state, TrainingState.gain_to)
+    problem, found, solver_seconds, capacity_worth = state.problem, state.best, monitor.seconds, None
     if problem.program.capacities:
         monitor.progress("Pricing the capacities", 0, None)
         plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
@@ -191,11 +233,10 @@ def _by_blocks(job: Job, settings: Settings, monitor: RunMonitor) -> Training:
     if rival and _standing(rival.outcome) > _standing(outcome):
         own = [replace(one, cluster=np.arange(len(one.blocks))) for one in rival.outcome.assignments]
         outcome = replace(rival.outcome, assignments=own)
-    solver_seconds += rival.solver_seconds if rival else 0.0
-    outcome = replace(outcome, seconds=solver_seconds, capacity_worth=capacity_worth)
-    return Training(
-        None, outcome, found.caution, found.cross_validation, monitor.history, solver_seconds, notes
-    )
+    earlier = rival.solver_seconds if rival else 0.0
+    records = [StageRecord("training by clusters", None, earlier), *records] if rival else records
+    outcome = replace(outcome, seconds=earlier + solver_seconds, capacity_worth=capacity_worth)
+    return replace(_training(None, outcome, state, solver_seconds, records), solver_seconds=outcome.seconds)
 
 
 def _choice_in(problem: Problem, outcome: Outcome) -> Ints:
@@ -211,11 +252,16 @@ def _standing(outcome: Outcome) -> tuple[bool, float]:
     return not outcome.figures.overflow, outcome.figures.objective
 
 
-def _notes(found: Fit, monitor: RunMonitor, solver_seconds: float) -> list[str]:
-    if not (monitor.interrupted.is_set() or solver_seconds >= monitor.limit):
-        return found.notes
-    cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
-    return [*found.notes, f"The search was {cause}; this is its best so far."]
+def _training(
+    policy: Policy | None, outcome: Outcome, state: TrainingState, seconds: float, records: list[StageRecord]
+) -> Training:
+    monitor, notes, caution = state.monitor, list(state.notes), state.best.caution
+    if monitor.interrupted.is_set() or seconds >= monitor.limit:
+        cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
+        notes.append(f"The search was {cause}; this is its best so far.")
+    return Training(
+        policy, outcome, caution, state.cross_validation, monitor.history, seconds, notes, records
+    )
 
 
 def _check_single(blocks: Sequence[Blocks]) -> None:

@@ -14,7 +14,7 @@ from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem
 from trainer.problem.totals import Totals
 from trainer.search.local_search import Search, improve
-from trainer.search.paper import paper
+from trainer.search.paper import PaperParameters, paper
 from trainer.search.relaxation import AscentSettings
 from trainer.search.scaling import measure_scales
 from trainer.settings import Settings
@@ -47,7 +47,7 @@ def warm_up(method: str) -> None:
         1.0,
     )
     if method == "paper":
-        paper(problem, settings, RunMonitor())
+        paper(problem, settings, RunMonitor(), PaperParameters())
 
 
 @cache

@@ -60,6 +60,11 @@ def print_figures(figures: Figures) -> None:
 
 
 def print_training(training: "Training", steering_gain: Mean | None) -> None:
+    rows = [
+        (one.name, "" if one.gain is None else money(one.gain), f"{one.seconds:.1f}")
+        for one in training.stages
+    ]
+    _print_columns([("stage", "gain", "seconds"), *rows])
     print_figures(training.outcome.figures)
     if held_out := training.cross_validation:
         say(

@@ -118,6 +118,7 @@ def train(
             "caution": result.caution,
             "cross_validation": result.cross_validation and asdict(result.cross_validation),
             "solver_seconds": result.solver_seconds,
+            "stages": [asdict(stage) for stage in result.stages],
             "notes": result.notes,
             "warnings": reading.warnings + result.outcome.figures.warnings,
             "steering_gain": gain and asdict(gain),

@@ -1,3 +1,6 @@
+import logging
+from dataclasses import replace
+
 import polars as pl
 import pytest
 
@@ -7,8 +10,10 @@ from supply_chain.model.loading import load_model, parse_model
 from tests.mines import small_blocks, small_mine
 from tests.twin import score_tables
 from trainer.evaluation.scoring import evaluate
+from trainer.fitting.fit import SwarmSearch
+from trainer.search.local_search import LocalSearch
 from trainer.settings import Settings
-from trainer.training import Job, train
+from trainer.training import Job, default_stages, train
 
 BRIEF = {"particles": 2, "iterations": 1}
 
@@ -95,6 +100,50 @@ def test_single_blocks_fill_a_capacity_as_a_knapsack_would(job):
     assert training.outcome.figures.objective == pytest.approx(60)
     with pytest.raises(InputError, match="mine pit has 6"):
         train(job, Settings(clusters="blocks"))
+
+
+class EverythingTo:
+    """A stage of training, and a move, that the trainer does not know."""
+
+    def __init__(self, option):
+        self.name, self._option = f"everything to {option}", option
+
+    def __call__(self, state):
+        if hasattr(state, "fit"):
+            return replace(
+                state, fit=replace(state.fit, solution=self._sent(state.problem, state.fit.solution))
+            )
+        return replace(state, solution=self._sent(state.search.problem, state.solution))
+
+    def _sent(self, problem, solution):
+        return problem.solution(0 * solution.choice + self._option, solution.shares)
+
+
+def test_a_stage_is_added_from_outside_and_its_gain_is_recorded_and_logged(caplog):
+    """The two blocks earn 0 and 30 at their best, and -15 and 30 at the mill."""
+    job = job_of(CUT_OFF, pit={"cu": [0.5, 5.0], "tonnes": [10.0, 10.0], "period": [1, 1]})
+    settings = Settings(**BRIEF)
+    with caplog.at_level(logging.INFO, "trainer"):
+        training = train(job, settings, stages=[*default_stages(job, settings), EverythingTo(2)])
+    assert training.outcome.figures.objective == pytest.approx(15)
+    assert training.stages[-1].gain == pytest.approx(-15)
+    assert caplog.messages[-1].endswith("gained -15.00")
+    assert [one.name for one in training.stages] == [line.split(" took ")[0] for line in caplog.messages]
+
+
+def test_a_move_is_added_from_outside():
+    job = job_of(CUT_OFF, pit={"cu": [0.5, 5.0], "tonnes": [10.0, 10.0], "period": [1, 1]})
+    search = SwarmSearch(local=LocalSearch(last_moves=[EverythingTo(2)]))
+    assert train(job, Settings(**BRIEF), stages=[search]).outcome.figures.objective == pytest.approx(15)
+
+
+def test_the_gains_lead_from_the_initial_solution_to_the_objective(job):
+    training = train(job, Settings(**BRIEF))
+    gains = {one.name: one.gain for one in training.stages}
+    assert gains["projection"] is gains["cross-validation"] is None
+    reached = training.history[0][1] + sum(filter(None, gains.values()))
+    assert reached == pytest.approx(training.outcome.figures.objective)
+    assert sum(one.seconds for one in training.stages) <= training.solver_seconds
 
 
 def test_a_time_limit_ends_it_with_a_sound_policy(job):

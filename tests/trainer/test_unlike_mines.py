@@ -1,5 +1,6 @@
 """The search against answers found another way, on the synthetic mines of `tests/small_mines`."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,14 +14,12 @@ from tests.puzzles import cut_off, job_of
 from tests.slow_cases import slow_after
 from tests.small_mines import generate
 from tests.twin import score_tables
-from trainer import training
 from trainer.evaluation.following import table_of_blocks, within_capacities
-from trainer.fitting.fit import _disagreement, fit
+from trainer.fitting.fit import SwarmSearch, TrainingState, _disagreement
 from trainer.monitor import RunMonitor
-from trainer.problem.problem import Problem, Solution
+from trainer.problem.problem import Problem
 from trainer.problem.totals import block_totals
 from trainer.search.preparation import prepared
-from trainer.search.swarm import Flight
 from trainer.settings import Settings
 from trainer.training import Job, train
 
@@ -39,7 +38,7 @@ def by_blocks(mine):
     problem = prepared(
         Problem.of(lower(model), Survey.opening(model), [block_totals(model, blocks)]), monitor
     )
-    found = fit(problem, Settings(**QUICK), monitor)
+    found = SwarmSearch()(TrainingState(problem, Settings(**QUICK), monitor)).best
     table = table_of_blocks(problem, found.solution.choice, found.forecast, [blocks])
     outcome = within_capacities(table, found.solution, found.forecast, 1)
     earned = score_tables(model, job.blocks, outcome.assignments_table(), outcome.plan_table(), excess=excess)
@@ -82,15 +81,19 @@ def test_the_result_does_not_depend_on_the_size_of_a_pile_or_a_penalty_or_on_uni
     assert by_blocks(generate("only_costs", 1, **restated)) == pytest.approx(best, rel=2e-3)
 
 
-def test_single_blocks_take_the_clusters_answer_where_their_own_search_ends_below_it(monkeypatch):
-    def poor_on_blocks(problem, *arguments, **options):
-        found = fit(problem, *arguments, **options)
-        dumped = problem.solution(np.zeros_like(found.solution.choice), found.solution.shares)
-        return found if problem.by_cluster else type(found)(dumped, found.forecast, 0.0)
+def test_single_blocks_take_the_clusters_answer_where_their_own_search_ends_below_it():
+    class DumpingAll:
+        name = "dumping all"
 
-    monkeypatch.setattr(training, "fit", poor_on_blocks)
+        def __call__(self, state):
+            found = state.best.solution
+            dumped = state.problem.solution(np.zeros_like(found.choice), found.shares)
+            return replace(state, fit=replace(state.best, solution=dumped))
+
     puzzle = cut_off(np.array([1.0, 3.0, 4.0]), clusters=3)
-    outcome = train(puzzle.job, Settings(clusters="blocks", **QUICK)).outcome
+    outcome = train(
+        puzzle.job, Settings(clusters="blocks", **QUICK), stages=[SwarmSearch(), DumpingAll()]
+    ).outcome
     assert outcome.figures.objective == 3
     assert outcome.assignments_table()["destination"].to_list() == ["dump", "mill", "mill"]
 
@@ -123,9 +126,8 @@ def test_a_purchase_that_pays_without_limit_is_warned_of():
 
 
 def test_restarts_that_disagree_widely_are_told_of():
-    best = Solution(np.zeros(0, int), np.zeros(0), 100.0)
-    assert not _disagreement(Flight(best, [100.0, 97.0, 20.0]))
+    assert not _disagreement(100.0, [100.0, 97.0, 20.0])
     assert (
         "the best reached 100.00, and half of them under 60.00"
-        in _disagreement(Flight(best, [100.0, 60.0, 20.0]))[0]
+        in _disagreement(100.0, [100.0, 60.0, 20.0])[0]
     )

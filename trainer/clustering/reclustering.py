@@ -10,28 +10,16 @@ from supply_chain.arrays import Floats, Ints, group_means
 from supply_chain.policy.clusters import Clusters
 from trainer.clustering.block_values import BlockValues, best_of
 from trainer.clustering.vector_quantisation import quantise
-from trainer.fitting.fit import Fit, fit
-from trainer.monitor import RunMonitor
+from trainer.fitting.fit import WARM_SEARCH, Fit, TrainingState
 from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem
-from trainer.problem.totals import ClusteredMine
+from trainer.problem.totals import ClusteredMine, materials_of, with_clusters
 from trainer.search.local_search import BUDGET
 from trainer.search.relaxation import AscentSettings
-from trainer.settings import Settings
+from trainer.search.relaxed_plan import rough_gain
+from trainer.search.stages import Stage
 
 _MOST_SPLIT = 0.25  # of a material's clusters, in one round: the prices hold for no larger change
-
-
-@dataclass(frozen=True)
-class ReclusteringParameters:
-    work: float = BUDGET / 4  # a round gains far less than the first search did
-    most_rounds: int = 8  # by then the steps have shrunk to little
-    after_a_gain: float = 0.8  # what the next round's steps are multiplied by
-    most_losses: int = 3  # in a row: the steps are then too short to gain anything but luck
-    after_a_loss: float = 0.4  # likewise: the prices did not hold that far
-
-
-_RECLUSTERING = ReclusteringParameters()
 
 
 @dataclass(frozen=True)
@@ -43,43 +31,55 @@ class Clustering:
     fit: Fit
 
 
-def recluster(best: Clustering, settings: Settings, monitor: RunMonitor) -> Clustering:
+@dataclass(frozen=True)
+class Reclustering:
     """Prices hold only near the plan that set them, so a round that loses is undone, and the next is gentler."""
-    problem, first, step_scale = best.problem, best.fit, 1.0
-    settings = replace(settings, caution=first.caution, particles=None, iterations=None)
-    affordable = _RECLUSTERING.work / AscentSettings().work(problem)
-    rounds = int(np.clip(affordable, 1, _RECLUSTERING.most_rounds)) if len(problem.undecided) else 0
-    losses = 0
-    for done in range(rounds):
-        if monitor.over or losses == _RECLUSTERING.most_losses:
-            break
-        monitor.progress("Re-clustering", done, rounds)
-        mines, start = _renewed(best, step_scale, settings.threads)
-        trial = replace(problem, totals=[mine.totals for mine in mines])
-        found = fit(trial, settings, monitor.aside(), start)
-        if found.searched > best.fit.searched:
-            best = Clustering(
-                mines, trial, replace(found, cross_validation=first.cross_validation, notes=first.notes)
-            )
-            step_scale, losses = step_scale * _RECLUSTERING.after_a_gain, 0
-        else:
-            step_scale, losses = step_scale * _RECLUSTERING.after_a_loss, losses + 1
-        monitor.reached(best.fit.searched)
-    return best
+
+    name = "re-clustering"
+    search: Stage[TrainingState] = WARM_SEARCH
+    work: float = BUDGET / 4  # a round gains far less than the first search did
+    most_rounds: int = 8  # by then the steps have shrunk to little
+    after_a_gain: float = 0.8  # what the next round's steps are multiplied by
+    most_losses: int = 3  # in a row: the steps are then too short to gain anything but luck
+    after_a_loss: float = 0.4  # likewise: the prices did not hold that far
+
+    def __call__(self, state: TrainingState) -> TrainingState:
+        problem, monitor, step_scale, losses = state.problem, state.monitor, 1.0, 0
+        settings = replace(state.settings, caution=state.best.caution, particles=None, iterations=None)
+        affordable = self.work / AscentSettings().work(problem)
+        rounds = int(np.clip(affordable, 1, self.most_rounds)) if len(problem.undecided) else 0
+        for done in range(rounds):
+            if monitor.over or losses == self.most_losses:
+                break
+            monitor.progress("Re-clustering", done, rounds)
+            mines, start = _renewed(state, step_scale)
+            trial = replace(problem, totals=[mine.totals for mine in mines])
+            # Where few rounds can be afforded, none is spent on clusters that do not even help a rough plan.
+            scales, is_dear = state.best.forecast.scales, rounds < self.most_losses
+            if is_dear and rough_gain(state.problem, trial, scales, settings.threads) < 0:
+                break
+            found = self.search(TrainingState(trial, settings, monitor.aside(), mines, start)).best
+            if found.searched > state.best.searched:
+                state = replace(state, mines=mines, problem=trial, fit=found)
+                step_scale, losses = step_scale * self.after_a_gain, 0
+            else:
+                step_scale, losses = step_scale * self.after_a_loss, losses + 1
+            monitor.reached(state.best.searched)
+        return state
 
 
-def _renewed(old: Clustering, step_scale: float, threads: int | None) -> tuple[list[ClusteredMine], Ints]:
+def _renewed(old: TrainingState, step_scale: float) -> tuple[list[ClusteredMine], Ints]:
     """The mines clustered anew, and [cell] of destinations in which each cluster follows its parent."""
     model, counts = old.problem.program.model, [len(one) for mine in old.mines for one in mine.clusters]
-    choices = np.split(old.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
-    materials = [(mine, index) for mine in old.mines for index in range(len(mine.clusters))]
+    choices = np.split(old.best.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
+    materials = materials_of(old.mines)
 
     def renew(number: int) -> tuple[Clusters, Ints]:
         (mine, index), choice = materials[number], choices[number]
         clusters = mine.clusters[index]
         if len(clusters) == 1:
             return clusters, choice
-        values = BlockValues.of(model, mine, index, old.fit.forecast.prices)
+        values = BlockValues.of(model, mine, index, old.best.forecast.prices)
         centroids, parents = split_and_merge(values, clusters.centroids, step_scale)
         option = np.pad(choice[parents], [(0, 0), (model.periods - choice.shape[1], 0)], mode="edge")
         centroids = quantise(values, centroids, option, step_scale)
@@ -87,11 +87,8 @@ def _renewed(old: Clustering, step_scale: float, threads: int | None) -> tuple[l
         kept = np.unique(Clusters(np.ones_like(clusters.scales), centroids).of(values.points)[0])
         return Clusters(clusters.scales, centroids[kept]), choice[parents[kept]]
 
-    renewed = list(on_threads(renew, range(len(materials)), threads))
-    clusters = (one for one, _ in renewed)
-    mines = [
-        ClusteredMine.of(model, mine.blocks, [next(clusters) for _ in mine.clusters]) for mine in old.mines
-    ]
+    renewed = list(on_threads(renew, range(len(materials)), old.settings.threads))
+    mines = with_clusters(model, old.mines, (clusters for clusters, _ in renewed))
     return mines, np.concatenate([choice for _, choice in renewed]).ravel()
 
 

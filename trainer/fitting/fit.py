@@ -1,7 +1,7 @@
-"""Run the chosen search on a problem."""
+"""The state of a training, and the stages that search for its destinations."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,72 +10,137 @@ from supply_chain.errors import money
 from supply_chain.policy.forecast import Forecast
 from trainer.evaluation.following import hindsight
 from trainer.evaluation.outcome import check_finite
-from trainer.fitting.cross_validation import FEWEST_SIMULATIONS, CrossValidation, can_validate, cross_validate
 from trainer.fitting.forecasting import forecast_of
-from trainer.fitting.regularisation import USUAL, regularised, usual_for
+from trainer.fitting.regularisation import Regularisation, regularised, usual_for
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.search.local_search import Search, finish, initial_solution
-from trainer.search.paper import paper
+from trainer.problem.totals import ClusteredMine
+from trainer.search.local_search import LocalSearch, Search, finish, initial_solution
+from trainer.search.paper import PaperParameters, paper
 from trainer.search.polish import polish
 from trainer.search.relaxation import AscentSettings
 from trainer.search.scaling import measure_scales
 from trainer.search.sequential_lp import sequential_lp
-from trainer.search.swarm import Flight, swarm
+from trainer.search.swarm import Swarm
 from trainer.settings import Settings
 
-_WARM = AscentSettings(steps=150, step_scale=0.5)  # a warm start has half as far to go
 _WIDE = 0.1  # of the objective. On a blend, restarts usually end within a few per cent
-_FEWEST_PARTICLES = 2
 _REFIT_MOVES = 3  # each is judged with the shares as they are, which must then catch up
 _REFIT_STEPS = 600  # as an ascent's polish takes
 
 
 @dataclass(frozen=True)
 class Fit:
-    solution: Solution
+    solution: Solution  # on the training simulations, with hindsight
     forecast: Forecast
     searched: float  # the objective that the search itself reached: with caution, on its own harder terms
     caution: float = 0.0
+    regularisation: Regularisation = Regularisation()
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    caution: float  # the one chosen
+    objective: float  # at that caution, with rolling reclaim, as a mean over the held-out scenarios
+    standard_error: float
+    folds: int
+    by_caution: dict[float, float]
+
+
+@dataclass(frozen=True)
+class TrainingState:
+    """What a stage of training is given. It hands back a copy, with what it has changed."""
+
+    problem: Problem
+    settings: Settings
+    monitor: RunMonitor
+    mines: Sequence[ClusteredMine] = ()  # none where single blocks are decided
+    start: Ints | None = None  # [cell]: earlier destinations, to be improved rather than sought afresh
+    other_starts: Sequence[Ints] = ()  # each is one more place for a particle to begin
+    initial_objective: float | None = None
     cross_validation: CrossValidation | None = None
-    notes: list[str] = field(default_factory=list)
+    fit: Fit | None = None
+    notes: Sequence[str] = ()  # for the user
+
+    @property
+    def caution(self) -> float:
+        if self.settings.caution != "auto":
+            return self.settings.caution
+        return self.cross_validation.caution if self.cross_validation else usual_for(self.problem)
+
+    @property
+    def best(self) -> Fit:
+        if self.fit is None:
+            raise ValueError("No stage has searched yet. Put SwarmSearch or PaperSearch earlier.")
+        return self.fit
+
+    def search(self) -> Search:
+        """With no caution."""
+        return Search(self.problem, measure_scales(self.problem), self.settings, self.monitor)
+
+    def gain_to(self, after: "TrainingState") -> float | None:
+        """On the training simulations, with hindsight. The first search's is over the initial solution."""
+        before = self.fit.solution.objective if self.fit else self.initial_objective
+        return None if before is None or after.fit is None else after.fit.solution.objective - before
 
 
-def fit(
-    problem: Problem,
-    settings: Settings,
-    monitor: RunMonitor,
-    start: Ints | None = None,
-    rivals: Sequence[Ints] = (),
-) -> Fit:
-    """`start` is [cell]: the destinations of an earlier policy, to be improved rather than sought afresh.
+@dataclass(frozen=True)
+class InitialSolution:
+    """A figure within a fraction of a second, with no caution. It also finds a model whose values overflow."""
 
-    Each of `rivals` is one more place for a particle to begin.
-    """
-    scales = measure_scales(problem)
-    if settings.method == "paper":
-        solution = paper(problem, settings, monitor)
-        return Fit(solution, forecast_of(problem, scales, solution), solution.objective)
-    plain = Search(problem, scales, settings, monitor)
-    first = first_answer(plain, start) if start is None or settings.caution == 0 else None
-    caution, validation, starts, notes = _caution(plain)
-    if start is not None:
-        # It is in a good basin already, so one round of particles near it is enough.
-        brief = replace(settings, particles=settings.particles or 2, iterations=settings.iterations or 1)
-        plain, starts = replace(plain, settings=brief, ascent=_WARM), [start]
-    searched, ascent = regularised(problem, plain.ascent, caution)
-    search = replace(plain, problem=searched, ascent=ascent)
-    if first is None or caution > 0:
-        first = initial_solution(search, start if first is None else first.choice)
-    flight = swarm(search, first, [*starts, *rivals])
-    found = flight.best
-    if caution == 0:  # single moves fit the luck of the simulations, which caution is there to prevent
-        found = finish(search, found)
-    notes += _disagreement(flight)
-    forecast = forecast_of(searched, scales, found, rough=monitor.over)
-    solution = hindsight(problem, found.choice, forecast) if caution > 0 else found
-    monitor.reached(found.objective)
-    return Fit(solution, forecast, found.objective, caution, validation, notes)
+    name = "initial solution"
+    ascent: AscentSettings = AscentSettings(steps=16, step_scale=2.0)  # so few steps must be long
+
+    def __call__(self, state: TrainingState) -> TrainingState:
+        objective = initial_solution(state.search(), self.ascent, state.start).objective
+        check_finite(np.array(objective))
+        state.monitor.reached(objective)
+        return replace(state, initial_objective=objective)
+
+
+@dataclass(frozen=True)
+class PaperSearch(PaperParameters):
+    name = "paper"
+
+    def __call__(self, state: TrainingState) -> TrainingState:
+        problem, solution = state.problem, paper(state.problem, state.settings, state.monitor, self)
+        forecast = forecast_of(problem, measure_scales(problem), solution)
+        return replace(state, fit=Fit(solution, forecast, solution.objective))
+
+
+@dataclass(frozen=True)
+class SwarmSearch:
+    """Its defaults are for a cold start."""
+
+    name = "swarm"
+    swarm: Swarm = Swarm()
+    local: LocalSearch = LocalSearch()
+    regularisation: Regularisation = Regularisation()
+    first_ascent: AscentSettings = AscentSettings(steps=60, step_scale=2.0)  # enough for a sound answer
+    ascent: AscentSettings = AscentSettings()
+
+    def __call__(self, state: TrainingState) -> TrainingState:
+        caution, monitor = state.caution, state.monitor
+        searched, ascent = regularised(state.problem, self.ascent, caution, self.regularisation)
+        search = replace(state.search(), problem=searched, ascent=ascent, local=self.local)
+        first = initial_solution(search, self.first_ascent, state.start)
+        starts = state.other_starts if state.start is None else [state.start]
+        found, particle_bests = self.swarm(search, first, starts)
+        notes = [*state.notes, *_disagreement(found.objective, particle_bests)]
+        found = finish(search, found) if caution == 0 else found
+        forecast = forecast_of(searched, search.scales, found, rough=monitor.over)
+        solution = hindsight(state.problem, found.choice, forecast) if caution > 0 else found
+        monitor.reached(found.objective)
+        fit = Fit(solution, forecast, found.objective, caution, self.regularisation)
+        return replace(state, fit=fit, notes=notes)
+
+
+# A warm start is in a good basin already: one round of two particles is enough, with half as far to go, in short steps.
+WARM_SEARCH = SwarmSearch(
+    Swarm(most_particles=2, most_rounds=1),
+    first_ascent=AscentSettings(steps=60, step_scale=0.4),
+    ascent=AscentSettings(steps=150, step_scale=0.5),
+)
 
 
 def refitted(
@@ -86,7 +151,10 @@ def refitted(
     move: Callable[[Problem, Solution], Solution] | None = None,
 ) -> Fit:
     """With shares and a forecast for destinations that are close to those of `old`. Only `move` may change them."""
-    scales, (searched, _) = old.forecast.scales, regularised(problem, AscentSettings(), old.caution)
+    scales, searched = (
+        old.forecast.scales,
+        regularised(problem, AscentSettings(), old.caution, old.regularisation)[0],
+    )
     shares = (
         old.solution.shares if old.caution == 0 else old.forecast.shares[:, problem.survey.period - 1 :, None]
     )
@@ -97,18 +165,13 @@ def refitted(
         found = polish(searched, scales, moved.choice, moved.shares, _REFIT_STEPS)
     found = sequential_lp(searched, scales, found, monitor, moves_cells=False)
     forecast = forecast_of(searched, scales, found)
-    return replace(
-        old,
-        solution=hindsight(problem, found.choice, forecast) if old.caution > 0 else found,
-        forecast=forecast,
-    )
+    solution = hindsight(problem, found.choice, forecast) if old.caution > 0 else found
+    return replace(old, solution=solution, forecast=forecast)
 
 
-def _disagreement(flight: Flight) -> list[str]:
+def _disagreement(best: float, particle_bests: Sequence[float]) -> list[str]:
     """A best that most starts fall far short of may itself be far from the optimum."""
-    if len(flight.particle_bests) < _FEWEST_PARTICLES:
-        return []
-    best, usual = flight.best.objective, float(np.median(flight.particle_bests))
+    usual = float(np.median(particle_bests)) if len(particle_bests) > 1 else best
     if best - usual <= _WIDE * max(abs(best), abs(usual)):
         return []
     return [
@@ -116,26 +179,3 @@ def _disagreement(flight: Flight) -> list[str]:
         f"{money(usual)}. A better plan may exist. Try other seeds or more particles, and lower any penalty that is "
         "far above what a miss really costs."
     ]
-
-
-def first_answer(search: Search, start: Ints | None = None, hasty: bool = False) -> Solution:
-    """A quick one, with no caution. Only a run's first enters its history."""
-    first = initial_solution(search, start, hasty)
-    check_finite(np.array(first.objective))
-    if not search.monitor.history:
-        search.monitor.reached(first.objective)
-    return first
-
-
-def _caution(search: Search) -> tuple[float, CrossValidation | None, list[Ints], list[str]]:
-    """The caution, how it was validated, destinations to start from, and what to tell the user."""
-    if search.settings.caution != "auto":
-        return search.settings.caution, None, [], []
-    doubt = "Expect less than the training figure, and score the policy on other simulations with evaluate."
-    if not can_validate(search.problem):
-        caution = usual_for(search.problem)
-        note = f"Too few simulations to cross-validate (it takes {FEWEST_SIMULATIONS}), so the caution is"
-        return caution, None, [], [f"{note} {caution:g}. {doubt}"]
-    if found := cross_validate(search):
-        return found[0].caution, *found, []
-    return USUAL, None, [], [f"There was no time to cross-validate, so the caution is {USUAL:g}. {doubt}"]

@@ -19,7 +19,7 @@ USUAL = 1.0
 
 
 @dataclass(frozen=True)
-class RegularisationParameters:
+class Regularisation:
     """How a caution c sets each guard. They are balanced so that c = 1 suits about 20 simulations."""
 
     lanes: int = 60  # searched on, at the least: enough that no one scenario sways a cell
@@ -31,24 +31,23 @@ class RegularisationParameters:
     thin: float = 0.2  # of its cluster's mean tonnes: a cell with less has too few blocks to lend its luck
 
 
-_GUARDS = RegularisationParameters()
-
-
 def usual_for(problem: Problem) -> float:
     """The caution that is taken unvalidated. One scenario has no luck to guard against."""
     return USUAL if problem.lanes > 1 else 0.0
 
 
-def regularised(problem: Problem, ascent: AscentSettings, caution: float) -> tuple[Problem, AscentSettings]:
+def regularised(
+    problem: Problem, ascent: AscentSettings, caution: float, tuning: Regularisation = Regularisation()
+) -> tuple[Problem, AscentSettings]:
     """The problem to search on, and how to ascend in it."""
     if caution == 0:
         return problem, ascent
-    wider = widened(problem, roughness=min(_GUARDS.roughness * caution**2, _GUARDS.most_roughness))
-    wider = replace(wider, non_anticipativity=caution / (caution + _GUARDS.half_anticipation))
-    return wider, replace(ascent, smoothing=_GUARDS.smoothing * math.sqrt(caution))
+    wider = widened(problem, min(tuning.roughness * caution**2, tuning.most_roughness), tuning)
+    wider = replace(wider, non_anticipativity=caution / (caution + tuning.half_anticipation))
+    return wider, replace(ascent, smoothing=tuning.smoothing * math.sqrt(caution))
 
 
-def widened(problem: Problem, roughness: float) -> Problem:
+def widened(problem: Problem, roughness: float, tuning: Regularisation = Regularisation()) -> Problem:
     """More scenarios, in which each simulation's luck falls in other periods.
 
     A variant takes how a simulation departs from the mean, moves that round the periods, and lays it on the
@@ -57,20 +56,20 @@ def widened(problem: Problem, roughness: float) -> Problem:
     """
     if problem.lanes == 1 or not problem.by_cluster:
         return problem
-    copies, periods = math.ceil(_GUARDS.lanes / problem.lanes), problem.program.model.periods
-    variants = min(max(copies, _GUARDS.fewest_variants), periods)
+    copies, periods = math.ceil(tuning.lanes / problem.lanes), problem.program.model.periods
+    variants = min(max(copies, tuning.fewest_variants), periods)
     copy, lane = np.divmod(np.arange(min(copies, variants) * problem.lanes), problem.lanes)
     counts = np.array([len(totals.simulations) for totals in problem.totals])
     scenarios = problem.scenarios[lane] + ((copy + lane) % variants)[:, None] * counts
     shifts = [periods * variant // variants for variant in range(variants)]
     return replace(
         problem,
-        totals=[_varied(one, periods, shifts, roughness) for one in problem.totals],
+        totals=[_varied(one, periods, shifts, roughness, tuning.thin) for one in problem.totals],
         scenarios=scenarios,
     )
 
 
-def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float) -> Totals:
+def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float, thin_part: float) -> Totals:
     content = totals.content.reshape(
         -1, periods, *totals.content.shape[1:]
     )  # [cluster, period, quantity, simulation]
@@ -81,7 +80,7 @@ def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float) -
     present = np.broadcast_to(tonnes > 0, content.shape)
     lowest = np.min(per_tonne, axis=(1, 3), keepdims=True, where=present, initial=np.finfo(float).max)
     highest = np.max(per_tonne, axis=(1, 3), keepdims=True, where=present, initial=np.finfo(float).min)
-    thin, own_luck = _GUARDS.thin * mean_tonnes.mean(axis=1, keepdims=True), ratio(tonnes, mean_tonnes, 1.0)
+    thin, own_luck = thin_part * mean_tonnes.mean(axis=1, keepdims=True), ratio(tonnes, mean_tonnes, 1.0)
     variants = []
     for shift, stretch in zip(shifts, 1 + roughness * np.linspace(0, 1, len(shifts)) ** 2, strict=True):
         lent, lent_mean, departure = (

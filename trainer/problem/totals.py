@@ -1,7 +1,8 @@
 """Sum the blocks of each cluster, period and simulation once. After that no search touches a block."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from operator import is_
 
 import numpy as np
 
@@ -68,3 +69,20 @@ class ClusteredMine:
         cluster, distance = clusters_of(model, blocks, clusters)
         totals = cluster_totals(model, blocks, cluster, [len(one) for one in clusters])
         return cls(blocks, clusters, cluster, distance, totals)
+
+
+def materials_of(mines: Sequence[ClusteredMine]) -> list[tuple[ClusteredMine, int]]:
+    """Each material's mine, and its index there."""
+    return [(mine, index) for mine in mines for index in range(len(mine.clusters))]
+
+
+def with_clusters(
+    model: Model, mines: Sequence[ClusteredMine], clusters: Iterable[Clusters]
+) -> list[ClusteredMine]:
+    """`clusters` is in the order of `materials_of`. A mine that keeps all its own is not made anew."""
+    left = iter(clusters)
+    by_mine = [(mine, [next(left) for _ in mine.clusters]) for mine in mines]
+    return [
+        mine if all(map(is_, own, mine.clusters)) else ClusteredMine.of(model, mine.blocks, own)
+        for mine, own in by_mine
+    ]

@@ -1,5 +1,7 @@
-"""Local search: take one point to the best solution near it."""
+"""Local search: an ascent takes a point to a solution near it, and a sequence of moves improves that."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,40 +13,150 @@ from trainer.problem.problem import Problem, Solution
 from trainer.search.moves import exchange, swap
 from trainer.search.points import Point
 from trainer.search.polish import polish, priced
-from trainer.search.relaxation import AscentSettings, ascend_from, dive
-from trainer.search.sequential_lp import sequential_lp
+from trainer.search.relaxation import AscentSettings, DivingParameters, ascend_from, dive
+from trainer.search.sequential_lp import LpParameters, sequential_lp
+from trainer.search.stages import Stage, run_stages
 from trainer.settings import Settings
 
 BUDGET = 6e6  # in `Problem.work`: a whole search is sized to about this much
+_FINISHING_WORK = BUDGET / 50  # for each of the last moves
+_ORDERING_STEPS = 100  # of pricing: moves need only a rough order of the marginal cells
 
 
 @dataclass(frozen=True)
-class ImprovingParameters:
-    initial_steps: int = 60  # enough for a sound answer, in a fraction of a second
-    hasty_steps: int = 16  # for one that nothing will start from
-    cold_step_scale: float = 2.0  # so few steps must be long to get anywhere from a random point
-    warm_step_scale: float = 0.4  # and short to keep what is good in a given one
+class Candidate:
+    """The state that a move is given. It hands back one whose solution is no worse."""
+
+    search: "Search"
+    solution: Solution
+    random: np.random.Generator
+
+    def adjoints(self) -> Floats:
+        search = self.search
+        return priced(search.problem, search.scales, self.solution, _ORDERING_STEPS).chain.tape.adjoints
+
+
+@dataclass(frozen=True)
+class Ascent:
+    """Ascend with split cells, round, and polish. `Search.ascent` has the steps, which vary with the caution."""
+
     cheap_work: float = BUDGET / 100  # an ascent of less can afford a polish of twice its steps
     # Of the money, after a cheap ascent and after a dear one: a dive takes as long as four.
     worth_diving: tuple[float, float] = (0.1, 0.6)
-    exchange_effort: float = 0.3  # of the ascent's work, spent on exchanges after it
-    exchanges_per_cell: int = 50  # more would mostly repeat trials
-    pricing_steps: int = 100  # exchanges need only a rough order of the marginal cells
+    diving: DivingParameters = DivingParameters()
     cheap_columns: int = 16  # up to here a step's time is nearly all overhead, so spare lanes are free
     copies_polish: int = 6  # times the ascent's steps: rival basins can lie within a part in a thousand
 
+    def __call__(self, search: "Search", point: Point, random: np.random.Generator) -> Solution:
+        problem = search.problem
+        copies = self.cheap_columns // (problem.periods * problem.lanes)
+        if copies > 1 and not len(problem.undecided):
+            return self._in_copies(search, point, copies, random)
+        return self._rounded(search, point, 2 if search.work < self.cheap_work else 1)
+
+    def _rounded(self, search: "Search", point: Point, polish_factor: int) -> Solution:
+        problem, scales, steps = search.problem, search.scales, polish_factor * search.ascent.steps
+        relaxed = ascend_from(problem, scales, point, search.ascent, search.monitor)
+        rounded = polish(problem, scales, relaxed.split.argmax(axis=0), relaxed.shares, steps)
+        if not len(problem.undecided) or search.monitor.over or not self._lost_much(search, relaxed, rounded):
+            return rounded
+        split, shares = dive(problem, scales, relaxed, search.monitor, self.diving)
+        dived = polish(problem, scales, split.argmax(axis=0), shares, steps)
+        return max(rounded, dived, key=lambda one: one.objective)
+
+    def _lost_much(self, search: "Search", relaxed: Point, rounded: Solution) -> bool:
+        """Whether rounding may have cost much. The relaxed plan's own penalties are mostly its last steps' wobble."""
+        problem, cheap, dear = search.problem, *self.worth_diving
+        chain, worth_diving = problem.chain(relaxed.split), cheap if search.work < self.cheap_work else dear
+        chain.shares[:] = relaxed.shares
+        chain.run()
+        hoped = chain.npv.sum(axis=0).mean() - (relaxed.split * problem.cells.cost).sum()
+        return bool(hoped - rounded.objective > worth_diving * abs(hoped))
+
+    def _in_copies(
+        self, search: "Search", point: Point, copies: int, random: np.random.Generator
+    ) -> Solution:
+        """With no destinations to choose, spare lanes can each try other shares, ever farther from the point's."""
+        problem = search.problem
+        wide = replace(problem, scenarios=np.tile(problem.scenarios, (copies, 1)))
+        reach = np.repeat(np.linspace(0, 1, copies), problem.lanes)
+        weights = random.exponential(size=(*point.shares.shape[:2], wide.lanes)) ** 3
+        shares = (1 - reach) * np.tile(point.shares, copies) + reach * wide.shared_out(
+            weights, point.split
+        ).shares
+        found = self._rounded(replace(search, problem=wide), Point(point.split, shares), self.copies_polish)
+        chain = wide.chain(wide.split_of(found.choice))
+        chain.shares[:] = found.shares
+        best = chain.run().reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)
+        return problem.solution(found.choice, found.shares[..., best])
+
 
 @dataclass(frozen=True)
-class FinishingParameters:
-    work: float = BUDGET / 50  # for the exchanges, and as much for the polish
-    most_exchanges: int = 200_000  # bounds the memory of the list of trials
-    swap_rounds: int = 4  # three blocks may have to go round, which takes several swaps
-    polish_steps: tuple[int, int] = (400, 2_000)  # fewer do not land on the limits, and more gain nothing
-    polish_rate: float = 0.01  # the shares are nearly right already
+class Exchanges:
+    name = "exchanges"
+    work: float | None = None  # None: `effort` decides, and too few trials to matter are not made
+    effort: float = 0.3  # of the ascent's work
+    per_cell: int = 50  # likewise at the most: more would mostly repeat trials
+    most: int = 200_000  # bounds the memory of the list of trials
+
+    def __call__(self, state: Candidate) -> Candidate:
+        problem, cells = state.search.problem, len(state.search.problem.undecided)
+        if self.work is None:
+            trials = int(min(self.effort * state.search.work / problem.work[0], self.per_cell * cells))
+        else:
+            trials = min(int(self.work / problem.work[0]) + 1, self.most)
+        if not cells or (self.work is None and trials < cells):
+            return state
+        return replace(
+            state, solution=exchange(problem, state.solution, state.adjoints(), trials, state.random)
+        )
 
 
-_IMPROVING = ImprovingParameters()
-_FINISHING = FinishingParameters()
+@dataclass(frozen=True)
+class Swaps:
+    """Only of single blocks: clusters differ too much in size to change places."""
+
+    name = "swaps"
+    work: float = _FINISHING_WORK
+    rounds: int = 4  # three blocks may have to go round, which takes several swaps
+
+    def __call__(self, state: Candidate) -> Candidate:
+        problem = state.search.problem
+        trials = (int(self.work / problem.work[0]) + 1) // self.rounds
+        for _ in range(self.rounds if len(problem.undecided) and not problem.by_cluster else 0):
+            state = replace(state, solution=swap(problem, state.solution, state.adjoints(), trials))
+        return state
+
+
+@dataclass(frozen=True)
+class Polish:
+    name = "polish"
+    work: float = _FINISHING_WORK
+    steps: tuple[int, int] = (400, 2_000)  # fewer do not reach the limits, and more gain nothing
+    rate: float = 0.01  # the shares are nearly right already
+
+    def __call__(self, state: Candidate) -> Candidate:
+        problem, scales, old = state.search.problem, state.search.scales, state.solution
+        steps = int(np.clip(self.work / problem.work[0], *self.steps))
+        return replace(state, solution=polish(problem, scales, old.choice, old.shares, steps, self.rate))
+
+
+@dataclass(frozen=True)
+class SequentialLp(LpParameters):
+    name = "sequential LP"
+
+    def __call__(self, state: Candidate) -> Candidate:
+        search = state.search
+        found = sequential_lp(search.problem, search.scales, state.solution, search.monitor, tuning=self)
+        return replace(state, solution=found)
+
+
+@dataclass(frozen=True)
+class LocalSearch:
+    ascent: Ascent = Ascent()
+    moves: Sequence[Stage[Candidate]] = (Exchanges(),)  # after every ascent
+    # Once, on the best solution, and only at caution 0: these fit the luck of the simulations.
+    last_moves: Sequence[Stage[Candidate]] = (Swaps(), Exchanges(_FINISHING_WORK), Polish(), SequentialLp())
 
 
 @dataclass(frozen=True)
@@ -54,98 +166,35 @@ class Search:
     settings: Settings
     monitor: RunMonitor
     ascent: AscentSettings = field(default_factory=AscentSettings)
+    local: LocalSearch = LocalSearch()
 
     @property
     def work(self) -> float:
         return self.ascent.work(self.problem)
 
 
-def initial_solution(search: Search, start: Ints | None = None, hasty: bool = False) -> Solution:
-    """One short ascent, so that there is a good answer early, whenever the search is stopped."""
+def initial_solution(search: Search, ascent: AscentSettings, start: Ints | None = None) -> Solution:
+    """One short ascent that nothing stops, so that there is an answer whenever the search is stopped."""
     problem, random = search.problem, np.random.default_rng([search.settings.seed, 0])
     point = Point.anywhere(problem, random) if start is None else Point.choosing(problem, start)
-    step_scale = _IMPROVING.cold_step_scale if start is None else _IMPROVING.warm_step_scale
-    steps = _IMPROVING.hasty_steps if hasty else _IMPROVING.initial_steps
-    ascent = replace(search.ascent, steps=steps, step_scale=step_scale)
+    ascent = replace(ascent, smoothing=search.ascent.smoothing)
     split, shares = ascend_from(problem, search.scales, point, ascent, RunMonitor())
     return polish(problem, search.scales, split.argmax(axis=0), shares, 2 * ascent.steps)
 
 
 def improve(search: Search, point: Point | None, random: np.random.Generator) -> Solution:
-    """Ascend from a point (or from anywhere), round, and score exactly."""
-    problem = search.problem
-    point = point or Point.anywhere(problem, random)
-    copies = _IMPROVING.cheap_columns // (problem.periods * problem.lanes)
-    if copies > 1 and not len(problem.undecided):
-        return _improve_copies(search, point, copies, random)
-    solution = _ascend_and_round(search, point, 2 if search.work < _IMPROVING.cheap_work else 1)
-    affordable = _IMPROVING.exchange_effort * search.work / problem.work[0]
-    trials = int(min(affordable, _IMPROVING.exchanges_per_cell * len(problem.undecided)))
-    if trials < len(problem.undecided) or search.monitor.over:  # too few to matter; `finish` tries some
-        return solution
-    return _exchanged(search, solution, trials, random)
+    """Ascend from a point, or from anywhere, and make the moves."""
+    solution = search.local.ascent(search, point or Point.anywhere(search.problem, random), random)
+    return _after(search.local.moves, Candidate(search, solution, random))
 
 
 def finish(search: Search, solution: Solution) -> Solution:
-    """Exact moves, a longer polish, and where the problem is small, linear programming."""
-    problem, random = search.problem, np.random.default_rng([search.settings.seed, 2])
-    if search.monitor.over:
-        return solution
-    affordable = int(_FINISHING.work / problem.work[0])
-    trials = min(affordable + 1, _FINISHING.most_exchanges)
-    if not problem.by_cluster:  # clusters differ too much in size to change places
-        for _ in range(_FINISHING.swap_rounds if len(problem.undecided) else 0):
-            solution = swap(problem, solution, _adjoints(search, solution), trials // _FINISHING.swap_rounds)
-    solution = _exchanged(search, solution, trials, random)
-    steps = int(np.clip(affordable, *_FINISHING.polish_steps))
-    polished = polish(problem, search.scales, solution.choice, solution.shares, steps, _FINISHING.polish_rate)
-    return sequential_lp(problem, search.scales, polished, search.monitor)
+    random = np.random.default_rng([search.settings.seed, 2])
+    return _after(search.local.last_moves, Candidate(search, solution, random))
 
 
-def _ascend_and_round(search: Search, point: Point, care: int) -> Solution:
-    """The polish takes `care` times the ascent's steps."""
-    problem, scales, steps = search.problem, search.scales, care * search.ascent.steps
-    relaxed = ascend_from(problem, scales, point, search.ascent, search.monitor)
-    rounded = polish(problem, scales, relaxed.split.argmax(axis=0), relaxed.shares, steps)
-    if not len(problem.undecided) or search.monitor.over or not _lost_much(search, relaxed, rounded):
-        return rounded
-    split, shares = dive(problem, scales, relaxed, search.monitor)
-    return max(
-        rounded, polish(problem, scales, split.argmax(axis=0), shares, steps), key=lambda one: one.objective
-    )
+def _after(moves: Sequence[Stage[Candidate]], start: Candidate) -> Solution:
+    def gain_of(before: Candidate, after: Candidate) -> float:
+        return after.solution.objective - before.solution.objective
 
-
-def _lost_much(search: Search, relaxed: Point, rounded: Solution) -> bool:
-    """Whether rounding may have cost much. The relaxed plan's own penalties are mostly its last steps' wobble."""
-    problem, cheap, dear = search.problem, *_IMPROVING.worth_diving
-    chain, worth_diving = problem.chain(relaxed.split), cheap if search.work < _IMPROVING.cheap_work else dear
-    chain.shares[:] = relaxed.shares
-    chain.run()
-    hoped = chain.npv.sum(axis=0).mean() - (relaxed.split * problem.cells.cost).sum()
-    return bool(hoped - rounded.objective > worth_diving * abs(hoped))
-
-
-def _exchanged(search: Search, solution: Solution, trials: int, random: np.random.Generator) -> Solution:
-    if not len(search.problem.undecided):
-        return solution
-    return exchange(search.problem, solution, _adjoints(search, solution), trials, random)
-
-
-def _adjoints(search: Search, solution: Solution) -> Floats:
-    return priced(search.problem, search.scales, solution, _IMPROVING.pricing_steps).chain.tape.adjoints
-
-
-def _improve_copies(search: Search, point: Point, copies: int, random: np.random.Generator) -> Solution:
-    """With no destinations to choose, spare lanes can each try other shares, ever farther from the point's."""
-    problem = search.problem
-    wide = replace(problem, scenarios=np.tile(problem.scenarios, (copies, 1)))
-    reach = np.repeat(np.linspace(0, 1, copies), problem.lanes)
-    chain = wide.shared_out(random.exponential(size=(*point.shares.shape[:2], wide.lanes)) ** 3, point.split)
-    shares = (1 - reach) * np.tile(point.shares, copies) + reach * chain.shares
-    found = _ascend_and_round(
-        replace(search, problem=wide), Point(point.split, shares), _IMPROVING.copies_polish
-    )
-    chain = wide.chain(wide.split_of(found.choice))
-    chain.shares[:] = found.shares
-    best = chain.run().reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)
-    return problem.solution(found.choice, found.shares[..., best])
+    return run_stages(() if start.search.monitor.over else moves, start, gain_of, logging.DEBUG)[0].solution

@@ -35,7 +35,6 @@ class PaperParameters:
     restart_speed: float = 0.1  # of a coordinate's range, at most: a restart searches near the best
 
 
-_PAPER = PaperParameters()
 _SPARE_DRAWS = 2**16  # random numbers beyond one particle's worth; see `_Swarm`
 _TRIALS_BETWEEN_CLOCKS = 500  # well under a second's worth
 
@@ -156,10 +155,12 @@ def _single_changes(scorer: Scorer, trials: int, random: np.random.Generator) ->
 
 
 class _Swarm:
-    def __init__(self, problem: Problem, settings: Settings, monitor: RunMonitor) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, monitor: RunMonitor, tuning: PaperParameters
+    ) -> None:
         self._monitor, self._random = monitor, np.random.default_rng(settings.seed)
         self._weights = Coefficients(settings.inertia, settings.cognitive, settings.social)
-        self._scorers = [Scorer(problem) for _ in range(settings.particles or _PAPER.particles)]
+        self._scorers = [Scorer(problem) for _ in range(settings.particles or tuning.particles)]
         self.coding = self._scorers[0].coding
         positions = self._random.random((len(self._scorers), len(self.coding.ceiling))) * self.coding.ceiling
         self._particles = [Particle(x, np.zeros_like(x), x.copy()) for x in positions]
@@ -189,10 +190,10 @@ class _Swarm:
                 float(self._own_bests.max()),
             )
 
-    def restart(self) -> None:
+    def restart(self, speed: float) -> None:
         for particle in self._particles:
             particle.position[:] = particle.best[:] = self.leader
-            speeds = self._random.uniform(-_PAPER.restart_speed, _PAPER.restart_speed, len(self.leader))
+            speeds = self._random.uniform(-speed, speed, len(self.leader))
             particle.velocity[:] = speeds * self._random.random() ** 3 * self.coding.ceiling
         self._own_bests[:] = self.best
 
@@ -211,20 +212,20 @@ class _Swarm:
         return scorer.problem.solution(scorer.choice.copy(), scorer.chain.shares)
 
 
-def paper(problem: Problem, settings: Settings, monitor: RunMonitor) -> Solution:
-    swarm, iterations = _Swarm(problem, settings, monitor), settings.iterations or _PAPER.iterations
+def paper(problem: Problem, settings: Settings, monitor: RunMonitor, tuning: PaperParameters) -> Solution:
+    swarm, iterations = (_Swarm(problem, settings, monitor, tuning), settings.iterations or tuning.iterations)
     frozen, changed_at, recent, threads = False, 0, [swarm.best], thread_count(settings.threads)
     with ThreadPoolExecutor(threads) as pool:
         for iteration in range(1, iterations + 1):
             swarm.step(swarm.coding.is_open.size if frozen else len(swarm.leader), pool, threads)
             recent.append(swarm.best)
-            gain = swarm.best - recent[-1 - _PAPER.patience] if len(recent) > _PAPER.patience else np.inf
-            converged = gain <= _PAPER.least_gain * abs(swarm.best)
+            gain = swarm.best - recent[-1 - tuning.patience] if len(recent) > tuning.patience else np.inf
+            converged = gain <= tuning.least_gain * abs(swarm.best)
             if (converged and frozen) or iteration == iterations:
-                swarm.change_singly(round(_PAPER.trials_per_iteration * (iteration - changed_at)))
+                swarm.change_singly(round(tuning.trials_per_iteration * (iteration - changed_at)))
                 changed_at = iteration
             if converged:
-                swarm.restart()
+                swarm.restart(tuning.restart_speed)
                 frozen, recent = not frozen, [swarm.best]
             monitor.reached(swarm.best)
             monitor.progress("Searching", iteration, iterations)

@@ -62,11 +62,11 @@ def polish(
     best = _BestLanes(chain)
     if len(problem.program.senders):
         optimiser = Optimiser(chain, scales)
-        approach, landing, retry = (
+        approach, settling, retry = (
             schedule.steps(count, non_anticipativity=problem.non_anticipativity)
-            for schedule, count in _stages(steps, rate)
+            for schedule, count in _schedules(steps, rate)
         )
-        for stretch in (approach, *np.array_split(landing, _POLISH.checkpoints)):
+        for stretch in (approach, *np.array_split(settling, _POLISH.checkpoints)):
             optimiser.run(stretch)
             best.consider()
         best.restore()
@@ -77,8 +77,8 @@ def polish(
     return Solution(choice, best.shares, float(best.objectives.mean()) - problem.route_cost(choice))
 
 
-def _stages(steps: int, rate: float) -> list[tuple[StepSchedule, int]]:
-    """With their numbers of steps: the approach, the landing, and a shorter run for after routes are shut."""
+def _schedules(steps: int, rate: float) -> list[tuple[StepSchedule, int]]:
+    """With their numbers of steps: the approach, the settling, and a shorter run for after routes are shut."""
     # The longer the run, the closer to the bounds it can afford to end.
     closeness = min(_POLISH.most_closeness, steps / _POLISH.steps_per_closeness)
     far = StepSettings(share_rate=rate, penalty_factor=1, margin=_POLISH.wide_margin)

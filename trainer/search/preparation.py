@@ -4,7 +4,7 @@ A capacity that nothing can relieve gets a firm price, well above what one more 
 tipped and the grades are uncertain, a block that does not fit goes elsewhere, and only loses by that. Such a capacity
 is priced at that loss: a firm price would make the table leave it half empty for fear of one rich simulation.
 
-Random plans take far more. That would make every limit seem to vary widely, and so leave it too soft to land on.
+Random plans take far more. That would make every limit seem to vary widely, and so leave it too soft to meet exactly.
 """
 
 from dataclasses import dataclass, replace

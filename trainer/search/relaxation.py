@@ -70,18 +70,19 @@ class DivingParameters:
     split: float = 0.02  # a cell with more than this away from its largest part is split
 
 
-_DIVING = DivingParameters()
 _STEP = StepSettings(share_rate=0.02, split_rate=0.04, penalty_factor=3)  # as near an ascent's end
 
 
-def dive(problem: Problem, scales: ConstraintScales, start: Point, monitor: RunMonitor) -> Point:
+def dive(
+    problem: Problem, scales: ConstraintScales, start: Point, monitor: RunMonitor, tuning: DivingParameters
+) -> Point:
     cells, chain = problem.cells._replace(is_open=problem.cells.is_open.copy()), problem.traced()
     optimiser = Optimiser(chain, scales, cells, clearance=CLEARANCE)
     optimiser.split[:], chain.shares[:] = start
-    steps = StepSchedule(_STEP, _STEP).steps(_DIVING.steps, non_anticipativity=problem.non_anticipativity)
-    optimiser.run(np.tile(steps, _DIVING.settling))
-    for _ in range(_DIVING.rounds):
-        if monitor.over or not len(fixed := _largest_split(problem, optimiser.split)):
+    steps = StepSchedule(_STEP, _STEP).steps(tuning.steps, non_anticipativity=problem.non_anticipativity)
+    optimiser.run(np.tile(steps, tuning.settling))
+    for _ in range(tuning.rounds):
+        if monitor.over or not len(fixed := _largest_split(problem, optimiser.split, tuning)):
             break
         whole = problem.split_of(optimiser.split.argmax(axis=0))[:, fixed]
         optimiser.split[:, fixed] = cells.is_open[:, fixed] = whole
@@ -89,10 +90,10 @@ def dive(problem: Problem, scales: ConstraintScales, start: Point, monitor: RunM
     return Point(optimiser.split, chain.shares)
 
 
-def _largest_split(problem: Problem, split: Floats) -> Ints:
+def _largest_split(problem: Problem, split: Floats, tuning: DivingParameters) -> Ints:
     """The cells to make whole next: the largest of each period's that are split."""
-    own = problem.undecided[split[:, problem.undecided].max(axis=0) < 1 - _DIVING.split]
+    own = problem.undecided[split[:, problem.undecided].max(axis=0) < 1 - tuning.split]
     own = own[np.lexsort((-problem.cells.content[own, 0].mean(axis=-1), problem.cells.period[own]))]
     period = problem.cells.period[own]
     rank = np.arange(len(own)) - np.searchsorted(period, period)
-    return np.asarray(own[rank < _DIVING.part * np.bincount(period)[period]])
+    return np.asarray(own[rank < tuning.part * np.bincount(period)[period]])

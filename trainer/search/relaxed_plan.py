@@ -10,6 +10,7 @@ from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.regime import merit_of
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
+from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem
 from trainer.search.points import Point
 
@@ -70,8 +71,12 @@ def roughly_optimised(problem: Problem, scales: ConstraintScales) -> Optimiser:
     return optimiser
 
 
-def rough_merit(problem: Problem, scales: ConstraintScales) -> float:
-    return float(merit_of(roughly_optimised(problem, scales)).sum())
+def rough_gain(before: Problem, after: Problem, scales: ConstraintScales, threads: int | None) -> float:
+    """How much more a rough plan earns in one problem than in another, as a part of the latter's."""
+    old, new = on_threads(
+        lambda one: merit_of(roughly_optimised(one, scales)).sum(), (before, after), threads
+    )
+    return float((new - old) / (abs(old) or 1.0))
 
 
 def toward_the_mean(problem: Problem, spread: float) -> Problem:

@@ -1,8 +1,8 @@
-"""Finish one scenario's plan with an exact solver, which lands on the corners that an ascent only comes near.
+"""Finish one scenario's plan with an exact solver, which reaches the corners that an ascent only comes near.
 
 Sequential linear programming, in a trust region, finds the best plan nearby in which cells may be split. It splits
 only a few. Those are then made whole a period at a time, by a small mixed-integer program over the cells at the
-margin (relax and fix), and the shares are landed once more.
+margin (relax and fix), and the shares are refined once more.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from trainer.search.polish import priced
 
 
 @dataclass(frozen=True)
-class SequentialLpParameters:
+class LpParameters:
     most_shares: int = 400  # the program is dense in them
     most_rows: int = 1_000  # of limits and switches over the periods: each takes a pass of the adjoint
     split_cells: int = 1_200  # that a linear program may move: those that care least where they go
@@ -39,21 +39,22 @@ class SequentialLpParameters:
     whole_firmness: float = 1e5  # a whole cell may pass a limit by a hair, which only its true price forbids
 
 
-_SLP = SequentialLpParameters()
 _NO_CELLS = np.zeros(0, int)
 
 
-def is_small(problem: Problem) -> bool:
+def is_small(problem: Problem, tuning: LpParameters = LpParameters()) -> bool:
     """Whether it has one scenario, and few enough shares and limits for the solver."""
     rows = (len(problem.program.limits) + len(problem.program.regime)) * problem.periods
-    return problem.lanes == 1 and count_free_shares(problem) <= _SLP.most_shares and rows <= _SLP.most_rows
+    return (
+        problem.lanes == 1 and count_free_shares(problem) <= tuning.most_shares and rows <= tuning.most_rows
+    )
 
 
 def relaxed_merit(
     problem: Problem, scales: ConstraintScales, start: Point, prices: Floats, monitor: RunMonitor
 ) -> Floats:
     """[period]: what the best plan near `start` earns, with split cells. `prices` is a chain's."""
-    solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
+    solver = _Solver(Lineariser(problem, scales, LpParameters.firmness), monitor, LpParameters())
     return solver.near.merit_by_period(solver.relaxed(start, prices[..., 0].transpose(2, 0, 1))[0])
 
 
@@ -63,22 +64,23 @@ def sequential_lp(
     solution: Solution,
     monitor: RunMonitor,
     moves_cells: bool = True,
+    tuning: LpParameters = LpParameters(),
 ) -> Solution:
     """Never worse, with the capacities taken as firm. A problem that is not small is left as it is."""
-    if not is_small(problem):
+    if not is_small(problem, tuning):
         return solution
-    solver = _Solver(Lineariser(problem, scales, _SLP.firmness), monitor)
+    solver = _Solver(Lineariser(problem, scales, tuning.firmness), monitor, tuning)
     start = Point.at(problem, solution)
     found = [start, solver.refined(start)]
     if moves_cells and len(problem.undecided) and not monitor.over:
         prices = priced(problem, scales, solution).chain.prices[..., 0].transpose(2, 0, 1)
         relaxed, prices = solver.relaxed(found[-1], prices)
         merit = solver.near.merit(relaxed)
-        if merit - solver.near.merit(found[-1]) > _SLP.worth_rounding * abs(merit):
+        if merit - solver.near.merit(found[-1]) > tuning.worth_rounding * abs(merit):
             found.append(solver.refined(solver.rounded(relaxed, prices)))
     capacities = slice(problem.program.first_capacity, None)
     firm = (
-        _SLP.whole_firmness
+        tuning.whole_firmness
         * (scales.stiffness * scales.spreads)[capacities, None]
         * (problem.program.capacity_prices > 0)
     )
@@ -91,29 +93,32 @@ def sequential_lp(
 class _Solver:
     near: Lineariser
     monitor: RunMonitor
+    tuning: LpParameters
 
     def refined(self, point: Point) -> Point:
         """With the best shares nearby."""
-        return self._climbed(point, None, _SLP.most_rounds, _SLP.least_gain)[0]
+        return self._climbed(point, None, self.tuning.most_rounds, self.tuning.least_gain)[0]
 
     def relaxed(self, point: Point, prices: Floats) -> tuple[Point, Floats]:
         """`prices` is [period, location, quantity], and so is the second result."""
-        point, found = self._climbed(point, prices, _SLP.most_split_rounds, _SLP.least_split_gain)
+        point, found = self._climbed(
+            point, prices, self.tuning.most_split_rounds, self.tuning.least_split_gain
+        )
         return point, prices if found is None else found
 
     def rounded(self, point: Point, prices: Floats) -> Point:
-        problem, exact = self.near.problem, replace(self.near, firmness=_SLP.whole_firmness)
+        problem, exact = self.near.problem, replace(self.near, firmness=self.tuning.whole_firmness)
         for period in range(problem.periods):
-            cells = self._marginal(point, prices, _SLP.whole_cells, period)
+            cells = self._marginal(point, prices, self.tuning.whole_cells, period)
             if (point.split[:, cells].max(axis=0, initial=0.0) == 1).all():
                 continue
             tried, merit = [], exact.merit(point)
-            for _ in range(0 if self.monitor.over else _SLP.roundings):
+            for _ in range(0 if self.monitor.over else self.tuning.roundings):
                 if not (step := best_step(problem, exact.at(point), point, cells, 1.0, whole=True)):
                     break
                 expected, point = merit + step.gain, step.point
                 tried.append((merit := exact.merit(point), point))
-                if merit > expected - _SLP.worth_rounding * abs(expected):
+                if merit > expected - self.tuning.worth_rounding * abs(expected):
                     break
             point = max(tried, key=lambda one: one[0])[1] if tried else point
         return Point(problem.split_of(point.split.argmax(axis=0)), point.shares)
@@ -122,15 +127,20 @@ class _Solver:
         self, point: Point, prices: Floats | None, rounds: int, least: float
     ) -> tuple[Point, Floats | None]:
         """Without `prices`, only the shares move."""
-        problem, radius, merit, linear = self.near.problem, _SLP.first_radius, self.near.merit(point), None
+        problem, radius, merit, linear = (
+            self.near.problem,
+            self.tuning.first_radius,
+            self.near.merit(point),
+            None,
+        )
         for _ in range(rounds):
-            if radius < _SLP.least_radius or self.monitor.over:
+            if radius < self.tuning.least_radius or self.monitor.over:
                 break
             linear = linear or self.near.at(point)
             cells = (
                 _NO_CELLS
                 if prices is None
-                else self._marginal(point, prices, _SLP.split_cells // problem.periods)
+                else self._marginal(point, prices, self.tuning.split_cells // problem.periods)
             )
             if not (step := best_step(problem, linear, point, cells, radius)):
                 break

@@ -58,6 +58,9 @@ def test_the_printed_objective_is_that_of_the_tables_and_assign_agrees(tmp_path)
         )
         assert figures["objective"] == figures["npv"] - figures["penalty"]
         assert (figures["scenarios"], figures["reclaim"], len(figures["targets"])) == (6, reclaim, 5)
+        if arguments[0] == "train":
+            assert {tuple(one) for one in figures["stages"]} == {("name", "gain", "seconds")}
+            assert "swarm" in [one["name"] for one in figures["stages"]]
     assigned = in_process("assign", str(tmp_path / "small.policy"), str(tmp_path / "blocks.csv"))
     assert assigned.stdout == (tmp_path / "a.csv").read_text()
 

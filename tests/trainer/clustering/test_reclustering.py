@@ -5,8 +5,8 @@ from supply_chain.chain.program import lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.policy.clusters import Clusters
 from tests.puzzles import cut_off
-from trainer.clustering.reclustering import Clustering, recluster
-from trainer.fitting.fit import fit
+from trainer.clustering.reclustering import Reclustering
+from trainer.fitting.fit import SwarmSearch, TrainingState
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem
 from trainer.problem.totals import ClusteredMine
@@ -21,8 +21,8 @@ def test_reclustering_moves_clusters_to_the_cut_off():
     given = Clusters(np.ones(1), np.array([[2.8], [22], [32], [42]]))
     mine = ClusteredMine.of(job.model, job.blocks["pit"], [given])
     problem = Problem.of(lower(job.model), Survey.opening(job.model), [mine.totals])
-    before = Clustering([mine], problem, fit(problem, settings, monitor))
-    after = recluster(before, settings, monitor)
+    before = SwarmSearch()(TrainingState(problem, settings, monitor, [mine]))
+    after = Reclustering()(before)
     assert before.fit.solution.objective == pytest.approx(90)
     assert after.fit.solution.objective == pytest.approx(92)
     assert len(after.mines[0].clusters[0]) == 4

@@ -1,8 +1,11 @@
 import numpy as np
 
-from trainer.fitting.cross_validation import FOLDS, choose, fold_problems
+from trainer.fitting.cross_validation import CrossValidator, choose
+from trainer.fitting.fit import TrainingState
 from trainer.fitting.regularisation import regularised, widened
+from trainer.monitor import RunMonitor
 from trainer.search.relaxation import AscentSettings
+from trainer.settings import Settings
 
 
 def test_wider_scenarios_keep_the_mean_and_differ_from_the_given_ones(problem):
@@ -26,16 +29,37 @@ def test_no_caution_changes_nothing_and_more_guards_harder(problem):
 
 def test_each_simulation_is_held_out_once_and_never_fitted_on_then(problem):
     held_out = []
-    for fold in range(FOLDS):
-        fitted, held = (set(one.totals[0].simulations) for one in fold_problems(problem, fold, 0))
+    for fold in range(CrossValidator().folds):
+        fitted, held = (
+            set(one.totals[0].simulations) for one in CrossValidator().fold_problems(problem, fold, 0)
+        )
         assert not fitted & held
         assert len(fitted | held) == 10
         held_out += held
     assert sorted(held_out) == sorted(problem.totals[0].simulations)
 
 
+def test_with_enough_simulations_each_rival_is_fitted_in_half_of_the_folds(problem, monkeypatch):
+    fitted = []
+
+    def noting(problem, ascent, caution, tuning):
+        fitted.append(caution)
+        return regularised(problem, ascent, caution, tuning)
+
+    monkeypatch.setattr("trainer.fitting.cross_validation.regularised", noting)
+    brief = AscentSettings(steps=10)
+    validator = CrossValidator(enough=5, first_ascent=brief, later_ascent=brief)
+    state = validator(TrainingState(problem, Settings(threads=1), RunMonitor()))
+    assert fitted == [2, 1, 1, 0.4] * 2
+    assert list(state.cross_validation.by_caution) == [2, 1, 0.4]
+    assert state.cross_validation.objective == state.cross_validation.by_caution[state.caution]
+
+
 def test_only_a_lead_beyond_its_noise_displaces_the_usual_caution():
-    usual = np.array([100.0, 200, 300, 400])
-    assert choose(np.array([usual + np.array([9, -8, 7, -6]), usual, usual - 1]), 4) == 1
-    assert choose(np.array([usual + np.array([3, 2, 4, 3]), usual, usual + 1]), 4) == 0
-    assert choose(np.array([usual - 1, usual, usual + np.array([3, 2, 4, 3])]), 4) == 2
+    def chosen(more, less):
+        return choose({2.0: np.array(more), 1.0: np.zeros(4), 0.4: np.array(less)}, 1.0)
+
+    assert chosen([9, -8, 7, -6], [-1] * 4) == 1
+    assert chosen([3, 2, 4, 3], [1] * 4) == 2
+    assert chosen([-1] * 4, [3, 2, 4, 3]) == 0.4
+    assert chosen([0] * 4, [0] * 4) == 1

@@ -3,10 +3,10 @@ import pytest
 
 from tests.puzzles import yard
 from trainer.search.points import Coefficients, Particle, fly
-from trainer.search.swarm import swarm
+from trainer.search.swarm import Swarm
 
 
-def test_a_flight_worked_on_paper():
+def test_a_particles_move_worked_on_paper():
     particle = Particle(np.array([1.0, 1.0, 1.0]), np.array([0.5, 0.5, 0.5]), np.array([3.0, 3.0, 3.0]))
     fly(
         particle,
@@ -22,7 +22,7 @@ def test_a_flight_worked_on_paper():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_flights_carry_a_lone_particle_out_of_a_local_optimum(seed):
+def test_moves_carry_a_lone_particle_out_of_a_local_optimum(seed):
     """With x t at the second plant the two earn (100 - x)^2 + 9 x^2, which falls until x is 10.
 
     So no ascent leaves x = 0, where the particle begins.
@@ -35,4 +35,4 @@ def test_flights_carry_a_lone_particle_out_of_a_local_optimum(seed):
     chain.set_shares(np.array([route.destination == "plant0" for route in routes])[:, None, None])
     trapped = search.problem.solution(to_the_yard, chain.shares)
     assert trapped.objective == pytest.approx(10_000)
-    assert swarm(search, trapped).best.objective == pytest.approx(puzzle.optimum, rel=1e-3)
+    assert Swarm()(search, trapped)[0].objective == pytest.approx(puzzle.optimum, rel=1e-3)
