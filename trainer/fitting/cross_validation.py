@@ -48,10 +48,8 @@ class CrossValidator:
     """A fold only ranks the cautions, so it takes a part of the effort of a real fit and evaluation."""
 
     name = "cross-validation"
-    cautions: tuple[float, ...] = (2.0, USUAL, 0.4)
-    enough: int = (
-        8  # simulations, to compare a caution with the usual one; with more, the folds share the rivals out
-    )
+    rivals: tuple[float, ...] = (2.0, 0.4)  # of the usual caution, which every fold tries
+    enough: int = 8  # simulations to judge a rival by; with more, each is tried in only some of the folds
     folds: int = 4  # two rounds on two cores, and each fit still sees three quarters of the simulations
     first_ascent: AscentSettings = AscentSettings(steps=150)
     later_ascent: AscentSettings = AscentSettings(steps=100, step_scale=0.5)
@@ -73,7 +71,7 @@ class CrossValidator:
         usual = np.hstack([one[USUAL].values for one in results])
         leads = {
             caution: np.hstack([one[caution].values - one[USUAL].values for one in results if caution in one])
-            for caution in self.cautions
+            for caution in sorted([USUAL, *self.rivals], reverse=True)
         }
         independent = min(len(usual), simulations)
         chosen = choose(leads, independent / len(usual))
@@ -104,10 +102,9 @@ class CrossValidator:
             return results
         # `replace` leaves the problem's cached arrays behind, which need not travel.
         problem, scales, deadline = replace(state.problem), state.search().scales, time.time() + allowed
-        rivals, folds = [one for one in self.cautions if one != USUAL], []
-        groups = max(min(simulations // self.enough, len(rivals), self.folds), 1)
+        groups, folds = max(min(simulations // self.enough, len(self.rivals), self.folds), 1), []
         for number in range(self.folds):
-            cautions = sorted([USUAL, *rivals[number % groups :: groups]], reverse=True)
+            cautions = sorted([USUAL, *self.rivals[number % groups :: groups]], reverse=True)
             folds.append(_Fold(problem, scales, seed, number, cautions, deadline))
         # The kernels free the interpreter's lock, so threads do as well as processes, and take no time to start.
         runs = (

@@ -151,14 +151,9 @@ def refitted(
     move: Callable[[Problem, Solution], Solution] | None = None,
 ) -> Fit:
     """With shares and a forecast for destinations that are close to those of `old`. Only `move` may change them."""
-    scales, searched = (
-        old.forecast.scales,
-        regularised(problem, AscentSettings(), old.caution, old.regularisation)[0],
-    )
-    shares = (
-        old.solution.shares if old.caution == 0 else old.forecast.shares[:, problem.survey.period - 1 :, None]
-    )
-    found = polish(searched, scales, choice, shares, _REFIT_STEPS)
+    searched, _ = regularised(problem, AscentSettings(), old.caution, old.regularisation)
+    scales, usual = old.forecast.scales, old.forecast.shares[:, problem.survey.period - 1 :, None]
+    found = polish(searched, scales, choice, usual if old.caution else old.solution.shares, _REFIT_STEPS)
     for _ in range(_REFIT_MOVES if move else 0):
         if move is None or ((moved := move(searched, found)).choice == found.choice).all():
             break

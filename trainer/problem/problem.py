@@ -25,17 +25,11 @@ _HEADROOM = 2.0  # times what a plan for the mean ground sends, since single sce
 _LEAST_USE = 0.01  # of the first guess, for a route which that plan leaves unused
 
 
-@dataclass(frozen=True)
-class _CostModel:
-    """Microseconds, fitted to timings on one core. Only their proportions matter."""
-
-    row: float = 0.08  # to start on one instruction, route or limit
-    column: float = 0.0012  # for each period and lane of it
-    pricing: float = 50  # to start on pricing the cells
-    content: float = 0.0006  # for each number in a cell, at each option
-
-
-_MICROSECONDS = _CostModel()
+# Microseconds, fitted to timings on one core. Only their proportions matter.
+_ROW_TIME = 0.08  # to start on one instruction, route or limit
+_COLUMN_TIME = 0.0012  # for each period and lane of it
+_PRICING_TIME = 50  # to start on pricing the cells
+_CONTENT_TIME = 0.0006  # for each number in a cell, at each option
 
 
 @dataclass(frozen=True)
@@ -176,8 +170,8 @@ class Problem:
         """
         rows = len(self.program.code) + 3 * (len(self.program.routes) + len(self.program.limits))
         rows = max(rows, 1)  # a chain of bare dumps has none, and effort is divided by this
-        shares = rows * (_MICROSECONDS.row + _MICROSECONDS.column * self.periods * self.lanes)
-        cells = _MICROSECONDS.pricing + _MICROSECONDS.content * self.cells.content.size * len(self.cells.cost)
+        shares = rows * (_ROW_TIME + _COLUMN_TIME * self.periods * self.lanes)
+        cells = _PRICING_TIME + _CONTENT_TIME * self.cells.content.size * len(self.cells.cost)
         return shares, cells
 
     def route_cost(self, choice: Ints) -> float:

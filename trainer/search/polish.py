@@ -1,6 +1,6 @@
 """The best shares for fixed destinations, with as much of the future in view as the problem allows."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,26 +12,17 @@ from supply_chain.optimiser.shutting import avoidable, shut_routes
 from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from trainer.problem.problem import Problem, Solution
 
-
-@dataclass(frozen=True)
-class PolishParameters:
-    margin: float = 1e-3  # in spreads, once the steps have shortened
-    wide_margin: float = 3e-3  # while they are long, and wobble more
-    slowing: float = 50  # by so much the first three quarters of the steps shorten
-    steps_per_closeness: float = 10  # the last quarter shortens them, and the margin, by steps / this
-    most_closeness: float = 100  # nearer than that, the gain is below a part in a million
-    checkpoints: int = 4  # in the last quarter, at which each lane's best is kept
+_MARGIN = 1e-3  # in spreads, once the steps have shortened
+_WIDE_MARGIN = 3e-3  # while they are long, and wobble more
+_SLOWING = 50  # by so much the first three quarters of the steps shorten
+_STEPS_PER_CLOSENESS = 10  # the last quarter shortens them, and the margin, by steps / this
+_MOST_CLOSENESS = 100  # nearer than that, the gain is below a part in a million
+_CHECKPOINTS = 4  # in the last quarter, at which each lane's best is kept
 
 
-@dataclass(frozen=True)
-class PricingParameters:
-    # Short steps under soft limits: the shares stay where they are, while the multipliers settle.
-    step: StepSettings = field(default_factory=lambda: StepSettings(share_rate=0.005, penalty_factor=2))
-    samples: int = 20  # of the prices, which swing at a corner, and so are averaged
-
-
-_POLISH = PolishParameters()
-_PRICING = PricingParameters()
+# Short steps under soft limits: the shares stay where they are, while the multipliers settle.
+_PRICING_STEP = StepSettings(share_rate=0.005, penalty_factor=2)
+_PRICING_SAMPLES = 20  # of the prices, which swing at a corner, and so are averaged
 
 
 class _BestLanes:
@@ -66,7 +57,7 @@ def polish(
             schedule.steps(count, non_anticipativity=problem.non_anticipativity)
             for schedule, count in _schedules(steps, rate)
         )
-        for stretch in (approach, *np.array_split(settling, _POLISH.checkpoints)):
+        for stretch in (approach, *np.array_split(settling, _CHECKPOINTS)):
             optimiser.run(stretch)
             best.consider()
         best.restore()
@@ -80,9 +71,9 @@ def polish(
 def _schedules(steps: int, rate: float) -> list[tuple[StepSchedule, int]]:
     """With their numbers of steps: the approach, the settling, and a shorter run for after routes are shut."""
     # The longer the run, the closer to the bounds it can afford to end.
-    closeness = min(_POLISH.most_closeness, steps / _POLISH.steps_per_closeness)
-    far = StepSettings(share_rate=rate, penalty_factor=1, margin=_POLISH.wide_margin)
-    near = StepSettings(share_rate=rate / _POLISH.slowing, penalty_factor=10, margin=_POLISH.margin)
+    closeness = min(_MOST_CLOSENESS, steps / _STEPS_PER_CLOSENESS)
+    far = StepSettings(share_rate=rate, penalty_factor=1, margin=_WIDE_MARGIN)
+    near = StepSettings(share_rate=rate / _SLOWING, penalty_factor=10, margin=_MARGIN)
     last = StepSettings(
         share_rate=near.share_rate / closeness, penalty_factor=30, margin=near.margin / closeness
     )
@@ -102,13 +93,13 @@ def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps
     chain = problem.traced(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
     optimiser = Optimiser(chain, scales)
-    steady = StepSchedule(_PRICING.step, _PRICING.step).steps(
+    steady = StepSchedule(_PRICING_STEP, _PRICING_STEP).steps(
         steps, non_anticipativity=problem.non_anticipativity
     )
     optimiser.run(steady)
     total = np.zeros_like(chain.prices)
-    for stretch in np.array_split(steady[: steps // 2], _PRICING.samples):
+    for stretch in np.array_split(steady[: steps // 2], _PRICING_SAMPLES):
         optimiser.run(stretch)
         total += chain.prices
-    chain.prices[:] = total / _PRICING.samples
+    chain.prices[:] = total / _PRICING_SAMPLES
     return optimiser

@@ -7,7 +7,7 @@ is priced at that loss: a firm price would make the table leave it half empty fo
 Random plans take far more. That would make every limit seem to vary widely, and so leave it too soft to meet exactly.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,18 +44,13 @@ def prepared(problem: Problem, monitor: RunMonitor) -> Problem:
     return with_route_use(with_priced_capacities(problem))
 
 
-@dataclass(frozen=True)
-class CapacityPricingParameters:
-    steps: int = 600  # of a plan for the mean ground: enough to tell each capacity's worth within a tenth
-    # Times all the money at stake, for the whole capacity: the price while that is sought.
-    unbounded: float = 1e3
-    firmness: float = 10.0  # times its worth, which single periods and scenarios may pass severalfold
-    spill_margin: float = 1.5  # times the mean loss of a block turned away, for the same reason
-    # The weight in that mean of a block that the plan sends elsewhere, in case it sends none.
-    unsent: float = 0.01
-
-
-_PRICING = CapacityPricingParameters()
+_PRICING_STEPS = 600  # of a plan for the mean ground: enough to tell each capacity's worth within a tenth
+# Times all the money at stake, for the whole capacity: the price while that is sought.
+_UNBOUNDED = 1e3
+_FIRMNESS = 10.0  # times its worth, which single periods and scenarios may pass severalfold
+_SPILL_MARGIN = 1.5  # times the mean loss of a block turned away, for the same reason
+# The weight in that mean of a block that the plan sends elsewhere, in case it sends none.
+_UNSENT = 0.01
 
 
 def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
@@ -71,10 +66,9 @@ def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
     used = chain.registers[program.limit_rows[program.first_capacity :, QUANTITY]].max(axis=(1, 2))
     sizes = np.array([_size(capacity, most) for capacity, most in zip(program.capacities, used, strict=True)])
     mean = replace(
-        mean,
-        program=program.with_capacity_prices((timing > 0) * (_PRICING.unbounded * at_stake / sizes)[:, None]),
+        mean, program=program.with_capacity_prices((timing > 0) * (_UNBOUNDED * at_stake / sizes)[:, None])
     )
-    plan = relaxed_plan(mean, measure_scales(mean), Point(even, chain.shares), _PRICING.steps)
+    plan = relaxed_plan(mean, measure_scales(mean), Point(even, chain.shares), _PRICING_STEPS)
 
     window = plan.chain.window
     money = np.abs(plan.chain.npv).sum() + np.abs(mean.cells.cost * plan.split).sum() or at_stake
@@ -82,9 +76,9 @@ def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
     for index, capacity in enumerate(program.capacities):
         own = timing[index, window]
         worth = ratio(plan.capacity_worth[index], own).max()
-        level = _PRICING.firmness * max(worth, money / (sizes[index] * (own.sum() or 1.0)))
+        level = _FIRMNESS * max(worth, money / (sizes[index] * (own.sum() or 1.0)))
         if problem.lanes > 1 and not firm and (loss := _spill_loss(mean, plan, capacity)) > 0:
-            level = min(level, _PRICING.spill_margin * (worth + loss))
+            level = min(level, _SPILL_MARGIN * (worth + loss))
         prices.append(level * timing[index])
     return replace(problem, program=program.with_capacity_prices(np.array(prices)))
 
@@ -112,7 +106,7 @@ def _spill_loss(problem: Problem, plan: RelaxedPlan, capacity: Limit) -> float:
     unlimited = np.array([not (one.capacity or one.life_capacity) for one in model.locations.values()])
     here = (cells.location == list(model.locations).index(capacity.location)) & (cells.is_open > 0)
     elsewhere = np.where((cells.is_open > 0) & unlimited[cells.location], plan.worth, -np.inf).max(axis=0)
-    part = ((plan.split + _PRICING.unsent) * here).sum(axis=0)
+    part = ((plan.split + _UNSENT) * here).sum(axis=0)
     units = part * cells.content[:, quantities.index(fold_case(capacity.name)) % len(model.quantities), 0]
     if not np.isfinite(elsewhere[units > 0]).all():
         return 0.0
@@ -135,16 +129,8 @@ def with_route_use(problem: Problem) -> Problem:
     return replace(problem, program=replace(problem.program, route_use=use))
 
 
-@dataclass(frozen=True)
-class RegimeSearchParameters:
-    trials: tuple[int, int] = (
-        24,
-        300,
-    )  # the fewest, for the patterns, and the most, whatever the budget allows
-    part_of_the_time: float = 0.25  # of what a time limit has left
-
-
-_REGIME = RegimeSearchParameters()
+_REGIME_TRIALS = (24, 300)  # the fewest, for the patterns, and the most, whatever the budget allows
+_REGIME_TIME = 0.25  # of what a time limit has left
 
 
 def with_regime(problem: Problem, monitor: RunMonitor) -> Problem:
@@ -156,8 +142,8 @@ def with_regime(problem: Problem, monitor: RunMonitor) -> Problem:
     optimiser = roughly_optimised(problem, scales)
     chain, few = optimiser.chain, replace(problem, scenarios=problem.scenarios[: optimiser.chain.tape.lanes])
     affordable = BUDGET / AscentSettings(len(ROUGH_STEPS) // STEPS_PER_SPLIT_STEP).work(few)
-    end = monitor.seconds + _REGIME.part_of_the_time * (monitor.limit - monitor.seconds)
-    trials = int(np.clip(affordable, *_REGIME.trials))
+    end = monitor.seconds + _REGIME_TIME * (monitor.limit - monitor.seconds)
+    trials = int(np.clip(affordable, *_REGIME_TRIALS))
 
     def under(held: Optimiser) -> Problem:
         regime = np.zeros_like(program.regime)

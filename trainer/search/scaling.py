@@ -1,7 +1,6 @@
 """Constraint scaling: measure the sizes of things in a complex by running random plans through it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,19 +13,13 @@ from supply_chain.optimiser.scaling import ConstraintScales, thin_shares
 from trainer.problem.problem import Problem
 from trainer.search.points import split_by
 
-
-@dataclass(frozen=True)
-class ScalingParameters:
-    columns: int = 2_000  # of random plans, over periods and lanes: a spread is then known to a few per cent
-    most_plans: int = 200  # bounds the time on a tiny problem
-    least_spread: float = 0.01  # of a quantity's mean, for one that no plan changes
-    capacity_spread: float = 0.5  # of a capacity, at the most
-    narrowest_corner: float = 0.1  # of its spread: a cheap limit's corner is smoothed over no less
-    # In spreads: a switch whose edge is so near to nothing tests whether anything is sent.
-    idle_gap: float = 0.01
-
-
-_SCALING = ScalingParameters()
+_COLUMNS = 2_000  # of random plans, over periods and lanes: a spread is then known to a few per cent
+_MOST_PLANS = 200  # bounds the time on a tiny problem
+_LEAST_SPREAD = 0.01  # of a quantity's mean, for one that no plan changes
+_CAPACITY_SPREAD = 0.5  # of a capacity, at the most
+_NARROWEST_CORNER = 0.1  # of its spread: a cheap limit's corner is smoothed over no less
+# In spreads: a switch whose edge is so near to nothing tests whether anything is sent.
+_IDLE_GAP = 0.01
 
 
 def measure_scales(problem: Problem) -> ConstraintScales:
@@ -45,15 +38,13 @@ def measure_scales(problem: Problem) -> ConstraintScales:
         counted = limit.counted[chain.window, None] & ((held >= EMPTY_TONNES) | (limit.kind == ALWAYS))
         values = np.array([plan[index] for plan in quantities])[counted]
         if len(values):
-            spreads[index] = max(values.std(), _SCALING.least_spread * np.abs(values).mean()) or 1.0
+            spreads[index] = max(values.std(), _LEAST_SPREAD * np.abs(values).mean()) or 1.0
             usual[index] = held[counted].mean() or 1.0
         if index >= program.first_capacity:  # random plans pass a capacity by far more than good ones vary
-            spreads[index] = (
-                min(spreads[index], _SCALING.capacity_spread * limit.bound.max()) or spreads[index]
-            )
+            spreads[index] = min(spreads[index], _CAPACITY_SPREAD * limit.bound.max()) or spreads[index]
         unit_penalties[index] = limit.unit_penalty.max() or 1.0
     worth = np.sqrt(np.mean(np.square(money))) or np.min(unit_penalties * spreads, initial=np.inf)
-    stiffness = np.minimum(worth / spreads**2, unit_penalties / (_SCALING.narrowest_corner * spreads))
+    stiffness = np.minimum(worth / spreads**2, unit_penalties / (_NARROWEST_CORNER * spreads))
     return ConstraintScales(
         stiffness, spreads, usual, problem.route_tonnes, _switch_scales(problem, np.array(gaps), worth)
     )
@@ -63,7 +54,7 @@ def _random_plans(problem: Problem) -> Iterator[tuple[Floats, Chain]]:
     """Each one's split, and a chain that has run it. All use one chain, since making one costs more than a run."""
     random, chain, delivery = np.random.default_rng(0), problem.chain(), Delivery.of(problem.cells)
     at_first = chain.registers.copy()
-    plans = np.clip(_SCALING.columns // (problem.periods * problem.lanes), 2, _SCALING.most_plans)
+    plans = np.clip(_COLUMNS // (problem.periods * problem.lanes), 2, _MOST_PLANS)
     for _ in range(plans):
         chain.registers[:] = at_first
         chain.arrivals[:] = chain.surveyed
@@ -101,8 +92,8 @@ def _switch_scales(problem: Problem, gaps: Floats, worth: float) -> Floats:
         gap, usual = (
             (gap[tonnes >= EMPTY_TONNES], tonnes[tonnes >= EMPTY_TONNES].mean()) if on_blend else (gap, 1.0)
         )
-        spread = max(gap.std(), _SCALING.least_spread * np.abs(gap).mean()) or 1.0
-        near, side = _SCALING.idle_gap * spread, -np.sign(gap.mean())
+        spread = max(gap.std(), _LEAST_SPREAD * np.abs(gap).mean()) or 1.0
+        near, side = _IDLE_GAP * spread, -np.sign(gap.mean())
         idle = (
             not on_blend
             and np.abs(at_rest.registers[switches.gap[index]]).max() <= near

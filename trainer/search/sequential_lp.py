@@ -127,21 +127,14 @@ class _Solver:
         self, point: Point, prices: Floats | None, rounds: int, least: float
     ) -> tuple[Point, Floats | None]:
         """Without `prices`, only the shares move."""
-        problem, radius, merit, linear = (
-            self.near.problem,
-            self.tuning.first_radius,
-            self.near.merit(point),
-            None,
-        )
+        problem, radius = self.near.problem, self.tuning.first_radius
+        most = self.tuning.split_cells // problem.periods
+        merit, linear = self.near.merit(point), None
         for _ in range(rounds):
             if radius < self.tuning.least_radius or self.monitor.over:
                 break
             linear = linear or self.near.at(point)
-            cells = (
-                _NO_CELLS
-                if prices is None
-                else self._marginal(point, prices, self.tuning.split_cells // problem.periods)
-            )
+            cells = _NO_CELLS if prices is None else self._marginal(point, prices, most)
             if not (step := best_step(problem, linear, point, cells, radius)):
                 break
             prices = None if prices is None else step.prices
