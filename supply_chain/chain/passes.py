@@ -5,7 +5,7 @@ import math
 from supply_chain.arrays import Floats
 from supply_chain.chain import tape as op
 from supply_chain.chain.tape import ALWAYS, BOUND, KIND, QUANTITY, TONNES, UNIT_PENALTY, Tape
-from supply_chain.kernels.compiling import inner_loop
+from supply_chain.kernels.compiling import inlined, inner_loop
 from supply_chain.model.model import EMPTY_TONNES
 
 
@@ -49,7 +49,7 @@ def forward(tape: Tape, empty: float, trace: float) -> None:
             _calculate(operation, out, a, values[line[3]], values[line[4]], empty)
 
 
-@inner_loop
+@inlined
 def _calculate(operation: int, out: Floats, a: Floats, b: Floats, c: Floats, empty: float) -> None:
     columns = len(out)
     if operation == op.MULTIPLY:
@@ -160,7 +160,7 @@ def backward(tape: Tape, empty: float, trace: float) -> None:
                 to_b[i] += slope[i] * in_b
 
 
-@inner_loop
+@inlined
 def _send_back(tape: Tape, number: int, trace: float) -> None:
     line, lanes, columns = tape.code[number], tape.lanes, tape.values.shape[1]
     trace *= tape.traces[line[3] - len(tape.arrivals)]

@@ -33,6 +33,11 @@ def inner_loop(function: Function) -> Function:
     return _compiled(function, _OPTIONS | _without_reference_counts())
 
 
+def inlined(function: Function) -> Function:
+    """An inner loop that is called for each instruction, where passing its arrays would cost as much as its work."""
+    return _compiled(function, _OPTIONS | _without_reference_counts() | {"forceinline": True})
+
+
 def _without_reference_counts() -> dict[str, Any]:
     """The option is private to numba. Under a release that lacks it, kernels are slower, and as right."""
     try:
