@@ -7,6 +7,7 @@ and 1.04 to the pile again. Here each destination keeps its tonnes, and takes th
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from supply_chain.chain.chain import costs
 from supply_chain.chain.tape import ALWAYS
 from supply_chain.policy.bands import band_order, dumps_of, filled, piles_of, waiting_costs
 from supply_chain.policy.clusters import Clusters
-from supply_chain.policy.worth import unit_worth
+from supply_chain.policy.worth import marginal_worth, unit_worth
 from trainer.clustering.block_values import BlockValues
 from trainer.clustering.projection import plane_of
 from trainer.clustering.reclustering import Clustering
@@ -172,22 +173,27 @@ def _tonnes(best: Clustering, mine: ClusteredMine, index: int) -> Floats:
     return np.asarray(own.reshape(len(mine.clusters[index]), -1)[:, best.problem.survey.period - 1 :].T)
 
 
+def _positions(best: Clustering, mine: ClusteredMine, index: int, line: _Line) -> Floats:
+    """Of the material's blocks, along the line."""
+    model, blocks = best.problem.program.model, mine.blocks
+    rows, material = np.flatnonzero(blocks.material == index), model.mines[blocks.mine].materials[index]
+    return line.along(
+        features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[index].scales
+    )
+
+
 def _borders(
     best: Clustering, mine: ClusteredMine, index: int, line: _Line, quotas: Floats, orders: list[Ints]
 ) -> Floats:
     """Where each period's bands meet, if each but the leanest takes the richest blocks that its quota has room for.
 
-    `quotas`, [period, option], becomes what they then take.
+    `quotas`, [period, option], becomes what they then take. With one scenario, and centroids to spare, the points
+    where a block is worth as much in either band are borders too, so that a band can be moved to end there.
     """
-    model, blocks, borders = best.problem.program.model, mine.blocks, []
-    rows = np.flatnonzero(blocks.material == index)
-    features = features_of(
-        model, model.mines[blocks.mine].materials[index], blocks.columns, blocks.period, rows
-    )
-    along, tonnes = (
-        line.along(features / mine.clusters[index].scales),
-        blocks.content(model, "tonnes")[rows] / len(blocks.simulations),
-    )
+    model, blocks, borders, break_evens = best.problem.program.model, mine.blocks, [], []
+    rows, material = np.flatnonzero(blocks.material == index), model.mines[blocks.mine].materials[index]
+    along = _positions(best, mine, index, line)
+    tonnes = blocks.content(model, "tonnes")[rows] / len(blocks.simulations)
     for period, (quota, order) in enumerate(zip(quotas, orders, strict=True), best.problem.survey.period):
         own = blocks.period[rows] == period
         levels, level = np.unique(-along[own], return_inverse=True)  # richest first
@@ -202,7 +208,17 @@ def _borders(
             if 0 < taken < len(levels):
                 borders.append(-(levels[taken - 1] + levels[taken]) / 2)
         quota[used[:1]] = above[-1] - above[taken]
-    return np.unique(borders)
+        if best.problem.lanes == 1:
+            content = np.stack([one[rows[own]] for one in blocks.tally(model)], axis=1)
+            worth = marginal_worth(
+                model, material, content, np.full(len(content), period - 1), best.fit.forecast.prices
+            )
+            for lean, rich in pairwise(used):
+                gains = np.cumsum(np.bincount(level, worth[:, rich] - worth[:, lean]))
+                if (last := int(gains.argmax())) < len(levels) - 1:
+                    break_evens.append(-(levels[last] + levels[last + 1]) / 2)
+    both = np.union1d(borders, break_evens)
+    return both if 2 * len(both) <= len(mine.clusters[index]) else np.unique(borders)
 
 
 def _on_the_line(
@@ -212,8 +228,11 @@ def _on_the_line(
     model, clusters = best.problem.program.model, mine.clusters[index]
     along, spare = np.unique(line.along(clusters.centroids)), len(clusters) - 2 * len(borders)
     if len(borders) and spare >= 0:
-        half = np.diff(np.unique(np.r_[borders, along])).min() / 4
-        others = along[np.abs(along[:, None] - borders).min(axis=1) > half]
+        # A centroid that is nearer to a border could take the blocks beside it, and leave its pair with none.
+        levels = np.unique(_positions(best, mine, index, line))
+        gaps = np.diff(levels)[np.searchsorted(levels[1:-1], borders)]
+        others = along[(np.abs(along[:, None] - borders) > 2 * gaps).all(axis=1)]
+        half = np.r_[gaps, np.diff(borders)].min() / 4
         kept = np.unique(np.linspace(0, len(others) - 1, min(spare, len(others))).round().astype(int))
         along = np.sort(np.r_[borders - half, borders + half, others[kept]])
     elif line_of(clusters) is not None:
