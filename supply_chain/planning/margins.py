@@ -1,4 +1,4 @@
-"""The margins that a re-plan keeps: room for ore with no other destination and for reclaim, and distance from a jump.
+"""The margins that a re-plan keeps: room for ore with no other destination and for reclaim, and distance from an edge.
 
 A re-plan sends fractions of each cluster's expected tonnes. The mine digs whole loads, in clusters of their own
 choosing, and a switch that they carry a hair past its edge loses its whole jump.
@@ -9,7 +9,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.passes import backward, clear_adjoints, forward
-from supply_chain.chain.tape import BOUND, EARN
+from supply_chain.chain.tape import BOUND, EARN, KIND, ON_BLEND, QUANTITY, TONNES
 from supply_chain.optimiser.ascent import NEARLY_NOTHING, TRACE, Optimiser
 
 # Times the most that any scenario has left: unseen ground passes the few scenarios now and then.
@@ -59,20 +59,55 @@ def leave_for_topping_up(chain: Chain, tonnes: float) -> None:
                 np.minimum(bound, aim, out=bound)
 
 
-def scatter(optimiser: Optimiser, load_tonnes: float) -> Floats:
-    """[switch]: the standard deviation of today's gap, if each cluster's loads come as a Poisson process.
+class BlendMargins:
+    """Aims inside each limit on a blend, by what the period's remaining loads may do to that blend.
 
-    It overwrites the chain's prices.
+    A pile that ends a hair off grade spoils a whole feed, and a few loads can put it there.
+    """
+
+    def __init__(self, optimiser: Optimiser, load_tonnes: float) -> None:
+        """The optimiser's cells must hold the whole period."""
+        tape = optimiser.chain.tape
+        on_blend = tape.limits[:, KIND] == ON_BLEND
+        rows, usual_tonnes = (
+            tape.limits[on_blend],
+            optimiser.holds.scales.usual_tonnes[: len(on_blend)][on_blend],
+        )
+        optimiser.deliver()
+        optimiser.chain.run()
+        # Through a pile, today's loads reach several periods' feeds. Each counts by its size.
+        weights = tape.values[rows[:, TONNES]] / usual_tonnes[:, None]
+        self._values, self._rows, self._bounds = tape.values, rows[:, BOUND], tape.values[rows[:, BOUND]]
+        self._inward = -tape.senses[on_blend, 0] * _scatter(
+            optimiser, load_tonnes, rows[:, QUANTITY], weights
+        )
+
+    def set(self, deviations: float) -> None:
+        """In standard deviations of the whole period's loads."""
+        self._values[self._rows] = self._bounds + deviations * self._inward[:, None]
+
+
+def switch_scatter(optimiser: Optimiser, load_tonnes: float) -> Floats:
+    """[switch]: the standard deviation of today's gap. It overwrites the chain's prices."""
+    tape, gaps = optimiser.chain.tape, optimiser.holds.switches.gap
+    today = np.arange(tape.values.shape[1]) < tape.lanes
+    return _scatter(optimiser, load_tonnes, gaps, np.tile(today, (len(gaps), 1)))
+
+
+def _scatter(optimiser: Optimiser, load_tonnes: float, registers: Ints, weights: Floats) -> Floats:
+    """The standard deviation of each register's weighted sum, if today's loads come as a Poisson process.
+
+    `weights` is [register, column].
     """
     tape, cells, found = optimiser.chain.tape, optimiser.cells, []
     bare = tape._replace(code=tape.code[tape.code[:, 0] != EARN], beyond=np.zeros_like(tape.beyond))
-    loads = cells.content[:, 0].mean(axis=-1) / load_tonnes
+    loads = cells.content[:, 0].mean(axis=-1) / load_tonnes * (cells.period == 0)
     optimiser.deliver()
     with optimiser.holds.forced():
         forward(bare, NEARLY_NOTHING, TRACE)
-        for gap in optimiser.holds.switches.gap:
+        for register, weight in zip(registers, weights, strict=True):
             clear_adjoints(bare)
-            bare.adjoints[gap, : tape.lanes] = 1.0
+            bare.adjoints[register] = weight
             backward(bare, NEARLY_NOTHING, TRACE)
             moved = optimiser.worth() + cells.cost  # [option, cell]: by the whole cell
             found.append(np.sqrt(ratio(optimiser.split * moved**2, loads).sum()))

@@ -21,7 +21,7 @@ from supply_chain.optimiser.regime import Effort, choose_regime
 from supply_chain.optimiser.step_schedule import StepSchedule, StepSettings
 from supply_chain.planning.cluster_cells import ClusterOptions, Filling, Ranked, fill, mixing, rank
 from supply_chain.planning.look_ahead import Outlook, looking_ahead, priced_program
-from supply_chain.planning.margins import keep_room, leave_for_topping_up, scatter
+from supply_chain.planning.margins import BlendMargins, keep_room, leave_for_topping_up, switch_scatter
 from supply_chain.planning.surprise import condition
 from supply_chain.policy.forecast import SteeringData
 from supply_chain.policy.policy import Policy
@@ -63,6 +63,7 @@ class SteeringParameters:
     clearance: float = 0.02  # in spreads, beside the margin: a switch that is missed loses its whole jump
     # Of the loads' scatter, by which today's are kept clear too. Re-plans correct the rest.
     deviations: float = 1.0
+    blend_deviations: float = 0.5  # likewise for a limit on a blend, whose miss reclaim can often mend
     topping_up: float = 0.005  # of the period's tonnes, left for reclaim to add: half of the shortest stride
     # Between re-plans, this part of what is left is dug. The other three quarters can then correct its misses.
     stride: float = 0.25
@@ -93,6 +94,7 @@ class _Period(NamedTuple):
     optimiser: Optimiser
     cells: Cells  # this period's clusters come first
     filling: Filling
+    margins: BlendMargins
     plan: Floats  # [location, cluster]: the part of each that the policy's plan sends there
     trace: Floats  # [location, quantity, 1, 1]: so that an empty location has a slope in its grades
     has_captives: bool  # whether a cluster's one open destination has a capacity
@@ -149,9 +151,9 @@ class Steering:
         if period is None or period.number != survey.period:
             period, steps = self._open(survey, remaining), self._first
         self._period, optimiser, rest = period, period.optimiser, remaining.rest()
-        stride = self._stride(
-            float(rest.sum()) / rest.shape[1], remaining.scheduled_tonnes or self._usual_tonnes
-        )
+        to_dig, whole = float(rest.sum()) / rest.shape[1], remaining.scheduled_tonnes or self._usual_tonnes
+        stride = self._stride(to_dig, whole)
+        period.margins.set(self._parameters.blend_deviations * np.sqrt(to_dig / (whole or 1.0)))
         condition(rest, remaining.whole - rest, remaining.found, period.plan)
         fill(period.filling, rest, period.cells.content, period.cells.cost)
         self._load(period, survey, remaining.found + rest.sum(axis=1) / rest.shape[1])
@@ -182,7 +184,7 @@ class Steering:
     def _weigh_switches(self, optimiser: Optimiser, is_first: bool) -> None:
         """Keep today's holds clear of their edges by what the loads may do, and choose them anew if need be."""
         holds, parameters = optimiser.holds, self._parameters
-        holds.further[:] = parameters.deviations * scatter(optimiser, self._load_tonnes)
+        holds.further[:] = parameters.deviations * switch_scatter(optimiser, self._load_tonnes)
         holds.set(holds.regime)
         if is_first or _has_lost_a_hold(optimiser):
             optimiser.run(self._first)
@@ -239,6 +241,7 @@ class Steering:
             optimiser=optimiser,
             cells=cells,
             filling=Filling(per_tonne, self._mixing, trace, options.route_costs(pooled, now)),
+            margins=BlendMargins(optimiser, self._load_tonnes),
             plan=options.by_location(data.split[now], locations),
             trace=everywhere[..., None, None],
             has_captives=bool(
