@@ -62,17 +62,23 @@ def dig(service, rows, period=1):
         values = {name: row[name] for name in ("tonnes", "au", "ni", "fe") if name in row}
         labels = {"rock": row["rock"]} if "rock" in row else {}
         question = pb.AssignRequest(
-            block_id=str(row["block_id"]), period=period, values=values, labels=labels
+            block_id=str(row["block_id"]),
+            period=period,
+            values=values,
+            labels=labels,
+            load_tonnes=row.get("load"),
         )
         answers.append(service(question))
         service.loop.run_until_complete(service.books.settled())
     return answers
 
 
-def earned(answers):
+def earned(loads, answers):
     worth = {"mill": (60, 25), "leach": (30, 10), "dump": (0, 0)}
     options = (worth[one.destination] for one in answers)
-    return sum(au * price - cost for au, (price, cost) in zip(TRUTH["au"], options, strict=True))
+    return loads["load"].dot(
+        [au * price - cost for au, (price, cost) in zip(loads["au"], options, strict=True)]
+    )
 
 
 def test_the_service_steers_the_rest_of_the_period_by_the_nights_policy(gold, tmp_path, retrain):
@@ -81,7 +87,7 @@ def test_the_service_steers_the_rest_of_the_period_by_the_nights_policy(gold, tm
     store = filled(tmp_path, [gold])
     with in_process(gold, ledger, steer=True) as service:
         service.until_steering()
-        answers = dig(service, TRUTH[:60])
+        dig(service, TRUTH[:60])
         night = retrain("--ledger", ledger, "--steer")
         assert (night["published"], night["steered"], night["period"], night["dug_tonnes"]) == (
             True,
@@ -99,15 +105,29 @@ def test_the_service_steers_the_rest_of_the_period_by_the_nights_policy(gold, tm
         remaining = service.on_its_thread(service.books.controller.remaining)
         np.testing.assert_allclose(remaining.rest().sum(axis=0), 4_000)
 
-        answers += dig(service, TRUTH[60:])
-        assert all(one.steered and one.policy_version == policy.version for one in answers[60:])
+        answers = dig(service, TRUTH[60:])
+        assert all(one.steered and one.policy_version == policy.version for one in answers)
         assert service.tonnes()["mill"] == 2_500
 
-    # At almost the same price, a night in the middle of the period must cost next to nothing.
+
+def test_a_night_in_the_middle_of_a_period_costs_next_to_nothing(gold, tmp_path, retrain):
+    """The last blocks are dug side by side in fifths, or luck would choose the one or two that fill the mill."""
+    ground = gold_blocks(1, seed=2).filter(pl.col("period") == 1)
+    loads = pl.concat([ground[:60].with_columns(load=100.0), *[ground[60:].with_columns(load=20.0)] * 5])
+    gold_mine(tmp_path, GOLD.replace("60 * au", "60.6 * au"))
+    store = filled(tmp_path, [gold])
+    with in_process(gold, tmp_path, steer=True) as service:
+        service.until_steering()
+        answers = dig(service, loads[:60])
+        assert retrain("--ledger", service.address, "--steer")["published"]
+        service.reload(oreroute.load_policy(store.current_file()))
+        service.until_steering()
+        answers += dig(service, loads[60:])
+
     (control := tmp_path / "control").mkdir()
     with in_process(gold, control, steer=True) as service:
         service.until_steering()
-        assert earned(answers) >= 0.99 * earned(dig(service, TRUTH))
+        assert earned(loads, answers) >= 0.99 * earned(loads, dig(service, loads))
 
 
 @pytest.mark.parametrize(("blocks", "steer"), [(60, True), (100, False)])
