@@ -17,8 +17,9 @@ from tests.policy_service.probing import eventually
 
 # All that follows the training, on a small policy and at a quick pace.
 SMALL = """
-import sys
+import signal, sys
 from oreroute.cli.demo_stop import Stop
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # as in a terminal, even if the tests run under nohup
 stop = Stop()
 from pathlib import Path
 import polars as pl
