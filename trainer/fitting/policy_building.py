@@ -10,7 +10,7 @@ from supply_chain.blocks.blocks import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
 from supply_chain.expressions.tree import code, fold_case
 from supply_chain.model.model import Model
-from supply_chain.policy.bands import dumps_of, in_bands, positions, put_first
+from supply_chain.policy.bands import dumps_of, in_bands, piles_of, positions, put_first
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy, Probe, Provenance
@@ -81,16 +81,17 @@ def _material_policies(
             )
         )
         if len(policies[-1].measure):
-            _fill_the_bands(policies[-1], dumps)
+            _fill_the_bands(policies[-1], dumps, piles_of(model, model.mines[blocks.mine].materials[index]))
     return tuple(policies)
 
 
-def _fill_the_bands(trained: MaterialPolicy, dumps: Flags) -> None:
+def _fill_the_bands(trained: MaterialPolicy, dumps: Flags, piles: list[tuple[int, int]]) -> None:
     """A cluster with no blocks in a period has only prices to go by, and must not break a band."""
     for ranking, tonnes in zip(trained.ranking.swapaxes(0, 1), trained.tonnes.T, strict=True):
         if ranking[0, 0] >= 0:
             split = (np.arange(len(dumps))[:, None] == ranking[:, 0]).astype(float)
-            ranking[:] = put_first(ranking, in_bands(positions(trained), split, tonnes, dumps))
+            unused = [(pile, plant) for pile, plant in piles if not split[pile] @ tonnes]
+            ranking[:] = put_first(ranking, in_bands(positions(trained), split, tonnes, dumps, unused))
 
 
 def _typical(model: Model, mine: ClusteredMine, index: int, rows: Ints) -> Floats:
