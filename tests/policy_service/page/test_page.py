@@ -58,7 +58,7 @@ def steered(tmp_path_factory):
     ):
         eventually(lambda: client.get_inventory().steering, 180)
         client.report_survey(pb.ReportSurveyRequest(stocks=[{"location": "mill", "values": load(2_500, 2)}]))
-        answer = client.assign(pb.AssignRequest(block_id=BLOCK_ID, period=1, values=load(100, 1)))
+        answer = client.assign(pb.AssignRequest(block_id=BLOCK_ID, period=1, values=load(100, 1.5)))
         client.report_tip(answer.request_id, MARKUP)
         client.assign(pb.AssignRequest(block_id="odd", period=1, values=load(100, 90)))
         client.assign(pb.AssignRequest(block_id="early", period=2, values=load(100, 1)))
