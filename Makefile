@@ -5,8 +5,9 @@ LOWEST ?= build/lowest
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 # Three workers for two cores, since the tests of the service spend much of their time waiting.
 PYTEST := -m pytest -n 3 --dist worksteal
+VARIATIONS ?= 1 2 3
 
-.PHONY: demo test test-slow lint docs-check wheel-check test-lowest protos benchmarks
+.PHONY: demo kernels test test-quick test-seeds test-slow lint docs-check wheel-check test-lowest protos benchmarks
 .NOTPARALLEL:
 # pip leaves each module to be compiled on its first use, so Python must be free to keep the result.
 unexport PYTHONDONTWRITEBYTECODE
@@ -14,13 +15,31 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.installed
 	$(BIN)/oreroute demo
 
-test: $(VENV)/.with-test
+# Done here once, or each worker would do it: one core compiles the search's kernels, while the other compiles
+# the capacities' and then, the first time, the tests' modules. A fault in those is left for the tests to show.
+kernels: $(VENV)/.with-test
 	@echo "Loading the kernels. The first time, they are compiled."
-	$(BIN)/python -m trainer.warm_up
+	@$(BIN)/python -c 'from trainer.warm_up import warm_up; warm_up("paper")' & search=$$!; \
+	$(BIN)/python -c 'from trainer.warm_up import warm_up_capacities; warm_up_capacities()'; \
+	test -d tests/__pycache__ || $(BIN)/python -m pytest --collect-only >/dev/null; \
+	wait $$search
+
+test: kernels
 	$(BIN)/python $(PYTEST)
 
-test-slow: $(VENV)/.with-test
-	$(BIN)/python -m trainer.warm_up
+# These tests never wait, so a third worker would only add its start.
+test-quick: kernels
+	$(BIN)/python $(PYTEST) -n 2 -m quick
+
+# The tests that rest on a search, with other random numbers and last digits: make test-seeds VARIATIONS='4 5'
+test-seeds: kernels
+	@failed=; for variation in $(VARIATIONS); do \
+		echo "Variation $$variation"; \
+		TEST_VARIATION=$$variation PYTHONPATH="$(CURDIR)/tests/varying$${PYTHONPATH:+:$$PYTHONPATH}" \
+		$(BIN)/python $(PYTEST) -m 'searches and not slow and not manual' $(ARGS) || failed="$$failed $$variation"; \
+	done; test -z "$$failed" || { echo "These variations failed:$$failed"; exit 1; }
+
+test-slow: kernels
 	$(BIN)/python $(PYTEST) -m slow
 
 lint: $(VENV)/.with-test $(VENV)/.with-lint

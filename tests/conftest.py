@@ -1,9 +1,25 @@
+import gc
 import os
 
 import pytest
 
+import oreroute
+from tests.capacity_mines import QUICK, gold_mine
+from tests.marking import mark
 from tests.pit import SHARED
 from tests.postgres import find_programs, running_postgres, sql
+
+_OBJECTS_PER_COLLECTION = 20_000  # at Python's own 700, collecting garbage is a twentieth of the tests' time
+
+# For the workers and all that they start. OpenBLAS's idle threads spin, and the other workers need their cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(_OBJECTS_PER_COLLECTION)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    mark(items)
+    gc.freeze()  # or each full collection would walk all that was imported
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -12,6 +28,12 @@ def pytest_runtest_setup(item):
     reasons = [mark.kwargs.get("reason", "") for mark in item.iter_markers("skip")]
     if SHARED.exists() and any("empty parameter set" in reason for reason in reasons):
         pytest.fail(f"This test has no cases. Look for them in {SHARED}.", pytrace=False)
+
+
+@pytest.fixture(scope="session")
+def gold(tmp_path_factory):
+    """The gold mine's policy."""
+    return oreroute.train(gold_mine(tmp_path_factory.mktemp("gold")), settings=QUICK).policy
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Look at a running service from outside."""
 
+import io
 import json
 import os
 import shutil
@@ -8,10 +9,13 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from contextlib import redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from oreroute.cli.app import main
 from policy_service.refusal import Refusal
 
 
@@ -60,6 +64,19 @@ def refusal_of(call, *arguments, **options):
 def oreroute(*arguments):
     command = [sys.executable, "-m", "oreroute", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=120)
+
+
+def oreroute_in_process(*arguments):
+    """The same, without the second that a process takes to start."""
+    command, out, err = ["oreroute", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        patch("sys.argv", command),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as end,
+    ):
+        main()
+    return subprocess.CompletedProcess(command, end.value.code or 0, out.getvalue(), err.getvalue())
 
 
 def need(program):

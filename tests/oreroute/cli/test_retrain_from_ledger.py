@@ -30,11 +30,6 @@ from trainer.retraining.inputs import Request, RetrainingOptions, read_request
 TRUTH = gold_blocks(1, seed=3).filter(pl.col("period") == 1)
 
 
-@pytest.fixture(scope="module")
-def gold(tmp_path_factory):
-    return oreroute.train(gold_mine(tmp_path_factory.mktemp("gold")), settings=QUICK).policy
-
-
 @pytest.fixture
 def retrain(tmp_path, monkeypatch):
     monkeypatch.setattr("trainer.retraining.run._write_reports", lambda *_: None)

@@ -11,7 +11,7 @@ from supply_chain.model.loading import parse_model
 from tests.capacity_mines import QUICK, random_mine
 from tests.policy_service.in_process import in_process
 from tests.policy_service.paper_policy import ore, paper_policy
-from tests.policy_service.probing import oreroute as command
+from tests.policy_service.probing import oreroute_in_process as command
 from tests.policy_service.probing import refusal_of
 
 

@@ -13,7 +13,7 @@ from policy_service.ledger.opening import reading
 from policy_service.v1 import policy_pb2 as pb
 from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.paper_policy import ore, paper_policy, write_paper_policy
-from tests.policy_service.probing import eventually, oreroute, refusal_of
+from tests.policy_service.probing import eventually, oreroute_in_process, refusal_of
 from tests.policy_service.traffic import traffic
 from tests.slow_cases import slow_after
 
@@ -49,7 +49,7 @@ def test_export_reconciles_told_against_tipped_while_serving(tmp_path, policy, l
         client.report_tip("a", "pile")
         client.report_tip("a", "mill", 90)
         client.report_tip("b", "dump")
-        done = oreroute("ledger", "export", ledger, "--out", out, "--summary", summary, "--json")
+        done = oreroute_in_process("ledger", "export", ledger, "--out", out, "--summary", summary, "--json")
     assert json.loads(done.stdout) == {"decisions": 5, "superseded": 1, "tipped": 2, "mistipped": 1}
     loads = pl.read_csv(out, infer_schema=False)
     assert loads.select("request_id", "destination", "tipped", "superseded_by").rows() == [
@@ -70,7 +70,7 @@ def test_export_reconciles_told_against_tipped_while_serving(tmp_path, policy, l
         ("pile", 50, 2, 0, None),
     ]
     assert export_ledger(ledger, since=time.time()).decisions.is_empty()
-    assert oreroute("ledger", "export", ledger, "--out", out, "--summary", out).returncode == 2
+    assert oreroute_in_process("ledger", "export", ledger, "--out", out, "--summary", out).returncode == 2
     with reading(ledger) as connection:
         assert connection.execute("SELECT kind FROM exchanges").fetchall() == [("refusal",)]
 

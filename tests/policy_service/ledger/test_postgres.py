@@ -22,7 +22,7 @@ from supply_chain.errors import InputError
 from supply_chain.policy.file import load_policy
 from tests.policy_service.in_process import in_process, minute
 from tests.policy_service.paper_policy import ore, paper_policy
-from tests.policy_service.probing import oreroute
+from tests.policy_service.probing import oreroute_in_process
 from tests.postgres import PASSWORD, sql
 
 POLICY = paper_policy(start=None)
@@ -132,7 +132,7 @@ def test_a_copy_holds_every_row_and_the_service_goes_on_from_it(tmp_path, postgr
         before, file = service.inventory(), service.path
     with in_process(POLICY, postgres_url), pytest.raises(InputError, match="A service is using"):
         copy_ledger(LedgerAddress(file), LedgerAddress.of(postgres_url))
-    done = oreroute("ledger", "copy", file, postgres_url, "--json")
+    done = oreroute_in_process("ledger", "copy", file, postgres_url, "--json")
     assert json.loads(done.stdout) == {name: len(rows) for name, rows in everything(file).items()}
     assert everything(postgres_url) == everything(file) and all(everything(file).values())
     with reading(file) as tables:

@@ -12,11 +12,6 @@ from tests.capacity_mines import BLOCKS, GOLD, QUICK, gold_mine
 DUMP, MILL, LEACH = range(3)
 
 
-@pytest.fixture(scope="module")
-def gold(tmp_path_factory):
-    return oreroute.train(gold_mine(tmp_path_factory.mktemp("gold")), settings=QUICK).policy
-
-
 def test_a_fuller_mill_raises_the_cut_off(gold):
     grade, cut_offs = gold.materials["pit"][0].typical[:, 0], []
     for fed in (0, 1_000, 2_000):

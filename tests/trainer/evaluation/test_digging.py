@@ -17,11 +17,6 @@ def blending(tmp_path_factory):
     return load_policy(small_policy(tmp_path_factory.mktemp("blending")))
 
 
-@pytest.fixture(scope="module")
-def gold(tmp_path_factory):
-    return oreroute.train(gold_mine(tmp_path_factory.mktemp("gold")), settings=QUICK).policy
-
-
 def earned(policy, blocks, steer):
     return oreroute.evaluate(policy, blocks, steer=steer).figures.objective
 
