@@ -44,8 +44,8 @@ def test_scoring_by_differences_equals_scoring_afresh(problem):
 
 def test_moves_report_their_true_gain_and_never_lose(problem):
     scorer, random = Scorer(problem), np.random.default_rng(1)
-    objective = scorer(random.random(len(scorer.coding.ceiling)) * scorer.coding.ceiling)
     for _ in range(5):
+        objective = scorer(random.random(len(scorer.coding.ceiling)) * scorer.coding.ceiling)
         moves = np.dstack([random.choice(problem.undecided, (30, 3)), random.integers(3, size=(30, 3, 2))])
         gain = try_moves(scorer.chain.tape, problem.cells, scorer.choice, moves)
         assert gain > 0
