@@ -33,8 +33,9 @@ def retrain(
     monitor.progress("Reading", 0, None)
     early = None if store.history_file.exists() else read_request(request)  # bad data begins no store
     with writing(store, keep=keep) as writer:
-        run = writer.begin_run()
+        run = None
         try:
+            run = writer.begin_run()
             inputs = early or read_request(request)
             run = _given(store, run, inputs)
             current, vacancy = _current(store)
@@ -44,8 +45,10 @@ def retrain(
                 )
             run = _decide(writer, run, inputs, (current, vacancy), monitor)
         except BaseException as error:
-            with suppress(OrerouteError):  # a full disk must not hide the first fault
-                _end(writer, run.having(outcome="failed", reason=_cause(error)))
+            # A signal may come just as the run's first record is written.
+            if (run := run or next(runs_of(store), None)) and run.outcome == "running":
+                with suppress(OrerouteError):  # a full disk must not hide the first fault
+                    _end(writer, run.having(outcome="failed", reason=_cause(error)))
             raise
         return _end(writer, run), inputs.reading.notes
 

@@ -12,7 +12,7 @@ from supply_chain.policy import file as policy_file
 from supply_chain.policy.file import load_policy
 from supply_chain.store.runs import run_folder, runs_of
 from supply_chain.store.store import Store
-from supply_chain.store.writing import writing
+from supply_chain.store.writing import Writer, writing
 from tests.capacity_mines import gold_mine
 from tests.mines import small_blocks, small_mine
 from tests.slow_cases import slow_after
@@ -56,6 +56,17 @@ def test_a_run_leaves_its_policy_outcome_and_reports(first_night):
     assert list(runs_of(store)) == [run]
     assert 'href="candidate.html"' in (run_folder(store, 1) / "report.html").read_text()
     assert run.version in (run_folder(store, 1) / "candidate.html").read_text()
+
+
+def test_a_run_that_is_stopped_as_it_begins_is_recorded_as_failed(folder, monkeypatch):
+    def stopped(writer, begin=Writer.begin_run):
+        begin(writer)
+        raise SystemExit("stopped")
+
+    monkeypatch.setattr(Writer, "begin_run", stopped)
+    with pytest.raises(SystemExit):
+        night(folder)
+    assert [run.outcome for run in runs_of(Store(folder / "store"))] == ["failed", "published"]
 
 
 def test_inputs_saved_another_way_are_unchanged(folder, first_night):
