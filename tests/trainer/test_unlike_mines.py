@@ -31,14 +31,14 @@ def job_for(mine):
     return Job(model, read_mines(model, {"pit": mine.blocks}).blocks)
 
 
-def by_blocks(mine):
-    """What one particle's tables earn by the twin, without the clusters' start that `train` adds."""
+def by_blocks(mine, particles=1):
+    """What the search's tables earn by the twin, without the clusters' start that `train` adds."""
     job, monitor = job_for(mine), RunMonitor()
     model, blocks, excess = job.model, job.blocks["pit"], {}
     problem = prepared(
         Problem.of(lower(model), Survey.opening(model), [block_totals(model, blocks)]), monitor
     )
-    found = SwarmSearch()(TrainingState(problem, Settings(**QUICK), monitor)).best
+    found = SwarmSearch()(TrainingState(problem, Settings(**QUICK | {"particles": particles}), monitor)).best
     table = table_of_blocks(problem, found.solution.choice, found.forecast, [blocks])
     outcome = within_capacities(table, found.solution, found.forecast, 1)
     earned = score_tables(model, job.blocks, outcome.assignments_table(), outcome.plan_table(), excess=excess)
@@ -77,8 +77,9 @@ def best_of_only_costs():
     ids=["pile", "penalty", "units"],
 )
 def test_the_result_does_not_depend_on_the_size_of_a_pile_or_a_penalty_or_on_units(restated):
+    """However the mine is stated, about one particle in twelve ends in another basin."""
     best = best_of_only_costs()
-    assert by_blocks(generate("only_costs", 1, **restated)) == pytest.approx(best, rel=2e-3)
+    assert by_blocks(generate("only_costs", 1, **restated), particles=3) == pytest.approx(best, rel=2e-3)
 
 
 def test_single_blocks_take_the_clusters_answer_where_their_own_search_ends_below_it():
