@@ -28,6 +28,8 @@ from trainer.monitor import RunMonitor
 from trainer.problem.totals import ClusteredMine
 from trainer.search.moves import shift_borders
 
+_DECIMALS = 9  # of a standardised border: two periods' that differ only by rounding are one
+
 
 @dataclass(frozen=True)
 class BandingParameters:
@@ -217,8 +219,8 @@ def _borders(
                 gains = np.cumsum(np.bincount(level, worth[:, rich] - worth[:, lean]))
                 if (last := int(gains.argmax())) < len(levels) - 1:
                     break_evens.append(-(levels[last] + levels[last + 1]) / 2)
-    both = np.union1d(borders, break_evens)
-    return both if 2 * len(both) <= len(mine.clusters[index]) else np.unique(borders)
+    plain, both = (np.unique(np.round(one, _DECIMALS)) for one in (borders, borders + break_evens))
+    return both if 2 * len(both) <= len(mine.clusters[index]) else plain
 
 
 def _on_the_line(
