@@ -169,7 +169,7 @@ def test_stocks_moves_and_the_calendar_carry_over(tmp_path, retrain):
     assert later.survey.incoming[3, 0, 2] == 1_000
 
     renamed = take_stock(address, parse_model(model.text.replace(pile, "heap")))
-    assert f"lie at {pile}, which is no stockpile of the new model" in renamed.warnings[0]
+    assert f"lie at {pile}, which is no stockpile of this model" in renamed.warnings[0]
 
 
 def test_each_load_is_laid_to_its_own_mine(ledger):
