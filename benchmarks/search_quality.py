@@ -107,11 +107,11 @@ def _reclustering_gain(cases: Cases, case: str, seed: int) -> float:
 
     def earns(one: TrainingState) -> float:
         if not held:
-            return one.best.solution.objective
+            return one.fit.solution.objective
         totals = [
             ClusteredMine.of(job.model, held[mine.blocks.mine], mine.clusters).totals for mine in one.mines
         ]
         unseen = Problem.of(problem.program, problem.survey, totals)
-        return roll(unseen, one.best.solution.choice, ReclaimPlanner(job.model, one.best.forecast)).objective
+        return roll(unseen, one.fit.solution.choice, ReclaimPlanner(job.model, one.fit.forecast)).objective
 
     return earns(Reclustering()(SwarmSearch()(Projection()(start)))) - earns(SwarmSearch()(start))

@@ -15,16 +15,14 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from cases import Cases, Section, median_and_range, parse_options, run_sections, show
 
 import oreroute
 from supply_chain.model.loading import parse_model
-from trainer.clustering.banding import in_clean_bands
 from trainer.evaluation.scoring import Trial, evaluate
-from trainer.training import Job, train
+from trainer.training import Job, default_stages, train
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.small_mines import KINDS, SmallMine, generate
@@ -129,12 +127,11 @@ def bands(cases: Cases, seeds: range) -> None:
     steep = re.sub(
         r"capacity\.tonnes = (\S+)", r"targets.tonnes = { max = \1, penalty = 500 }", seen.model.text
     )
-    for name, model in (("walls", seen.model), ("steep targets", parse_model(steep))):
-        for way, banding in (("with", in_clean_bands), ("without", lambda best, *_, **__: best)):
-            with patch("trainer.training.in_clean_bands", banding):
-                policies = [
-                    train(Job(model, seen.blocks), oreroute.Settings(seed=seed)).policy for seed in seeds
-                ]
+    for name, model in (("capacities", seen.model), ("steep targets", parse_model(steep))):
+        job = Job(model, seen.blocks)
+        usual = default_stages(job, oreroute.Settings())
+        for way, stages in (("with", usual), ("without", [one for one in usual if one.name != "bands"])):
+            policies = [train(job, oreroute.Settings(seed=seed), stages=stages).policy for seed in seeds]
             earned = (
                 [
                     evaluate(one, unseen.blocks, trial=Trial(steer=steer)).figures.objective / 1e6

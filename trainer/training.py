@@ -2,10 +2,9 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,11 +18,11 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import assign_clustered
 from supply_chain.policy.policy import Policy, Provenance
-from trainer.clustering.banding import in_clean_bands
+from trainer.clustering.banding import Banding
 from trainer.clustering.k_means import cluster_mine
-from trainer.clustering.plain_cut_off import at_least_a_cut_off
+from trainer.clustering.plain_cut_off import PlainCutOff
 from trainer.clustering.projection import Projection
-from trainer.clustering.reclustering import Clustering, Reclustering
+from trainer.clustering.reclustering import Reclustering
 from trainer.evaluation.following import table_of_blocks, within_capacities
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, choice_of, steering_gain, table_of
@@ -121,29 +120,15 @@ class Preparation:
         return replace(state, problem=prepared(state.problem, state.monitor))
 
 
-@dataclass(frozen=True)
-class ClusteringStage:
-    """A stage from a function that changes the clusters and their fit."""
-
-    name: str
-    change: Callable[[Clustering, RunMonitor], Clustering]
-
-    def __call__(self, state: TrainingState) -> TrainingState:
-        found = self.change(Clustering(state.mines, state.problem, state.best), state.monitor)
-        return replace(state, mines=found.mines, problem=found.problem, fit=found.fit)
-
-
 def default_stages(job: Job, settings: Settings) -> list[Stage[TrainingState]]:
     if settings.method == "paper":
         return [Preparation(), PaperSearch()]
     first: list[Stage[TrainingState]] = [Preparation(), InitialSolution()]
     if settings.clusters == "blocks":
         return [*first, CrossValidator(), SwarmSearch()]
-    bands = ClusteringStage("bands", partial(in_clean_bands, keeps_clusters=job.start is not None))
     if job.start:
-        return [*first, CrossValidator(), WARM_SEARCH, bands]
-    cut_off = ClusteringStage("plain cut-off", at_least_a_cut_off)
-    return [*first, Projection(), CrossValidator(), SwarmSearch(), Reclustering(), bands, cut_off]
+        return [*first, CrossValidator(), WARM_SEARCH, Banding(keeps_clusters=True)]
+    return [*first, Projection(), CrossValidator(), SwarmSearch(), Reclustering(), Banding(), PlainCutOff()]
 
 
 def train(
@@ -170,7 +155,7 @@ def train(
     start = choice_of(job.start, problem.survey.period) if job.start else None
     state = TrainingState(problem, settings, monitor, mines, start)
     state, records = run_stages(stages, state, TrainingState.gain_to)
-    problem, found, solver_seconds = state.problem, state.best, monitor.seconds
+    problem, found, solver_seconds = state.problem, state.fit, monitor.seconds
     monitor.progress("Planning for steering", 0, None)
     plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
     provenance = Provenance(
@@ -223,14 +208,14 @@ def _by_blocks(
     starts = [_choice_in(problem, rival.outcome)] if rival else []
     state = TrainingState(problem, settings, monitor, other_starts=starts)
     state, records = run_stages(stages, state, TrainingState.gain_to)
-    problem, found, solver_seconds, capacity_worth = state.problem, state.best, monitor.seconds, None
+    problem, found, solver_seconds, capacity_worth = state.problem, state.fit, monitor.seconds, None
     if problem.program.capacities:
         monitor.progress("Pricing the capacities", 0, None)
         plan = steered_plan(problem, found.solution.choice, found.forecast, rough=monitor.over)
         capacity_worth = from_period_one(plan.capacity_worth, problem.survey.period, axis=1)
     table = table_of_blocks(problem, found.solution.choice, found.forecast, blocks)
     outcome = within_capacities(table, found.solution, found.forecast, settings.threads)
-    if rival and _standing(rival.outcome) > _standing(outcome):
+    if rival and rival.outcome.standing > outcome.standing:
         own = [replace(one, cluster=np.arange(len(one.blocks))) for one in rival.outcome.assignments]
         outcome = replace(rival.outcome, assignments=own)
     earlier = rival.solver_seconds if rival else 0.0
@@ -247,15 +232,10 @@ def _choice_in(problem: Problem, outcome: Outcome) -> Ints:
     return np.asarray(((problem.cells.location == sent) * problem.cells.is_open).argmax(axis=0))
 
 
-def _standing(outcome: Outcome) -> tuple[bool, float]:
-    """What overflows is counted as if it had fitted, so it must not win by that."""
-    return not outcome.figures.overflow, outcome.figures.objective
-
-
 def _training(
     policy: Policy | None, outcome: Outcome, state: TrainingState, seconds: float, records: list[StageRecord]
 ) -> Training:
-    monitor, notes, caution = state.monitor, list(state.notes), state.best.caution
+    monitor, notes, caution = state.monitor, list(state.notes), state.fit.caution
     if monitor.interrupted.is_set() or seconds >= monitor.limit:
         cause = "interrupted" if monitor.interrupted.is_set() else "ended by its time limit"
         notes.append(f"The search was {cause}; this is its best so far.")

@@ -69,9 +69,8 @@ app.add_typer(ledger, name="ledger")
 
 
 def main() -> None:
-    atexit.register(
-        gc.freeze
-    )  # or the interpreter walks all that was imported as it ends, for up to half a second
+    # Or the interpreter walks all that was imported as it ends, for up to half a second.
+    atexit.register(gc.freeze)
     spell_out_what_cannot_be_shown()
     try:
         app(prog_name="oreroute")

@@ -55,9 +55,8 @@ def stopping_gently(monitor: RunMonitor) -> Iterator[None]:
 
     def stop(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        os.write(
-            2, b"Stopping with the best policy so far. Ctrl-C again gives up.\n"
-        )  # print is not re-entrant
+        # Print is not re-entrant.
+        os.write(2, b"Stopping with the best policy so far. Ctrl-C again gives up.\n")
         monitor.interrupt()
 
     before = signal.signal(signal.SIGINT, stop)

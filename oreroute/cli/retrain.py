@@ -15,7 +15,7 @@ from oreroute.cli.store import Keep
 
 if TYPE_CHECKING:
     from supply_chain.model.model import Model
-    from supply_chain.site.stocktake import Stocktake
+    from supply_chain.site.remaining import Stocktake
 
 
 def retrain(
@@ -75,7 +75,7 @@ def retrain(
     from supply_chain.store.store import Store
     from trainer.retraining import run as retraining
     from trainer.retraining.inputs import Request, RetrainingOptions
-    from trainer.retraining.summary import REPORT
+    from trainer.retraining.run import REPORT
     from trainer.settings import Settings
 
     settings = Settings(

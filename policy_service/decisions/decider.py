@@ -25,7 +25,7 @@ from policy_service.decisions.inputs import (
     new_request_id,
 )
 from policy_service.decisions.look_up import BlockIndex
-from policy_service.decisions.slips import LARGEST_TRUCK, Familiar, WholeLoads, weight_warnings
+from policy_service.decisions.slips import LARGEST_TRUCK, TrainedRanges, WholeLoads, weight_warnings
 from policy_service.decisions.table import AnswerTable, Choice
 from policy_service.limits import MAX_TEXT
 from policy_service.moments import happened_at
@@ -100,7 +100,7 @@ class Decider:
         self._mine_names = Names("mine", model.mines)
         if len(model.mines) == 1:
             self._mines[""] = self._mines[owners[0]]
-        self._familiar = Familiar([one.trained for one in self.materials], self._numbers)
+        self._ranges = TrainedRanges([one.trained for one in self.materials], self._numbers)
         self._costs = [formula(cost.root) for cost in model.block_costs]
         self._known = model.known_everywhere()
         self._whole_loads = WholeLoads()
@@ -138,12 +138,10 @@ class Decider:
         encoded, warnings, found = request.SerializeToString(), list[str](), None
         if len(encoded) > MAX_TEXT:  # a shorter one can break no limit
             check_size(request)
-        mine, given_id, block_id, supersedes = (
-            self._mine(request),
-            request.request_id,
-            request.block_id,
-            request.supersedes,
-        )
+        mine = self._mine(request)
+        given_id = request.request_id
+        block_id = request.block_id
+        supersedes = request.supersedes
         block = mine.reader.read(request)
         closed = self.closed(request.closed) if request.closed else _NONE
         if supersedes and supersedes == given_id:
@@ -229,7 +227,7 @@ class Decider:
                 material=material,
                 period=period,
                 distance=distance,
-                unusual=self._familiar.is_unusual(
+                unusual=self._ranges.is_unusual(
                     numbers[:, : len(self._numbers)], material, cluster, distance
                 ),
                 grades=numbers[:, 1 : 1 + len(model.grades)],

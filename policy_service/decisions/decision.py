@@ -27,9 +27,6 @@ class Load(NamedTuple):
     # Each grade and amount of that policy. Its cluster's, where the block gave none.
     per_tonne: tuple[float, ...]
 
-    def pack(self) -> bytes:
-        return np.array([self.load_tonnes, self.block_tonnes, self.cluster, *self.per_tonne], "<f8").tobytes()
-
     @classmethod
     def unpack(cls, packed: bytes) -> "Load":
         load_tonnes, block_tonnes, cluster, *per_tonne = struct.unpack(f"<{len(packed) // 8}d", packed)
@@ -116,7 +113,7 @@ class Decisions:
     tonnes: Floats  # [load], as it counts: one that supersedes another may inherit its weight
     prices: Floats  # [load, option, tally]: the worth of a unit
     warnings: dict[int, list[str]]  # about the questions. A routing has its own
-    replan: Replan | None = None  # of those that are steered
+    replans: dict[int, Replan] = field(default_factory=dict)  # that steered dry runs, for their reasons
 
     def __len__(self) -> int:
         return len(self.routings)
@@ -129,16 +126,15 @@ class Decisions:
             tonnes=self.tonnes.copy(),
             prices=self.prices.copy(),
             warnings=dict(self.warnings),
+            replans={},
         )
 
     @cached_property
     def answers(self) -> list[bytes]:
         """Encoded AssignResponses, which lack only `recorded`."""
         numbers = np.empty((len(self), 1 + self.prices.shape[1]), "<f8")
-        numbers[:, 0], numbers[:, 1:] = (
-            self.placed.distance,
-            (self.prices @ self.placed.tally[..., None])[..., 0],
-        )
+        numbers[:, 0] = self.placed.distance
+        numbers[:, 1:] = (self.prices @ self.placed.tally[..., None])[..., 0]
         doubles = zip(*numbers.view("V8").T.tolist(), strict=True)
         answers = [
             heading(REQUEST_ID, len(name)) + name + routing.template % own

@@ -10,13 +10,12 @@ from supply_chain.policy.bands import band_of, measure_text
 
 def explained(decisions: Decisions) -> list[bytes]:
     """Each encoded answer, with its reasons. It runs kernels, so keep it off the event loop."""
-    answers, parts = [], dict[tuple[bool, int], PriceParts]()
+    answers, parts = [], dict[tuple[int, int], PriceParts]()
     for load, answer in enumerate(decisions.answers):
-        period, is_steered = decisions.choices[load].period, decisions.routings[load].steered
-        replan = decisions.replan if is_steered else None
-        if (is_steered, period) not in parts:
-            parts[is_steered, period] = price_parts(decisions.table.policy, period, replan)
-        told = reasons(_case(decisions, load, replan), parts[is_steered, period])
+        period, replan = decisions.choices[load].period, decisions.replans.get(load)
+        if (key := (id(replan), period)) not in parts:
+            parts[key] = price_parts(decisions.table.policy, period, replan)
+        told = reasons(_case(decisions, load, replan), parts[key])
         answers.append(answer + AssignResponse(reasons=told).SerializeToString())
     return answers
 

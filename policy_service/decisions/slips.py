@@ -1,4 +1,4 @@
-"""Warnings for what is allowed, but is more often a slip of units or of a dispatch system's logic."""
+"""What is allowed, but is more often a slip: odd weights, odd surveys, and blocks unlike those trained on."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -93,7 +93,7 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
     ]
 
 
-class Familiar:
+class TrainedRanges:
     """The ground that each material's training blocks cover, with a margin."""
 
     def __init__(self, materials: Sequence[MaterialPolicy], names: Sequence[str]) -> None:

@@ -58,7 +58,6 @@ class Routing:
     template: bytes  # of the AssignResponse: see `answer_template`
     destination: int  # an index into the model's locations
     fallback: bool  # whether a better destination was closed
-    steered: bool
 
 
 class AnswerTable:
@@ -128,7 +127,6 @@ class AnswerTable:
             template=answer_template(shared, options + [None] * (self._options - len(options))),
             destination=self.policy.model.location_index[destination],
             fallback=ranking[0] in choice.closed,
-            steered=steered,
         )
 
 

@@ -48,42 +48,50 @@ class Answering:
     async def answer(
         self, decider: Decider, requests: Sequence[AssignRequest], misread: Mapping[int, Misreading]
     ) -> list[Answer]:
-        heard, refused = stamp(), dict[int, Answer]()
-        refused |= {index: one.refusal for index, one in misread.items() if one.refusal}
+        return await (await self.submit(decider, requests, misread))
 
-        def decide(indices: list[int]) -> Decisions | None:
-            """It takes those that are refused out of `indices`."""
-            decisions, refusals = decider.decide([requests[index] for index in indices], heard, self._notices)
-            for at in sorted(refusals, reverse=True):
-                index, refusal = indices.pop(at), refusals[at]
-                refused[index] = (
-                    misread[index].blanks.get(fold_case(refusal.field), refusal)
-                    if index in misread
-                    else refusal
-                )
-            return decisions
-
+    async def submit(
+        self, decider: Decider, requests: Sequence[AssignRequest], misread: Mapping[int, Misreading]
+    ) -> asyncio.Future[list[Answer]]:
+        """Once this returns, they are ahead of any later ones in the ledger."""
+        heard = stamp()
+        refused: dict[int, Answer] = {index: one.refusal for index, one in misread.items() if one.refusal}
         real, dry = list[int](), list[int]()
         for index, request in enumerate(requests):
             if index not in refused:
                 (dry if request.dry_run else real).append(index)
+
+        def decide(indices: list[int]) -> Decisions | None:
+            decisions, refusals = decider.decide([requests[index] for index in indices], heard, self._notices)
+            for at, refusal in refusals.items():
+                blanks = misread[indices[at]].blanks if indices[at] in misread else {}
+                refused[indices[at]] = blanks.get(fold_case(refusal.field), refusal)
+            return decisions
+
         decisions, tried = decide(real), decide(dry) if dry else None
         if refused:
             await self._recall(decider, requests, refused)
-        apart = refused | dict(zip(dry, await self._tried_out(tried) if tried else (), strict=True))
-        answers = await self._recorded(decisions) if decisions else []
-        for index in sorted(apart):
-            answers.insert(index, apart[index])
-        return answers
+        apart = dict(refused)  # those that are not written as decisions
+        if tried:
+            apart |= zip(
+                (index for index in dry if index not in refused), await self._tried_out(tried), strict=True
+            )
 
-    async def _recorded(self, decisions: Decisions) -> list[Answer]:
-        if self._ledger is None:
-            return self._settle(decisions, [False] * len(decisions))
-        if not self._steering:
-            _ = (
-                decisions.rows
-            )  # they are final, so they are encoded here, while the ledger's thread writes others
-        return await self._ledger.record(decisions, self._settle)
+        def settle(final: Decisions | None, outcomes: Outcomes) -> list[Answer]:
+            answers = self._settle(final, outcomes) if final else []
+            for index in sorted(apart):
+                answers.insert(index, apart[index])
+            return answers
+
+        if self._ledger and decisions:
+            if (
+                not self._steering
+            ):  # they are final, so they are encoded here while the ledger's thread writes others
+                _ = decisions.rows
+            return self._ledger.record(decisions, settle)
+        future = asyncio.get_running_loop().create_future()
+        future.set_result(settle(decisions, [False] * len(decisions or ())))
+        return future
 
     def _settle(self, decisions: Decisions, outcomes: Outcomes) -> list[Answer]:
         if outcomes.count(True) == len(outcomes):

@@ -9,7 +9,7 @@ from functools import partial
 from grpc import StatusCode
 
 from policy_service.decisions.decider import Decider
-from policy_service.handlers.planning import Stocktaking
+from policy_service.handlers.planning import InventoryReading
 from policy_service.handlers.reports import judge_move, judge_survey, report
 from policy_service.handlers.reviewing import AnswerReviewer
 from policy_service.handlers.tips import report_tip
@@ -52,7 +52,8 @@ class Bookkeeping:
         except Exception:  # trucks must be answered, even with no inventory
             log.exception("The inventory cannot be worked out from the ledger.")
         self.reviewer = AnswerReviewer(self.stored, steers)
-        self.controller, self.ledger = self.reviewer.controller, Ledger(database, self.reviewer)
+        self.controller = self.reviewer.router.controller if self.reviewer.router else None
+        self.ledger = Ledger(database, self.reviewer)
         self._listings = Allowance(_MOST_LISTINGS, "pages of decisions being read")
         # Of their own, so that a ledger that hangs takes no thread from the dry runs or the reloading.
         self._listing_threads = ThreadPoolExecutor(_MOST_LISTINGS, "listing")
@@ -76,10 +77,10 @@ class Bookkeeping:
         with suppress(TimeoutError):
             await asyncio.wait_for(self.ledger.ask(self.reviewer.catch_up, None), _FRESH_SECONDS)
 
-    async def stocktaking(self) -> Stocktaking:
-        def take() -> Stocktaking:
+    async def read_inventory(self) -> InventoryReading:
+        def take() -> InventoryReading:
             inventory = self.reviewer.catch_up().now()
-            return Stocktaking(
+            return InventoryReading(
                 inventory,
                 self.controller.remaining() if self.controller else None,
                 self.stored.gaps.missed.warnings(),
@@ -90,16 +91,14 @@ class Bookkeeping:
             return taken
         if self.stored.latest is None:
             raise Refusal(StatusCode.UNAVAILABLE, "The ledger cannot be read yet. See the service's log.")
-        return Stocktaking(self.stored.latest, None, [BEHIND])
+        return InventoryReading(self.stored.latest, None, [BEHIND])
 
     async def describe(self, decider: Decider) -> pb.GetInventoryResponse:
-        inventory, _, warnings = await self.stocktaking()
+        inventory, _, warnings = await self.read_inventory()
         response, reason = describe_inventory(inventory), self.reason()
-        response.steering, response.reason, response.policy_version = (
-            reason == STEERING,
-            reason,
-            decider.policy.version,
-        )
+        response.steering = reason == STEERING
+        response.reason = reason
+        response.policy_version = decider.policy.version
         response.warnings.extend(warnings)
         return response
 

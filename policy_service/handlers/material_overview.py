@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from policy_service.steering.replanning import LivePlan
+from policy_service.steering.controller import LivePlan
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.arrays import Floats, Ints
 from supply_chain.model.mine import Material

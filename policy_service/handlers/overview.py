@@ -10,8 +10,7 @@ from policy_service.handlers.chain_overview import describe_chain
 from policy_service.handlers.material_overview import describe_materials
 from policy_service.inventory.description import doubts
 from policy_service.refusal import Refusal
-from policy_service.steering.controller import STEERING
-from policy_service.steering.replanning import LivePlan
+from policy_service.steering.controller import STEERING, LivePlan
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.site.state import SiteState
 

@@ -30,7 +30,7 @@ from supply_chain.site.state import SiteState
 _ALL_BUT_DUG = 0.02
 
 
-class Stocktaking(NamedTuple):
+class InventoryReading(NamedTuple):
     """The service's own knowledge, for a plan from the inventory."""
 
     inventory: SiteState
@@ -59,7 +59,11 @@ class Planning:
         self._thread.submit(self._warm_up, policy)
 
     async def plan(
-        self, decider: Decider, request: PlanReclaimRequest, stock: Stocktaking | None, seconds: float | None
+        self,
+        decider: Decider,
+        request: PlanReclaimRequest,
+        stock: InventoryReading | None,
+        seconds: float | None,
     ) -> PlanReclaimResponse:
         """`seconds` is what is left of the caller's deadline."""
         deadline = None if seconds is None else time.monotonic() + seconds
@@ -89,7 +93,11 @@ class Planning:
             log.exception("The reclaim planner could not be made ready.")
 
     def _plan(
-        self, decider: Decider, request: PlanReclaimRequest, stock: Stocktaking | None, deadline: float | None
+        self,
+        decider: Decider,
+        request: PlanReclaimRequest,
+        stock: InventoryReading | None,
+        deadline: float | None,
     ) -> PlanReclaimResponse:
         policy = decider.policy
         check_count("closed", request.closed)
@@ -149,7 +157,7 @@ def _delivered(decider: Decider, request: PlanReclaimRequest) -> Floats | None:
     return np.array(list(tonnes.values()))
 
 
-def _booked(policy: Policy, request: PlanReclaimRequest, stock: Stocktaking) -> _Situation:
+def _booked(policy: Policy, request: PlanReclaimRequest, stock: InventoryReading) -> _Situation:
     for field in ("stocks", "arrivals", "delivered", "unmined"):
         if getattr(request, field):
             raise invalid(

@@ -124,11 +124,9 @@ def _record(
 
 def _in_force(stored: StoredInventory, kind: str, request_id: str) -> Event:
     """The event that stands for a report, after any corrections."""
-    execute, found, query = (
-        stored.database.execute,
-        None,
-        "SELECT id, happened, heard, effect FROM marks WHERE",
-    )
+    execute = stored.database.execute
+    found = None
+    query = "SELECT id, happened, heard, effect FROM marks WHERE"
     rows = execute(f"{query} request_id = ? AND kind = ?", [request_id, kind]).fetchall()
     while rows:
         found = rows[0]
@@ -176,10 +174,8 @@ def judge_move(
         response.values.update(
             to_values(model, state.buy(model.key_of[source], model.key_of[destination], tonnes))
         )
-        bought, most = (
-            state.bought[model.key_of[source]] / UNIT,
-            model.on_offer(source)[min(state.period, model.periods) - 1],
-        )
+        bought = state.bought[model.key_of[source]] / UNIT
+        most = model.on_offer(source)[min(state.period, model.periods) - 1]
         if bought >= most + 1:
             response.warnings.append(
                 f"{bought:,.0f} t of {source} have been bought this period, where its max is {most:,.0f} t. They all "

@@ -9,7 +9,7 @@ from policy_service.inventory.book import Book
 from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.connection import FAULTS
 from policy_service.metrics.tips import TipMetrics
-from policy_service.steering.controller import Phase, SteeringController
+from policy_service.steering.controller import Phase
 from policy_service.steering.routing import LoadRouter, RoomTaken
 
 # About one truck. More can only be a misuse of `supersedes`, which would make all loads one.
@@ -35,10 +35,9 @@ class AnswerReviewer:
 
     def __init__(self, inventory: StoredInventory, steers: bool) -> None:
         self._inventory, self.tips = inventory, TipMetrics()
-        self.controller = SteeringController(inventory) if steers else None
-        self.router = LoadRouter(inventory, self.controller) if self.controller else None
+        self.router = LoadRouter(inventory) if steers else None
 
-    def hear_others(self) -> None:
+    def read_other_replicas(self) -> None:
         self._inventory.book(is_foreign=True)
         if self._inventory.database.is_behind:  # at once, since the room is not worked out anew until then
             self._inventory.database.tidy()
@@ -71,40 +70,40 @@ class AnswerReviewer:
                 trucks[request_id] = _Superseded(float(draft.tonnes[load]), room)
             self._route(draft, loads)
         if self.router and earlier:
-            self.router.forget_the_room()
+            self.router.invalidate()
         return drafts
 
     def try_out(self, decisions: Decisions) -> Decisions:
         """Dry runs, each as if it were the only one."""
         draft = decisions.draft()
         for load, earlier in enumerate(decisions.questions.supersedes):
-            trucks = self._prepare({earlier} if earlier and not self._inventory.database.failing else set())
+            trucks = self._prepare({earlier} if earlier and not self._inventory.database.is_behind else set())
             self._replace(draft, load, trucks)
             self._route(draft, [load], takes_room=False)
             if self.router and trucks:
-                self.router.forget_the_room()
+                self.router.invalidate()
         return draft
 
     def catch_up(self) -> Book:
         """Read the ledger's new rows, and take any re-plan that is ready."""
         book = self._inventory.book()
         self._hand_on_the_changes()
-        if self.controller:
-            self.controller.advance()
+        if self.router:
+            self.router.controller.advance()
         return book
 
     def follow_up(self) -> bool:
         if self._inventory.database.is_closed:
             return False
         self._hand_on_the_changes()
-        if self.controller:
-            self.controller.advance(self.catch_up)
-        return self.controller is not None and self.controller.status.phase is Phase.COUNTING
+        if self.router:
+            self.router.controller.advance(self.catch_up)
+        return self.router is not None and self.router.controller.status.phase is Phase.COUNTING
 
     def is_settled(self) -> bool:
         """Whether no re-plan is on its way that would soon change the answers."""
         self.follow_up()
-        return self.controller is None or self.controller.is_settled
+        return self.router is None or self.router.controller.is_settled
 
     def tidy(self, is_last: bool = False) -> None:
         with suppress(*FAULTS):  # first, in case the file has been moved, and is about to be left
@@ -118,9 +117,8 @@ class AnswerReviewer:
             change = changes.popleft()
             if not change.is_foreign:  # each replica counts its own, so that Prometheus may add them up
                 self.tips.note(change)
-            if self.controller and self.router:
+            if self.router:
                 self.router.note(change)
-                self.controller.note(change)
 
     def _prepare(self, request_ids: set[str]) -> dict[str, _Superseded]:
         """Make ready to route. Gives the trucks in the ledger that these ids name, by each of their ids."""
@@ -134,8 +132,7 @@ class AnswerReviewer:
             self._inventory.database.fail(error)
         if router:
             router.prepare(self.catch_up)
-        if self.controller:
-            self.controller.advance()
+            router.controller.advance()
         by_row = {
             truck.answer.row: _Superseded(
                 load_tonnes=truck.load_tonnes,

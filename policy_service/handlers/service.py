@@ -11,7 +11,7 @@ from grpc import StatusCode
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.description import describe
 from policy_service.decisions.wire import ASSIGNMENT, RESULTS, heading
-from policy_service.handlers.answering import Answer, Answering, Gathering
+from policy_service.handlers.answering import Answering, Gathering
 from policy_service.handlers.bookkeeping import Bookkeeping
 from policy_service.handlers.call import Call, Misreading
 from policy_service.handlers.overview import Overview
@@ -30,10 +30,8 @@ _BYTES_A_BLOCK = 1_024  # a heavier batch counts as more blocks
 class Service:
     def __init__(self, decider: Decider, books: Bookkeeping | None, limits: Limits) -> None:
         """`books` is None without a ledger."""
-        ledger, steering = (
-            books.ledger if books else None,
-            books.reviewer if books and books.controller else None,
-        )
+        ledger = books.ledger if books else None
+        steering = books.reviewer if books and books.controller else None
         self.metrics, self.planning = Metrics(decider, ledger), Planning(steers=steering is not None)
         self._books, self._limits, self._tips = books, limits, books.reviewer.tips if books else TipMetrics()
         self.metrics.registry.register(self._tips)
@@ -45,10 +43,8 @@ class Service:
         self._batched = Allowance(max(MAX_BATCHED_BLOCKS, limits.batch), "blocks in batches in flight")
         if books:
             self.metrics.registry.register(InventoryMetrics(books.stored))
-            if books.controller and books.reviewer.router:
-                self.metrics.registry.register(
-                    SteeringMetrics(books.controller, books.reviewer.router, books.reason)
-                )
+            if router := books.reviewer.router:
+                self.metrics.registry.register(SteeringMetrics(router, books.reason))
         self.follow(decider)
 
     def follow(self, decider: Decider) -> None:
@@ -89,13 +85,19 @@ class Service:
                 {at: misread[start + at] for at in range(_SLICE) if start + at in misread} if misread else {}
             )
             # One slice is decided while the one before it is committed.
-            slices.append(asyncio.create_task(self._results(decider, blocks[start : start + _SLICE], own)))
+            slices.append(await self._answering.submit(decider, blocks[start : start + _SLICE], own))
             await asyncio.sleep(0)
-        return [result for part in await asyncio.gather(*slices) for result in part]
+        answers = [answer for part in slices for answer in await part]
+        return [
+            _refused(blocks[index], answer)
+            if isinstance(answer, Refusal)
+            else heading(ASSIGNMENT, len(answer)) + answer
+            for index, answer in enumerate(answers)
+        ]
 
     async def plan_reclaim(self, request: pb.PlanReclaimRequest, call: Call) -> bytes:
         decider = self.decider
-        stock = await self._ledgered().stocktaking() if request.from_inventory else None
+        stock = await self._ledgered().read_inventory() if request.from_inventory else None
         plan = await self.planning.plan(decider, request, stock, call.seconds)
         if self._books:
             plan.recorded = await self._books.keep_plan(decider, request, plan)
@@ -125,11 +127,6 @@ class Service:
             description.current_period = period
         return description.SerializeToString()
 
-    async def _results(
-        self, decider: Decider, blocks: Sequence[pb.AssignRequest], misread: Mapping[int, Misreading]
-    ) -> list[bytes]:
-        return list(map(_result, blocks, await self._answering.answer(decider, blocks, misread)))
-
     def _ledgered(self) -> Bookkeeping:
         if self._books is None:
             message = "The service runs without a ledger, so it knows no request_id and no inventory. Drop --no-ledger."
@@ -144,7 +141,5 @@ class Service:
         return response.SerializeToString()
 
 
-def _result(block: pb.AssignRequest, answer: Answer) -> bytes:
-    if isinstance(answer, Refusal):
-        return pb.AssignResult(error=answer.error(block.request_id[:MAX_TEXT])).SerializeToString()
-    return heading(ASSIGNMENT, len(answer)) + answer
+def _refused(block: pb.AssignRequest, refusal: Refusal) -> bytes:
+    return pb.AssignResult(error=refusal.error(block.request_id[:MAX_TEXT])).SerializeToString()

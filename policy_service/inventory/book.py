@@ -1,7 +1,7 @@
 """The book: it reads the ledger's new rows into the timeline, and saves how far it has come.
 
-The balance depends on the rows alone, and not on when they were read. So a restart reads on from the last save,
-and comes to the same balance. Only the ledger's thread uses it, and any call may raise one of the ledger's FAULTS.
+The state depends on the rows alone, and not on when they were read. So a restart reads on from the last save,
+and comes to the same state. Only the ledger's thread uses it, and any call may raise one of the ledger's FAULTS.
 """
 
 import json
@@ -162,10 +162,8 @@ class Book:
 
     def _summed(self, batch: LoadBatch) -> Counted:
         """To the last digit what `counted` gives for its trucks one by one, since a tip takes one out that way."""
-        tonnes, names = (
-            np.rint(batch.loads.tonnes * UNIT),
-            (*self._quantities(batch.told.policy_version), "tonnes"),
-        )
+        tonnes = np.rint(batch.loads.tonnes * UNIT)
+        names = (*self._quantities(batch.told.policy_version), "tonnes")
         columns = [*np.rint(tonnes * batch.loads.per_tonne[:, : len(names) - 1].T).tolist(), tonnes.tolist()]
         content = {name: sum(map(int, column)) for name, column in zip(names, columns, strict=True)}
         return Counted(batch.latest, batch.told.period, _folded(batch.told.destination), content)

@@ -21,9 +21,9 @@ from supply_chain.site.content import (
     add_to,
     to_table,
 )
+from supply_chain.site.remaining import LOADS, DugLoads, Stocktake
 from supply_chain.site.snapshot import PolicySnapshot
 from supply_chain.site.state import SiteState
-from supply_chain.site.stocktake import LOADS, DugLoads, Stocktake
 
 
 def take_stock(address: LedgerAddress, model: Model, now: datetime | None = None) -> Stocktake:

@@ -11,14 +11,18 @@ from policy_service.decisions.inputs import Clock
 from policy_service.inventory.book import Book, LedgerChange, write_event
 from policy_service.inventory.events import BEGINNING, MOVE, POLICY, SURVEY, TURN, state_to_json
 from policy_service.inventory.gaps import Gaps
+from policy_service.ledger.connection import Tables, marks_for, portions
 from policy_service.ledger.database import Database
-from policy_service.ledger.history import LedgerHistory
-from policy_service.ledger.pruning import Pruning
-from policy_service.moments import Moment, stamp
+from policy_service.ledger.history import LedgerHistory, ReadCursor
+from policy_service.moments import SECOND, Moment, stamp
 from supply_chain.site.snapshot import PolicySnapshot
 from supply_chain.site.state import SiteState
 
 _SAVE_SECONDS = 2.0  # a restart reads again what came since the last save: at most some thousands of rows
+_LOOK_SECONDS = 60  # between looks for old rows, once none is left
+_PRUNED = 2_000  # at one go, so that no answer waits long behind it
+_UNUSED = """NOT EXISTS (SELECT 1 FROM decisions WHERE request_id = refused_links.supersedes)
+    AND NOT EXISTS (SELECT 1 FROM decisions WHERE supersedes = refused_links.request_id)"""
 
 
 class StoredInventory:
@@ -145,3 +149,37 @@ class StoredInventory:
             if since < edge <= now:
                 # Heard at 0, so that it comes before all else that happened at the same moment.
                 write_event(self.database, Moment(edge, 0), TURN, {"period": period})
+
+
+class Pruning:
+    def __init__(self, database: Tables, retention_days: float) -> None:
+        self._database, self._history = database, LedgerHistory(database)
+        self._retention = retention_days * 86_400 or math.inf
+        self._next_look = 0.0 if retention_days else math.inf
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next_look
+
+    def prune(self, cursor: ReadCursor) -> int:
+        """The inventory must have saved all up to `cursor`. Gives when the latest load dropped happened, or 0."""
+        cutoff, execute = time.time() - self._retention, self._database.execute
+        oldest = f"(SELECT * FROM decisions WHERE id <= ? ORDER BY id LIMIT {_PRUNED}) AS oldest WHERE at < ?"
+        old = [name for (name,) in self._history.rows("request_id", oldest, [cursor.decisions, cutoff])]
+        # A truck's answers go together, or a later report would be judged by half of its history.
+        trucks = {one.answer.row: one for one in self._history.trucks(old, cursor).values()}
+        spent = [
+            one for one in trucks.values() if max(own.moment.heard for own in one.answers) < cutoff * SECOND
+        ]
+        dropped = [answer.request_id for truck in spent for answer in truck.answers]
+        for part in portions(dropped):
+            execute(f"DELETE FROM decisions WHERE request_id IN {marks_for(part)}", part)
+        count = len(dropped)
+        for table, unused in (("exchanges", "TRUE"), ("refused_links", _UNUSED)):
+            first = f"SELECT id FROM {table} ORDER BY id LIMIT {_PRUNED}"
+            count += execute(
+                f"DELETE FROM {table} WHERE id IN ({first}) AND at < ? AND {unused}", [cutoff]
+            ).rowcount
+        if count < _PRUNED // 2:
+            self._next_look = time.monotonic() + min(self._retention, _LOOK_SECONDS)
+        return max((answer.moment.happened for truck in spent for answer in truck.answers), default=0)

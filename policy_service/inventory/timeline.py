@@ -1,7 +1,7 @@
 """The inventory through time: a row of spans, each with an event at its start and the sum of its loads.
 
 Loads only add, so their order within a span does not count. A late or corrected load changes one sum, a late event
-cuts one span in two, and the balance is worked out again from there on. Only the latest spans are kept in memory.
+cuts one span in two, and the state is worked out again from there on. Only the latest spans are kept in memory.
 """
 
 import json
@@ -27,7 +27,7 @@ from supply_chain.site.state import SiteState
 
 SPANS_IN_MEMORY = 500  # which most late reports fall within. Earlier ones are read when they are needed
 LOADS_IN_A_SPAN = 10_000  # past this a new one is begun, since a late event must read its span's loads again
-_STATE_EVERY = 32  # moves: the others are saved without their balance, which is most of a span's size
+_STATE_EVERY = 32  # moves: the others are saved without their state, which is most of a span's size
 _REPLACE = """ON CONFLICT (happened, heard)
     DO UPDATE SET mark = excluded.mark, loads = excluded.loads, balance = excluded.balance"""
 _START = attrgetter("start")
@@ -37,7 +37,7 @@ class Counted(NamedTuple):
     """One truck."""
 
     moment: Moment
-    period: int  # that it was asked about. It is in the balance only if the inventory was then in that period
+    period: int  # that it was asked about. It is in the state only if the inventory was then in that period
     location: str
     content: Content
 
@@ -56,7 +56,7 @@ class Timeline:
     def __init__(self, database: Tables, snapshot_in: SnapshotIn) -> None:
         self._database, self._snapshot_in = database, snapshot_in
         self._spans: list[_Span] = []
-        self._sound = 0  # the spans before this one have the right balance
+        self._sound = 0  # the spans before this one have the right state
         self._unsaved = 0  # the first that differs from the ledger's
         self._now: SiteState | None = None
         self._reach_back(Moment(END_OF_TIME, 0))
@@ -96,7 +96,7 @@ class Timeline:
         self._changed(index, index)
 
     def before(self, moment: Moment) -> SiteState:
-        """Where it has been cut. The balance is the caller's own."""
+        """Where it has been cut. The state is the caller's own."""
         self._reach_back(moment)
         return self._at_end_of(self._index(moment) - 1)
 
@@ -165,7 +165,7 @@ class Timeline:
         return state
 
     def _reach_back(self, moment: Moment) -> None:
-        """Read spans until the first in memory starts before this moment, and has its balance."""
+        """Read spans until the first in memory starts before this moment, and has its state."""
         if self._spans and (self._spans[0].start < moment or self._spans[0].start == BEGINNING):
             return
         query = "SELECT happened, heard FROM spans WHERE (happened, heard) < (?, ?) AND balance IS NOT NULL"

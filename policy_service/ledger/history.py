@@ -60,12 +60,10 @@ class LedgerHistory:
 
     def changes(self, before: ReadCursor, after: ReadCursor, since: int) -> Changes:
         """What the rows between did. Only trucks that happened after `since` are put in batches."""
-        rows, batches, alone, tied = (
-            [before.decisions, after.decisions, since],
-            list[LoadBatch](),
-            list[Truck](),
-            list[str](),
-        )
+        rows = [before.decisions, after.decisions, since]
+        batches = list[LoadBatch]()
+        alone = list[Truck]()
+        tied = list[str]()
         if new := after.decisions - before.decisions:
             batches = self._batches(rows)
             if sum(len(one.block_ids) for one in batches) < new:

@@ -11,7 +11,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
-from policy_service.decisions.decision import Decisions
+from policy_service.decisions.decision import DecisionRow, Decisions
 from policy_service.ledger.connection import FAULTS, TurnLost
 from policy_service.ledger.database import Database, Exchange, Kept
 from policy_service.logs import log, log_event
@@ -28,7 +28,7 @@ _LOOK_SECONDS = 0.5  # so that a hung disk, and other replicas' loads, are soon 
 class Reviewer(Protocol):
     """The work that is done on the ledger's thread, beside the writing."""
 
-    def hear_others(self) -> None:
+    def read_other_replicas(self) -> None:
         """As a turn begins, if another replica may have written since the last."""
 
     def review(self, batches: list[Decisions]) -> list[Decisions]:
@@ -46,15 +46,16 @@ class _CommitGroup:
     batches: list[Decisions] = field(default_factory=list)
     # Who waits for each batch, and what to make of its outcomes.
     callers: list[tuple[asyncio.Future[Any], Settle]] = field(default_factory=list)
-    decisions: int = 0  # in all
+    decisions: int = 0  # in all of those
+    told: list[DecisionRow] = field(default_factory=list)  # while the disk hung. Nobody waits for them
     refusals: list[Exchange] = field(default_factory=list)
     links: list[tuple[str, float, str]] = field(default_factory=list)
     # Who waits for other work, and what to tell them if the disk hangs.
-    errands: list[tuple[asyncio.Future[Any], Callable[[], Any], Any]] = field(default_factory=list)
+    tasks: list[tuple[asyncio.Future[Any], Callable[[], Any], Any]] = field(default_factory=list)
     is_told: bool = False  # before it was written, so the review may no longer change its decisions
 
     def __len__(self) -> int:
-        return self.decisions + len(self.refusals) + len(self.errands)
+        return self.decisions + len(self.told) + len(self.refusals) + len(self.tasks)
 
     def add(self, batch: Decisions, future: asyncio.Future[Any], settle: Settle) -> None:
         self.batches.append(batch)
@@ -65,11 +66,11 @@ class _CommitGroup:
         start = 0
         for batch, (future, settle) in zip(self.batches, self.callers, strict=True):
             _resolve(future, settle(batch, outcomes[start : (start := start + len(batch))]))
-        for (future, _, _), result in zip(self.errands, results, strict=True):
+        for (future, _, _), result in zip(self.tasks, results, strict=True):
             _resolve(future, result)
 
     def give_up(self) -> None:
-        self.answer([False] * self.decisions, [fallback for _, _, fallback in self.errands])
+        self.answer([False] * self.decisions, [fallback for _, _, fallback in self.tasks])
 
 
 class Ledger:
@@ -96,7 +97,7 @@ class Ledger:
             self._wake()
             return future
         if len(group) < MAX_WAITING:
-            group.add(decisions, future, _ignore)
+            group.told += decisions.rows
         else:
             self.database.lose(len(decisions))
         future.set_result(settle(decisions, [False] * len(decisions)))
@@ -115,7 +116,7 @@ class Ledger:
     def queue(self, work: Callable[[], Result], fallback: Result) -> asyncio.Future[Result]:
         """As `ask`, but it waits out a disk that has hung."""
         future: asyncio.Future[Result] = self._loop.create_future()
-        self._gathering.errands.append((future, work, fallback))
+        self._gathering.tasks.append((future, work, fallback))
         self._wake()
         return future
 
@@ -149,7 +150,7 @@ class Ledger:
             [self.queue(partial(self._reviewer.tidy, True), None), self.queue(self.database.close, None)],
             timeout=self.database.patience,
         )
-        if left := len(self.database.backlog) + self._gathering.decisions:
+        if left := len(self.database.backlog) + self._gathering.decisions + len(self._gathering.told):
             log_event(
                 "ledger_incomplete", f"{left:,} unrecorded answers are not in the ledger.", logging.ERROR
             )
@@ -158,11 +159,13 @@ class Ledger:
         self.stalled = True
         message = f"The ledger has not answered for {self.database.patience:g} s. Answers go on, with recorded false."
         log_event("ledger_failed", message, logging.ERROR)
-        for group in (writing, self._gathering):
-            with self._telling:
-                group.is_told = True
-            group.give_up()
-            group.callers = [(future, _ignore) for future, _ in group.callers]
+        with self._telling:
+            writing.is_told = True
+        writing.give_up()
+        writing.callers = [(future, _ignore) for future, _ in writing.callers]
+        (waiting := self._gathering).give_up()
+        waiting.told += [row for batch in waiting.batches for row in batch.rows]
+        waiting.batches, waiting.callers, waiting.decisions, waiting.is_told = [], [], 0, True
 
     def _wake(self) -> None:
         if self._writing is None and not self._due:
@@ -184,10 +187,10 @@ class Ledger:
         is_answered, has_more = False, False
         for may_repeat in (True, False):
             with suppress(TurnLost), self.database.turn(may_repeat) as has_news:
-                self._hear(has_news)
+                self._read_news(has_news)
                 if outcomes is None:
                     outcomes = self._tried(partial(self._write, group, asked), [False] * group.decisions)
-                for _, work, fallback in group.errands[len(results) :]:
+                for _, work, fallback in group.tasks[len(results) :]:
                     results.append(self._tried(work, fallback))
                 self._loop.call_soon_threadsafe(self._finish, group.answer, outcomes, results)
                 is_answered = True
@@ -196,16 +199,17 @@ class Ledger:
                 break
         while has_more and self._groups.empty():
             with self.database.turn() as has_news:
-                self._hear(has_news)
+                self._read_news(has_news)
                 has_more = self._tried(self._reviewer.follow_up, False)
 
-    def _hear(self, has_news: bool) -> None:
+    def _read_news(self, has_news: bool) -> None:
         if has_news:
-            self._tried(self._reviewer.hear_others, None)
+            self._tried(self._reviewer.read_other_replicas, None)
 
     def _write(self, group: _CommitGroup, asked: list[Decisions]) -> Outcomes:
         self.database.add_exchanges(group.refusals)
         self.database.add_refused_links(group.links)
+        self.database.record(group.told)
         if asked and not group.is_told:
             reviewed = self._tried(partial(self._reviewer.review, asked), asked)
             with self._telling:

@@ -55,10 +55,8 @@ def _conditions(request: pb.ListDecisionsRequest) -> tuple[str, list[Any]]:
         raise invalid(
             "until", "is not after since, so nothing can lie between them. Swap them, or leave one out."
         )
-    where, parameters = (
-        "happened >= ? AND happened < ?",
-        list[Any]([max(-END_OF_TIME, min(one, END_OF_TIME)) for one in (since, until)]),
-    )
+    where = "happened >= ? AND happened < ?"
+    parameters = list[Any]([max(-END_OF_TIME, min(one, END_OF_TIME)) for one in (since, until)])
     if request.block_id:
         where, parameters = f"{where} AND block_id = ?", [*parameters, request.block_id]
     if request.page_token:

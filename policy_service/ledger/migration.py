@@ -7,7 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from policy_service.decisions.decision import UNKNOWN_CLUSTER, Load
+import numpy as np
+
+from policy_service.decisions.decision import UNKNOWN_CLUSTER
 from policy_service.decisions.inputs import numbers_of
 from policy_service.decisions.table import Told
 from policy_service.logs import log_event
@@ -62,6 +64,6 @@ def _decisions(old: Iterable[Any], names: dict[str, dict[str, list[str]]]) -> It
         }
         per_tonne = [known.get(name, 0.0) for name in grades + amounts]
         load_tonnes = asked.load_tonnes if asked.HasField("load_tonnes") else math.nan
-        load = Load(load_tonnes, whole, UNKNOWN_CLUSTER, tuple(per_tonne)).pack()
+        load = np.array([load_tonnes, whole, UNKNOWN_CLUSTER, *per_tonne], "<f8").tobytes()  # see Load
         text = Told(told.policy_version, told.period, told.destination).to_text()
         yield (*row, text, int(row[2] * SECOND), asked.block_id or None, asked.supersedes or None, load)

@@ -102,9 +102,8 @@ class PostgresConnection:
         except psycopg.Error as error:
             is_passing = isinstance(error, psycopg.errors.ConnectionTimeout) or _IS_FULL.search(str(error))
             raise (DatabaseFault if is_passing else NotConnected)(self._words(error)) from None
-        self._socket = socket.socket(
-            fileno=socket.dup(self._connection.fileno())
-        )  # which another thread may shut
+        # Which another thread may shut.
+        self._socket = socket.socket(fileno=socket.dup(self._connection.fileno()))
         self._asked_at = math.inf  # when the statement in hand was sent
         try:
             self._set_up(address)

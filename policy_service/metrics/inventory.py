@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 from policy_service.inventory.description import held, overdrawn
 from policy_service.inventory.stored import StoredInventory
 from policy_service.moments import SECOND
-from policy_service.steering.controller import STEERING, SteeringController
+from policy_service.steering.controller import STEERING
 from policy_service.steering.routing import LoadRouter
 from supply_chain.model.capacity import CLOSING
 from supply_chain.site.content import NOTHING, UNIT, to_values
@@ -70,14 +70,12 @@ def _samples(state: SiteState) -> Iterator[tuple[str, list[str], float]]:
 
 
 class SteeringMetrics(Collector):
-    def __init__(self, controller: SteeringController, router: LoadRouter, reason: Callable[[], str]) -> None:
-        self._controller, self._router, self._reason = controller, router, reason
+    def __init__(self, router: LoadRouter, reason: Callable[[], str]) -> None:
+        self._router, self._reason = router, reason
 
     def collect(self) -> Iterator[Metric]:
-        status, meaning = (
-            self._controller.status,
-            "1 while it steers, and 0 while the table answers in its place.",
-        )
+        status = self._router.controller.status
+        meaning = "1 while it steers, and 0 while the table answers in its place."
         yield GaugeMetricFamily("oreroute_steering", meaning, self._reason() == STEERING)
         yield SummaryMetricFamily("oreroute_replan_seconds", "Re-plans made.", status.replans, status.seconds)
         yield CounterMetricFamily("oreroute_replan_failures", "Re-plans that failed.", status.failures)

@@ -92,7 +92,9 @@ class MineMetrics(Collector):
 
     def count(self, decisions: Decisions, repeats: Sequence[bool] = ()) -> None:
         """`repeats` flags those that are not to count."""
-        if repeats or decisions.table is not self._decider.table:  # the latter were made just before a reload
+        if (
+            any(repeats) or decisions.table is not self._decider.table
+        ):  # the latter were made just before a reload
             self._add_up(decisions.table, [decisions], ~np.array(repeats, bool) if repeats else slice(None))
             return
         self._notes.append(decisions)

@@ -1,6 +1,6 @@
 """Steering, as a state machine: when to re-plan, which plan the answers follow, and why they follow none.
 
-    DUE -------> COUNTING -------> PLANNING -------> FOLLOWING
+DUE -------> COUNTING -------> PLANNING -------> FOLLOWING
      ^                                |                  |
      |---------- RETRYING <--- fails -'                  |
      '------- enough is dug, or an event or a policy ----'
@@ -12,15 +12,21 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
+import numpy as np
+
+from policy_service.decisions.table import AnswerTable
 from policy_service.inventory.book import Book, LedgerChange
 from policy_service.inventory.stored import StoredInventory
 from policy_service.logs import log_event
-from policy_service.steering.replanning import LivePlan, Replanner
 from policy_service.steering.tally import Tally
+from supply_chain.arrays import Floats
+from supply_chain.inventory.survey import Survey
+from supply_chain.planning.steering import Replan, Steering
+from supply_chain.policy.policy import Policy
 from supply_chain.site.remaining import Remaining
 
 # After a failure: soon enough to resume by itself, and slow enough to leave the answers a core.
@@ -35,6 +41,35 @@ _LOADS_LOST = "The ledger lost some loads, so the inventory cannot be trusted. S
 _FORMAT_1 = "The policy is of format 1, which cannot steer. Retrain it."
 _LOADING = "The kernels are loading. Steering begins by itself."
 _STUCK = "A re-plan has not ended. If this lasts, restart the service."
+
+
+@dataclass(frozen=True)
+class LivePlan:
+    policy: Policy
+    period: int
+    replan: Replan
+    prices: Floats  # [material, option, tally]: as `AnswerTable.prices`, by this plan
+    seconds: float = 0.0  # that it took
+    made: float = field(default_factory=time.time)  # in Unix seconds
+
+
+class Replanner:
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, "steering")
+        self._steering: tuple[Policy, Steering] | None = None  # only its own thread touches it
+
+    def start(self, table: AnswerTable, survey: Survey, remaining: Remaining) -> Future[LivePlan]:
+        """It keeps `remaining`."""
+        return self._thread.submit(self._replan, table, survey, remaining, time.monotonic())
+
+    def _replan(self, table: AnswerTable, survey: Survey, remaining: Remaining, began: float) -> LivePlan:
+        policy, last, self._steering = table.policy, self._steering, None  # so that a failure leaves no start
+        steering = last[1] if last and last[0] is policy else Steering(policy)
+        replan = steering.replan(survey, remaining)
+        if (np.isfinite(replan.worth).sum(axis=1) != (replan.ranking >= 0).sum(axis=1)).any():
+            raise ArithmeticError("a worth is not finite, so a stock or a grade is far too large")
+        self._steering, prices = (policy, steering), table.prices_in(survey.period, replan.prices)
+        return LivePlan(policy, survey.period, replan, prices, time.monotonic() - began)
 
 
 class Phase(Enum):

@@ -4,6 +4,7 @@ It works on the ledger's thread, just before the answers are written. There each
 was written before it, so no two callers can take the same room.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -41,17 +42,21 @@ class LoadRouter:
     """Only the ledger's thread uses it.
 
     Attributes:
+        controller: Whose plan it follows.
         overflows: The loads that had no room anywhere.
     """
 
-    def __init__(self, inventory: StoredInventory, controller: SteeringController) -> None:
-        self._inventory, self._controller, self.overflows = inventory, controller, 0
+    def __init__(self, inventory: StoredInventory) -> None:
+        self._inventory, self.controller, self.overflows = inventory, SteeringController(inventory), 0
         self._program = lower(inventory.decider.policy.model)
-        self._room: Room | None = (
-            None  # what the inventory had left when this was made, less the loads routed since
+        # What the inventory had left when this was made, less the loads routed since. None once it is out of date.
+        self._room: Room | None = None
+        self._unread: Counter[str] = (
+            Counter()
+        )  # by what they were told: those loads, until the book reads them
+        self._is_provisional = (
+            False  # it is out of date, but is all that knows of the loads that wait in memory
         )
-        self._is_stale = True  # whether the inventory has changed by anything but those loads
-        self._unread = 0  # how many of them the book has yet to read
         self._period = self._began = 0
         # The capacities must hold from the first answer, so any kernels that they need are loaded now.
         opening = Survey.opening(self._program.model)
@@ -63,10 +68,8 @@ class LoadRouter:
         `read` brings the book up to date, and has its changes noted.
         """
         inventory, model = self._inventory, self._inventory.decider.policy.model
-        is_same_model = self._room is not None and model is self._program.model
-        if is_same_model and (
-            inventory.database.is_behind or not (self._is_stale or inventory.is_behind_the_clock)
-        ):
+        is_due = self._is_provisional or inventory.is_behind_the_clock
+        if self._room and model is self._program.model and (inventory.database.is_behind or not is_due):
             return
         try:
             read()
@@ -76,22 +79,33 @@ class LoadRouter:
             self._program = self._program if model is self._program.model else lower(model)
             self._room = Room(self._program, survey := state.survey(model), compiled=False)
             self._period, self._began = survey.period, state.began
-            self._is_stale, self._unread = inventory.database.is_behind, 0
+            self._unread, self._is_provisional = Counter(), inventory.database.is_behind
 
     def note(self, change: LedgerChange) -> None:
-        self._unread -= sum(len(one.block_ids) for one in change.batches if one.told.period == self._period)
-        self._is_stale |= bool(change.has_events or change.after or change.is_foreign or self._unread < 0)
+        """Anything but the loads that were routed here puts the room out of date."""
+        self._unread.subtract({one.told.to_text(): len(one.block_ids) for one in change.batches})
+        if (
+            change.has_events
+            or change.after
+            or change.is_foreign
+            or min(self._unread.values(), default=0) < 0
+        ):
+            self.invalidate()
+        self.controller.note(change)
 
-    def forget_the_room(self) -> None:
-        """Work it out again before the next answer, or once the ledger holds all that has been routed."""
-        self._is_stale = True
+    def invalidate(self) -> None:
+        """Work the room out again before the next answer, or once the ledger holds all that has been routed."""
+        if self._inventory.database.backlog:
+            self._is_provisional = True
+        else:
+            self._room = None
 
     def route(self, draft: Decisions, loads: list[int], takes_room: bool = True) -> list[int]:
         """Change these loads' routings, in turn. Gives those that the inventory counts.
 
         A dry run takes no room, and nor does a truck that has already tipped.
         """
-        reason, plan, table = self._controller.reason(), self._controller.status.plan, draft.table
+        reason, plan, table = self.controller.reason(), self.controller.status.plan, draft.table
         loads = self._counted(draft, loads, reason)
         if not loads or self._room is None:
             return []
@@ -102,7 +116,8 @@ class LoadRouter:
             and (plan.policy.version, plan.period) == (table.policy.version, self._period)
         ):
             candidates, warnings = plan.replan.ranking[draft.loads.cluster[at]], tuple[str, ...]()
-            draft.replan, draft.prices[at] = plan.replan, plan.prices[draft.placed.material[at]]
+            draft.prices[at] = plan.prices[draft.placed.material[at]]
+            draft.replans.update(dict.fromkeys(() if takes_room else loads, plan.replan))
         else:
             candidates = np.array([one.ranking for one in choices])
             warnings = not_steered(COUNTING if reason == STEERING else reason)
@@ -124,8 +139,8 @@ class LoadRouter:
             self._room.admit(admitted.location[:, None], -content)
             return []
         self.overflows += sum(overflows)
-        self._unread += len(loads)
-        self._controller.note_answered(float(content[:, 0].sum()))
+        self._unread.update(draft.routings[load].told for load in loads)
+        self.controller.note_answered(float(content[:, 0].sum()))
         return loads
 
     def taken_by_answer(self, draft: Decisions, load: int) -> RoomTaken:

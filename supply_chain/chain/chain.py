@@ -5,7 +5,7 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.passes import charge, forward
 from supply_chain.chain.program import Program
-from supply_chain.chain.tape import ALWAYS, BOUND, QUANTITY, TONNES, UNIT_PENALTY, Tape
+from supply_chain.chain.tape import ALWAYS, BOUND, EARN, QUANTITY, TONNES, UNIT_PENALTY, Tape
 from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.model import EMPTY_TONNES
@@ -115,6 +115,11 @@ class Chain:
             :, : self.tape.beyond.shape[1]
         ]
         self.tape.beyond[:, : later.shape[1]] = later
+
+    def bare_tape(self) -> Tape:
+        """The same registers under code that earns nothing, so that a slope is only that of what is seeded."""
+        tape = self.tape
+        return tape._replace(code=tape.code[tape.code[:, 0] != EARN], beyond=np.zeros_like(tape.beyond))
 
     def run(self) -> Floats:
         """[lane]: the exact objective."""

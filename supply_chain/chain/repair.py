@@ -11,7 +11,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.passes import backward, clear_adjoints, forward
-from supply_chain.chain.tape import BOUND, EARN, QUANTITY, Tape
+from supply_chain.chain.tape import BOUND, QUANTITY, Tape
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.model.capacity import ROUNDING
 from supply_chain.model.model import EMPTY_TONNES
@@ -26,7 +26,7 @@ _SAME_SLOPE = 1e-9  # of the largest: slopes that differ by less are equal
 class Repair(NamedTuple):
     """For a chain of one lane."""
 
-    tape: Tape  # the chain's registers, under code that earns nothing, so that a slope is a capacity's alone
+    tape: Tape  # see `Chain.bare_tape`
     capacities: Ints  # [capacity, 5]: their rows of the tape's limits
     senders: Ints
     shares: Floats  # [route, period]: a view of the chain's
@@ -44,7 +44,7 @@ class Repair(NamedTuple):
         )
         patience = _TRIES + 2 * is_plant.astype(int)[:, None] + 4 * np.arange(periods)[::-1]
         return cls(
-            tape._replace(code=tape.code[tape.code[:, 0] != EARN], beyond=np.zeros_like(tape.beyond)),
+            chain.bare_tape(),
             program.limit_rows[program.first_capacity :],
             program.senders,
             tape.values[program.first_share : program.npv],

@@ -92,9 +92,8 @@ SIDES = (
 )
 AREAS = _words("area superficie surface")
 THICKNESSES = _words("thickness thick thk espesor espessura epaisseur potencia")
-SHARES = _words(
-    "topo fill proportion prop partial fraction frac inpit"
-)  # of a block that is rock, or is mined
+# Of a block that is rock, or is mined.
+SHARES = _words("topo fill proportion prop partial fraction frac inpit")
 
 PERIODS = _words("period periods per prd periodo periode half semester semestre")
 YEARS = _words("year yr years fy cy ano anio anno annee an yyyy jahr")

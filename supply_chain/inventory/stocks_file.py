@@ -118,10 +118,8 @@ def _indices(model: Model, outline: Outline) -> dict[str, int]:
 
 def _periods(model: Model, table: Table, index: int) -> list[float]:
     typed = table.labels(index)
-    column, given = (
-        labels(typed.values),
-        np.ones(len(table), bool) if typed.missing is None else ~typed.missing,
-    )
+    column = labels(typed.values)
+    given = np.ones(len(table), bool) if typed.missing is None else ~typed.missing
     periods = np.where(given, period_numbers(model, column.words, table.source)[column.indices], np.nan)
     if (odd := given & np.isnan(periods)).any():
         row = int(odd.argmax())

@@ -32,9 +32,8 @@ class Capacity:
     ) -> "Capacity":
         """`size` is [period], as the model gives it. `quantities` are folded."""
         key = fold_case(name)
-        if (
-            over_life
-        ):  # what has arrived stays, so a lower figure in a later period bounds the earlier ones too
+        # What has arrived stays, so a lower figure in a later period bounds the earlier ones too.
+        if over_life:
             bound = np.minimum.accumulate(size[::-1])[::-1].copy()
             return cls(location, name, key, LIFE, quantities.index(key), bound)
         if key in quantities:

@@ -24,9 +24,8 @@ _CENTURY = 2000  # of a year with two digits
 _YEAR_AND_MONTH = re.compile(r"(2[01]\d\d)(0[1-9]|1[0-2])")
 _SERIAL_ZERO = datetime.combine(date(1899, 12, 30), time())  # from which spreadsheets count days
 _FIRST_SERIAL, _LAST_SERIAL = 36_526, 73_051  # the years 2000 to 2099
-_LAST_DAY = date(
-    9999, 12, 1
-)  # databases write the last day of all for "never", and nothing can be added to that
+# Databases write the last day of all for "never", and nothing can be added to that.
+_LAST_DAY = date(9999, 12, 1)
 
 
 def period_numbers(model: Model, words: tuple[str, ...], source: str) -> Floats:

@@ -54,11 +54,9 @@ def renew_basis(tape: Tape, regression: Regression) -> None:
             held, kept = tape.values[row, start:], tape.values[regression.piles[pile, 1], start:]
             arrived = tape.arrivals[row, start:]
             for lane in range(lanes):
-                regressors[0, lane], regressors[1, lane], regressors[3, lane] = (
-                    1.0,
-                    held[lane] * kept[lane],
-                    arrived[lane],
-                )
+                regressors[0, lane] = 1.0
+                regressors[1, lane] = held[lane] * kept[lane]
+                regressors[3, lane] = arrived[lane]
                 total[lane] += held[lane] * kept[lane]
         for pile in range(piles):
             regressors = regression.basis[pile, period]

@@ -17,21 +17,15 @@ from supply_chain.chain.tape import ALWAYS, BOUND, QUANTITY, TONNES, UNIT_PENALT
 from supply_chain.optimiser.ascent import Optimiser
 from supply_chain.optimiser.step_schedule import Steps
 
-
-@dataclass(frozen=True)
-class RegimeParameters:
-    # In spreads: a miss within it is the ascent's own, and costs only what it would to correct.
-    wobble: float = 0.02
-    empty: float = 1e-6  # of its usual tonnes: a location with less holds only the search's trace
-    least_gain: float = 1e-5  # of the money at stake: a longer ascent alone gains about so much
-    crossing: float = 0.2  # of a trial's steps: enough to reach the other side of a switch
-    close_call: float = 0.08  # of the money at stake: about the most by which an ascent underrates a regime
-    stride: int = 12  # periods: a flip's effect is looked for so far ahead
-    most_paired: int = 6  # switches. With more, pairs of them are too many to flip
-    campaigns: tuple[int, ...] = (2, 3, 4, 6)  # the lengths of the campaigns that are tried whole
-
-
-_REGIME = RegimeParameters()
+# In spreads: a miss within it is the ascent's own, and costs only what it would to correct.
+_WOBBLE = 0.02
+_EMPTY = 1e-6  # of its usual tonnes: a location with less holds only the search's trace
+_LEAST_GAIN = 1e-5  # of the money at stake: a longer ascent alone gains about so much
+_CROSSING = 0.2  # of a trial's steps: enough to reach the other side of a switch
+_CLOSE_CALL = 0.08  # of the money at stake: about the most by which an ascent underrates a regime
+_STRIDE = 12  # periods: a flip's effect is looked for so far ahead
+_MOST_PAIRED = 6  # switches. With more, pairs of them are too many to flip
+_CAMPAIGNS = (2, 3, 4, 6)  # the lengths of the campaigns that are tried whole
 
 
 class _RegimeChange(NamedTuple):
@@ -72,7 +66,7 @@ def choose_regime(optimiser: Optimiser, effort: Effort) -> None:
     if not len(optimiser.holds.regime):
         return
     trials, today_only = effort.trials, effort.today_only
-    crossing = round(_REGIME.crossing * len(effort.steps))
+    crossing = round(_CROSSING * len(effort.steps))
     best, changes = _settled(optimiser, (effort.referee or merit_of)(optimiser))
     tried = set[bytes]()
 
@@ -87,9 +81,9 @@ def choose_regime(optimiser: Optimiser, effort: Effort) -> None:
         optimiser.rest()  # the steep slopes of the crossing would shorten Adam's steps for long afterwards
         trials = trials - 1 if optimiser.run(effort.steps[crossing:], effort.stop) else -1
         merit, stake = merit_of(optimiser), np.abs(best.merit).sum()
-        if effort.referee and merit.sum() > best.merit.sum() - _REGIME.close_call * stake:
+        if effort.referee and merit.sum() > best.merit.sum() - _CLOSE_CALL * stake:
             merit = effort.referee(optimiser)
-        if trials >= 0 and merit.sum() > best.merit.sum() + _REGIME.least_gain * stake:
+        if trials >= 0 and merit.sum() > best.merit.sum() + _LEAST_GAIN * stake:
             best, changes = _settled(optimiser, merit)
         return merit
 
@@ -119,21 +113,15 @@ def merit_of(optimiser: Optimiser) -> Floats:
         chain.run()
         cleared = chain.registers[holds.switches.holds[:, QUANTITY]]
     registers, shape = chain.registers, (-1, *chain.npv.shape)
-    miss, price = (
-        senses[:, 0] * (registers[rows[:, QUANTITY]] - registers[rows[:, BOUND]]),
-        registers[rows[:, UNIT_PENALTY]],
-    )
-    wobble = _REGIME.wobble * holds.scales.spreads[:count, None, None] * (senses[:, 1] == 1)
+    miss = senses[:, 0] * (registers[rows[:, QUANTITY]] - registers[rows[:, BOUND]])
+    price = registers[rows[:, UNIT_PENALTY]]
+    wobble = _WOBBLE * holds.scales.spreads[:count, None, None] * (senses[:, 1] == 1)
     cost = price * np.maximum(miss - wobble, 0.0) ** senses[:, 1]
     cost += optimiser.multipliers.reshape(shape) * np.clip(miss, -wobble, wobble)
     always = np.array([limit.kind == ALWAYS for limit in chain.program.limits], bool)[:, None, None]
-    counts = always | (
-        registers[rows[:, TONNES]] > _REGIME.empty * holds.scales.usual_tonnes[:count, None, None]
-    )
+    counts = always | (registers[rows[:, TONNES]] > _EMPTY * holds.scales.usual_tonnes[:count, None, None])
     # Only the search keeps clear of a switch's edge, so what that costs is given back; and likewise a small miss.
-    clear = (
-        registers[holds.switches.holds[:, BOUND]] + _REGIME.wobble * holds.scales.spreads[count:, None, None]
-    )
+    clear = registers[holds.switches.holds[:, BOUND]] + _WOBBLE * holds.scales.spreads[count:, None, None]
     spare = np.minimum(cleared, clear) * optimiser.hold_multipliers.reshape(shape)
     hauled = np.bincount(cells.period, (optimiser.split * cells.cost).sum(axis=0), len(chain.npv))
     merit = (chain.npv - (cost * counts).sum(axis=0) + spare.sum(axis=0)).mean(axis=1) - hauled
@@ -161,9 +149,8 @@ def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_RegimeCh
     changes, held = [], np.array([regime[group == one].any(axis=0) for one in group])
     for members, gain in gains.items():
         flipped = np.isin(np.arange(len(group)), members)
-        if (
-            len(members) == 1
-        ):  # past a switch that pays nothing by itself may lie another state, such as a full run
+        # Past a switch that pays nothing by itself may lie another state, such as a full run.
+        if len(members) == 1:
             possible = (gain > 0) | ((gain == 0) & held[members[0]])
         else:
             possible = (gain > 0) & (alone[flipped] <= 0).all(axis=0)
@@ -183,7 +170,7 @@ def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_RegimeCh
 def _sets(group: Ints) -> list[tuple[int, ...]]:
     """The switches to flip together: each alone, and those of different groups, as where a bonus needs two grades."""
     every = range(len(group))
-    pairs = combinations(every, 2) if len(group) <= _REGIME.most_paired else ()
+    pairs = combinations(every, 2) if len(group) <= _MOST_PAIRED else ()
     firsts = tuple(np.unique(group, return_index=True)[1].tolist())
     return list(
         dict.fromkeys(
@@ -202,8 +189,8 @@ def _gains(optimiser: Optimiser, kept: Floats, members: tuple[int, ...], sides: 
         return np.asarray((chain.npv - chain.penalty).mean(axis=1))
 
     before, gains = earned(kept), np.zeros(periods)
-    for first in range(min(periods, _REGIME.stride)):
-        when, forced = np.arange(first, periods, _REGIME.stride), kept.copy()
+    for first in range(min(periods, _STRIDE)):
+        when, forced = np.arange(first, periods, _STRIDE), kept.copy()
         at = np.ix_(np.array(members), when)
         forced[at] = sides[at][..., None]
         gains[when] = np.add.reduceat(earned(forced) - before, when)
@@ -214,7 +201,7 @@ def _patterns(regime: Floats, changes: list[_RegimeChange]) -> Iterator[Floats]:
     """Each change in every period, and then in all but the last of every few."""
     left = np.arange(regime.shape[1])[::-1]
     yield from (change.applied(regime, left >= 0) for change in changes)
-    for length in _REGIME.campaigns:
+    for length in _CAMPAIGNS:
         yield from (change.applied(regime, left % length > 0) for change in changes if not change.releases)
 
 

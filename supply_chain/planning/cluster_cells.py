@@ -66,10 +66,8 @@ class Ranked(NamedTuple):
         """Give a re-plan's `ranking` bands that send each destination the tonnes that `split` does."""
         own = self.clusters
         if ranking[own.start, 0] >= 0:
-            tonnes, beneath = (
-                cells.content[own, 0].mean(axis=-1),
-                waiting_costs(self.piles, self.position, worth[own]),
-            )
+            tonnes = cells.content[own, 0].mean(axis=-1)
+            beneath = waiting_costs(self.piles, self.position, worth[own])
             choice = in_bands(self.position, split[: len(self.dumps), own], tonnes, self.dumps, beneath)
             ranking[own] = put_first(ranking[own], cells.location[choice, own.start])
 

@@ -9,7 +9,7 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.passes import backward, clear_adjoints, forward
-from supply_chain.chain.tape import BOUND, EARN, KIND, ON_BLEND, QUANTITY, TONNES
+from supply_chain.chain.tape import BOUND, KIND, ON_BLEND, QUANTITY, TONNES
 from supply_chain.optimiser.ascent import NEARLY_NOTHING, TRACE, Optimiser
 
 # Times the most that any scenario has left: unseen ground passes the few scenarios now and then.
@@ -69,10 +69,8 @@ class BlendMargins:
         """The optimiser's cells must hold the whole period."""
         tape = optimiser.chain.tape
         on_blend = tape.limits[:, KIND] == ON_BLEND
-        rows, usual_tonnes = (
-            tape.limits[on_blend],
-            optimiser.holds.scales.usual_tonnes[: len(on_blend)][on_blend],
-        )
+        rows = tape.limits[on_blend]
+        usual_tonnes = optimiser.holds.scales.usual_tonnes[: len(on_blend)][on_blend]
         optimiser.deliver()
         optimiser.chain.run()
         # Through a pile, today's loads reach several periods' feeds. Each counts by its size.
@@ -99,8 +97,8 @@ def _scatter(optimiser: Optimiser, load_tonnes: float, registers: Ints, weights:
 
     `weights` is [register, column].
     """
-    tape, cells, found = optimiser.chain.tape, optimiser.cells, []
-    bare = tape._replace(code=tape.code[tape.code[:, 0] != EARN], beyond=np.zeros_like(tape.beyond))
+    cells, found = optimiser.cells, []
+    bare = optimiser.chain.bare_tape()
     loads = cells.content[:, 0].mean(axis=-1) / load_tonnes * (cells.period == 0)
     optimiser.deliver()
     with optimiser.holds.forced():

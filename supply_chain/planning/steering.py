@@ -174,10 +174,8 @@ class Steering:
         for one in self._ranked:
             one.band(replan.ranking, replan.worth, period.cells, optimiser.split)
         if period.has_captives:
-            left, part = (
-                rest[:, None] * period.filling.per_tonne,
-                stride / max(rest.sum(axis=0).mean(), stride),
-            )
+            left = rest[:, None] * period.filling.per_tonne
+            part = stride / max(rest.sum(axis=0).mean(), stride)
             keep_room(replan.ranking, left, room_at_the_tip(self._program.model, survey), part)
         return replan
 

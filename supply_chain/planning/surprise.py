@@ -24,11 +24,9 @@ def condition(rest: Floats, expected: Floats, found: Floats, plan: Floats) -> No
     the part of each that is meant to go to each location.
     """
     locations, scenarios = len(plan), rest.shape[1]
-    past, to_come, seen = (
-        np.zeros((locations, scenarios)),
-        np.zeros((locations, scenarios)),
-        np.zeros(locations),
-    )
+    past = np.zeros((locations, scenarios))
+    to_come = np.zeros((locations, scenarios))
+    seen = np.zeros(locations)
     for location in range(locations):
         for cluster in range(len(rest)):
             part = plan[location, cluster]

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,20 @@ from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.ids import IdIndex
 from supply_chain.expressions.over_columns import numbers
+from supply_chain.inventory.survey import Survey
 from supply_chain.kernels.compiling import inner_loop
 from supply_chain.policy.forecast import Entries
 
 _WHOLE = 1 + 1e-6  # of a block: a schedule's fractions may add up to this by rounding
+LOADS = pl.Schema(
+    {
+        "mine": pl.String,
+        "block_id": pl.String,  # as it was sent; empty if none was
+        "is_earlier": pl.Boolean,  # whether they were dug before the present period
+        "block_tonnes": pl.Float64,  # of the whole block; 0 if that is not known
+        "tonnes": pl.Float64,
+    }
+)
 
 
 class Remaining:
@@ -126,3 +137,16 @@ def _add_up(cluster: Ints, tonnes: Floats, sums: Floats) -> None:
         for scenario in range(cluster.shape[1] if tonnes[entry] else 0):
             if cluster[entry, scenario] >= 0:
                 sums[cluster[entry, scenario], scenario] += tonnes[entry]
+
+
+@dataclass(frozen=True)
+class DugLoads:
+    loads: pl.DataFrame  # see LOADS. A row may be the sum of several
+    mined: Floats  # [location, quantity]: what this period's loads brought. The survey holds it already
+
+
+@dataclass(frozen=True)
+class Stocktake:
+    survey: Survey
+    dug: DugLoads
+    warnings: list[str]

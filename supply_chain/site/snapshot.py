@@ -19,7 +19,7 @@ from supply_chain.model.location import properties_in_order
 from supply_chain.model.model import Model
 from supply_chain.policy.policy import Policy
 from supply_chain.policy.worth import usual_by_location
-from supply_chain.site.content import UNIT, Content, from_array, from_table, to_values
+from supply_chain.site.content import NOTHING, UNIT, Content, from_array, from_table, to_values
 
 
 class Sender(NamedTuple):
@@ -107,6 +107,8 @@ class PolicySnapshot:
             lambda node: float(self._formula(node)(known)),
             mul,
         )
+        if content[0] < 0:  # as a formula may give early in a period, while the feed is small
+            return NOTHING
         return from_array(
             self.model, (0.0 if math.isnan(one) else min(max(one, -LARGEST), LARGEST) for one in content)
         )

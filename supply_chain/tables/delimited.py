@@ -16,8 +16,7 @@ from supply_chain.tables.columns import more
 from supply_chain.tables.header import Header, Row, filled
 from supply_chain.tables.limits import check_shape
 from supply_chain.tables.numerals import is_numeral
-from supply_chain.tables.parsing import parse
-from supply_chain.tables.splitting import records, split
+from supply_chain.tables.parsing import parse, records, split
 from supply_chain.tables.stray_rows import first_named, skipped, strays, suspects, without
 from supply_chain.tables.table import RawColumns
 

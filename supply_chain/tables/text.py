@@ -11,7 +11,7 @@ from supply_chain.tables.gslib import GslibHead, gslib_head
 from supply_chain.tables.header import SAMPLE_CELLS, SAMPLE_ROWS, Header, Row, filled, find_header, is_comment
 from supply_chain.tables.limits import HEAD_BYTES, HEAD_LINES, MAX_COLUMNS, check_shape
 from supply_chain.tables.numerals import is_numeral, marks_in_sample
-from supply_chain.tables.splitting import records, split
+from supply_chain.tables.parsing import records, split
 from supply_chain.tables.statements import Statements, statements_in, unit_in
 from supply_chain.tables.stray_rows import skipped, skipped_above
 from supply_chain.tables.table import Outline, Sought

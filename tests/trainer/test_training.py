@@ -114,7 +114,7 @@ class EverythingTo:
     def __call__(self, state):
         if hasattr(state, "fit"):
             return replace(
-                state, fit=replace(state.fit, solution=self._sent(state.problem, state.fit.solution))
+                state, fit_if_any=replace(state.fit, solution=self._sent(state.problem, state.fit.solution))
             )
         return replace(state, solution=self._sent(state.search.problem, state.solution))
 

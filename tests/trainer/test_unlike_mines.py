@@ -38,7 +38,7 @@ def by_blocks(mine, particles=1):
     problem = prepared(
         Problem.of(lower(model), Survey.opening(model), [block_totals(model, blocks)]), monitor
     )
-    found = SwarmSearch()(TrainingState(problem, Settings(**QUICK | {"particles": particles}), monitor)).best
+    found = SwarmSearch()(TrainingState(problem, Settings(**QUICK | {"particles": particles}), monitor)).fit
     table = table_of_blocks(problem, found.solution.choice, found.forecast, [blocks])
     outcome = within_capacities(table, found.solution, found.forecast, 1)
     earned = score_tables(model, job.blocks, outcome.assignments_table(), outcome.plan_table(), excess=excess)
@@ -87,9 +87,9 @@ def test_single_blocks_take_the_clusters_answer_where_their_own_search_ends_belo
         name = "dumping all"
 
         def __call__(self, state):
-            found = state.best.solution
+            found = state.fit.solution
             dumped = state.problem.solution(np.zeros_like(found.choice), found.shares)
-            return replace(state, fit=replace(state.best, solution=dumped))
+            return replace(state, fit_if_any=replace(state.fit, solution=dumped))
 
     puzzle = cut_off(np.array([1.0, 3.0, 4.0]), clusters=3)
     outcome = train(

@@ -4,7 +4,7 @@ A search fits its clusters to a capacity as it would a knapsack, and may send 0.
 and 1.04 to the pile again. Here each destination keeps its tonnes, and takes them from one range of the measure.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 from itertools import pairwise
@@ -21,28 +21,12 @@ from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.worth import marginal_worth, unit_worth
 from trainer.clustering.block_values import BlockValues
 from trainer.clustering.projection import plane_of
-from trainer.clustering.reclustering import Clustering
-from trainer.fitting.fit import refitted
+from trainer.fitting.fit import TrainingState
 from trainer.fitting.policy_building import line_of
-from trainer.monitor import RunMonitor
 from trainer.problem.totals import ClusteredMine
 from trainer.search.moves import shift_borders
 
 _DECIMALS = 9  # of a standardised border: two periods' that differ only by rounding are one
-
-
-@dataclass(frozen=True)
-class BandingParameters:
-    """Parts of the training objective. Bands may cost no more than the first two."""
-
-    # With several scenarios, and misses of tonnage aside: what fitting their luck can gain.
-    luck: float = 0.01
-    rounding: float = 0.0005  # with one, where there is only the last block of each band to lose
-    # With several, the clusters stay as they are if that costs less: steering likes them even.
-    slight: float = 0.002
-
-
-_BANDING = BandingParameters()
 
 
 class _Way(Enum):
@@ -63,33 +47,41 @@ class _Line(NamedTuple):
         return (points - self.origin) @ self.direction
 
 
-def in_clean_bands(best: Clustering, monitor: RunMonitor, keeps_clusters: bool = False) -> Clustering:
-    """Each material in turn."""
-    is_single = best.problem.lanes == 1
-    standing = _objective if is_single else _without_tonnage_misses
-    floor = standing(best) - (_BANDING.rounding if is_single else _BANDING.luck) * abs(standing(best))
-    ways = [_Way.KEEP] if keeps_clusters else [_Way.CUT] if is_single else [_Way.ALIGN, _Way.CUT]
-    for mine, index in [
-        (at, index) for at, one in enumerate(best.mines) for index in range(len(one.clusters))
-    ]:
-        tried, reached = list[Clustering](), _objective(best)
-        for way in ways if len(best.mines[mine].clusters[index]) > 1 else ():
-            if not (
-                monitor.over
-                or any(_objective(one) > reached - _BANDING.slight * abs(reached) for one in tried)
-            ):
-                tried.append(_banded(best, mine, index, way, monitor))
-        best = max((one for one in tried if standing(one) >= floor), key=_objective, default=best)
-    return best
+@dataclass(frozen=True)
+class Banding:
+    """Each material in turn. The numbers are parts of the training objective: bands may cost the first two."""
+
+    name = "bands"
+    luck: float = (
+        0.01  # with several scenarios, and misses of tonnage aside: what fitting their luck can gain
+    )
+    rounding: float = 0.0005  # with one, where there is only the last block of each band to lose
+    slight: float = (
+        0.002  # with several, the clusters stay as they are if that costs less: steering likes them even
+    )
+    keeps_clusters: bool = False
+
+    def __call__(self, best: TrainingState) -> TrainingState:
+        is_single = best.problem.lanes == 1
+        standing = _objective if is_single else _without_tonnage_misses
+        floor = standing(best) - (self.rounding if is_single else self.luck) * abs(standing(best))
+        ways = [_Way.KEEP] if self.keeps_clusters else [_Way.CUT] if is_single else [_Way.ALIGN, _Way.CUT]
+        for mine, index in best.clustered_materials():
+            tried, enough = list[TrainingState](), _objective(best) - self.slight * abs(_objective(best))
+            for way in ways:
+                if not (best.monitor.over or any(_objective(one) > enough for one in tried)):
+                    tried.append(_banded(best, mine, index, way))
+            best = max((one for one in tried if standing(one) >= floor), key=_objective, default=best)
+        return best
 
 
-def _objective(clustering: Clustering) -> float:
-    return clustering.fit.solution.objective
+def _objective(state: TrainingState) -> float:
+    return state.fit.solution.objective
 
 
-def _without_tonnage_misses(clustering: Clustering) -> float:
+def _without_tonnage_misses(state: TrainingState) -> float:
     """A broken pattern can fill a plant to the tonne in each of a few simulations, and in no other."""
-    problem, solution = clustering.problem, clustering.fit.solution
+    problem, solution = state.problem, state.fit.solution
     chain = problem.chain(problem.split_of(solution.choice))
     chain.shares[:] = solution.shares
     chain.run()
@@ -97,7 +89,7 @@ def _without_tonnage_misses(clustering: Clustering) -> float:
     return solution.objective + float(costs(chain)[on_tonnes].sum()) / problem.lanes
 
 
-def _banded(best: Clustering, mine: int, index: int, way: _Way, monitor: RunMonitor) -> Clustering:
+def _banded(best: TrainingState, mine: int, index: int, way: _Way) -> TrainingState:
     problem, old = best.problem, best.mines[mine]
     model, clusters = problem.program.model, old.clusters[index]
     if not (
@@ -127,18 +119,16 @@ def _banded(best: Clustering, mine: int, index: int, way: _Way, monitor: RunMoni
     if new is old and (np.array(columns) == choices[number].T)[sent.any(axis=1)].all():
         return best
     choices[number] = np.array(columns).T
-    mines = [new if one is old else one for one in best.mines]
-    problem = replace(problem, totals=[one.totals for one in mines])
     cells = sum(one.size for one in choices[:number]) + np.arange(choices[number].size).reshape(
         len(position), -1
     )
     moving = partial(shift_borders, cells=cells[np.argsort(position)])
-    return Clustering(
-        mines, problem, refitted(problem, best.fit, np.concatenate(choices).ravel(), monitor, moving)
-    )
+    return best.refitted(mine, new, np.concatenate(choices).ravel(), moving)
 
 
-def _orders(best: Clustering, mine: ClusteredMine, index: int, position: Floats, sent: Floats) -> list[Ints]:
+def _orders(
+    best: TrainingState, mine: ClusteredMine, index: int, position: Floats, sent: Floats
+) -> list[Ints]:
     """By period, the options from lean to rich. `sent` is [period, option, cluster]."""
     model, orders = best.problem.program.model, []
     material = model.mines[mine.blocks.mine].materials[index]
@@ -169,13 +159,13 @@ def _ranking_line(values: BlockValues, clusters: Clusters, keeps_clusters: bool)
     return _Line(origin, direction if (along - along.mean()) @ worth >= 0 else -direction)
 
 
-def _tonnes(best: Clustering, mine: ClusteredMine, index: int) -> Floats:
+def _tonnes(best: TrainingState, mine: ClusteredMine, index: int) -> Floats:
     """[period, cluster], from the first period planned."""
     own = mine.totals.content[mine.totals.material == index, 0].mean(axis=-1)
     return np.asarray(own.reshape(len(mine.clusters[index]), -1)[:, best.problem.survey.period - 1 :].T)
 
 
-def _positions(best: Clustering, mine: ClusteredMine, index: int, line: _Line) -> Floats:
+def _positions(best: TrainingState, mine: ClusteredMine, index: int, line: _Line) -> Floats:
     """Of the material's blocks, along the line."""
     model, blocks = best.problem.program.model, mine.blocks
     rows, material = np.flatnonzero(blocks.material == index), model.mines[blocks.mine].materials[index]
@@ -185,7 +175,7 @@ def _positions(best: Clustering, mine: ClusteredMine, index: int, line: _Line) -
 
 
 def _borders(
-    best: Clustering, mine: ClusteredMine, index: int, line: _Line, quotas: Floats, orders: list[Ints]
+    best: TrainingState, mine: ClusteredMine, index: int, line: _Line, quotas: Floats, orders: list[Ints]
 ) -> Floats:
     """Where each period's bands meet, if each but the leanest takes the richest blocks that its quota has room for.
 
@@ -199,11 +189,9 @@ def _borders(
     for period, (quota, order) in enumerate(zip(quotas, orders, strict=True), best.problem.survey.period):
         own = blocks.period[rows] == period
         levels, level = np.unique(-along[own], return_inverse=True)  # richest first
-        above, taken, used = (
-            np.append(0.0, np.cumsum(np.bincount(level, tonnes[own]))),
-            0,
-            order[quota[order] > 0],
-        )
+        above = np.append(0.0, np.cumsum(np.bincount(level, tonnes[own])))
+        taken = 0
+        used = order[quota[order] > 0]
         for option in used[:0:-1]:
             last = int(np.searchsorted(above, (above[taken] + quota[option]) * (1 + 1e-12), "right")) - 1
             quota[option], taken = above[last] - above[taken], last
@@ -224,7 +212,7 @@ def _borders(
 
 
 def _on_the_line(
-    best: Clustering, mine: ClusteredMine, index: int, line: _Line, borders: Floats
+    best: TrainingState, mine: ClusteredMine, index: int, line: _Line, borders: Floats
 ) -> ClusteredMine:
     """With the centroids moved onto the line. Each border takes two of them, if there are enough."""
     model, clusters = best.problem.program.model, mine.clusters[index]

@@ -5,7 +5,7 @@ It wins on a simple mine, whose best threshold lies inside a cluster. Having one
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -15,20 +15,8 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import features_of
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.clusters import Clusters
-from trainer.clustering.reclustering import Clustering
-from trainer.fitting.fit import refitted
-from trainer.monitor import RunMonitor
+from trainer.fitting.fit import TrainingState
 from trainer.problem.totals import ClusteredMine
-
-
-@dataclass(frozen=True)
-class PlainCutOffParameters:
-    rungs: int = 24  # thresholds tried at a time. The best is then looked for between its neighbours
-    sample: int = 50_000  # blocks from which they are drawn
-    hopeless: float = 0.05  # of the objective: a first try that trails by more is not refined
-
-
-_PLAIN = PlainCutOffParameters()
 
 
 class _PlainRule(NamedTuple):
@@ -38,36 +26,41 @@ class _PlainRule(NamedTuple):
     edges: Floats  # the threshold, in the feature's units, between the one tried before it and the one after
 
 
-def at_least_a_cut_off(best: Clustering, monitor: RunMonitor) -> Clustering:
+@dataclass(frozen=True)
+class PlainCutOff:
     """Each material in turn, with the others as they are."""
-    for mine, index in [
-        (at, index) for at, one in enumerate(best.mines) for index in range(len(one.clusters))
-    ]:
-        if len(best.mines[mine].clusters[index]) > 1 and not monitor.over:
-            trials = _Trials(best, mine, index)
-            if (rule := trials.best()) and rule.objective > best.fit.solution.objective:
-                best = max(best, trials.adopted(rule, monitor), key=lambda one: one.fit.solution.objective)
-    return best
+
+    name = "plain cut-off"
+    rungs: int = 24  # thresholds tried at a time. The best is then looked for between its neighbours
+    sample: int = 50_000  # blocks from which they are drawn
+    hopeless: float = 0.05  # of the objective: a first try that trails by more is not refined
+
+    def __call__(self, best: TrainingState) -> TrainingState:
+        for mine, index in best.clustered_materials():
+            if not best.monitor.over:
+                trials = _Trials(self, best, mine, index)
+                if (rule := trials.best()) and rule.objective > best.fit.solution.objective:
+                    best = max(best, trials.adopted(rule), key=lambda one: one.fit.solution.objective)
+        return best
 
 
 class _Trials:
     """One material's cut-offs, scored exactly with the solution's own shares."""
 
-    def __init__(self, best: Clustering, mine: int, index: int) -> None:
+    def __init__(self, stage: PlainCutOff, best: TrainingState, mine: int, index: int) -> None:
         problem, blocks, solution = best.problem, best.mines[mine].blocks, best.fit.solution
         model = problem.program.model
-        self._best, self._mine, self._index = best, mine, index
+        self._stage, self._best, self._mine, self._index = stage, best, mine, index
         self._material = material = model.mines[blocks.mine].materials[index]
         rows = np.flatnonzero((blocks.material == index) & (blocks.period >= problem.survey.period))
         self._features = features_of(model, material, blocks.columns, blocks.period, rows)
         self._tally = [one[rows] for one in blocks.tally(model)]
         self._grid = (problem.periods, len(blocks.simulations))
-        self._slot = (blocks.period[rows].astype(int) - problem.survey.period) * self._grid[
-            1
-        ] + blocks.simulation[rows]
+        ahead = blocks.period[rows].astype(int) - problem.survey.period
+        self._slot = ahead * len(blocks.simulations) + blocks.simulation[rows]
         self._is_open = model.candidates(material.to)[:, problem.survey.period - 1 :]
         self._rates = route_rates(model, material)[..., problem.survey.period - 1 :]
-        self._locations = np.array([list(model.locations).index(name) for name in material.to])
+        self._locations = np.array([model.location_index[name] for name in material.to])
         planned = enumerate(zip(problem.totals, problem.planned, strict=True))
         self._own = np.concatenate(
             [(at == mine) & (one.material[cells] == index) for at, (one, cells) in planned]
@@ -77,11 +70,9 @@ class _Trials:
         self._chain.shares[:], self._without = solution.shares, self._chain.arrivals.copy()
 
     def best(self) -> _PlainRule | None:
-        reached, to, locations = (
-            self._best.fit.solution.objective,
-            self._material.to,
-            self._chain.program.model.locations,
-        )
+        reached = self._best.fit.solution.objective
+        to = self._material.to
+        locations = self._chain.program.model.locations
         dumps = [
             at
             for at, name in enumerate(to)
@@ -96,21 +87,20 @@ class _Trials:
         whole, found = np.array([-np.inf, np.inf]), []
         for feature in range(self._features.shape[1]):
             for rule in self._tried(feature, pairs, whole):
-                if rule.objective > reached - _PLAIN.hopeless * abs(reached):
+                if rule.objective > reached - self._stage.hopeless * abs(reached):
                     found.append(self._refined(rule))
         return max(found, key=lambda one: one.objective, default=None)
 
-    def adopted(self, rule: _PlainRule, monitor: RunMonitor) -> Clustering:
+    def adopted(self, rule: _PlainRule) -> TrainingState:
         best, mine, problem = self._best, self._best.mines[self._mine], self._best.problem
         clusters = list(mine.clusters)
         clusters[self._index] = own = _with_border(clusters[self._index], rule.feature, rule.edges[1])
-        mines = list(best.mines)
-        mines[self._mine] = ClusteredMine.of(problem.program.model, mine.blocks, clusters)
         above = own.centroids[:, rule.feature] * own.scales[rule.feature] > rule.edges[1]
         choice = best.fit.solution.choice.copy()
         choice[self._own] = self._choices(rule.options)[above.astype(int)].ravel()
-        problem = replace(problem, totals=[one.totals for one in mines])
-        return Clustering(mines, problem, refitted(problem, best.fit, choice, monitor))
+        return best.refitted(
+            self._mine, ClusteredMine.of(problem.program.model, mine.blocks, clusters), choice
+        )
 
     def _refined(self, rule: _PlainRule) -> _PlainRule:
         while (closer := next(self._tried(rule.feature, [rule.options], rule.edges), None)) is not None:
@@ -123,10 +113,10 @@ class _Trials:
         """For each pair of options, the best of some thresholds between the first and the last of `within`."""
         values = self._features[:, feature]
         inside = values[(values > within[0]) & (values < within[-1])]
-        levels = np.unique(inside[:: 1 + len(inside) // _PLAIN.sample])
+        levels = np.unique(inside[:: 1 + len(inside) // self._stage.sample])
         if len(levels) < 2 or not pairs:
             return
-        at = np.unique(np.linspace(0, len(levels) - 2, _PLAIN.rungs).round().astype(int))
+        at = np.unique(np.linspace(0, len(levels) - 2, self._stage.rungs).round().astype(int))
         edges = np.unique(np.append((levels[at] + levels[at + 1]) / 2, within[1:-1]))
         slots = self._grid[0] * self._grid[1]
         bins = np.searchsorted(edges, values) * slots + self._slot

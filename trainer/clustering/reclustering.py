@@ -1,6 +1,5 @@
 """Re-cluster and search again, for as long as that gains."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +9,8 @@ from supply_chain.arrays import Floats, Ints, group_means
 from supply_chain.policy.clusters import Clusters
 from trainer.clustering.block_values import BlockValues, best_of
 from trainer.clustering.vector_quantisation import quantise
-from trainer.fitting.fit import WARM_SEARCH, Fit, TrainingState
+from trainer.fitting.fit import WARM_SEARCH, TrainingState
 from trainer.parallel.threads import on_threads
-from trainer.problem.problem import Problem
 from trainer.problem.totals import ClusteredMine, materials_of, with_clusters
 from trainer.search.local_search import BUDGET
 from trainer.search.relaxation import AscentSettings
@@ -20,15 +18,6 @@ from trainer.search.relaxed_plan import rough_gain
 from trainer.search.stages import Stage
 
 _MOST_SPLIT = 0.25  # of a material's clusters, in one round: the prices hold for no larger change
-
-
-@dataclass(frozen=True)
-class Clustering:
-    """Clusters, and the best that the search found with them."""
-
-    mines: Sequence[ClusteredMine]
-    problem: Problem
-    fit: Fit
 
 
 @dataclass(frozen=True)
@@ -45,7 +34,7 @@ class Reclustering:
 
     def __call__(self, state: TrainingState) -> TrainingState:
         problem, monitor, step_scale, losses = state.problem, state.monitor, 1.0, 0
-        settings = replace(state.settings, caution=state.best.caution, particles=None, iterations=None)
+        settings = replace(state.settings, caution=state.fit.caution, particles=None, iterations=None)
         affordable = self.work / AscentSettings().work(problem)
         rounds = int(np.clip(affordable, 1, self.most_rounds)) if len(problem.undecided) else 0
         for done in range(rounds):
@@ -55,23 +44,23 @@ class Reclustering:
             mines, start = _renewed(state, step_scale)
             trial = replace(problem, totals=[mine.totals for mine in mines])
             # Where few rounds can be afforded, none is spent on clusters that do not even help a rough plan.
-            scales, is_dear = state.best.forecast.scales, rounds < self.most_losses
+            scales, is_dear = state.fit.forecast.scales, rounds < self.most_losses
             if is_dear and rough_gain(state.problem, trial, scales, settings.threads) < 0:
                 break
-            found = self.search(TrainingState(trial, settings, monitor.aside(), mines, start)).best
-            if found.searched > state.best.searched:
-                state = replace(state, mines=mines, problem=trial, fit=found)
+            found = self.search(TrainingState(trial, settings, monitor.aside(), mines, start)).fit
+            if found.searched > state.fit.searched:
+                state = replace(state, mines=mines, problem=trial, fit_if_any=found)
                 step_scale, losses = step_scale * self.after_a_gain, 0
             else:
                 step_scale, losses = step_scale * self.after_a_loss, losses + 1
-            monitor.reached(state.best.searched)
+            monitor.reached(state.fit.searched)
         return state
 
 
 def _renewed(old: TrainingState, step_scale: float) -> tuple[list[ClusteredMine], Ints]:
     """The mines clustered anew, and [cell] of destinations in which each cluster follows its parent."""
     model, counts = old.problem.program.model, [len(one) for mine in old.mines for one in mine.clusters]
-    choices = np.split(old.best.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
+    choices = np.split(old.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
     materials = materials_of(old.mines)
 
     def renew(number: int) -> tuple[Clusters, Ints]:
@@ -79,7 +68,7 @@ def _renewed(old: TrainingState, step_scale: float) -> tuple[list[ClusteredMine]
         clusters = mine.clusters[index]
         if len(clusters) == 1:
             return clusters, choice
-        values = BlockValues.of(model, mine, index, old.best.forecast.prices)
+        values = BlockValues.of(model, mine, index, old.fit.forecast.prices)
         centroids, parents = split_and_merge(values, clusters.centroids, step_scale)
         option = np.pad(choice[parents], [(0, 0), (model.periods - choice.shape[1], 0)], mode="edge")
         centroids = quantise(values, centroids, option, step_scale)

@@ -5,7 +5,6 @@ the blocks are then worth. This is learning vector quantisation (Kohonen, 1990),
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,19 +14,12 @@ from supply_chain.optimiser.adam import Moments, free_step
 from supply_chain.policy.clusters import Clusters
 from trainer.clustering.block_values import BlockValues
 
-
-@dataclass(frozen=True)
-class QuantisationParameters:
-    """Lengths are in the typical distance from a block to its centroid."""
-
-    steps: int = 120  # with the rates below, a centroid can move about twice that distance
-    batch: int = 4_000  # blocks in a step: some tens on each border
-    first_rate: float = 0.03  # a step's length along each feature
-    last_rate: float = 0.006  # short, so that the batches' noise averages out
-    softness: float = 0.2  # the width of a border; narrower, and too few blocks feel it
-
-
-_LVQ = QuantisationParameters()
+# Lengths are in the typical distance from a block to its centroid.
+_STEPS = 120  # with the rates below, a centroid can move about twice that distance
+_BATCH = 4_000  # blocks in a step: some tens on each border
+_FIRST_RATE = 0.03  # a step's length along each feature
+_LAST_RATE = 0.006  # short, so that the batches' noise averages out
+_SOFTNESS = 0.2  # the width of a border; narrower, and too few blocks feel it
 
 
 def quantise(values: BlockValues, centroids: Floats, option: Ints, step_scale: float) -> Floats:
@@ -37,12 +29,12 @@ def quantise(values: BlockValues, centroids: Floats, option: Ints, step_scale: f
     count, features = centroids.shape
     slope = np.zeros_like(centroids)
     moments = Moments.at_rest(features, count)
-    typical = float(np.median(Clusters(np.ones(features), centroids).of(points[: _LVQ.batch])[1]))
-    rates = np.geomspace(_LVQ.first_rate, _LVQ.last_rate, _LVQ.steps if typical > 0 else 0)
+    typical = float(np.median(Clusters(np.ones(features), centroids).of(points[:_BATCH])[1]))
+    rates = np.geomspace(_FIRST_RATE, _LAST_RATE, _STEPS if typical > 0 else 0)
     for step, rate in enumerate(rates * step_scale * typical * math.sqrt(features)):
-        first = step * _LVQ.batch % max(len(points) - _LVQ.batch + 1, 1)  # the rows are in random order
-        rows = slice(first, first + _LVQ.batch)
-        _slope(centroids, points[rows], period[rows], worth[rows], option, _LVQ.softness * typical, slope)
+        first = step * _BATCH % max(len(points) - _BATCH + 1, 1)  # the rows are in random order
+        rows = slice(first, first + _BATCH)
+        _slope(centroids, points[rows], period[rows], worth[rows], option, _SOFTNESS * typical, slope)
         centroids += free_step(slope.T, moments, rate, step).T
     return centroids
 

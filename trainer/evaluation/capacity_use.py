@@ -34,10 +34,8 @@ def capacity_use(chain: Chain, diverted: Floats | None, worth: Floats | None) ->
     turns_away = _turning_away(chain, diverted)
     for index, capacity in enumerate(program.capacities):
         quantity = chain.registers[program.limit_rows[program.first_capacity + index, QUANTITY]]
-        full, counted = (
-            quantity >= NEARLY_FULL * capacity.bound[chain.window, None],
-            capacity.counted[chain.window],
-        )
+        full = quantity >= NEARLY_FULL * capacity.bound[chain.window, None]
+        counted = capacity.counted[chain.window]
         full |= turns_away[index]
         periods = 1 if capacity.over_life else max(int(counted.sum()), 1)
         binds = full.any(axis=0).mean() if capacity.over_life else full[counted].mean(axis=1).sum() / periods

@@ -32,7 +32,7 @@ class Digging:
     """What to dig, and where it is to go."""
 
     problem: Problem
-    pits: Sequence[MineLoads]  # by mine
+    mine_loads: Sequence[MineLoads]  # by mine
     ranking: Ints  # [cell, rank]: the table's locations, best first, and then -1
     steering: Callable[[int], Steering] | None = None  # makes one for a lane
 
@@ -47,7 +47,7 @@ class DiggingResult:
     diverted: Floats  # [location, period, lane]: tonnes whose first choice it was, and that went elsewhere
 
 
-class _Campaign(NamedTuple):
+class _DugScenario(NamedTuple):
     shares: Floats  # [route, period]
     sent: Floats  # [period, material, location, tally], with the materials of all mines
     diverted: Floats  # [location, period]
@@ -57,20 +57,22 @@ class _Campaign(NamedTuple):
 def dig(
     digging: Digging, reclaimer: Reclaimer, threads: int | None = None, progress: Progress | None = None
 ) -> DiggingResult:
-    problem, campaigns, snapshot = digging.problem, [], PolicySnapshot(digging.problem.program.model)
-    for campaign in on_threads(
-        lambda lane: _campaign(digging, snapshot, reclaimer, lane), range(problem.lanes), threads
+    problem, scenarios, snapshot = digging.problem, [], PolicySnapshot(digging.problem.program.model)
+    for scenario in on_threads(
+        lambda lane: _dig_scenario(digging, snapshot, reclaimer, lane), range(problem.lanes), threads
     ):
-        campaigns.append(campaign)
+        scenarios.append(scenario)
         if progress:
-            progress("Steering" if digging.steering else "Digging", len(campaigns), problem.lanes)
-    shares, sent, diverted = (np.stack([one[part] for one in campaigns], axis=-1) for part in range(3))
+            progress("Steering" if digging.steering else "Digging", len(scenarios), problem.lanes)
+    shares, sent, diverted = (np.stack([one[part] for one in scenarios], axis=-1) for part in range(3))
     dug, choice = realised(problem, sent)
-    destinations = [list(mine) for mine in zip(*(one.destinations for one in campaigns), strict=True)]
+    destinations = [list(mine) for mine in zip(*(one.destinations for one in scenarios), strict=True)]
     return DiggingResult(dug, dug.solution(choice, shares), destinations, diverted)
 
 
-def _campaign(digging: Digging, snapshot: PolicySnapshot, reclaimer: Reclaimer, lane: int) -> _Campaign:
+def _dig_scenario(
+    digging: Digging, snapshot: PolicySnapshot, reclaimer: Reclaimer, lane: int
+) -> _DugScenario:
     problem, site = digging.problem, SimulatedSite(digging.problem.program, snapshot, digging.problem.survey)
     model, material = problem.program.model, _materials(problem)
     steering = digging.steering(lane) if digging.steering else None
@@ -80,25 +82,21 @@ def _campaign(digging: Digging, snapshot: PolicySnapshot, reclaimer: Reclaimer, 
     diverted, record = np.zeros((len(model.locations), problem.periods)), []
     for ahead in range(problem.periods):
         survey = site.state.survey()
-        loads, room = (
-            dug_together(digging.pits, problem.scenarios[lane], survey.period),
-            Room(problem.program, survey),
-        )
+        loads = dug_together(digging.mine_loads, problem.scenarios[lane], survey.period)
+        room = Room(problem.program, survey)
         if steering:
             first, taken = _steered(steering, survey, room, loads, loads.cell // problem.periods)
         else:
             candidates = digging.ranking[loads.cell]
-            first, taken = (
-                candidates[:, 0],
-                room.admit(candidates, loads.content[:, : len(model.quantities)]).location,
-            )
+            first = candidates[:, 0]
+            taken = room.admit(candidates, loads.content[:, : len(model.quantities)]).location
         np.add.at(sent[ahead], (material[loads.cell], taken), loads.content)
         diverted[:, ahead] = np.bincount(first, loads.content[:, 0] * (first != taken), len(diverted))
         record.append((loads.mine, loads.row, taken.astype(np.int16)))
         arrived = sent[ahead].sum(axis=0)[:, : len(model.quantities)]
         shares[:, ahead] = site.close(reclaimer(lane, site.receive(arrived)))
     mine, row, taken = map(np.concatenate, zip(*record, strict=True))
-    return _Campaign(
+    return _DugScenario(
         shares, sent, diverted, [(row[mine == one], taken[mine == one]) for one in range(len(model.mines))]
     )
 

@@ -37,7 +37,7 @@ class DestinationTable:
     ranking: Ints  # [cell, rank]: options, best first, and then -1
     assignments: Sequence[Assignments] = ()  # by mine, with each block at its first choice
     # Make each mine's loads, if they are needed. None: the blocks are not at hand, so cells are dug evenly.
-    pits: Callable[[], Sequence[MineLoads]] | None = None
+    mine_loads: Callable[[], Sequence[MineLoads]] | None = None
 
     @property
     def choice(self) -> Ints:
@@ -135,13 +135,15 @@ def reclaimed_with_hindsight(outcome: Outcome, forecast: Forecast) -> Outcome:
 
 def _digging(table: DestinationTable, steering: Callable[[int], Steering] | None = None) -> Digging:
     problem = table.problem
-    pits = (
-        table.pits()
-        if table.pits
+    mine_loads = (
+        table.mine_loads()
+        if table.mine_loads
         else [MineLoads.of_totals(problem, mine) for mine in range(len(problem.totals))]
     )
     locations = np.take_along_axis(problem.cells.location.T, np.maximum(table.ranking, 0), axis=1)
-    return Digging(problem, pits, np.ascontiguousarray(np.where(table.ranking >= 0, locations, -1)), steering)
+    return Digging(
+        problem, mine_loads, np.ascontiguousarray(np.where(table.ranking >= 0, locations, -1)), steering
+    )
 
 
 def _outcome(table: DestinationTable, dug: DiggingResult, reclaim: str) -> Outcome:

@@ -75,11 +75,11 @@ class MineLoads(NamedTuple):
         return cls(loads._replace(cell=cell), edges[:-1].reshape(shape), edges[1:].reshape(shape))
 
 
-def dug_together(pits: Sequence[MineLoads], simulations: Ints, period: int) -> Loads:
+def dug_together(mine_loads: Sequence[MineLoads], simulations: Ints, period: int) -> Loads:
     """One period of one scenario. The mines advance together, each through the same part of its loads."""
     runs = [
         pit.loads.only(slice(pit.starts[one, period - 1], pit.stops[one, period - 1]))
-        for pit, one in zip(pits, simulations, strict=True)
+        for pit, one in zip(mine_loads, simulations, strict=True)
     ]
     if len(runs) == 1:
         return runs[0]

@@ -197,6 +197,11 @@ class Outcome:
             },
         )
 
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """To rank outcomes by. What overflows is paid as if it had fitted, so it must not win by that."""
+        return not self.figures.overflow, self.figures.objective
+
     def assignments_table(self) -> pl.DataFrame:
         """A row for each mined block: mine, block_id, sim, period, material, cluster and destination.
 

@@ -78,11 +78,11 @@ def roll(
     chain = problem.chain(problem.split_of(choice))
     mined, snapshot = chain.arrivals - chain.surveyed, PolicySnapshot(problem.program.model)
 
-    def campaign(lane: int) -> list[Floats]:
+    def scenario(lane: int) -> list[Floats]:
         site = SimulatedSite(problem.program, snapshot, problem.survey)
         return [live_period(site, planner, mined[:, :, ahead, lane]) for ahead in range(problem.periods)]
 
-    for lane, shares in enumerate(on_threads(campaign, range(problem.lanes), threads)):
+    for lane, shares in enumerate(on_threads(scenario, range(problem.lanes), threads)):
         chain.shares[..., lane] = np.transpose(shares)
         if progress:
             progress("Reclaiming", lane + 1, problem.lanes)

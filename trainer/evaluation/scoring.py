@@ -91,14 +91,14 @@ def table_of(
     """`problem` holds the totals of `assignments`, in the policy's clusters."""
     entries = steering_data(policy).entries if steer else None
 
-    def pits() -> list[MineLoads]:
+    def mine_loads() -> list[MineLoads]:
         cells = (cells_of(policy.model, one.blocks, one.cluster, _counts(policy, one)) for one in assignments)
         return [
             MineLoads.of_blocks(problem, mine, assignments[mine].blocks, cell, entries)
             for mine, cell in enumerate(cells)
         ]
 
-    return DestinationTable(problem, ranking_of(policy, problem.survey.period), assignments, pits)
+    return DestinationTable(problem, ranking_of(policy, problem.survey.period), assignments, mine_loads)
 
 
 def _counts(policy: Policy, mine: Assignments) -> list[int]:

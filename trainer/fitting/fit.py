@@ -59,7 +59,7 @@ class TrainingState:
     other_starts: Sequence[Ints] = ()  # each is one more place for a particle to begin
     initial_objective: float | None = None
     cross_validation: CrossValidation | None = None
-    fit: Fit | None = None
+    fit_if_any: Fit | None = None
     notes: Sequence[str] = ()  # for the user
 
     @property
@@ -69,10 +69,42 @@ class TrainingState:
         return self.cross_validation.caution if self.cross_validation else usual_for(self.problem)
 
     @property
-    def best(self) -> Fit:
-        if self.fit is None:
+    def fit(self) -> Fit:
+        if self.fit_if_any is None:
             raise ValueError("No stage has searched yet. Put SwarmSearch or PaperSearch earlier.")
-        return self.fit
+        return self.fit_if_any
+
+    def clustered_materials(self) -> list[tuple[int, int]]:
+        """Each material that has several clusters, as its mine's index and its own."""
+        return [
+            (at, index)
+            for at, mine in enumerate(self.mines)
+            for index, own in enumerate(mine.clusters)
+            if len(own) > 1
+        ]
+
+    def refitted(
+        self,
+        at: int,
+        mine: ClusteredMine,
+        choice: Ints,
+        move: Callable[[Problem, Solution], Solution] | None = None,
+    ) -> "TrainingState":
+        """With one mine clustered anew, and destinations close to the fit's. Only `move` may change those."""
+        mines, old = [*self.mines[:at], mine, *self.mines[at + 1 :]], self.fit
+        problem = replace(self.problem, totals=[one.totals for one in mines])
+        searched, _ = regularised(problem, AscentSettings(), old.caution, old.regularisation)
+        scales, usual = old.forecast.scales, old.forecast.shares[:, problem.survey.period - 1 :, None]
+        found = polish(searched, scales, choice, usual if old.caution else old.solution.shares, _REFIT_STEPS)
+        for _ in range(_REFIT_MOVES if move else 0):
+            if move is None or ((moved := move(searched, found)).choice == found.choice).all():
+                break
+            found = polish(searched, scales, moved.choice, moved.shares, _REFIT_STEPS)
+        found = sequential_lp(searched, scales, found, self.monitor, moves_cells=False)
+        forecast = forecast_of(searched, scales, found)
+        solution = hindsight(problem, found.choice, forecast) if old.caution > 0 else found
+        fit = replace(old, solution=solution, forecast=forecast)
+        return replace(self, mines=mines, problem=problem, fit_if_any=fit)
 
     def search(self) -> Search:
         """With no caution."""
@@ -80,8 +112,8 @@ class TrainingState:
 
     def gain_to(self, after: "TrainingState") -> float | None:
         """On the training simulations, with hindsight. The first search's is over the initial solution."""
-        before = self.fit.solution.objective if self.fit else self.initial_objective
-        return None if before is None or after.fit is None else after.fit.solution.objective - before
+        before = self.fit.solution.objective if self.fit_if_any else self.initial_objective
+        return None if before is None or after.fit_if_any is None else after.fit.solution.objective - before
 
 
 @dataclass(frozen=True)
@@ -105,7 +137,7 @@ class PaperSearch(PaperParameters):
     def __call__(self, state: TrainingState) -> TrainingState:
         problem, solution = state.problem, paper(state.problem, state.settings, state.monitor, self)
         forecast = forecast_of(problem, measure_scales(problem), solution)
-        return replace(state, fit=Fit(solution, forecast, solution.objective))
+        return replace(state, fit_if_any=Fit(solution, forecast, solution.objective))
 
 
 @dataclass(frozen=True)
@@ -132,7 +164,7 @@ class SwarmSearch:
         solution = hindsight(state.problem, found.choice, forecast) if caution > 0 else found
         monitor.reached(found.objective)
         fit = Fit(solution, forecast, found.objective, caution, self.regularisation)
-        return replace(state, fit=fit, notes=notes)
+        return replace(state, fit_if_any=fit, notes=notes)
 
 
 # A warm start is in a good basin already: one round of two particles is enough, with half as far to go, in short steps.
@@ -141,27 +173,6 @@ WARM_SEARCH = SwarmSearch(
     first_ascent=AscentSettings(steps=60, step_scale=0.4),
     ascent=AscentSettings(steps=150, step_scale=0.5),
 )
-
-
-def refitted(
-    problem: Problem,
-    old: Fit,
-    choice: Ints,
-    monitor: RunMonitor,
-    move: Callable[[Problem, Solution], Solution] | None = None,
-) -> Fit:
-    """With shares and a forecast for destinations that are close to those of `old`. Only `move` may change them."""
-    searched, _ = regularised(problem, AscentSettings(), old.caution, old.regularisation)
-    scales, usual = old.forecast.scales, old.forecast.shares[:, problem.survey.period - 1 :, None]
-    found = polish(searched, scales, choice, usual if old.caution else old.solution.shares, _REFIT_STEPS)
-    for _ in range(_REFIT_MOVES if move else 0):
-        if move is None or ((moved := move(searched, found)).choice == found.choice).all():
-            break
-        found = polish(searched, scales, moved.choice, moved.shares, _REFIT_STEPS)
-    found = sequential_lp(searched, scales, found, monitor, moves_cells=False)
-    forecast = forecast_of(searched, scales, found)
-    solution = hindsight(problem, found.choice, forecast) if old.caution > 0 else found
-    return replace(old, solution=solution, forecast=forecast)
 
 
 def _disagreement(best: float, particle_bests: Sequence[float]) -> list[str]:

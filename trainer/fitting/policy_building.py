@@ -8,7 +8,7 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints, group_means
 from supply_chain.blocks.blocks import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
-from supply_chain.expressions.tree import code, fold_case
+from supply_chain.expressions.tree import code
 from supply_chain.model.model import Model
 from supply_chain.policy.bands import dumps_of, in_bands, piles_of, positions, put_first
 from supply_chain.policy.clusters import Clusters
@@ -51,7 +51,7 @@ def _material_policies(
     # A period before the first planned one is priced like that one.
     prices = np.pad(prices, [(0, 0), (0, 0), (model.periods - prices.shape[-1], 0)], mode="edge")
     inputs = model.inputs_of(blocks.mine)
-    numeric = [*map(fold_case, model.quantities), *(name for name in inputs if inputs[name])]
+    numeric = [*model.quantity_keys, *(name for name in inputs if inputs[name])]
     policies = []
     for index, clusters in enumerate(mine.clusters):
         own, rows = mine.totals.material == index, np.flatnonzero(blocks.material == index)
@@ -62,10 +62,8 @@ def _material_policies(
         values = {name: numbers(blocks.columns[name][rows]) for name in numeric}
         values = {name: column[np.isfinite(column)] for name, column in values.items()}
         ranking, worth = _ranking(model, (blocks.mine, index), content, decided[own].reshape(grid), prices)
-        dumps, planned = (
-            dumps_of(model, model.mines[blocks.mine].materials[index]),
-            decided[own].reshape(grid) >= 0,
-        )
+        dumps = dumps_of(model, model.mines[blocks.mine].materials[index])
+        planned = decided[own].reshape(grid) >= 0
         policies.append(
             MaterialPolicy(
                 clusters=clusters,

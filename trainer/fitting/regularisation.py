@@ -70,9 +70,8 @@ def widened(problem: Problem, roughness: float, tuning: Regularisation = Regular
 
 
 def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float, thin_part: float) -> Totals:
-    content = totals.content.reshape(
-        -1, periods, *totals.content.shape[1:]
-    )  # [cluster, period, quantity, simulation]
+    # [cluster, period, quantity, simulation].
+    content = totals.content.reshape(-1, periods, *totals.content.shape[1:])
     tonnes, mean = content[:, :, :1], content.mean(axis=-1, keepdims=True)
     mean_tonnes = mean[:, :, :1]
     usual = ratio(mean, mean_tonnes, 0.0)

@@ -1,7 +1,7 @@
 """What a policy needs to steer: the schedule with its scenarios, and a plan for a mine that steers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -17,35 +17,29 @@ from trainer.problem.totals import ClusteredMine
 from trainer.search.points import Point
 from trainer.search.relaxed_plan import RelaxedPlan, relaxed_plan, toward_the_mean
 
-
-@dataclass(frozen=True)
-class SteeringPlanParameters:
-    # Simulations kept in the policy: more would swell its file, and tell steering little.
-    most_kept: int = 24
-    # That the plan is made on; several mines' combinations add time, but little else.
-    most_scenarios: int = 32
-    # The part of its departure from the mean that a simulation keeps in the plan. Steering absorbs the rest.
-    spread: float = 0.75
-    steps: int = 600  # of the optimiser: enough for the prices to settle
-    rough_steps: int = 60  # once the time is up
-    non_anticipativity: float = 0.5  # about that of the usual caution
-
-
-_PLAN = SteeringPlanParameters()
+# Simulations kept in the policy: more would swell its file, and tell steering little.
+_MOST_KEPT = 24
+# That the plan is made on; several mines' combinations add time, but little else.
+_MOST_SCENARIOS = 32
+# The part of its departure from the mean that a simulation keeps in the plan. Steering absorbs the rest.
+_SPREAD = 0.75
+_STEPS = 600  # of the optimiser: enough for the prices to settle
+_ROUGH_STEPS = 60  # once the time is up
+_NON_ANTICIPATIVITY = 0.5  # about that of the usual caution
 
 
 def steered_plan(problem: Problem, choice: Ints, forecast: Forecast, rough: bool = False) -> RelaxedPlan:
     """From the table's `choice` and `forecast`."""
-    calmer = toward_the_mean(problem, _PLAN.spread)
-    scenarios = combine([len(one.simulations) for one in problem.totals], most=_PLAN.most_scenarios)
-    calmer = replace(calmer, scenarios=scenarios, non_anticipativity=_PLAN.non_anticipativity)
+    calmer = toward_the_mean(problem, _SPREAD)
+    scenarios = combine([len(one.simulations) for one in problem.totals], most=_MOST_SCENARIOS)
+    calmer = replace(calmer, scenarios=scenarios, non_anticipativity=_NON_ANTICIPATIVITY)
     start = Point(calmer.split_of(choice), forecast.shares[:, problem.survey.period - 1 :, None])
-    return relaxed_plan(calmer, forecast.scales, start, _PLAN.rough_steps if rough else _PLAN.steps)
+    return relaxed_plan(calmer, forecast.scales, start, _ROUGH_STEPS if rough else _STEPS)
 
 
 def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast: Forecast) -> SteeringData:
     model, first = plan.chain.program.model, plan.chain.window.start + 1
-    scenarios = min(max(len(mine.blocks.simulations) for mine in mines), _PLAN.most_kept)
+    scenarios = min(max(len(mine.blocks.simulations) for mine in mines), _MOST_KEPT)
     simulations = [np.arange(scenarios) % len(mine.blocks.simulations) for mine in mines]
     content = np.concatenate(
         [mine.totals.content[..., own] for mine, own in zip(mines, simulations, strict=True)]

@@ -131,7 +131,7 @@ def _evenly_spaced(items: Ints, most: int) -> Ints:
 
 
 def _names(model: Model) -> list[str]:
-    return [fold_case(name) for name in model.quantities]
+    return list(model.quantity_keys)
 
 
 def _parsed(fingerprints: Iterable[str]) -> list[_Fingerprint]:

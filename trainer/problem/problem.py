@@ -10,7 +10,6 @@ from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
 from supply_chain.chain.tape import ALWAYS
-from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.route_costs import route_rates
 from supply_chain.optimiser.ascent import TRACE
@@ -72,7 +71,7 @@ class Problem:
     @cached_property
     def cells(self) -> Cells:
         model = self.program.model
-        indices = {name: index for index, name in enumerate(model.locations)}
+        indices = model.location_index
         content, period, location, cost = [], [], [], []
         for mine, (totals, cells) in enumerate(zip(self.totals, self.planned, strict=True)):
             to = [[indices[name] for name in one.to] for one in model.mines[totals.mine].materials]
@@ -203,9 +202,7 @@ def _intake(program: Program, location: str, mined: float) -> float:
     own = [
         limit
         for limit in program.limits
-        if limit.location == location
-        and fold_case(limit.name) in ("tonnes", "received")
-        and limit.bound.max() > 0
+        if limit.location == location and limit.key in ("tonnes", "received") and limit.bound.max() > 0
     ]
     least = max([mined, *(limit.bound.max() for limit in own if limit.side == "min")]) or 1.0
     return float(min([least, *(limit.bound.max() for limit in own if limit.side == "max")]))

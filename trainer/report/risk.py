@@ -49,10 +49,8 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
     for capacity, rows, over in zip(
         program.capacities, program.limit_rows[program.first_capacity :], excess(chain), strict=True
     ):
-        name, counts = (
-            capacity.name + _SO_FAR if capacity.over_life else capacity.name,
-            capacity.counted[chain.window],
-        )
+        name = capacity.name + _SO_FAR if capacity.over_life else capacity.name
+        counts = capacity.counted[chain.window]
         values = np.where(counts[:, None], chain.registers[rows[QUANTITY]], np.nan)
         profile = found.setdefault(
             (capacity.location, fold_case(name)), Profile(capacity.location, name, values)

@@ -19,13 +19,13 @@ def as_served(policy: Policy, revised: RevisedSchedule, trial: Trial) -> Outcome
     table, planner = prepare(policy, revised.rest, trial)
     problem, period = table.problem, table.problem.survey.period
     done = [replace(one, blocks=revised.done(one.blocks.mine)) for one in table.assignments]
-    make_pits = table_of(policy, problem, done, steer=True).pits
-    assert make_pits
-    pits = make_pits()
+    make_loads = table_of(policy, problem, done, steer=True).mine_loads
+    assert make_loads
+    mine_loads = make_loads()
 
     def steering(lane: int) -> Steering:
         """Each scenario takes the dug blocks to have been as it has them."""
-        loads = dug_together(pits, problem.scenarios[lane], period)
+        loads = dug_together(mine_loads, problem.scenarios[lane], period)
         return _ResumedSteering(policy, period, loads._replace(cell=loads.cell // problem.periods))
 
     return rolling(table, planner, steering, trial.threads, trial.progress)

@@ -22,7 +22,7 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
 from supply_chain.model.model import Model
 from supply_chain.model.periods import period_named
-from supply_chain.site.stocktake import DugLoads, Stocktake
+from supply_chain.site.remaining import DugLoads, Stocktake
 from trainer.problem.fingerprints import row_digests
 from trainer.retraining.revised_schedule import RevisedSchedule
 from trainer.settings import Settings

@@ -10,11 +10,10 @@ from supply_chain.arrays import Floats, ratio
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.ids import spelt_as
 from supply_chain.policy.forecast import Entries
-from supply_chain.site.remaining import Remaining, as_scheduled, block_sizes, schedule_entries
-from supply_chain.site.stocktake import DugLoads
+from supply_chain.site.remaining import DugLoads, Remaining, as_scheduled, block_sizes, schedule_entries
 from trainer.problem.scenarios import rows_of
 
-_CRUMB = 1e-9  # of a block: what adding up its trucks may leave by rounding
+_ROUNDING = 1e-9  # of a block: what adding up its trucks may leave by rounding
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class RevisedSchedule:
             return cls(blocks, blocks)
         whole, rest = {}, {}
         for mine, own in blocks.items():
-            whole[mine], rest[mine] = _parted(own, period, dug.loads.filter(pl.col("mine") == mine))
+            whole[mine], rest[mine] = _whole_and_rest(own, period, dug.loads.filter(pl.col("mine") == mine))
         return cls(whole, rest, None if dug.loads["is_earlier"].all() else dug.mined)
 
     def done(self, mine: str) -> Blocks:
@@ -40,21 +39,21 @@ class RevisedSchedule:
         return replace(self.whole[mine], fraction=self.whole[mine].fraction - self.rest[mine].fraction)
 
 
-def _parted(blocks: Blocks, period: int, loads: pl.DataFrame) -> tuple[Blocks, Blocks]:
+def _whole_and_rest(blocks: Blocks, period: int, loads: pl.DataFrame) -> tuple[Blocks, Blocks]:
     """The whole and the rest."""
     schedule, entry = schedule_entries(blocks)
     loads = loads.with_columns(id=spelt_as(loads["block_id"], schedule["id"]))
     earlier, today = (blocks.fraction * part[entry] for part in _parts_dug(schedule, period, loads))
     today *= blocks.period > period
-    ahead = np.flatnonzero(today > _CRUMB)
+    ahead = np.flatnonzero(today > _ROUNDING)
     whole = replace(
         rows_of(blocks, np.r_[np.arange(len(blocks)), ahead]) if len(ahead) else blocks,
         period=np.r_[blocks.period, np.full(len(ahead), period, blocks.period.dtype)],
-        fraction=np.r_[_without_crumbs(blocks.fraction - earlier - today), today[ahead]],
+        fraction=np.r_[_without_rounding(blocks.fraction - earlier - today), today[ahead]],
     )
     rest, is_now = whole.fraction.copy(), np.flatnonzero(whole.period == period)
     rest[is_now] *= _parts_left(rows_of(whole, is_now), period, loads.filter(~pl.col("is_earlier")))
-    return whole, replace(whole, fraction=_without_crumbs(rest))
+    return whole, replace(whole, fraction=_without_rounding(rest))
 
 
 def _parts_left(blocks: Blocks, period: int, loads: pl.DataFrame) -> Floats:
@@ -108,5 +107,5 @@ def _parts_dug(schedule: pl.DataFrame, period: int, loads: pl.DataFrame) -> tupl
     return parts[0], parts[1]
 
 
-def _without_crumbs(fractions: Floats) -> Floats:
-    return np.where(fractions > _CRUMB, fractions, 0.0)
+def _without_rounding(fractions: Floats) -> Floats:
+    return np.where(fractions > _ROUNDING, fractions, 0.0)

@@ -1,25 +1,29 @@
 """One run of retraining, from the store's lock to its outcome."""
 
 from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+import jinja2
 
 from supply_chain.errors import OrerouteError, PolicyError
 from supply_chain.files.atomic import replacing
 from supply_chain.model.loading import parse_model
 from supply_chain.policy.file import load_policy
 from supply_chain.policy.policy import Policy
-from supply_chain.store.runs import Run, run_folder, runs_of
+from supply_chain.store.runs import TESTS, Run, run_folder, runs_of
 from supply_chain.store.store import Store
 from supply_chain.store.writing import Writer, writing
 from trainer.monitor import RunMonitor
 from trainer.retraining.changes import Current, edits, sentence
 from trainer.retraining.inputs import Request, RetrainingInputs, read_request
-from trainer.retraining.summary import CANDIDATE_REPORT, RENEWED_REPORT, write_summary
 
 if TYPE_CHECKING:
     from trainer.retraining.challenge import Verdict
 
 _CLUSTERED_FOR = "clustered-for.toml"  # in the folder of a run that published the clusters of an earlier one
+REPORT, CANDIDATE_REPORT, RENEWED_REPORT = "report.html", "candidate.html", "renewed.html"
 
 
 class ChangeWithheldError(OrerouteError):
@@ -196,3 +200,12 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt | SystemExit):
         return "It was stopped before it ended."
     return str(error) if isinstance(error, OrerouteError) else f"{type(error).__name__}: {error}"
+
+
+def write_summary(folder: Path, run: Run) -> None:
+    source = files(__package__).joinpath("summary.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
+    candidate, renewed = ((folder / name).exists() and name for name in (CANDIDATE_REPORT, RENEWED_REPORT))
+    page = template.render(run=run, tests=TESTS, candidate=candidate, renewed=renewed)
+    with replacing(folder / REPORT) as stream:
+        stream.write(page.encode())

@@ -6,7 +6,6 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +17,13 @@ from trainer.problem.problem import Problem
 from trainer.search.linearisation import Linear
 from trainer.search.points import Point
 
-
-@dataclass(frozen=True)
-class StepParameters:
-    noise: float = 1e-10  # of a share's reach, or of a cell: less is the solver's tolerance, and is made 0
-    most_nodes: int = 150  # of branch and bound. A count, and not a time, so that one seed gives one result
-    gap: float = 1e-4  # of what the cells are worth: branching stops within it
-    # Of the usual gain, for moving a whole cell. Of equal steps the shortest is taken, where curvature costs least.
-    inertia: float = 1e-5
+_NOISE = 1e-10  # of a share's reach, or of a cell: less is the solver's tolerance, and is made 0
+_MOST_NODES = 150  # of branch and bound. A count, and not a time, so that one seed gives one result
+_GAP = 1e-4  # of what the cells are worth: branching stops within it
+# Of the usual gain, for moving a whole cell. Of equal steps the shortest is taken, where curvature costs least.
+_INERTIA = 1e-5
 
 
-_STEP = StepParameters()
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -83,11 +78,9 @@ def best_step(
     values, duals = found
     split, shares = point.split.copy(), point.shares.copy()
     moved = now + unit * values[: len(route)]
-    moved *= moved > _STEP.noise * reach
+    moved *= moved > _NOISE * reach
     shares[route, period, 0] = moved / np.bincount(group, moved)[group]
-    parts = (
-        values[len(route) :].round() if whole else values[len(route) :] * (values[len(route) :] > _STEP.noise)
-    )
+    parts = values[len(route) :].round() if whole else values[len(route) :] * (values[len(route) :] > _NOISE)
     split[option, cell] = parts / np.bincount(cell, parts)[cell]
     change = values - program.start
     saved = linear.price @ (
@@ -142,12 +135,12 @@ def _solve(program: _StepProgram, linear: Linear, whole: int) -> tuple[Floats, F
     totals, count, duals = program.sums @ program.start, len(program.start), np.zeros(len(linear.miss))
     if whole:
         own = slice(count - whole, count)
-        costs[own] += _STEP.inertia * np.abs(costs[own]).mean() * (1 - 2 * program.start[own])
+        costs[own] += _INERTIA * np.abs(costs[own]).mean() * (1 - 2 * program.start[own])
         is_whole = np.zeros(len(costs))
         is_whole[own] = 1
         constraints = [LinearConstraint(rows, ub=most), LinearConstraint(sums, totals, totals)]
         with _without_chatter():
-            options = {"node_limit": _STEP.most_nodes, "mip_rel_gap": _STEP.gap}
+            options = {"node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
             result = milp(
                 costs,
                 integrality=is_whole,

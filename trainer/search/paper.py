@@ -56,10 +56,8 @@ class Scorer:
         self.problem, movable = problem, problem.undecided
         self.choice = problem.cells.is_open.argmax(axis=0)
         self.chain = problem.chain(problem.split_of(self.choice))
-        is_open, routes_open = (
-            problem.cells.is_open[:, movable].T,
-            self.chain.open.reshape(-1, self.chain.npv.size),
-        )
+        is_open = problem.cells.is_open[:, movable].T
+        routes_open = self.chain.open.reshape(-1, self.chain.npv.size)
         options = np.ascontiguousarray(np.argsort(-is_open, axis=1, kind="stable"))
         # A vast pile or a supply is searched only as far as its destinations could use it.
         reach = reach_of(problem.shared_out(np.zeros(1)), problem.route_tonnes).reshape(routes_open.shape)
@@ -175,10 +173,8 @@ class _Swarm:
 
         def advance(thread: int) -> None:
             for number in range(thread, len(self._particles), threads):
-                particle, (r1, r2) = (
-                    self._particles[number],
-                    (self._draws[at : at + moving] for at in starts[number]),
-                )
+                particle = self._particles[number]
+                (r1, r2) = (self._draws[at : at + moving] for at in starts[number])
                 fly(particle, self.leader, self.coding.ceiling, self._weights, r1, r2)
                 if (objective := self._scorers[number](particle.position)) > self._own_bests[number]:
                     self._own_bests[number], particle.best[:] = objective, particle.position

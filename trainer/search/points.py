@@ -34,10 +34,8 @@ class Point(NamedTuple):
         is_open = problem.cells.is_open
         run = problem.periods if problem.by_cluster else 1
         leanings = np.repeat(random.exponential(size=is_open[:, ::run].shape), run, axis=1)
-        weights, split = (
-            random.exponential(size=(len(problem.program.routes), 1, 1)) ** 2,
-            split_by(leanings, is_open),
-        )
+        weights = random.exponential(size=(len(problem.program.routes), 1, 1)) ** 2
+        split = split_by(leanings, is_open)
         return cls(split, problem.shared_out(weights, split).shares)
 
     @classmethod

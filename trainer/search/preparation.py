@@ -14,7 +14,6 @@ import numpy as np
 from supply_chain.arrays import Floats, ratio
 from supply_chain.chain.constraints import Limit
 from supply_chain.chain.tape import QUANTITY
-from supply_chain.expressions.tree import fold_case
 from supply_chain.optimiser.ascent import STEPS_PER_SPLIT_STEP, Optimiser
 from supply_chain.optimiser.regime import Effort, choose_regime
 from supply_chain.optimiser.scaling import reach_of
@@ -100,14 +99,14 @@ def _spill_loss(problem: Problem, plan: RelaxedPlan, capacity: Limit) -> float:
     It is 0 if no block can be tipped against the capacity, or some that are have no such place to go.
     """
     model, cells = problem.program.model, problem.cells
-    quantities = [*map(fold_case, model.quantities), "received"]
-    if capacity.over_life or fold_case(capacity.name) not in quantities:
+    quantities = [*model.quantity_keys, "received"]
+    if capacity.over_life or capacity.key not in quantities:
         return 0.0
     unlimited = np.array([not (one.capacity or one.life_capacity) for one in model.locations.values()])
-    here = (cells.location == list(model.locations).index(capacity.location)) & (cells.is_open > 0)
+    here = (cells.location == model.location_index[capacity.location]) & (cells.is_open > 0)
     elsewhere = np.where((cells.is_open > 0) & unlimited[cells.location], plan.worth, -np.inf).max(axis=0)
     part = ((plan.split + _UNSENT) * here).sum(axis=0)
-    units = part * cells.content[:, quantities.index(fold_case(capacity.name)) % len(model.quantities), 0]
+    units = part * cells.content[:, quantities.index(capacity.key) % len(model.quantities), 0]
     if not np.isfinite(elsewhere[units > 0]).all():
         return 0.0
     lead = np.maximum((plan.worth * here).sum(axis=0) - np.nan_to_num(elsewhere, neginf=0.0), 0.0)

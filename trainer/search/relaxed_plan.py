@@ -20,9 +20,8 @@ _APPROACH = StepSchedule(
 )
 _SAMPLES = 25  # of the prices, which swing at a corner, and so are averaged
 _STEPS_PER_SAMPLE = 4
-ROUGH_STEPS = _APPROACH.steps(
-    400
-)  # enough to fill an idle plant, and to settle within some parts in a thousand
+# Enough to fill an idle plant, and to settle within some parts in a thousand.
+ROUGH_STEPS = _APPROACH.steps(400)
 _ROUGH_LANES = 12  # enough to tell how often a limit can be kept
 _ROUGH_CLEARANCE = 0.01  # in spreads, from a switch's edge: about the last steps' wobble
 

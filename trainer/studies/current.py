@@ -7,7 +7,7 @@ really arrived, on the training simulations, under the one before. The forecast 
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,15 +30,9 @@ from trainer.problem.totals import cells_of, cluster_totals
 from trainer.studies.reforecasting import forecast_for
 from trainer.studies.study import Strategy, Study
 
-
-@dataclass(frozen=True)
-class CurrentRuleParameters:
-    refits: int = 2  # of the forecast to what really arrived; each costs one more rolling reclaim
-    # Of the training ones, that are dug for that: twice the forecast scenarios that the planner uses.
-    scenarios: int = 24
-
-
-_CURRENT = CurrentRuleParameters()
+_REFITS = 2  # of the forecast to what really arrived; each costs one more rolling reclaim
+# Of the training ones, that are dug for that: twice the forecast scenarios that the planner uses.
+_SCENARIOS = 24
 
 
 def current_practice(study: Study, seed: int) -> Strategy:
@@ -68,8 +62,8 @@ def rule_table(model: Model, blocks: Mapping[str, Blocks], seed: int) -> Destina
     assignments = [
         Assignments(own, preferences[mine].order, firsts[mine][cells[mine]]) for mine, own in enumerate(mines)
     ]
-    pits = [MineLoads.of_blocks(problem, mine, own, cells[mine]) for mine, own in enumerate(mines)]
-    return DestinationTable(problem, ranking, assignments, lambda: pits)
+    mine_loads = [MineLoads.of_blocks(problem, mine, own, cells[mine]) for mine, own in enumerate(mines)]
+    return DestinationTable(problem, ranking, assignments, lambda: mine_loads)
 
 
 def _ranking(problem: Problem, orders: list[Order]) -> Ints:
@@ -86,16 +80,16 @@ def _best_forecast(table: DestinationTable, seed: int) -> Forecast:
     forecast = forecast_for(problem, table.choice, caution)
     if not problem.program.capacities:
         return forecast
-    few = np.random.default_rng(seed).permutation(problem.scenarios)[: _CURRENT.scenarios]
+    few = np.random.default_rng(seed).permutation(problem.scenarios)[:_SCENARIOS]
     table = replace(table, problem=replace(problem, scenarios=few), assignments=())
     outcome = _followed(table, forecast)
-    tried = [(_standing(outcome), forecast)]
-    for _ in range(_CURRENT.refits):
+    tried = [(outcome.standing, forecast)]
+    for _ in range(_REFITS):
         if outcome.diverted is None or not outcome.diverted.any():
             break
         forecast = forecast_for(_as_simulations(outcome.problem), outcome.solution.choice, caution)
         outcome = _followed(table, forecast)
-        tried.append((_standing(outcome), forecast))
+        tried.append((outcome.standing, forecast))
     return max(tried, key=lambda one: one[0])[1]
 
 
@@ -104,11 +98,6 @@ def _followed(table: DestinationTable, forecast: Forecast) -> Outcome:
     model = table.problem.program.model
     problem = replace(table.problem, program=priced_program(model, forecast))
     return rolling(replace(table, problem=problem), ReclaimPlanner(model, forecast), threads=1)
-
-
-def _standing(outcome: Outcome) -> tuple[bool, float]:
-    """What overflows is paid as if it had fitted, so it must not win by that."""
-    return not outcome.figures.overflow, outcome.figures.objective
 
 
 def _as_simulations(dug: Problem) -> Problem:

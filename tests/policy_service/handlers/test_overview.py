@@ -10,7 +10,7 @@ from policy_service.handlers import overview as overviews
 from policy_service.handlers.call import Call
 from policy_service.handlers.chain_overview import describe_chain
 from policy_service.handlers.material_overview import describe_materials
-from policy_service.steering.replanning import LivePlan
+from policy_service.steering.controller import LivePlan
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.chain.routes import routes_of
 from supply_chain.model.loading import parse_model

@@ -6,8 +6,7 @@ import pytest
 
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.policy.forecast import Entries
-from supply_chain.site.remaining import Remaining, schedule_entries
-from supply_chain.site.stocktake import LOADS, DugLoads
+from supply_chain.site.remaining import LOADS, DugLoads, Remaining, schedule_entries
 from trainer.retraining.revised_schedule import RevisedSchedule
 
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from supply_chain.blocks.blocks import Blocks
-from supply_chain.site.stocktake import LOADS, DugLoads
+from supply_chain.site.remaining import LOADS, DugLoads
 from trainer.retraining.revised_schedule import RevisedSchedule
 
 # Blocks of 100 t: the id, the period and the fraction. Today is in period 2.

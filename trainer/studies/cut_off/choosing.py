@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -25,17 +25,12 @@ _GUARDS = (Guard(), _LIGHT, Guard(caution=USUAL / 4), Guard(caution=USUAL))
 _MOST_MEASURES = 12
 
 
-@dataclass(frozen=True)
-class CutOffParameters:
-    screening_steps: int = 120  # enough to rank the measures
-    final_steps: int = 400  # for the one that is scored
-    single_effort: int = 5  # times as many for one scenario: it is cheap, and no others smooth its corners
-    runners_up: int = 3  # measures that are also tried on one material at a time
-    most_swaps: int = 12  # of those trials, which bounds the time with many materials
-    validation_scenarios: int = 8  # on which the guards are ranked; rolling reclaim is slow
-
-
-_CUT_OFF = CutOffParameters()
+_SCREENING_STEPS = 120  # enough to rank the measures
+_FINAL_STEPS = 400  # for the one that is scored
+_SINGLE_EFFORT = 5  # times as many for one scenario: it is cheap, and no others smooth its corners
+_RUNNERS_UP = 3  # measures that are also tried on one material at a time
+_MOST_SWAPS = 12  # of those trials, which bounds the time with many materials
+_VALIDATION_SCENARIOS = 8  # on which the guards are ranked; rolling reclaim is slow
 
 
 def best_cut_off(study: Study, seed: int, program: Program | None = None) -> tuple[Strategy, pl.DataFrame]:
@@ -44,15 +39,11 @@ def best_cut_off(study: Study, seed: int, program: Program | None = None) -> tup
     fitter = Fitter(program or lower(model), study.seen, seed)
     uncertain = any(len(blocks.simulations) > 1 for blocks in study.seen.values())
     if uncertain:
-        screened = _best_measures(fitter, _LIGHT, _CUT_OFF.screening_steps)
-        best = fitter.fit(
-            screened.measures, _best_guard(fitter, screened), _CUT_OFF.final_steps, screened.bands
-        )
+        screened = _best_measures(fitter, _LIGHT, _SCREENING_STEPS)
+        best = fitter.fit(screened.measures, _best_guard(fitter, screened), _FINAL_STEPS, screened.bands)
     else:
-        screened = _best_measures(fitter, Guard(), _CUT_OFF.single_effort * _CUT_OFF.screening_steps)
-        longer = fitter.fit(
-            screened.measures, Guard(), _CUT_OFF.single_effort * _CUT_OFF.final_steps, screened.bands
-        )
+        screened = _best_measures(fitter, Guard(), _SINGLE_EFFORT * _SCREENING_STEPS)
+        longer = fitter.fit(screened.measures, Guard(), _SINGLE_EFFORT * _FINAL_STEPS, screened.bands)
         best = max(screened, longer, key=_objective)
     seconds = time.perf_counter() - started
     outcome = replace(best.score(study.unseen, seed), seconds=time.perf_counter() - started - seconds)
@@ -74,8 +65,8 @@ def _best_measures(fitter: Fitter, guard: Guard, steps: int) -> CutOff:
     tried = [fitter.fit(dict.fromkeys(keys, one), guard, steps) for one in measures_of(model)]
     tried.append(fitter.fit(_values(fitter, max(tried, key=_objective)), guard, steps))
     best, *others = sorted(tried, key=_objective, reverse=True)
-    swaps = [(key, other) for other in others[: _CUT_OFF.runners_up] for key in keys] if len(keys) > 1 else []
-    for key, other in swaps[: _CUT_OFF.most_swaps]:
+    swaps = [(key, other) for other in others[:_RUNNERS_UP] for key in keys] if len(keys) > 1 else []
+    for key, other in swaps[:_MOST_SWAPS]:
         measures, start = best.measures | {key: other.measures[key]}, best.bands | {key: other.bands[key]}
         best = max(best, fitter.fit(measures, guard, steps, start), key=_objective)
     return best
@@ -103,8 +94,8 @@ def _best_guard(fitter: Fitter, screened: CutOff) -> Guard:
     }
 
     def earns(guard: Guard) -> float:
-        fitted = partial.fit(screened.measures, guard, 2 * _CUT_OFF.screening_steps, start)
-        return fitted.score(inner.unseen, fitter.seed, _CUT_OFF.validation_scenarios).figures.objective
+        fitted = partial.fit(screened.measures, guard, 2 * _SCREENING_STEPS, start)
+        return fitted.score(inner.unseen, fitter.seed, _VALIDATION_SCENARIOS).figures.objective
 
     return max(_GUARDS, key=earns)
 

@@ -77,7 +77,7 @@ class CutOff:
         return DestinationTable(
             problem,
             ranked(self.problem, self.solution.choice, self._forecast),
-            pits=lambda: [pit(index, blocks[mine]) for index, mine in enumerate(model.mines)],
+            mine_loads=lambda: [pit(index, blocks[mine]) for index, mine in enumerate(model.mines)],
         )
 
 

@@ -76,10 +76,8 @@ def rules_table(model: Model, rules: Mapping[Key, Rule]) -> pl.DataFrame:
         for period in np.flatnonzero(model.candidates(material.to).any(axis=0)).tolist()
         for band in _bands(rules[mine, index], period, material.to)
     ]
-    texts, ends = (
-        dict.fromkeys(["mine", "material", "measure"], str),
-        dict.fromkeys(["at_least", "below"], float),
-    )
+    texts = dict.fromkeys(["mine", "material", "measure"], str)
+    ends = dict.fromkeys(["at_least", "below"], float)
     table = pl.DataFrame(rows, {**texts, "period": int, "destination": str, **ends}, orient="row")
     return table.with_columns(pl.when(pl.col(end).is_finite()).then(end).alias(end) for end in ends)
 

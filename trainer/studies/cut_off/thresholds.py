@@ -76,18 +76,11 @@ def _edges(values: Floats) -> Floats:
     return np.sort(np.concatenate([quantiles, shared, np.nextafter(shared, np.inf)]))
 
 
-@dataclass(frozen=True)
-class ThresholdParameters:
-    """In bins, at the first step and the last."""
-
-    rate: tuple[float, float] = (1.0, 0.01)  # a step's length: enough to cross the ladder, then to settle
-    reach: tuple[float, float] = (
-        2.0,
-        0.3,
-    )  # how far off a bin counts in a slope: wide, to see past an empty one
+# In bins, at the first step and the last.
+_RATE = (1.0, 0.01)  # a step's length: enough to cross the ladder, then to settle
+_REACH = (2.0, 0.3)  # how far off a bin counts in a slope: wide, to see past an empty one
 
 
-_THRESHOLDS = ThresholdParameters()
 _RUNGS = np.arange(BINS)[:, None]
 
 
@@ -143,8 +136,8 @@ class ThresholdSearch:
         problem = self.problem
         bands = {key: Bands(one.options, one.positions.copy()) for key, one in start.items()}
         moments = {key: Moments.at_rest(1, one.positions.size) for key, one in bands.items()}
-        rates = np.geomspace(*_THRESHOLDS.rate, ascent.steps)
-        reaches = np.geomspace(*_THRESHOLDS.reach, ascent.steps)
+        rates = np.geomspace(*_RATE, ascent.steps)
+        reaches = np.geomspace(*_REACH, ascent.steps)
         weights = period_weights(problem.periods, ascent.smoothing)
         optimiser = Optimiser(problem.traced(), self.scales, problem.cells, clearance=CLEARANCE)
         optimiser.chain.shares[:] = Point.evenly(problem).shares
