@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 import oreroute
+from policy_service.decisions.decider import Decider
 from supply_chain.planning.reclaim import ReclaimPlanner
 
 MODEL = """
@@ -40,6 +41,7 @@ def main() -> None:
         oreroute.evaluate(policy, None, steer=True)
         oreroute.evaluate(policy, None, reclaim="hindsight")
         ReclaimPlanner(policy.model, policy.forecast).warm_up()
+        Decider(policy)
 
 
 if __name__ == "__main__":

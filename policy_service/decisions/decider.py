@@ -4,7 +4,6 @@ Each request is read by itself, since each may be refused. The rest is done for 
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from grpc import StatusCode
 
-from policy_service.decisions.decision import Decisions, Loads, Placed, Questions
+from policy_service.decisions.decision import Decisions, Questions
 from policy_service.decisions.inputs import (
     Block,
     BlockReader,
@@ -25,13 +24,13 @@ from policy_service.decisions.inputs import (
     new_request_id,
 )
 from policy_service.decisions.look_up import BlockIndex
-from policy_service.decisions.slips import LARGEST_TRUCK, TrainedRanges, WholeLoads, weight_warnings
-from policy_service.decisions.table import AnswerTable, Choice
+from policy_service.decisions.placing import Placer
+from policy_service.decisions.slips import LARGEST_TRUCK, WholeLoads, weight_warnings
+from policy_service.decisions.table import AnswerTable
 from policy_service.limits import MAX_TEXT
 from policy_service.moments import happened_at
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
-from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.errors import listing
 from supply_chain.expressions.over_block import formula
 from supply_chain.inventory.survey import LARGEST
@@ -40,6 +39,7 @@ from supply_chain.policy.policy import Policy
 
 _NONE: frozenset[str] = frozenset()
 _ABSENT = repeat(math.nan)
+_HUGE = 1e100  # of a feature: its square must still be finite
 _WEIGHTLESS = "Neither load_tonnes nor values.tonnes is given, so the load counts as 0 t. Send one of them."
 
 
@@ -55,24 +55,6 @@ class _MineInputs:
     router: Router
     first: int  # the index of its first material among all mines'
     numbers: list[str]  # `Decider._numbers`, with "" for one that this mine reads as text
-
-
-class _Batch:
-    """The requests that have been read so far. Lists are by load."""
-
-    def __init__(self, heard: int) -> None:
-        self.heard, self.questions = heard, Questions()
-        self.indices: list[int] = []  # of the requests
-        self.material: list[int] = []
-        self.period: list[int] = []
-        self.closed: list[frozenset[str]] = []
-        self.load_tonnes: list[float] = []
-        self.numbers: list[Any] = []  # each load's `Decider._numbers` and block costs in turn
-        self.features: dict[int, list[float]] = defaultdict(list)  # by material, likewise
-        self.warnings: dict[int, list[str]] = {}
-        self.whole_blocks: dict[int, tuple[str, str, int]] = {}  # see `WholeLoads`
-        # By the period given and the time: the period, and its warnings. Most of a batch has the same.
-        self.periods: dict[tuple[int | None, int], tuple[int, list[str]]] = {}
 
 
 class Decider:
@@ -100,162 +82,97 @@ class Decider:
         self._mine_names = Names("mine", model.mines)
         if len(model.mines) == 1:
             self._mines[""] = self._mines[owners[0]]
-        self._ranges = TrainedRanges([one.trained for one in self.materials], self._numbers)
+        self._placer = Placer(policy, self._numbers, self.table.prices)
+        self._amounts = {model.key_of[name]: name for name in model.amounts}
         self._costs = [formula(cost.root) for cost in model.block_costs]
         self._known = model.known_everywhere()
         self._whole_loads = WholeLoads()
 
     def decide(self, requests: Sequence[AssignRequest], heard: int, notices: tuple[str, ...] = ()) -> Decided:
         """By the trained table. `notices` are warnings that stand unless a load is routed again."""
-        refusals: dict[int, Refusal] = {}
-        while True:
-            batch = _Batch(heard)
-            for index, request in enumerate(requests):
-                try:
-                    if index not in refusals:
-                        self._read(batch, request)
-                        batch.indices.append(index)
-                except Refusal as refusal:
-                    refusals[index] = refusal.with_traceback(None)
-            late: dict[int, Refusal] = {}
-            decisions = self._decided(batch, notices, late) if batch.indices else None
-            if not late:
-                return Decided(decisions, refusals)
-            refusals |= {batch.indices[load]: refusal for load, refusal in late.items()}
+        refusals, questions, rows = dict[int, Refusal](), Questions(), list[float]()
+        for index, request in enumerate(requests):
+            try:
+                self._read(request, heard, questions, rows)
+            except Refusal as refusal:
+                refusals[index] = refusal.with_traceback(None)
+        if not rows:
+            return Decided(None, refusals)
+        table, placed = self.table, self._placer.place(rows, len(questions.request_id))
+        clusters, periods = placed.placing["cluster"].tolist(), placed.placing["period"].tolist()
+        choices = list(map(table.choose, clusters, periods, questions.closed))
+        routings = [table.route(one, one.ranking, 0, False, notices) for one in choices]
+        return Decided(Decisions(table, heard, questions, placed, choices, routings), refusals)
 
     def cluster_of(self, request: AssignRequest, period: int) -> int:
         """Numbered through all mines and materials. Raises Refusal."""
         mine = self._mine(request)
         material, features = self._classify(mine, mine.reader.read(request), period)
-        clusters, _ = self.materials[mine.first + material].trained.clusters.of(np.array([features], float))
-        return int(self.table.first_clusters[mine.first + material] + clusters[0])
+        _, _, trained, own = self.materials[mine.first + material]
+        return int(own.start + trained.clusters.of(np.array([features]))[0][0])
 
     def closed(self, names: Iterable[str]) -> frozenset[str]:
         return frozenset(self.locations.find("closed", name) for name in names)
 
-    def _read(self, batch: _Batch, request: AssignRequest) -> None:
-        """Add it to the batch, or raise Refusal."""
-        encoded, warnings, found = request.SerializeToString(), list[str](), None
+    def _read(self, request: AssignRequest, heard: int, questions: Questions, rows: list[Any]) -> None:
+        """Add it to the questions, and its row for the `Placer`; or else raise Refusal."""
+        encoded, found = request.SerializeToString(), None
         if len(encoded) > MAX_TEXT:  # a shorter one can break no limit
             check_size(request)
+        warnings: list[str] = []
         mine = self._mine(request)
-        given_id = request.request_id
-        block_id = request.block_id
-        supersedes = request.supersedes
         block = mine.reader.read(request)
+        given_id, block_id, supersedes = request.request_id, request.block_id, request.supersedes
         closed = self.closed(request.closed) if request.closed else _NONE
         if supersedes and supersedes == given_id:
             raise invalid("supersedes", "is this request's own id. Give the new question a new request_id.")
-        happened = (
-            happened_at(request.time, batch.heard, warnings) if request.HasField("time") else batch.heard
-        )
-        if (when := (request.period if request.HasField("period") else None, happened)) not in batch.periods:
-            batch.periods[when] = self.clock.period(*when, doubts := list[str]()), doubts
-        period, doubts = batch.periods[when]
-        warnings += doubts
+        happened = happened_at(request.time, heard, warnings) if request.HasField("time") else heard
+        given_period = request.period or (0 if request.HasField("period") else None)
+        period = self.clock.period(given_period, happened, warnings)
         if block_id and mine.name in self.blocks:
             found = self._look_up(mine, request, block, period)
         material, features = self._classify(mine, block, period)
-        load, load_tonnes = len(batch.indices), math.nan
-        if request.HasField("load_tonnes"):
-            if not 0 < (load_tonnes := request.load_tonnes) <= LARGEST_TRUCK:
-                warnings += weight_warnings(
-                    check_weight("load_tonnes", load_tonnes), float(block.get("tonnes", 0))
-                )
-        elif not (supersedes or request.dry_run):
+        material += mine.first
+        if not math.hypot(*features) < _HUGE:
+            raise invalid("values", "give a feature too large to compute. Check their units.")
+        if closed or not self.table.is_open[material][period - 1]:
+            self.table.choose(self.materials[material].clusters.start, period, closed)
+        load_tonnes, request_id = request.load_tonnes, given_id or new_request_id()
+        if not 0 < load_tonnes <= LARGEST_TRUCK:
+            if request.HasField("load_tonnes"):
+                whole = float(block.get("tonnes", 0))
+                warnings += weight_warnings(check_weight("load_tonnes", load_tonnes), whole)
+            else:
+                load_tonnes = math.nan
+        if self._amounts:
+            self._check_amounts(block)
+        if math.isnan(load_tonnes) and not (supersedes or request.dry_run):
             if "tonnes" not in block:
                 warnings.append(_WEIGHTLESS)
             elif block_id:
-                batch.whole_blocks[load] = mine.name, block_id, period
+                warnings += self._whole_loads.warnings((mine.name, block_id, period), request_id)
         if warnings:
-            batch.warnings[load] = warnings
-        questions = batch.questions
-        questions.request_id.append(given_id or new_request_id())
-        questions.is_new.append(not given_id)
+            questions.warnings[len(questions.request_id)] = warnings
+        if given_id:
+            questions.given_ids.append(given_id)
+        questions.request_id.append(request_id)
         questions.encoded.append(encoded)
         questions.happened.append(happened)
         questions.block_id.append(block_id or None)
         questions.supersedes.append(supersedes or None)
         questions.found.append(found)
-        batch.material.append(mine.first + material)
-        batch.period.append(period)
-        batch.closed.append(closed)
-        batch.load_tonnes.append(load_tonnes)
-        batch.features[mine.first + material] += features
-        batch.numbers += map(block.get, mine.numbers, _ABSENT)
+        questions.closed.append(closed)
+        rows += (material, period, load_tonnes, *map(block.get, mine.numbers, _ABSENT))
         if self._costs:
-            batch.numbers += self._costs_of(block, period)
+            rows += self._costs_of(block, period)
+        rows += (*features, *self._placer.padding[material])
 
-    def _decided(
-        self, batch: _Batch, notices: tuple[str, ...], refusals: dict[int, Refusal]
-    ) -> Decisions | None:
-        """None if some must be refused after all. Those are then put in `refusals`, by load."""
-        table, model, count = self.table, self.policy.model, len(batch.indices)
-        material, period = np.array(batch.material), np.array(batch.period)
-        numbers = np.array(batch.numbers, float).reshape(count, -1)
-        own_cluster, distance = np.zeros(count, int), np.zeros(count)
-        for index, features in batch.features.items():
-            if features:
-                clusters, loads = self.materials[index].trained.clusters, material == index
-                own_cluster[loads], distance[loads] = clusters.of(
-                    np.array(features, float).reshape(-1, len(clusters.scales))
-                )
-        cluster, block_tonnes = table.first_clusters[material] + own_cluster, np.fmax(numbers[:, 0], 0.0)
-        tally = self._tally(numbers, cluster, block_tonnes, refusals)
-        choices: list[Choice] = []
-        for load, key in enumerate(
-            zip(batch.material, own_cluster.tolist(), batch.period, batch.closed, strict=True)
-        ):
-            try:
-                choices.append(table.choose(*key))
-            except Refusal as refusal:
-                refusals[load] = refusal.with_traceback(None)
-        for load in (~np.isfinite(distance)).nonzero()[0].tolist():
-            refusals[load] = invalid("values", "give a feature too large to compute. Check their units.")
-        if refusals:
-            return None
-        for load, block in batch.whole_blocks.items():
-            if warnings := self._whole_loads.warnings(block, batch.questions.request_id[load]):
-                batch.warnings.setdefault(load, []).extend(warnings)
-        loads = Loads(np.array(batch.load_tonnes), block_tonnes, cluster, tally[:, 1 : len(model.quantities)])
-        return Decisions(
-            table=table,
-            heard=batch.heard,
-            questions=batch.questions,
-            loads=loads,
-            placed=Placed(
-                material=material,
-                period=period,
-                distance=distance,
-                unusual=self._ranges.is_unusual(
-                    numbers[:, : len(self._numbers)], material, cluster, distance
-                ),
-                grades=numbers[:, 1 : 1 + len(model.grades)],
-                tally=tally,
-            ),
-            choices=choices,
-            routings=[table.route(one, one.ranking, 0, False, notices) for one in choices],
-            tonnes=loads.tonnes,
-            prices=table.prices[period - 1, material],
-            warnings=batch.warnings,
-        )
-
-    def _tally(
-        self, numbers: Floats, cluster: Ints, block_tonnes: Floats, refusals: dict[int, Refusal]
-    ) -> Floats:
-        """[load, tally], of one tonne. What a block does not give is its cluster's usual value."""
-        model, usual = self.policy.model, self.table.usual[cluster]
-        given = np.concatenate(
-            [numbers[:, : len(model.quantities)], numbers[:, len(self._numbers) :]], axis=1
-        )
-        given[:, 0] = 1.0
-        for at, name in enumerate(model.amounts, 1 + len(model.grades)):
-            with np.errstate(over="ignore"):
-                given[:, at] = ratio(given[:, at], block_tonnes, np.nan)
-            for load in (np.abs(given[:, at]) >= LARGEST).nonzero()[0].tolist():
-                cause = f"is {block_tonnes[load]:g}, too little to hold its {name}. Give the whole block's."
-                refusals[load] = invalid("values.tonnes", cause)
-        return np.where(np.isnan(given), usual, given)
+    def _check_amounts(self, block: Block) -> None:
+        tonnes = float(block.get("tonnes", 0))
+        for key, name in self._amounts.items():
+            if tonnes and not abs(float(block.get(key, 0)) / tonnes) < LARGEST:
+                cause = f"is {tonnes:g}, too little to hold its {name}. Give the whole block's."
+                raise invalid("values.tonnes", cause)
 
     def _costs_of(self, block: Block, period: int) -> Iterator[float]:
         """A tonne's at each of the model's block costs. NaN where the block lacks what that reads."""

@@ -1,18 +1,19 @@
 """A batch of answers on its way to the ledger."""
 
 import struct
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
+from policy_service.decisions.placing import Placed
 from policy_service.decisions.table import AnswerTable, Choice, Routing
 from policy_service.decisions.wire import REQUEST_ID, UNUSUAL, heading
 from policy_service.moments import SECOND
 from policy_service.v1.policy_pb2 import AssignResponse
-from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.arrays import Floats, Ints
 from supply_chain.planning.steering import Replan
 
 UNKNOWN_CLUSTER = -1  # of a load that was migrated from schema 1
@@ -45,11 +46,6 @@ class Loads(NamedTuple):
     def tonnes(self) -> Floats:
         return np.where(np.isnan(self.load_tonnes), self.block_tonnes, self.load_tonnes)
 
-    def pack(self) -> list[bytes]:
-        table = np.empty((len(self.cluster), 3 + self.per_tonne.shape[1]), "<f8")
-        table[:, 0], table[:, 1], table[:, 2], table[:, 3:] = self
-        return list(table.view(f"V{table[0].nbytes}").ravel().tolist())
-
     @classmethod
     def unpack(cls, joined: bytes, count: int) -> "Loads":
         table = np.frombuffer(joined, "<f8").reshape(count, -1)
@@ -71,29 +67,19 @@ class DecisionRow(NamedTuple):
     found: bytes | None  # an AssignRequest with the values and labels that were looked up
 
 
-@dataclass
 class Questions:
-    """Each is by load, and is as in `DecisionRow`."""
+    """What was read of some requests. The first six are by load, and as in `DecisionRow`."""
 
-    request_id: list[str] = field(default_factory=list)
-    is_new: list[bool] = field(default_factory=list)  # the service made its request_id up, so it is no repeat
-    encoded: list[bytes] = field(default_factory=list)
-    happened: list[int] = field(default_factory=list)
-    block_id: list[str | None] = field(default_factory=list)
-    supersedes: list[str | None] = field(default_factory=list)
-    found: list[bytes | None] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Placed:
-    """What the policy made of each block. The first axis of each is the load."""
-
-    material: Ints  # an index into `AnswerTable.materials`
-    period: Ints
-    distance: Floats
-    unusual: Flags
-    grades: Floats  # NaN for one that was not sent
-    tally: Floats  # of one tonne
+    def __init__(self) -> None:
+        self.request_id: list[str] = []
+        self.encoded: list[bytes] = []
+        self.happened: list[int] = []
+        self.block_id: list[str | None] = []
+        self.supersedes: list[str | None] = []
+        self.found: list[bytes | None] = []
+        self.closed: list[frozenset[str]] = []  # by load
+        self.given_ids: list[str] = []  # those that the service did not make up, and that may be repeats
+        self.warnings: dict[int, list[str]] = {}  # by load. A routing has its own
 
 
 @dataclass
@@ -106,63 +92,49 @@ class Decisions:
     table: AnswerTable
     heard: int
     questions: Questions
-    loads: Loads
     placed: Placed
     choices: list[Choice]
     routings: list[Routing]
-    tonnes: Floats  # [load], as it counts: one that supersedes another may inherit its weight
-    prices: Floats  # [load, option, tally]: the worth of a unit
-    warnings: dict[int, list[str]]  # about the questions. A routing has its own
     replans: dict[int, Replan] = field(default_factory=dict)  # that steered dry runs, for their reasons
 
     def __len__(self) -> int:
         return len(self.routings)
 
     def draft(self) -> "Decisions":
-        return replace(
-            self,
-            questions=replace(self.questions, supersedes=list(self.questions.supersedes)),
-            routings=list(self.routings),
-            tonnes=self.tonnes.copy(),
-            prices=self.prices.copy(),
-            warnings=dict(self.warnings),
-            replans={},
-        )
+        """Its routings, `placing` and `told` are its own."""
+        placing, sent, tally, stored, told = self.placed
+        placed = Placed(placing.copy(), sent, tally, stored, told.copy())
+        return Decisions(self.table, self.heard, self.questions, placed, self.choices, list(self.routings))
 
     @cached_property
     def answers(self) -> list[bytes]:
         """Encoded AssignResponses, which lack only `recorded`."""
-        numbers = np.empty((len(self), 1 + self.prices.shape[1]), "<f8")
-        numbers[:, 0] = self.placed.distance
-        numbers[:, 1:] = (self.prices @ self.placed.tally[..., None])[..., 0]
-        doubles = zip(*numbers.view("V8").T.tolist(), strict=True)
+        names, placed = map(str.encode, self.questions.request_id), self.placed
+        doubles = struct.iter_unpack("8s" * placed.told.shape[1], placed.told.data)
         answers = [
-            heading(REQUEST_ID, len(name)) + name + routing.template % own
-            for name, routing, own in zip(
-                map(str.encode, self.questions.request_id), self.routings, doubles, strict=True
+            b"".join((heading(REQUEST_ID, len(name)), name, routing.template % own, UNUSUAL * unusual))
+            for name, routing, own, unusual in zip(
+                names, self.routings, doubles, placed.placing["unusual"].tolist(), strict=True
             )
         ]
-        for load in self.placed.unusual.nonzero()[0].tolist():
-            answers[load] += UNUSUAL
-        for load, warnings in self.warnings.items():
+        for load, warnings in self.questions.warnings.items():
             answers[load] = AssignResponse(warnings=warnings).SerializeToString() + answers[load]
         return answers
 
     @cached_property
     def rows(self) -> list[DecisionRow]:
-        questions = self.questions
-        columns = {
-            "request_id": questions.request_id,
-            "at": repeat(self.heard / SECOND),
-            "question": questions.encoded,
-            "answer": self.answers,
-            "told": [one.told for one in self.routings],
-            "happened": questions.happened,
-            "block_id": questions.block_id,
-            "supersedes": questions.supersedes,
-            "load": self.loads.pack(),
-            "found": questions.found,
-        }
-        return list(
-            map(DecisionRow._make, zip(*(columns[name] for name in DecisionRow._fields), strict=False))
+        asked, stored = self.questions, self.placed.stored
+        columns = zip(
+            asked.request_id,
+            repeat(self.heard / SECOND),
+            asked.encoded,
+            self.answers,
+            [one.told for one in self.routings],
+            asked.happened,
+            asked.block_id,
+            asked.supersedes,
+            chain.from_iterable(struct.iter_unpack(f"{stored.strides[0]}s", stored.data)),
+            asked.found,
+            strict=False,
         )
+        return list(map(DecisionRow._make, columns))

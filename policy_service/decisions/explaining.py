@@ -25,7 +25,7 @@ def _case(decisions: Decisions, load: int, replan: Replan | None) -> Case:
     model, trained = decisions.table.policy.model, choice.trained
     names = list(model.locations)
     if replan:
-        first = decisions.loads.cluster[load] - choice.cluster
+        first = choice.overall - choice.cluster
         destinations = [names[at] for at in replan.ranking[first : first + len(trained.clusters), 0]]
     else:
         destinations = [choice.material.to[at] for at in trained.ranking[:, choice.period - 1, 0]]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.arrays import Floats
 from supply_chain.expressions.tree import by_key
 from supply_chain.inventory.survey import Holding
 from supply_chain.policy.policy import MaterialPolicy, Policy
@@ -93,22 +93,13 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
     ]
 
 
-class TrainedRanges:
-    """The ground that each material's training blocks cover, with a margin."""
-
-    def __init__(self, materials: Sequence[MaterialPolicy], names: Sequence[str]) -> None:
-        """`names` are those of the numbers that `is_unusual` is given."""
-        bounds = [
-            [_widened(name, *one.ranges[name]) if name in one.ranges else (-np.inf, np.inf) for name in names]
-            for one in materials
-        ]
-        self._lowest, self._highest = np.moveaxis(np.array(bounds), -1, 0)  # [material, name] each
-        self._farthest = np.concatenate(list(map(_farthest, materials)))  # [cluster]
-
-    def is_unusual(self, numbers: Floats, material: Ints, cluster: Ints, distance: Floats) -> Flags:
-        """Each is by load. A number that is NaN was not sent."""
-        outside = (numbers < self._lowest[material]) | (numbers > self._highest[material])
-        return np.asarray(outside.any(axis=1) | (distance > self._farthest[cluster]))
+def trained_ranges(materials: Sequence[MaterialPolicy], names: Sequence[str]) -> tuple[Floats, Floats]:
+    """Past these a block is unusual: [material, name, 2] of its values, and [cluster] of its distance."""
+    bounds = [
+        [_widened(name, *one.ranges[name]) if name in one.ranges else (-np.inf, np.inf) for name in names]
+        for one in materials
+    ]
+    return np.array(bounds), np.concatenate(list(map(_farthest, materials)))
 
 
 def _farthest(trained: MaterialPolicy) -> Floats:

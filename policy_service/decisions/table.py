@@ -16,7 +16,7 @@ from supply_chain.errors import listing
 from supply_chain.model.mine import Material
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.policy import MaterialPolicy, Policy
-from supply_chain.policy.worth import telling_forecast, usual_by_cluster
+from supply_chain.policy.worth import telling_forecast
 
 _CACHED_CHOICES = 8_192  # and as many routings: bounded, since callers choose what is closed
 _CACHED_TEXTS = 1_024  # one for each destination, period and policy that is being read
@@ -47,6 +47,7 @@ class Choice:
     material: Material
     trained: MaterialPolicy
     cluster: int  # among its material's
+    overall: int  # and among all
     period: int
     ranking: Ranking  # the table's, whether closed or not
     closed: frozenset[int]
@@ -64,16 +65,13 @@ class AnswerTable:
     """Materials and clusters are numbered through all mines.
 
     Attributes:
-        first_clusters: [material]
-        usual: [cluster, tally], a tonne.
+        is_open: By material and period, whether any destination is.
         prices: [period, material, option, tally]: by the table, the worth of a unit, not discounted.
     """
 
     def __init__(self, policy: Policy) -> None:
         self.policy, self._names = policy, list(policy.model.locations)
         self.materials = policy.each_material
-        self.first_clusters = np.array([one.clusters.start for one in self.materials])
-        self.usual = usual_by_cluster(policy)
         self._options = max(len(one.material.to) for one in self.materials)
         model, materials = policy.model, [one.material for one in self.materials]
         self._discounts = model.discounts()
@@ -84,6 +82,7 @@ class AnswerTable:
         )
         by_period = np.moveaxis(telling_forecast(policy).prices, -1, 0)
         self.prices = np.array([self.prices_in(period, own) for period, own in enumerate(by_period, 1)])
+        self.is_open = [list(map(any, model.candidates(one.to).T)) for one in materials]
         self.choose = lru_cache(_CACHED_CHOICES)(self._choose)
         self.route = lru_cache(_CACHED_CHOICES)(self._route)
 
@@ -91,17 +90,18 @@ class AnswerTable:
         """As one period's `prices`, given [location, quantity] of discounted money."""
         worth = -self._route_rates[..., period - 1]
         worth[..., : shadow_prices.shape[1]] += shadow_prices[self._locations]
-        return np.asarray(worth / self._discounts[period - 1])
+        return np.ascontiguousarray(worth / self._discounts[period - 1])
 
-    def _choose(self, index: int, cluster: int, period: int, closed: frozenset[str]) -> Choice:
-        """`index` is into `materials`, and `cluster` is that material's own. Raises Refusal."""
-        (_, material, trained, _), indices = self.materials[index], self.policy.model.location_index
+    def _choose(self, overall: int, period: int, closed: frozenset[str]) -> Choice:
+        """Raises Refusal. All of a material's clusters have the same candidates."""
+        _, material, trained, own = next(one for one in self.materials if overall < one.clusters.stop)
+        cluster, indices = overall - own.start, self.policy.model.location_index
         ranked = [material.to[option] for option in trained.ranking[cluster, period - 1] if option >= 0]
         if not set(ranked) - closed:
             raise _all_closed(material.name, period, ranked)
         ranking = (*(indices[name] for name in ranked), *[-1] * (self._options - len(ranked)))
         return Choice(
-            material, trained, cluster, period, ranking, frozenset(indices[name] for name in closed)
+            material, trained, cluster, overall, period, ranking, frozenset(indices[name] for name in closed)
         )
 
     def _route(

@@ -32,8 +32,7 @@ Answer = bytes | Refusal  # an encoded AssignResponse, or why there is none
 
 _LONGEST_REFUSAL_KEPT = 8_192  # bytes of its question
 _LULL = 0.001  # seconds without a new call, which close a batch
-# Calls, which close it too. With more, the callers all wait for one commit, and the processor idles.
-_FULL = 16
+_FULL = 64  # calls, which close it too: with more, the first would wait for longer than a commit takes
 
 Answerer = Callable[[Sequence[AssignRequest], Mapping[int, Misreading]], Coroutine[Any, Any, list[Answer]]]
 
@@ -84,10 +83,10 @@ class Answering:
             return answers
 
         if self._ledger and decisions:
-            if (
-                not self._steering
-            ):  # they are final, so they are encoded here while the ledger's thread writes others
-                _ = decisions.rows
+            if not self._steering:
+                _ = (
+                    decisions.rows
+                )  # they are final: encode them here, while the ledger's thread writes others
             return self._ledger.record(decisions, settle)
         future = asyncio.get_running_loop().create_future()
         future.set_result(settle(decisions, [False] * len(decisions or ())))
@@ -175,23 +174,36 @@ class _Batch:
 
 
 class Gathering:
+    """It waits for as many callers as were last seen at once, since each asks again when it is answered."""
+
     def __init__(self, answerer: Answerer) -> None:
         self._answerer, self._loop = answerer, asyncio.get_running_loop()
         self._open = _Batch()
         self._running: set[asyncio.Task[list[Answer]]] = set()
-        self._was_crowded = False
+        self._unanswered = 0
+        self._expected = 1
 
-    def add(self, request: AssignRequest, misreading: Misreading | None) -> asyncio.Future[Answer]:
+    async def answer(self, request: AssignRequest, misread: Mapping[int, Misreading]) -> Answer:
         batch = self._open
-        if misreading:
-            batch.misread[len(batch.requests)] = misreading
+        self._unanswered += 1
+        if self._expected == 1 and not batch.requests:
+            return (await self._answer([request], misread))[0]
+        if misread:
+            batch.misread[len(batch.requests)] = misread[0]
         batch.requests.append(request)
-        batch.futures.append(future := self._loop.create_future())
-        if len(batch.requests) >= _FULL:
+        batch.futures.append(self._loop.create_future())
+        if len(batch.requests) >= self._expected:
             self._close()
         elif len(batch.requests) == 1:
-            self._loop.call_soon(self._look, batch, 0 if self._was_crowded or self._running else 1)
-        return future
+            self._loop.call_later(_LULL, self._look, batch, 1)
+        return await batch.futures[-1]
+
+    async def _answer(self, requests: list[AssignRequest], misread: Mapping[int, Misreading]) -> list[Answer]:
+        try:
+            return await self._answerer(requests, misread)
+        finally:
+            self._expected = min(self._unanswered, _FULL)
+            self._unanswered -= len(requests)
 
     def _look(self, batch: _Batch, seen: int) -> None:
         if batch is self._open and len(batch.requests) > seen:
@@ -201,7 +213,6 @@ class Gathering:
 
     def _close(self) -> None:
         batch, self._open = self._open, _Batch()
-        self._was_crowded = len(batch.requests) > 1
-        self._running.add(task := self._loop.create_task(self._answerer(batch.requests, batch.misread)))
+        self._running.add(task := self._loop.create_task(self._answer(batch.requests, batch.misread)))
         task.add_done_callback(self._running.discard)
         task.add_done_callback(batch.settle)

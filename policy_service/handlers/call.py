@@ -21,6 +21,7 @@ class Misreading(NamedTuple):
 class Call(NamedTuple):
     seconds: float | None = None  # left of the caller's deadline
     misread: Mapping[int, Misreading] = {}  # by the block's index
+    size: int = 0  # of the encoded request, if the port had it so
 
 
 def without_id(request: Request) -> Request:

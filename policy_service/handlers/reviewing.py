@@ -1,5 +1,6 @@
 """The last word on each answer, on the ledger's thread: which truck it is about, and where there is room."""
 
+import copy
 import math
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,12 +48,7 @@ class AnswerReviewer:
         if not (self.router or earlier):
             return batches
         trucks = self._prepare(earlier)
-        given = [
-            name
-            for one in batches
-            for name, is_new in zip(one.questions.request_id, one.questions.is_new, strict=True)
-            if not is_new
-        ]
+        given = [name for one in batches for name in one.questions.given_ids]
         answered, drafts = set(self._inventory.database.find(given)), [one.draft() for one in batches]
         for draft in drafts:
             loads: list[int] = []  # that wait to be routed together
@@ -67,7 +63,7 @@ class AnswerReviewer:
                 loads, has_tipped = [], self._replace(draft, load, trucks)
                 is_counted = self._route(draft, [load], takes_room=not has_tipped)
                 room = self.router.taken_by_answer(draft, load) if self.router and is_counted else None
-                trucks[request_id] = _Superseded(float(draft.tonnes[load]), room)
+                trucks[request_id] = _Superseded(float(draft.placed.placing["tonnes"][load]), room)
             self._route(draft, loads)
         if self.router and earlier:
             self.router.invalidate()
@@ -152,12 +148,15 @@ class AnswerReviewer:
         if (truck := trucks.get(draft.questions.supersedes[load] or "")) is None:
             return False
         if truck.answers >= MOST_ANSWERS:
-            draft.questions.supersedes[load] = None
-            draft.warnings[load] = [*draft.warnings.get(load, ()), _TOO_MANY]
+            asked = draft.questions = copy.deepcopy(draft.questions)
+            asked.supersedes[load] = None
+            asked.warnings.setdefault(load, []).append(_TOO_MANY)
             return False
         if truck.room and self.router:
             self.router.release(truck.room)
             truck.room = None
-        if math.isnan(draft.loads.load_tonnes[load]) and not math.isnan(truck.load_tonnes):
-            draft.tonnes[load] = truck.load_tonnes
+        if math.isnan((own := draft.placed.placing[load])["load_tonnes"]) and not math.isnan(
+            truck.load_tonnes
+        ):
+            own["tonnes"] = truck.load_tonnes
         return truck.has_tipped

@@ -60,14 +60,14 @@ class Service:
             await self._books.refresh()
 
     async def assign(self, request: pb.AssignRequest, call: Call) -> bytes:
-        answer = await self._gathering.add(request, call.misread.get(0))
+        answer = await self._gathering.answer(request, call.misread)
         if isinstance(answer, Refusal):
             raise answer
         return answer
 
     async def assign_batch(self, request: pb.AssignBatchRequest, call: Call) -> bytes:
         check_count("blocks", request.blocks, self._limits.batch)
-        weight = max(len(request.blocks), request.ByteSize() // _BYTES_A_BLOCK)
+        weight = max(len(request.blocks), (call.size or request.ByteSize()) // _BYTES_A_BLOCK)
         self._batched.take(weight)
         try:
             results = await self.results(request.blocks, call.misread)

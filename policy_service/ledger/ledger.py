@@ -81,7 +81,6 @@ class Ledger:
         self._gathering = _CommitGroup()
         self._writing: _CommitGroup | None = None
         self._looks = 0  # since that group was handed over
-        self._due = False
         self._telling = threading.Lock()  # so that what is written is what was told, even if the disk hangs
         self._groups: SimpleQueue[_CommitGroup] = SimpleQueue()
         threading.Thread(target=self._commit_groups, name="ledger", daemon=True).start()
@@ -168,14 +167,9 @@ class Ledger:
         waiting.batches, waiting.callers, waiting.decisions, waiting.is_told = [], [], 0, True
 
     def _wake(self) -> None:
-        if self._writing is None and not self._due:
-            self._due = True
-            self._loop.call_soon(self._hand_over)
-
-    def _hand_over(self) -> None:
-        self._writing, self._gathering = self._gathering, _CommitGroup()
-        self._looks, self._due = 0, False
-        self._groups.put(self._writing)
+        if self._writing is None:
+            self._writing, self._gathering, self._looks = self._gathering, _CommitGroup(), 0
+            self._groups.put(self._writing)
 
     def _commit_groups(self) -> None:
         while not self.database.is_closed:

@@ -1,7 +1,6 @@
 """What went where. A decision is only noted as it is made; the notes are added up in bulk."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -9,6 +8,7 @@ from prometheus_client.registry import Collector
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.decision import Decisions
+from policy_service.decisions.placing import PLACING
 from policy_service.decisions.table import AnswerTable
 from policy_service.metrics.calls import cumulative
 from supply_chain.arrays import Flags, Floats, Ints
@@ -92,9 +92,7 @@ class MineMetrics(Collector):
 
     def count(self, decisions: Decisions, repeats: Sequence[bool] = ()) -> None:
         """`repeats` flags those that are not to count."""
-        if (
-            any(repeats) or decisions.table is not self._decider.table
-        ):  # the latter were made just before a reload
+        if any(repeats) or decisions.table is not self._decider.table:  # as just before a reload
             self._add_up(decisions.table, [decisions], ~np.array(repeats, bool) if repeats else slice(None))
             return
         self._notes.append(decisions)
@@ -132,26 +130,30 @@ class MineMetrics(Collector):
             self._add_up(self._decider.table, notes, slice(None))
 
     def _add_up(self, table: AnswerTable, notes: list[Decisions], which: Flags | slice) -> None:
-        def column(of: Callable[[Decisions], Any]) -> Any:
-            return np.concatenate(list(map(of, notes)))[which]
-
         model, routings = table.policy.model, [routing for one in notes for routing in one.routings]
-        locations, indices = list(model.locations), column(lambda one: one.placed.material)
-        clusters = column(lambda one: one.loads.cluster) - table.first_clusters[indices]
-        periods, tonnes = column(lambda one: one.placed.period), column(lambda one: one.tonnes)
-        distance, unusual = column(lambda one: one.placed.distance), column(lambda one: one.placed.unusual)
+        placing = np.frombuffer(b"".join([one.placed.placing.tobytes() for one in notes]), PLACING)[which]
+        grades = np.concatenate([one.placed.sent for one in notes])[which, 1:].T
+        locations, indices, tonnes, distance = (
+            list(model.locations),
+            placing["material"],
+            placing["tonnes"],
+            placing["distance"],
+        )
         destinations = np.array([one.destination for one in routings])[which]
         fallback = np.array([one.fallback for one in routings])[which]
         supersedes = np.array([name is not None for one in notes for name in one.questions.supersedes])[which]
         routes = indices * len(locations) + destinations
         sums = np.array(
-            [np.bincount(routes, weights) for weights in (None, tonnes, fallback, unusual, supersedes)]
+            [
+                np.bincount(routes, weights)
+                for weights in (None, tonnes, fallback, placing["unusual"], supersedes)
+            ]
         )
         for route in np.flatnonzero(sums[0]):
             mine, material, *_ = table.materials[route // len(locations)]
             self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]
 
-        for grade, values in zip(model.grades, column(lambda one: one.placed.grades).T, strict=True):
+        for grade, values in zip(model.grades, grades, strict=False):
             content = values * tonnes
             parts = (np.fmax(content, 0), tonnes * ~np.isnan(values), np.fmax(-content, 0))
             sums = np.array([np.bincount(destinations, weights) for weights in parts])
@@ -160,9 +162,11 @@ class MineMetrics(Collector):
 
         for index in np.flatnonzero(np.bincount(indices)):
             rows = indices == index
-            mine, material, *_ = table.materials[index]
+            mine, material, _, clusters = table.materials[index]
             total = self._distances[mine, material.name]
             total[:-1] += np.bincount(np.searchsorted(DISTANCES, distance[rows]), minlength=len(total) - 1)
             total[-1] += distance[rows].sum()
             if table is self._decider.table:
-                self._drifts[index].add(np.column_stack([clusters[rows], periods[rows]]))
+                self._drifts[index].add(
+                    np.column_stack([placing["cluster"][rows] - clusters.start, placing["period"][rows]])
+                )

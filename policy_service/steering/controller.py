@@ -18,7 +18,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from policy_service.decisions.table import AnswerTable
+from policy_service.decisions.table import AnswerTable, Ranking
 from policy_service.inventory.book import Book, LedgerChange
 from policy_service.inventory.stored import StoredInventory
 from policy_service.logs import log_event
@@ -48,7 +48,8 @@ class LivePlan:
     policy: Policy
     period: int
     replan: Replan
-    prices: Floats  # [material, option, tally]: as `AnswerTable.prices`, by this plan
+    rankings: list[Ranking]  # by cluster
+    prices: Floats  # as `AnswerTable.prices`, for this plan's period alone
     seconds: float = 0.0  # that it took
     made: float = field(default_factory=time.time)  # in Unix seconds
 
@@ -68,8 +69,9 @@ class Replanner:
         replan = steering.replan(survey, remaining)
         if (np.isfinite(replan.worth).sum(axis=1) != (replan.ranking >= 0).sum(axis=1)).any():
             raise ArithmeticError("a worth is not finite, so a stock or a grade is far too large")
-        self._steering, prices = (policy, steering), table.prices_in(survey.period, replan.prices)
-        return LivePlan(policy, survey.period, replan, prices, time.monotonic() - began)
+        self._steering, prices = (policy, steering), table.prices_in(survey.period, replan.prices)[None]
+        rankings = list(map(tuple, replan.ranking.tolist()))
+        return LivePlan(policy, survey.period, replan, rankings, prices, time.monotonic() - began)
 
 
 class Phase(Enum):

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from policy_service.decisions.decision import Decisions
+from policy_service.decisions.placing import appraise
+from policy_service.decisions.table import Ranking
 from policy_service.inventory.book import Book, LedgerChange
 from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.connection import FAULTS
@@ -109,38 +111,36 @@ class LoadRouter:
         loads = self._counted(draft, loads, reason)
         if not loads or self._room is None:
             return []
-        choices, at = [draft.choices[load] for load in loads], np.array(loads)
+        choices, at, placed = [draft.choices[load] for load in loads], np.array(loads), draft.placed
         if (
             reason == STEERING
             and plan
             and (plan.policy.version, plan.period) == (table.policy.version, self._period)
         ):
-            candidates, warnings = plan.replan.ranking[draft.loads.cluster[at]], tuple[str, ...]()
-            draft.prices[at] = plan.prices[draft.placed.material[at]]
+            rankings, warnings = [plan.rankings[one.overall] for one in choices], tuple[str, ...]()
+            appraise(plan.prices, at, placed.placing, placed.tally, placed.told)
             draft.replans.update(dict.fromkeys(() if takes_room else loads, plan.replan))
         else:
-            candidates = np.array([one.ranking for one in choices])
+            rankings = [one.ranking for one in choices]
             warnings = not_steered(COUNTING if reason == STEERING else reason)
-        rankings = list(map(tuple, candidates.tolist()))
-        for row, choice in enumerate(choices):
-            if choice.closed:
-                candidates[row] = sorted(
-                    (-1 if one in choice.closed else one for one in rankings[row]), key=(-1).__eq__
-                )
+        candidates = [
+            _without(one.closed, own) if one.closed else own
+            for one, own in zip(choices, rankings, strict=True)
+        ]
         content = self._content(draft, at)
-        admitted = self._room.admit(self._locations(table.policy.model, candidates), content)
-        overflows = (admitted.passed_over == (candidates >= 0).sum(axis=1)).tolist()
-        notices, is_steered = (warnings, (*warnings, _OVERFLOW)), not warnings
-        for load, choice, ranking, passed_over, overflow in zip(
-            loads, choices, rankings, admitted.passed_over.tolist(), overflows, strict=True
+        admitted = self._room.admit(self._locations(table.policy.model, np.array(candidates)), content)
+        overflows, notices = 0, (warnings, (*warnings, _OVERFLOW))
+        for load, choice, ranking, own, passed_over in zip(
+            loads, choices, rankings, candidates, admitted.passed_over.tolist(), strict=True
         ):
-            draft.routings[load] = table.route(choice, ranking, passed_over, is_steered, notices[overflow])
+            overflows += (is_over := passed_over == len(own) or own[passed_over] < 0)
+            draft.routings[load] = table.route(choice, ranking, passed_over, not warnings, notices[is_over])
         if not takes_room:
             self._room.admit(admitted.location[:, None], -content)
             return []
-        self.overflows += sum(overflows)
-        self._unread.update(draft.routings[load].told for load in loads)
-        self.controller.note_answered(float(content[:, 0].sum()))
+        self.overflows += overflows
+        self._unread.update([draft.routings[load].told for load in loads])
+        self.controller.note_answered(sum(content[:, 0].tolist()))
         return loads
 
     def taken_by_answer(self, draft: Decisions, load: int) -> RoomTaken:
@@ -193,7 +193,13 @@ class LoadRouter:
     def _content(self, draft: Decisions, loads: Ints) -> Floats:
         """[load, quantity], likewise."""
         decided_by, model = draft.table.policy.model, self._program.model
-        content = draft.placed.tally[loads, : len(decided_by.quantities)] * draft.tonnes[loads, None]
+        tally, tonnes = draft.placed.tally, draft.placed.placing["tonnes"]
+        content = tally.take(loads, 0)[:, : len(decided_by.quantities)] * tonnes.take(loads)[:, None]
         if decided_by is model:
             return np.asarray(content)
         return np.asarray(content @ np.equal.outer(decided_by.quantity_keys, model.quantity_keys))
+
+
+def _without(closed: frozenset[int], ranking: Ranking) -> Ranking:
+    taking = [one for one in ranking if one not in closed]
+    return (*taking, *[-1] * (len(ranking) - len(taking)))

@@ -112,7 +112,9 @@ class GrpcPort:
                     admission.calls,
                     self._authorization(context),
                     lambda: rpc.answer(
-                        service, _decoded(rpc.request, encoded), Call(context.time_remaining())
+                        service,
+                        _decoded(rpc.request, encoded),
+                        Call(context.time_remaining(), size=len(encoded)),
                     ),
                 )
             except Refusal as refusal:

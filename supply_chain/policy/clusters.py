@@ -1,4 +1,4 @@
-"""A material's centroids, and the one function that puts a block in a cluster."""
+"""A material's centroids."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.kernels.compiling import kernel
+from supply_chain.kernels.nearest import nearest
 
 
 @dataclass(frozen=True)
@@ -20,23 +21,12 @@ class Clusters:
 
     def of(self, features: Floats) -> tuple[Ints, Floats]:
         """Each row's cluster and its distance from the centroid, given [row, feature] in their own units."""
-        return _nearest(np.ascontiguousarray(features), self.scales, self.centroids)
+        return _nearest_of_each(np.array(features, float, order="C"), self.scales, self.centroids)
 
 
 @kernel
-def _nearest(features: Floats, scales: Floats, centroids: Floats) -> tuple[Ints, Floats]:
-    """A tie goes to the first."""
-    clusters, distances = np.zeros(len(features), np.int32), np.empty(len(features))
-    standardised = np.empty(len(scales))
+def _nearest_of_each(features: Floats, scales: Floats, centroids: Floats) -> tuple[Ints, Floats]:
+    clusters, distances = np.empty(len(features), np.int32), np.empty(len(features))
     for row in range(len(features)):
-        for feature in range(len(scales)):
-            standardised[feature] = features[row, feature] / scales[feature]
-        least = np.inf
-        for cluster in range(len(centroids)):
-            squared = 0.0
-            for feature in range(len(scales)):
-                squared += (standardised[feature] - centroids[cluster, feature]) ** 2
-            if squared < least:
-                clusters[row], least = cluster, squared
-        distances[row] = np.sqrt(least)
+        clusters[row], distances[row] = nearest(features[row], scales, centroids)
     return clusters, distances

@@ -107,7 +107,7 @@ def test_materials_follow_the_table_or_the_plan_and_say_what_changed():
     policy = paper_policy()
 
     def plan(*ores):  # the locations are dump, pile and mill
-        return LivePlan(policy, 1, Replan(np.array([[0, 2, *ores, 0]]).T, *[None] * 6), None)
+        return LivePlan(policy, 1, Replan(np.array([[0, 2, *ores, 0]]).T, *[None] * 6), None, None)
 
     def shares(*arguments):
         material = list(describe_materials(policy, *arguments))[2]
