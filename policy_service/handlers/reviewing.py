@@ -65,9 +65,13 @@ class AnswerReviewer:
                 room = self.router.taken_by_answer(draft, load) if self.router and is_counted else None
                 trucks[request_id] = _Superseded(float(draft.placed.placing["tonnes"][load]), room)
             self._route(draft, loads)
-        if self.router and earlier:
-            self.router.invalidate()
+        if earlier:
+            self.recount()
         return drafts
+
+    def recount(self) -> None:
+        if self.router:
+            self.router.invalidate()
 
     def try_out(self, decisions: Decisions) -> Decisions:
         """Dry runs, each as if it were the only one."""
@@ -76,8 +80,8 @@ class AnswerReviewer:
             trucks = self._prepare({earlier} if earlier and not self._inventory.database.is_behind else set())
             self._replace(draft, load, trucks)
             self._route(draft, [load], takes_room=False)
-            if self.router and trucks:
-                self.router.invalidate()
+            if trucks:
+                self.recount()
         return draft
 
     def catch_up(self) -> Book:
@@ -155,8 +159,7 @@ class AnswerReviewer:
         if truck.room and self.router:
             self.router.release(truck.room)
             truck.room = None
-        if math.isnan((own := draft.placed.placing[load])["load_tonnes"]) and not math.isnan(
-            truck.load_tonnes
-        ):
+        own = draft.placed.placing[load]
+        if math.isnan(own["load_tonnes"]) and not math.isnan(truck.load_tonnes):
             own["tonnes"] = truck.load_tonnes
         return truck.has_tipped

@@ -34,6 +34,9 @@ class Reviewer(Protocol):
     def review(self, batches: list[Decisions]) -> list[Decisions]:
         """The decisions as they are to be written and told."""
 
+    def recount(self) -> None:
+        """Answers have been written that are not as it reviewed them."""
+
     def follow_up(self) -> bool:
         """After each group has been answered. True if it has more to do, whenever no group waits."""
 
@@ -164,7 +167,7 @@ class Ledger:
         writing.callers = [(future, _ignore) for future, _ in writing.callers]
         (waiting := self._gathering).give_up()
         waiting.told += [row for batch in waiting.batches for row in batch.rows]
-        waiting.batches, waiting.callers, waiting.decisions, waiting.is_told = [], [], 0, True
+        waiting.batches, waiting.callers, waiting.decisions = [], [], 0
 
     def _wake(self) -> None:
         if self._writing is None:
@@ -209,7 +212,10 @@ class Ledger:
             with self._telling:
                 if not group.is_told:
                     group.batches = reviewed
-        return self.database.record([row for batch in group.batches for row in batch.rows])
+        outcomes = self.database.record([row for batch in group.batches for row in batch.rows])
+        if group.told or group.is_told:
+            self._reviewer.recount()
+        return outcomes
 
     def _tried(self, work: Callable[[], Any], fallback: Any) -> Any:
         try:

@@ -53,12 +53,9 @@ class LoadRouter:
         self._program = lower(inventory.decider.policy.model)
         # What the inventory had left when this was made, less the loads routed since. None once it is out of date.
         self._room: Room | None = None
-        self._unread: Counter[str] = (
-            Counter()
-        )  # by what they were told: those loads, until the book reads them
-        self._is_provisional = (
-            False  # it is out of date, but is all that knows of the loads that wait in memory
-        )
+        self._unread = Counter[str]()  # by what they were told: those loads, until the book reads them
+        # Whether the room is out of date, but is all that knows of the loads that wait in memory.
+        self._is_provisional = False
         self._period = self._began = 0
         # The capacities must hold from the first answer, so any kernels that they need are loaded now.
         opening = Survey.opening(self._program.model)
@@ -86,12 +83,8 @@ class LoadRouter:
     def note(self, change: LedgerChange) -> None:
         """Anything but the loads that were routed here puts the room out of date."""
         self._unread.subtract({one.told.to_text(): len(one.block_ids) for one in change.batches})
-        if (
-            change.has_events
-            or change.after
-            or change.is_foreign
-            or min(self._unread.values(), default=0) < 0
-        ):
+        has_others = min(self._unread.values(), default=0) < 0
+        if has_others or change.has_events or change.after or change.is_foreign:
             self.invalidate()
         self.controller.note(change)
 
@@ -112,11 +105,8 @@ class LoadRouter:
         if not loads or self._room is None:
             return []
         choices, at, placed = [draft.choices[load] for load in loads], np.array(loads), draft.placed
-        if (
-            reason == STEERING
-            and plan
-            and (plan.policy.version, plan.period) == (table.policy.version, self._period)
-        ):
+        is_current = plan and (plan.policy.version, plan.period) == (table.policy.version, self._period)
+        if plan and is_current and reason == STEERING:
             rankings, warnings = [plan.rankings[one.overall] for one in choices], tuple[str, ...]()
             appraise(plan.prices, at, placed.placing, placed.tally, placed.told)
             draft.replans.update(dict.fromkeys(() if takes_room else loads, plan.replan))

@@ -50,11 +50,10 @@ RANGES = {"tonnes": (900.0, 1100.0), "cu": (0.3, 2.4), "au": (0.8, 1.2), "margin
 STARTED = datetime.now(UTC).replace(microsecond=0) - timedelta(days=45)  # so this is period 2
 
 
-def paper_policy(start=STARTED, flipped=False):
-    """`flipped` reverses each ranking."""
-    model = parse_model(
-        MODEL.format(calendar=f"calendar = {{ start = {start.isoformat()}, days = 30 }}" if start else "")
-    )
+def paper_policy(start=STARTED, flipped=False, pile="", mill=""):
+    """`flipped` reverses each ranking. `pile` and `mill` are more lines for their tables."""
+    text = MODEL.format(calendar=f"calendar = {{ start = {start.isoformat()}, days = 30 }}" if start else "")
+    model = parse_model(text.replace("stockpile = true", f"stockpile = true\n{pile}".strip()) + mill)
 
     def material(to, centroids, orders, ranges=RANGES):
         is_open = model.candidates(to)

@@ -72,3 +72,13 @@ def test_loads_find_the_same_room_with_and_without_a_kernel(seed):
     for own, (tonnes,), location in zip(candidates, content, plain.location, strict=True):
         assert location == (own[0] if own[0] == DUMP or tonnes <= free or own[1] < 0 else DUMP)
         free -= tonnes * (location == PILE)
+
+
+@pytest.mark.parametrize(("feed", "tails"), [(1_000, 0), (6_000, 100)])
+def test_an_output_whose_formula_is_below_zero_is_nothing(feed, tails):
+    output = 'outputs.tails = { tonnes = "tonnes * 0.1 - 500", to = ["dump"] }'
+    text = MODEL.format(capacity="capacity.sent = 10", lag=0).replace('to = ["pile", "dump"]', output)
+    site = SiteState.of(PolicySnapshot(model := parse_model(text)), Survey.opening(model))
+    site.tip("plant", {"tonnes": feed * UNIT})
+    site.close()
+    assert site.survey().used[DUMP, 0] == pytest.approx(tails)
