@@ -1,7 +1,7 @@
-"""Files that release 1.0 wrote, which every later release must open and use. Never write them anew.
+"""Files of format 1, which every later release must open and use. Never write them anew.
 
-They come from the synthetic mine of tests/mines.py. destinations.csv and loads.csv are what that release
-made of them.
+They come from the synthetic mine of tests/mines.py. destinations.csv and loads.csv are what the release
+that wrote them made of them.
 """
 
 import json
