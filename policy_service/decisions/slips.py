@@ -76,11 +76,7 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
             for name, mean in zip(model.grades, usual[holding.location][1:], strict=False):
                 value = values[model.key_of[name]]
                 is_money = "$" in model.grades[name]  # a margin may well be near 0
-                if (
-                    min(value, mean) > 0
-                    and not is_money
-                    and abs(np.log(value / mean)) > np.log(_GRADE_FACTOR)
-                ):
+                if not is_money and 0 < _GRADE_FACTOR * min(value, mean) < max(value, mean):
                     warnings.append(
                         f"{holding.label}: {name} is {value:g} at {holding.location}, where about {mean:.3g} is "
                         f"usual. Check that it is in {model.grades[name]}, and no fraction or other unit."

@@ -65,13 +65,9 @@ class Bookkeeping:
 
     def reason(self) -> str:
         """Why it is or is not steering."""
-        return (
-            NOT_ASKED
-            if self.controller is None
-            else DISK_HUNG
-            if self.ledger.stalled
-            else self.controller.reason()
-        )
+        if self.controller is None:
+            return NOT_ASKED
+        return DISK_HUNG if self.ledger.stalled else self.controller.reason()
 
     async def refresh(self) -> None:
         with suppress(TimeoutError):
@@ -80,11 +76,8 @@ class Bookkeeping:
     async def read_inventory(self) -> InventoryReading:
         def take() -> InventoryReading:
             inventory = self.reviewer.catch_up().now()
-            return InventoryReading(
-                inventory,
-                self.controller.remaining() if self.controller else None,
-                self.stored.gaps.missed.warnings(),
-            )
+            remaining = self.controller.remaining() if self.controller else None
+            return InventoryReading(inventory, remaining, self.stored.gaps.missed.warnings())
 
         taken = await self.ledger.ask(take, None)
         if taken and not self.stored.database.is_behind:
@@ -121,20 +114,14 @@ class Bookkeeping:
         self, decider: Decider, request: pb.PlanReclaimRequest, plan: pb.PlanReclaimResponse
     ) -> bool:
         """Whether it is on disk. A plan for the inventory's period gives the shares that the plants then follow."""
-        exchange = (
-            time.time(),
-            "plan",
-            plan.policy_version,
-            request.SerializeToString(),
-            plan.SerializeToString(),
-        )
+        model, question, answer = decider.policy.model, request.SerializeToString(), plan.SerializeToString()
+        exchange = time.time(), "plan", plan.policy_version, question, answer
         shares: dict[str, dict[str, float]] = {}
         for move in plan.moves:
-            source = decider.policy.model.locations.get(move.source)
+            source = model.locations.get(move.source)
             if source and not source.stockpile and len(source.senders[move.output].to) > 1:
-                shares.setdefault(sender_key(move.source, move.output), {})[
-                    decider.policy.model.key_of[move.destination]
-                ] = move.share
+                own = shares.setdefault(sender_key(move.source, move.output), {})
+                own[model.key_of[move.destination]] = move.share
 
         def keep(now: int) -> bool:
             if shares and self.stored.book().now().period == plan.period:

@@ -8,12 +8,7 @@ from typing import NamedTuple
 from policy_service.inventory.description import held
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.arrays import Floats
-from supply_chain.chain.constraints import (
-    Limit,
-    capacities_of,
-    site_targets_of,
-    targets_of,
-)
+from supply_chain.chain.constraints import Limit, capacities_of, site_targets_of, targets_of
 from supply_chain.chain.tape import ALWAYS, ON_BLEND
 from supply_chain.expressions.over_block import formula
 from supply_chain.expressions.tree import by_key
@@ -27,7 +22,7 @@ from supply_chain.site.state import SiteState
 _TRACE = 1e-6
 
 
-class _GaugeValue(NamedTuple):
+class _Reading(NamedTuple):
     """The chain at one moment of the period. The inner names are folded."""
 
     measures: Mapping[str, Mapping[str, float]]  # by location, or SITE: all that a limit may be on
@@ -42,7 +37,7 @@ class _GaugeValue(NamedTuple):
         return None if limit.kind != ALWAYS and is_empty else value
 
 
-_UNKNOWN = _GaugeValue({}, {})
+_UNKNOWN = _Reading({}, {})
 
 
 def describe_chain(
@@ -58,11 +53,9 @@ def describe_chain(
         overview.supplies.add(name=name, destinations=supply.to, max_tonnes=most, bought_tonnes=bought)
     if period is None:
         return overview
-    so_far, ahead = (
-        _fill(overview, _PeriodSoFar(model, period, inventory), heading)
-        if inventory
-        else (_UNKNOWN, _UNKNOWN)
-    )
+    so_far = ahead = _UNKNOWN
+    if inventory:
+        so_far, ahead = _fill(overview, _PeriodSoFar(model, period, inventory), heading)
     for one in overview.locations:
         one.closed = not model.locations[one.name].open.flags(model.periods)[period - 1]
         one.gauges.extend(
@@ -85,7 +78,7 @@ class _PeriodSoFar:
         self.sent = to_table(model, inventory.sent)
         self.held = self._opening + to_table(model, inventory.feeds())  # before anything leaves
 
-    def reading(self, content: Floats, is_so_far: bool) -> _GaugeValue:
+    def reading(self, content: Floats, is_so_far: bool) -> _Reading:
         """What is yet to be sent or bought is not in a plan's heading, so only a reading so far has those."""
         model, received = self.model, content - self._opening
         measures, lives = {}, {}
@@ -104,7 +97,7 @@ class _PeriodSoFar:
         for key in (model.key_of[name] for name in model.supplies if is_so_far):
             at_site[f"{key}.tonnes"] = self.inventory.bought.get(key, 0) / UNIT
         # A location may be named site, in a model that has no [site].
-        return _GaugeValue({SITE: self._with_properties(model.site, at_site)} | measures, lives)
+        return _Reading({SITE: self._with_properties(model.site, at_site)} | measures, lives)
 
     def _with_properties(self, account: Location | Site, own: dict[str, float]) -> dict[str, float]:
         known = self._known | own
@@ -116,7 +109,7 @@ class _PeriodSoFar:
 
 def _fill(
     overview: pb.GetOverviewResponse, period: _PeriodSoFar, heading: Floats | None
-) -> tuple[_GaugeValue, _GaugeValue]:
+) -> tuple[_Reading, _Reading]:
     """Give each location its figures. Returns the readings so far and at the period's end."""
     model, inventory = period.model, period.inventory
     for one, content in zip(overview.locations, period.held, strict=True):
@@ -140,8 +133,8 @@ def _gauges(
     limits: Iterable[Limit],
     kind: "pb.GaugeKind.ValueType",
     period: int,
-    so_far: _GaugeValue,
-    ahead: _GaugeValue,
+    so_far: _Reading,
+    ahead: _Reading,
 ) -> Iterator[pb.Gauge]:
     """A target's two sides share one."""
     gauges: dict[tuple[str, bool], pb.Gauge] = {}

@@ -7,14 +7,14 @@ and comes to the same state. Only the ledger's thread uses it, and any call may 
 import json
 from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from policy_service.inventory.events import GAP, Event, applied
 from policy_service.inventory.timeline import Counted, Timeline
 from policy_service.ledger.connection import Tables, insert
-from policy_service.ledger.history import LedgerHistory, LoadBatch, ReadCursor
+from policy_service.ledger.history import LedgerChange, LedgerHistory, LoadBatch, ReadCursor
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import Moment
 from supply_chain.expressions.tree import fold_case
@@ -26,31 +26,6 @@ ROWS_AT_A_TIME = 5_000  # of one table, which bounds the memory that reading tak
 _CACHED_SNAPSHOTS = 8  # a late report seldom reaches back through more policies
 _CACHED_NAMES = 1_024  # of locations, and of policies' quantities
 _folded = lru_cache(_CACHED_NAMES)(fold_case)
-
-
-class LedgerChange(NamedTuple):
-    """What some new rows did."""
-
-    before: list[Truck]  # the trucks that they bear on
-    after: list[Truck]  # as they now are, with the new ones but those in `batches`
-    batches: list[LoadBatch]
-    has_events: bool
-    cursor: ReadCursor  # the last of those rows
-    is_foreign: bool = False  # whether another replica wrote them
-
-    @property
-    def tonnes(self) -> float:
-        """Of the new loads, and of the corrections to the others."""
-        was = {answer.row: truck for truck in self.before for answer in truck.answers}
-        tonnes = sum(float(batch.loads.tonnes.sum()) for batch in self.batches)
-        for truck in self.after:
-            old = next((was[one.row] for one in truck.answers if one.row in was), None)
-            tonnes += (
-                abs(truck.tonnes - old.tonnes)
-                if old and old.destination == truck.destination
-                else truck.tonnes
-            )
-        return tonnes
 
 
 def write_event(
@@ -114,7 +89,7 @@ class Book:
             # Another process has saved. Its spans are cut elsewhere, so they cannot be mixed with those in memory.
             for read, cursor in _steps(self.cursor, self.history.cursor()):
                 self.cursor = cursor
-                tell(LedgerChange(*self.history.changes(read, cursor, 0), cursor.marks > read.marks, cursor))
+                tell(self.history.changes(read, cursor, 0))
             told = self.cursor
             self._load()
             if all(saved <= own for saved, own in zip(self.cursor, told, strict=True)):
@@ -148,9 +123,10 @@ class Book:
 
     def _read_to(self, goal: ReadCursor, tell: Callable[[LedgerChange], None]) -> None:
         for read, cursor in _steps(self.cursor, goal):
-            if has_events := cursor.marks > read.marks:
+            if cursor.marks > read.marks:
                 self._read_events(cursor.marks)
-            before, after, batches = self.history.changes(read, cursor, self._timeline.last_start.happened)
+            change = self.history.changes(read, cursor, self._timeline.last_start.happened)
+            before, after, batches, *_ = change
             self._timeline.count_at_the_end([(self._summed(one), len(one.block_ids)) for one in batches])
             self._timeline.count(map(self.counted, before), -1)
             self._timeline.count(map(self.counted, after), 1)
@@ -158,7 +134,7 @@ class Book:
             for told, row in firsts:
                 self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
             self.cursor = cursor
-            tell(LedgerChange(before, after, batches, has_events, cursor))
+            tell(change)
 
     def _summed(self, batch: LoadBatch) -> Counted:
         """To the last digit what `counted` gives for its trucks one by one, since a tip takes one out that way."""

@@ -16,11 +16,7 @@ from policy_service.moments import SECOND
 from supply_chain.errors import InputError, listing
 from supply_chain.expressions.tree import fold_case
 from supply_chain.model.model import Model
-from supply_chain.site.content import (
-    Content,
-    add_to,
-    to_table,
-)
+from supply_chain.site.content import Content, add_to, to_table
 from supply_chain.site.remaining import LOADS, DugLoads, Stocktake
 from supply_chain.site.snapshot import PolicySnapshot
 from supply_chain.site.state import SiteState

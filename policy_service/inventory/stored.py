@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.inputs import Clock
-from policy_service.inventory.book import Book, LedgerChange, write_event
+from policy_service.inventory.book import Book, write_event
 from policy_service.inventory.events import BEGINNING, MOVE, POLICY, SURVEY, TURN, state_to_json
 from policy_service.inventory.gaps import Gaps
 from policy_service.ledger.connection import Tables, marks_for, portions
 from policy_service.ledger.database import Database
-from policy_service.ledger.history import LedgerHistory, ReadCursor
+from policy_service.ledger.history import LedgerChange, LedgerHistory, ReadCursor
 from policy_service.moments import SECOND, Moment, stamp
 from supply_chain.site.snapshot import PolicySnapshot
 from supply_chain.site.state import SiteState

@@ -42,10 +42,26 @@ class LoadBatch(NamedTuple):
     loads: Loads
 
 
-class Changes(NamedTuple):
-    before: list[Truck]  # the trucks that some rows bear on, as they were
-    after: list[Truck]  # and as they now are, with the new ones but those in `batches`
+class LedgerChange(NamedTuple):
+    """What some new rows did."""
+
+    before: list[Truck]  # the trucks that they bear on
+    after: list[Truck]  # as they now are, with the new ones but those in `batches`
     batches: list[LoadBatch]
+    has_events: bool
+    cursor: ReadCursor  # the last of those rows
+    is_foreign: bool = False  # whether another replica wrote them
+
+    @property
+    def tonnes(self) -> float:
+        """Of the new loads, and of the corrections to the others."""
+        was = {answer.row: truck for truck in self.before for answer in truck.answers}
+        tonnes = sum(float(batch.loads.tonnes.sum()) for batch in self.batches)
+        for truck in self.after:
+            old = next((was[one.row] for one in truck.answers if one.row in was), None)
+            counted = old.tonnes if old and old.destination == truck.destination else 0.0
+            tonnes += abs(truck.tonnes - counted)
+        return tonnes
 
 
 class LedgerHistory:
@@ -58,24 +74,20 @@ class LedgerHistory:
     def cursor(self) -> ReadCursor:
         return ReadCursor(**{row[0]: row[1] for row in self.rows("name, seq", self._dialect.ends)})
 
-    def changes(self, before: ReadCursor, after: ReadCursor, since: int) -> Changes:
+    def changes(self, before: ReadCursor, after: ReadCursor, since: int) -> LedgerChange:
         """What the rows between did. Only trucks that happened after `since` are put in batches."""
         rows = [before.decisions, after.decisions, since]
-        batches = list[LoadBatch]()
-        alone = list[Truck]()
-        tied = list[str]()
+        batches, alone, tied = list[LoadBatch](), list[Truck](), list[str]()
         if new := after.decisions - before.decisions:
             batches = self._batches(rows)
             if sum(len(one.block_ids) for one in batches) < new:
                 alone, tied = self._answers(f"id > ? AND id <= ? AND (+happened <= ? OR {_IS_TIED})", rows)
         for table in ("tips", "refused_links"):
             if (start := getattr(before, table)) < (end := getattr(after, table)):
-                tied += [
-                    name
-                    for (name,) in self.rows("request_id", f"{table} WHERE id > ? AND id <= ?", [start, end])
-                ]
-        parts = self._parts(tied)
-        return Changes(_trucks(parts, before), alone + _trucks(parts, after), batches)
+                names = self.rows("request_id", f"{table} WHERE id > ? AND id <= ?", [start, end])
+                tied += [name for (name,) in names]
+        parts, has_events = self._parts(tied), after.marks > before.marks
+        return LedgerChange(_trucks(parts, before), alone + _trucks(parts, after), batches, has_events, after)
 
     def trucks(self, request_ids: Iterable[str], cursor: ReadCursor) -> dict[str, Truck]:
         """By each id that is theirs: of an answer, or one that their answers supersede."""
@@ -116,13 +128,9 @@ class LedgerHistory:
         found = self.rows(f"told, first_row, happened, {_HEARD}, {blocks}, loads", grouped, rows)
         return [
             LoadBatch(
-                told_in(told),
-                first,
-                Moment(*latest),
-                blocks,
-                Loads.unpack(bytes.fromhex(loads), len(blocks)),
+                told_in(told), first, Moment(*latest), ids, Loads.unpack(bytes.fromhex(loads), len(ids))
             )
-            for told, first, *latest, blocks, loads in found
+            for told, first, *latest, ids, loads in found
         ]
 
     def _answers(self, where: str, parameters: Sequence[Any]) -> tuple[list[Truck], list[str]]:

@@ -133,22 +133,14 @@ class MineMetrics(Collector):
         model, routings = table.policy.model, [routing for one in notes for routing in one.routings]
         placing = np.frombuffer(b"".join([one.placed.placing.tobytes() for one in notes]), PLACING)[which]
         grades = np.concatenate([one.placed.sent for one in notes])[which, 1:].T
-        locations, indices, tonnes, distance = (
-            list(model.locations),
-            placing["material"],
-            placing["tonnes"],
-            placing["distance"],
-        )
+        indices, tonnes, distance = placing["material"], placing["tonnes"], placing["distance"]
+        locations = list(model.locations)
         destinations = np.array([one.destination for one in routings])[which]
         fallback = np.array([one.fallback for one in routings])[which]
         supersedes = np.array([name is not None for one in notes for name in one.questions.supersedes])[which]
         routes = indices * len(locations) + destinations
-        sums = np.array(
-            [
-                np.bincount(routes, weights)
-                for weights in (None, tonnes, fallback, placing["unusual"], supersedes)
-            ]
-        )
+        counted = None, tonnes, fallback, placing["unusual"], supersedes
+        sums = np.array([np.bincount(routes, weights) for weights in counted])
         for route in np.flatnonzero(sums[0]):
             mine, material, *_ = table.materials[route // len(locations)]
             self._routes[mine, material.name, locations[route % len(locations)]] += sums[:, route]

@@ -6,7 +6,7 @@ from prometheus_client import Counter, Metric
 from prometheus_client.registry import Collector
 
 from policy_service.decisions.decider import Decider
-from policy_service.inventory.book import LedgerChange
+from policy_service.ledger.history import LedgerChange
 from policy_service.ledger.trucks import Truck
 
 # The pairs whose series start at zero. They grow with the square, and a scrape holds up the answers.

@@ -19,8 +19,9 @@ from enum import Enum, auto
 import numpy as np
 
 from policy_service.decisions.table import AnswerTable, Ranking
-from policy_service.inventory.book import Book, LedgerChange
+from policy_service.inventory.book import Book
 from policy_service.inventory.stored import StoredInventory
+from policy_service.ledger.history import LedgerChange
 from policy_service.logs import log_event
 from policy_service.steering.tally import Tally
 from supply_chain.arrays import Floats

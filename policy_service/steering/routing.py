@@ -13,9 +13,10 @@ import numpy as np
 from policy_service.decisions.decision import Decisions
 from policy_service.decisions.placing import appraise
 from policy_service.decisions.table import Ranking
-from policy_service.inventory.book import Book, LedgerChange
+from policy_service.inventory.book import Book
 from policy_service.inventory.stored import StoredInventory
 from policy_service.ledger.connection import FAULTS
+from policy_service.ledger.history import LedgerChange
 from policy_service.ledger.trucks import Truck
 from policy_service.moments import shown
 from policy_service.steering.controller import COUNTING, STEERING, SteeringController

@@ -7,7 +7,8 @@ import numpy as np
 
 from policy_service.decisions.decider import Decider
 from policy_service.decisions.decision import UNKNOWN_CLUSTER
-from policy_service.inventory.book import Book, LedgerChange
+from policy_service.inventory.book import Book
+from policy_service.ledger.history import LedgerChange
 from policy_service.ledger.trucks import Truck
 from policy_service.refusal import Refusal
 from supply_chain.planning.steering import steering_data

@@ -49,9 +49,7 @@ class Admitted(NamedTuple):
     """Each is [load]."""
 
     location: Ints
-    passed_over: (
-        Ints  # how many candidates had no room. If that is all of them, the first takes it all the same
-    )
+    passed_over: Ints  # how many candidates had no room. If none had, the first takes it anyway
 
 
 class _Downstream(NamedTuple):
