@@ -47,15 +47,7 @@ def main() -> None:
             answer.recorded = True
         return response.SerializeToString()
 
-    if (
-        len(
-            {
-                pb.AssignBatchResponse.FromString(way()).SerializeToString(deterministic=True)
-                for way in (by_templates, by_protobuf)
-            }
-        )
-        > 1
-    ):
+    if pb.AssignBatchResponse.FromString(by_templates()) != pb.AssignBatchResponse.FromString(by_protobuf()):
         raise SystemExit("The two ways give different answers, so the figures mean nothing.")
     ways = {
         "deciding": lambda: decider.decide(blocks, stamp()),

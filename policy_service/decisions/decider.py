@@ -31,6 +31,7 @@ from policy_service.limits import MAX_TEXT
 from policy_service.moments import happened_at
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1.policy_pb2 import AssignRequest
+from supply_chain.blocks.ids import plain_id
 from supply_chain.errors import listing
 from supply_chain.expressions.over_block import formula
 from supply_chain.inventory.survey import LARGEST
@@ -150,7 +151,7 @@ class Decider:
             if "tonnes" not in block:
                 warnings.append(_WEIGHTLESS)
             elif block_id:
-                warnings += self._whole_loads.warnings((mine.name, block_id, period), request_id)
+                warnings += self._whole_loads.warnings((mine.name, plain_id(block_id), period), request_id)
         if warnings:
             questions.warnings[len(questions.request_id)] = warnings
         if given_id:

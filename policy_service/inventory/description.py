@@ -2,7 +2,7 @@
 
 from policy_service.v1 import policy_pb2 as pb
 from supply_chain.inventory.survey import USED
-from supply_chain.model.capacity import LIFE
+from supply_chain.model.capacity import CLOSING, LIFE, SENT
 from supply_chain.site.content import NOTHING, UNIT, Content, to_values, tonnes_of
 from supply_chain.site.state import SiteState
 
@@ -59,4 +59,12 @@ def doubts(state: SiteState) -> list[str]:
                 f"{tonnes / UNIT:,.0f} t lie at {name}, which is no stockpile of this model. They are kept for a "
                 "policy that has it. If it was renamed, survey it under its new name once this model serves."
             )
+    feeds, model = state.feeds(), state.snapshot.model
+    for name in (name for key, name in state.snapshot.names.items() if key in state.snapshot.fed_at_once):
+        for capacity in (one for one in model.capacities[name] if one.measure not in (SENT, CLOSING)):
+            if (excess := state.taken(capacity, feeds) - capacity.bound[state.period - 1]) >= 1:
+                found.append(
+                    f"With what the plants pass on, {name} is {excess:,.0f} past its capacity for {capacity.name}. "
+                    "Send less to those plants, or make room."
+                )
     return found

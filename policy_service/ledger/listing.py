@@ -6,6 +6,7 @@ from typing import Any
 from grpc import StatusCode
 
 from policy_service.ledger.address import LedgerAddress
+from policy_service.ledger.connection import marks_for
 from policy_service.ledger.history import LedgerHistory
 from policy_service.ledger.opening import reading
 from policy_service.ledger.trucks import Truck
@@ -13,6 +14,7 @@ from policy_service.limits import check_text
 from policy_service.moments import END_OF_TIME, micros
 from policy_service.refusal import Refusal, invalid
 from policy_service.v1 import policy_pb2 as pb
+from supply_chain.blocks.ids import spellings
 from supply_chain.errors import InputError
 
 _USUAL_PAGE = 100
@@ -58,7 +60,8 @@ def _conditions(request: pb.ListDecisionsRequest) -> tuple[str, list[Any]]:
     where = "happened >= ? AND happened < ?"
     parameters = list[Any]([max(-END_OF_TIME, min(one, END_OF_TIME)) for one in (since, until)])
     if request.block_id:
-        where, parameters = f"{where} AND block_id = ?", [*parameters, request.block_id]
+        ids = spellings(request.block_id)
+        where, parameters = f"{where} AND block_id IN {marks_for(ids)}", [*parameters, *ids]
     if request.page_token:
         if not (last := re.fullmatch(r"([0-9]{1,18})-([0-9]{1,18})", request.page_token)):
             raise invalid(

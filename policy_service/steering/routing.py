@@ -160,8 +160,8 @@ class LoadRouter:
                 why = reason
             elif choice.period != self._period:
                 why = (
-                    f"It is about period {choice.period}, so it is left out of the inventory, which is in period "
-                    f"{self._period}. A survey or the calendar moves that on."
+                    f"It is about period {choice.period}, and is left out of the inventory unless its time lies in "
+                    f"that period. The inventory is in period {self._period}: a survey or the calendar moves it on."
                 )
             elif happened[load] < self._began:
                 why = (

@@ -134,7 +134,8 @@ def read_for_look_up(model: Model, mine: str, source: BlockSource, scheduled: Co
         )
     if len(repeated := blocks.block_id.filter(blocks.block_id.is_duplicated())):
         raise DataError(
-            f"{files.blocks[0].source} has block {str(repeated[0])!r} more than once. Keep one row of it."
+            f"{files.blocks[0].source} has block {str(repeated[0])!r} more than once. Keep one row of it, or give "
+            "each sub-block an id of its own."
         )
     return blocks
 

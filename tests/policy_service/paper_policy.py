@@ -70,7 +70,7 @@ def paper_policy(start=STARTED, flipped=False, pile="", mill=""):
     waste = material(["dump"], [[]], [[0]])
     direct = material(["mill", "pile"], [[1.0]], [[0, 1]], ranges={})
     ore = material(["mill", "pile", "dump"], [[0.5, 1], [1, 1], [2, 1]], [[2, 1, 0], [1, 0, 2], [0, 1, 2]])
-    program, shape = lower(model), (3, 4, 3)
+    program, shape = lower(model), (len(model.locations), 4, 3)
     forecast = Forecast(
         np.zeros((*shape, 1)),
         np.zeros(shape),

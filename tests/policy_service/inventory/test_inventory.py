@@ -197,3 +197,23 @@ def test_loads_that_are_added_up_together_come_out_exactly_one_by_one(service):
     for answer in service.batch(loads):
         service(pb.ReportTipRequest(request_id=answer.request_id, destination="dump"))
     assert set(service.books.stored.latest.received["pile"].values()) == {0}
+
+
+@pytest.mark.parametrize(("first", "second"), [("101", "101.00"), ("101.0", "101"), ("101.", "101.000")])
+def test_a_block_is_one_however_its_id_is_spelt(ledger, first, second):
+    with in_process(POLICY, ledger) as service:
+        answers = [service(ore(block_id=one)) for one in (first, "1010", "101.01", second)]
+        assert ["sent whole" in "".join(one.warnings) for one in answers] == [False, False, False, True]
+        listed = service(pb.ListDecisionsRequest(block_id=second)).decisions
+        assert [one.request.block_id for one in listed] == [second, first]
+
+
+def test_an_output_that_passes_a_capacity_for_want_of_another_way_is_warned_of(tmp_path):
+    tails = (
+        'outputs.tails = { tonnes = "tonnes * 0.7", to = ["dam"] }\n[locations.dam]\ncapacity.tonnes = 900'
+    )
+    with in_process(paper_policy(start=None, mill=tails), tmp_path) as service:
+        service(ore())
+        assert not service.inventory().warnings
+        service(ore())
+        assert "dam is 500 past its capacity for tonnes" in service.inventory().warnings[0]
