@@ -199,8 +199,7 @@ def _by_blocks(
     """Single blocks can do whatever clusters can, so the clusters' answer is a start, and a floor."""
     blocks, rival = [job.blocks[mine] for mine in job.model.mines], None
     _check_single(blocks)
-    materials = [one for mine in job.model.mines.values() for one in mine.materials]
-    if settings.method == "swarm" and any(len(one.to) > 1 for one in materials):
+    if settings.method == "swarm" and any(len(one.to) > 1 for one in job.model.materials):
         limit = settings.time_limit and settings.time_limit / 2
         rival = train(job, replace(settings, clusters=None, time_limit=limit), monitor)
         settings = replace(settings, time_limit=limit)

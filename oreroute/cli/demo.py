@@ -13,8 +13,7 @@ def demo(
         "oreroute-demo"
     ),
     live: Annotated[
-        bool,
-        typer.Option("--live", help="Steer simulated trucks, to watch in a browser, until Ctrl-C."),
+        bool, typer.Option("--live", help="Steer simulated trucks, to watch in a browser, until Ctrl-C.")
     ] = False,
 ) -> None:
     """Generate a synthetic laterite mine, train on it, and route some blocks over gRPC.

@@ -14,12 +14,7 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.chain import tape as op
 from supply_chain.chain.assembler import Assembler
-from supply_chain.chain.constraints import (
-    Limit,
-    capacities_of,
-    site_targets_of,
-    targets_of,
-)
+from supply_chain.chain.constraints import Limit, capacities_of, site_targets_of, targets_of
 from supply_chain.chain.lowering import Lowering
 from supply_chain.chain.routes import Route, routes_of
 from supply_chain.model.model import Model

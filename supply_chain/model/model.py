@@ -95,17 +95,11 @@ class Model(Section):
     @cached_property
     def key_of(self) -> dict[str, str]:
         """By each name that the model gives to a thing of its own."""
-        names = [
-            *self.quantities,
-            *self.parameters,
-            *self.mines,
-            *self.locations,
-            *self.supplies,
-            *STOCKPILE_FLOWS,
-        ]
+        names = [*self.quantities, *self.parameters, *self.mines, *self.locations, *self.supplies]
         for location in self.locations.values():
             names += [*location.outputs, *location.properties, *location.targets]
-        return {name: fold_case(name) for name in (*names, *self.site.properties, *self.site.targets)}
+        names += [*STOCKPILE_FLOWS, *self.site.properties, *self.site.targets]
+        return {name: fold_case(name) for name in names}
 
     @cached_property
     def name_of(self) -> dict[str, str]:
@@ -130,10 +124,14 @@ class Model(Section):
         }
 
     @cached_property
+    def materials(self) -> list[Material]:
+        """Of all mines, in order."""
+        return [material for mine in self.mines.values() for material in mine.materials]
+
+    @cached_property
     def block_costs(self) -> tuple[Expression, ...]:
         """The materials' distinct route costs that read a block's own values."""
-        materials = [material for mine in self.mines.values() for material in mine.materials]
-        return tuple(dict.fromkeys(cost for one in materials for cost in self.block_costs_of(one)))
+        return tuple(dict.fromkeys(cost for one in self.materials for cost in self.block_costs_of(one)))
 
     @cached_property
     def site_names(self) -> dict[str, tuple[str, str]]:
@@ -199,6 +197,10 @@ class Model(Section):
         if isinstance(given, Expression):
             return np.full(self.periods, numbers(evaluate(given.root, self.known_everywhere())), float)
         return np.full(self.periods, given, float)
+
+    def locations_of(self, material: Material) -> list[int]:
+        """[option]: the index of each of its destinations."""
+        return [self.location_index[name] for name in material.to]
 
     def reads_blocks(self, cost: Expression) -> bool:
         return not set(cost.names) <= {"period", *by_key(self.parameters)}

@@ -23,13 +23,10 @@ class ClusterOptions(NamedTuple):
 
     @classmethod
     def of(cls, policy: Policy, options: int) -> "ClusterOptions":
-        model, materials = policy.model, [one.material for one in policy.each_material]
-        to = [
-            [model.location_index[name] for name in one.to] + [-1] * (options - len(one.to))
-            for one in materials
-        ]
+        model = policy.model
+        to = [model.locations_of(one) + [-1] * (options - len(one.to)) for one in model.materials]
         material = np.repeat(np.arange(len(to)), [len(one.trained.clusters) for one in policy.each_material])
-        rates = np.array([route_rates(model, one, options) for one in materials])
+        rates = np.array([route_rates(model, one, options) for one in model.materials])
         return cls(policy.mine_of_cluster, np.array(to)[material].T.copy(), material, rates)
 
     def route_costs(self, tally: Floats, period: int) -> Floats:
@@ -55,12 +52,8 @@ class Ranked(NamedTuple):
     def of(cls, policy: Policy) -> Iterator["Ranked"]:
         for _, material, trained, own in policy.each_material:
             if len(trained.measure):
-                yield cls(
-                    own,
-                    positions(trained),
-                    dumps_of(policy.model, material),
-                    piles_of(policy.model, material),
-                )
+                dumps, piles = dumps_of(policy.model, material), piles_of(policy.model, material)
+                yield cls(own, positions(trained), dumps, piles)
 
     def band(self, ranking: Ints, worth: Floats, cells: Cells, split: Floats) -> None:
         """Give a re-plan's `ranking` bands that send each destination the tonnes that `split` does."""

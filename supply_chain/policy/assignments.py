@@ -108,7 +108,6 @@ def assign_blocks(policy: Policy, blocks: Blocks) -> Assignments:
 
 def assign_clustered(policy: Policy, blocks: Blocks, cluster: Ints) -> Assignments:
     model, trained = policy.model, policy.materials[blocks.mine]
-    locations = list(model.locations)
     destination = np.zeros(len(blocks), np.int16)
     for index, material in enumerate(model.mines[blocks.mine].materials):
         rows = np.flatnonzero(blocks.material == index)
@@ -118,7 +117,7 @@ def assign_clustered(policy: Policy, blocks: Blocks, cluster: Ints) -> Assignmen
                 f"Mine {blocks.mine} has {material.name} in period {blocks.period[rows][choice < 0].min()}, when "
                 "none of its destinations is open. Correct the period, or open a destination and train again."
             )
-        destination[rows] = np.array([locations.index(name) for name in material.to])[choice]
+        destination[rows] = np.array(model.locations_of(material))[choice]
     return Assignments(blocks, cluster, destination)
 
 

@@ -69,7 +69,7 @@ def _check_forecast(program: Program, forecast: Forecast) -> None:
 def _check_steering(program: Program, policy: Policy, steering: SteeringData) -> None:
     model, entries = policy.model, steering.entries
     clusters = len(policy.mine_of_cluster)
-    options = max(len(one.to) for mine in model.mines.values() for one in mine.materials)
+    options = max(len(one.to) for one in model.materials)
     count, scenarios = len(entries.period), max(steering.content.shape[-1], 1)
     _check_array("content", steering.content, (model.periods, clusters, tally_width(model), scenarios))
     _check_array("split", steering.split, (model.periods, options, clusters))
@@ -92,10 +92,7 @@ def _replay_probes(policy: Policy) -> None:
         if placing := routers[probe.mine].place(probe.block, probe.period):
             material = policy.model.mines[probe.mine].materials[placing.material]
             ranking = policy.materials[probe.mine][placing.material].ranking
-            answer = (
-                material.name,
-                placing.cluster,
-                material.to[ranking[placing.cluster, probe.period - 1, 0]],
-            )
+            option = ranking[placing.cluster, probe.period - 1, 0]
+            answer = material.name, placing.cluster, material.to[option]
         if answer != (probe.material, probe.cluster, probe.destination):
             raise ValueError(f"a stored block no longer goes to {probe.destination}")

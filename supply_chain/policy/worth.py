@@ -26,7 +26,7 @@ def usual_by_cluster(policy: Policy) -> Floats:
     model, by_location, rows = policy.model, usual_by_location(policy), []
     grades = {key: index for index, key in enumerate(model.grade_keys, 1)}
     for _, material, trained, _ in policy.each_material:
-        to = np.array([model.location_index[one] for one in material.to])
+        to = np.array(model.locations_of(material))
         own = by_location[to[np.maximum(trained.ranking[:, 0, 0], 0)]]
         for feature, typical in zip(model.features_of(material), trained.typical.T, strict=True):
             if isinstance(feature.root, Name) and feature.root.name in grades:
@@ -51,7 +51,7 @@ def marginal_worth(model: Model, material: Material, content: Floats, period: In
 def unit_worth(model: Model, material: Material, prices: Floats) -> Floats:
     """[option, tally, period], likewise."""
     per_unit = -route_rates(model, material)
-    per_unit[:, : len(model.quantities)] += prices[[model.location_index[name] for name in material.to]]
+    per_unit[:, : len(model.quantities)] += prices[model.locations_of(material)]
     return per_unit
 
 

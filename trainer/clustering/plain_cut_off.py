@@ -60,7 +60,7 @@ class _Trials:
         self._slot = ahead * len(blocks.simulations) + blocks.simulation[rows]
         self._is_open = model.candidates(material.to)[:, problem.survey.period - 1 :]
         self._rates = route_rates(model, material)[..., problem.survey.period - 1 :]
-        self._locations = np.array([model.location_index[name] for name in material.to])
+        self._locations = np.array(model.locations_of(material))
         planned = enumerate(zip(problem.totals, problem.planned, strict=True))
         self._own = np.concatenate(
             [(at == mine) & (one.material[cells] == index) for at, (one, cells) in planned]

@@ -77,8 +77,7 @@ def _dig_scenario(
     model, material = problem.program.model, _materials(problem)
     steering = digging.steering(lane) if digging.steering else None
     shares = np.zeros((len(problem.program.routes), problem.periods))
-    materials = sum(len(mine.materials) for mine in model.mines.values())
-    sent = np.zeros((problem.periods, materials, len(model.locations), tally_width(model)))
+    sent = np.zeros((problem.periods, len(model.materials), len(model.locations), tally_width(model)))
     diverted, record = np.zeros((len(model.locations), problem.periods)), []
     for ahead in range(problem.periods):
         survey = site.state.survey()
@@ -130,13 +129,13 @@ def _materials(problem: Problem) -> Ints:
 def realised(problem: Problem, sent: Floats) -> tuple[Problem, Ints]:
     """A problem of what was sent, [period, material, location, tally, lane], and its only [cell] choice."""
     model, totals, choices, done = problem.program.model, [], [], 0
-    locations, periods = list(model.locations), np.arange(problem.survey.period, model.periods + 1)
+    periods = np.arange(problem.survey.period, model.periods + 1)
     for own in problem.totals:
         materials = model.mines[own.mine].materials
         routes = [
-            (index, option, locations.index(name))
+            (index, option, location)
             for index, one in enumerate(materials)
-            for option, name in enumerate(one.to)
+            for option, location in enumerate(model.locations_of(one))
         ]
         material, option, location = np.tile(np.array(routes).T, len(periods))
         period = np.repeat(periods, len(routes))

@@ -96,14 +96,7 @@ def _costed(policy: Policy, blocks: Blocks) -> Blocks:
 
 def _hauls(model: Model) -> list[object]:
     """What the money in a tally means, and which mines sum each part of it."""
-    return [
-        meaning(model, model.block_costs),
-        *(
-            meaning(model, model.block_costs_of(one))
-            for mine in model.mines.values()
-            for one in mine.materials
-        ),
-    ]
+    return [meaning(model, one) for one in (model.block_costs, *map(model.block_costs_of, model.materials))]
 
 
 def _sent(model: Model, outcome: Outcome) -> Floats:

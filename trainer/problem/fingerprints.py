@@ -48,7 +48,7 @@ def fitted_on(model: Model, blocks: Mapping[str, Blocks], start: Policy | None) 
 
 def recognised(model: Model, blocks: Blocks, fingerprints: Iterable[str]) -> Flags:
     """[simulation]: whether it is one of those."""
-    known, names = _parsed(fingerprints), _names(model)
+    known, names = _parsed(fingerprints), model.quantity_keys
     seen = np.isin(simulation_digests(model, blocks), [one.digest for one in known])
     ids = list(dict.fromkeys(block for one in known for block in one.sample))
     values, indices = _values(blocks, ids, names), {block: index for index, block in enumerate(ids)}
@@ -64,7 +64,7 @@ def recognised(model: Model, blocks: Blocks, fingerprints: Iterable[str]) -> Fla
 
 
 def simulation_digests(model: Model, blocks: Blocks) -> list[str]:
-    return row_digests(blocks, [blocks.columns[name] for name in sorted(_names(model))])
+    return row_digests(blocks, [blocks.columns[name] for name in sorted(model.quantity_keys)])
 
 
 def row_digests(blocks: Blocks, columns: Iterable[Column | Ints]) -> list[str]:
@@ -84,7 +84,7 @@ def row_digests(blocks: Blocks, columns: Iterable[Column | Ints]) -> list[str]:
 
 
 def _fingerprints(model: Model, blocks: Blocks) -> list[_Fingerprint]:
-    names, rows = _names(model), np.flatnonzero(blocks.simulation == blocks.simulation[0])
+    names, rows = model.quantity_keys, np.flatnonzero(blocks.simulation == blocks.simulation[0])
     rows = _evenly_spaced(rows[np.argsort(blocks.period[rows], kind="stable")], _LOOKED_AT)
     ids = blocks.block_id.gather(rows).cast(pl.String).unique(maintain_order=True).to_list()
     values = _values(blocks, ids, names)
@@ -128,10 +128,6 @@ def _alike(one: Floats, other: Floats, tolerances: Floats) -> Flags:
 
 def _evenly_spaced(items: Ints, most: int) -> Ints:
     return np.take(items, np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64))
-
-
-def _names(model: Model) -> list[str]:
-    return list(model.quantity_keys)
 
 
 def _parsed(fingerprints: Iterable[str]) -> list[_Fingerprint]:

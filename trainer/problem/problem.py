@@ -71,10 +71,9 @@ class Problem:
     @cached_property
     def cells(self) -> Cells:
         model = self.program.model
-        indices = model.location_index
         content, period, location, cost = [], [], [], []
         for mine, (totals, cells) in enumerate(zip(self.totals, self.planned, strict=True)):
-            to = [[indices[name] for name in one.to] for one in model.mines[totals.mine].materials]
+            to = [model.locations_of(one) for one in model.mines[totals.mine].materials]
             padded = np.array([own + [-1] * (self._options - len(own)) for own in to]).T
             tally = self._tally(mine)
             content.append(tally[:, : len(model.quantities)])
@@ -118,7 +117,7 @@ class Problem:
     @cached_property
     def _options(self) -> int:
         """The longest `to` of any material."""
-        return max(len(one.to) for mine in self.program.model.mines.values() for one in mine.materials)
+        return max(len(one.to) for one in self.program.model.materials)
 
     @cached_property
     def undecided(self) -> Ints:

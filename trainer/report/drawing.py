@@ -94,8 +94,7 @@ def _lean(tag: str) -> str:
 
 def destination_colours(model: Model) -> dict[str, str]:
     """For the locations that the mines send to. The first dump is grey, so that ore stands out."""
-    materials = [material for mine in model.mines.values() for material in mine.materials]
-    names = [name for name in model.locations if any(name in material.to for material in materials)]
+    names = [name for name in model.locations if any(name in material.to for material in model.materials)]
     ends = [
         name for name in names if not (model.locations[name].destinations or model.locations[name].targets)
     ]

@@ -56,7 +56,7 @@ def flows_of(outcome: Outcome, colours: dict[str, str]) -> list[Flow]:
     names, tonnes = list(nodes), defaultdict[tuple[Node, Node], float](float)
     sent_to = np.take_along_axis(problem.cells.location, outcome.solution.choice[None], axis=0)[0]
     mined, done = problem.cells.content[:, 0].mean(axis=1), 0
-    by_mine = sum(len(mine.materials) for mine in model.mines.values()) > _MOST_MATERIALS
+    by_mine = len(model.materials) > _MOST_MATERIALS
     for totals, cells in zip(problem.totals, problem.planned, strict=True):
         own, whole = slice(done, done + len(cells)), Node(totals.mine, 0)
         done += len(cells)

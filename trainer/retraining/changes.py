@@ -139,16 +139,14 @@ def bar_to_warm_start(policy: Policy, model: Model, options: RetrainingOptions) 
     def asked(of: Model, count: object) -> list[object]:
         return [
             (material.scale, count or material.clusters)
-            for mine in of.mines.values()
-            for material in mine.materials
+            for material in of.materials
             if of.features_of(material)
         ]
 
     if options.cold:
         return "--cold was given"
-    if asked(policy.model, policy.provenance.settings.get("clusters")) != asked(
-        model, options.settings.clusters
-    ):
+    was = asked(policy.model, policy.provenance.settings.get("clusters"))
+    if was != asked(model, options.settings.clusters):
         return "the number or the scale of the clusters changed"
     return ""
 

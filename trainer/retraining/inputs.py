@@ -16,7 +16,6 @@ from supply_chain.blocks.null_codes import is_null_code
 from supply_chain.blocks.reading import Reading, block_overrides, read_mines
 from supply_chain.errors import InputError
 from supply_chain.expressions.over_columns import numbers
-from supply_chain.expressions.tree import fold_case
 from supply_chain.inventory.stocks_file import read_stocks
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.loading import load_model
@@ -178,7 +177,7 @@ def survey_warnings(model: Model, survey: Survey, blocks: Mapping[str, Blocks]) 
         codes = {"tonnes": tonnes} if tonnes >= _FEWEST_TONNES and set(f"{tonnes:.0f}") == {"9"} else {}
         for name in model.grades:
             grade = float(f"{held[name] / tonnes:.{_DIGITS}g}")
-            if is_null_code(grade) and grade > _RICHER * _richest(blocks, name):
+            if is_null_code(grade) and grade > _RICHER * _richest(blocks, model.key_of[name]):
                 codes[name] = grade
         for name, value in codes.items():
             yield (
@@ -187,6 +186,6 @@ def survey_warnings(model: Model, survey: Survey, blocks: Mapping[str, Blocks]) 
             )
 
 
-def _richest(blocks: Mapping[str, Blocks], grade: str) -> float:
-    columns = (one.columns[fold_case(grade)] for one in blocks.values() if fold_case(grade) in one.columns)
+def _richest(blocks: Mapping[str, Blocks], key: str) -> float:
+    columns = (one.columns[key] for one in blocks.values() if key in one.columns)
     return max((float(np.nanmax(numbers(column), initial=0)) for column in columns), default=np.inf)

@@ -21,7 +21,7 @@ from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
 from trainer.studies.current import current_practice
 from trainer.studies.cut_off.choosing import best_cut_off
-from trainer.studies.cut_off.rule import materials_in, rules_table
+from trainer.studies.cut_off.rule import rules_table
 from trainer.studies.estimate import mean_of
 from trainer.studies.study import Strategy, Study, train_and_score
 from trainer.studies.wait_and_see import foresight_runs, wait_and_see
@@ -166,7 +166,7 @@ def compare(
         "default": default,
         "steered": replace(Strategy.trained(training, steered), training_objective=None),
     }
-    if all(len(material.to) < 2 for material in materials_in(model).values()):
+    if all(len(material.to) < 2 for material in model.materials):
         del runs["cut_off"]
         same = replace(default, description="No material has a choice, so there is no threshold to set.")
         found["cut_off"] = same, rules_table(model, {})

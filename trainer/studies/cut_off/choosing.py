@@ -103,8 +103,7 @@ def _best_guard(fitter: Fitter, screened: CutOff) -> Guard:
 def measures_of(model: Model) -> list[Expression]:
     """The grades, what materials are clustered on, and the properties of a blend that have a target."""
     grades, quantities = set(model.grade_keys), set(model.quantity_keys)
-    materials = [material for mine in model.mines.values() for material in mine.materials]
-    features = [one for material in materials for one in model.features_of(material)]
+    features = [one for material in model.materials for one in model.features_of(material)]
     blends = [
         formula
         for location in model.locations.values()
@@ -125,11 +124,9 @@ def value_measure(model: Model, material: Material, prices: Floats, content: Flo
 
     `prices` is [location, quantity, period], and `content` the material's [cell, quantity].
     """
-    indices = [model.location_index[name] for name in material.to]
     weights = model.candidates(material.to)[:, None]
-    usual = (prices[indices] * weights).sum(axis=-1) / np.maximum(
-        (weights * model.discounts()).sum(axis=-1), 1e-300
-    )
+    total = (prices[model.locations_of(material)] * weights).sum(axis=-1)
+    usual = total / np.maximum((weights * model.discounts()).sum(axis=-1), 1e-300)
     held = content[content[:, 0] > 0]
     swings = ((held / held[:, :1]) @ usual.T).std(axis=0) if len(held) else np.zeros(len(usual))
     price = usual[swings.argmax()]
