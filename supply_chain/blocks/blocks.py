@@ -9,7 +9,6 @@ import polars as pl
 from supply_chain.arrays import Flags, Floats, Ints
 from supply_chain.expressions.over_columns import Column, evaluate, holds, numbers
 from supply_chain.expressions.tree import Expression
-from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 
 
@@ -46,6 +45,20 @@ class Blocks:
             per_tonne = values_of(model, cost, self.columns, self.period) if cost in own else 0.0
             yield per_tonne * self.content(model, "tonnes")
 
+    def tallies(self, model: Model, rows: Ints | slice = slice(None)) -> Floats:
+        """[row, tally] for the given rows."""
+        return np.stack([one[rows] for one in self.tally(model)], axis=1)
+
+    def features(self, model: Model, material: int, rows: Ints) -> Floats:
+        """[row, feature] for some rows of the material at that index, in the features' own units."""
+        features = model.features_of(model.mines[self.mine].materials[material])
+        names = {name for one in features for name in one.names}
+        chosen = {name: column[rows] for name, column in self.columns.items() if name in names}
+        table = np.empty((len(rows), len(features)))
+        for index, feature in enumerate(features):
+            table[:, index] = values_of(model, feature, chosen, self.period[rows])
+        return table
+
 
 def materials_of(model: Model, mine: str, columns: Mapping[str, Column], period: Ints) -> Ints:
     """[row]: the index of the first material whose rule holds, or -1."""
@@ -61,18 +74,6 @@ def meets(model: Model, test: Expression | None, columns: Mapping[str, Column], 
     """[row]: whether a `when` holds. With none, every row meets it."""
     met = holds(test.root, _scope(model, test, columns, period)) if test else True
     return np.broadcast_to(met, len(period))
-
-
-def features_of(
-    model: Model, material: Material, columns: Mapping[str, Column], period: Ints, rows: Ints
-) -> Floats:
-    """[row, feature] for the given rows, in the features' own units."""
-    features = model.features_of(material)
-    chosen = {name: columns[name][rows] for one in features for name in one.names if name in columns}
-    table = np.empty((len(rows), len(features)))
-    for index, feature in enumerate(features):
-        table[:, index] = values_of(model, feature, chosen, period[rows])
-    return table
 
 
 def values_of(model: Model, expression: Expression, columns: Mapping[str, Column], period: Ints) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.blocks import Blocks, features_of
+from supply_chain.blocks.blocks import Blocks
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_block import Formula, formula
 from supply_chain.expressions.tree import Name, Node
@@ -87,9 +87,9 @@ class Assignments:
 
 def features_by_material(model: Model, blocks: Blocks) -> Iterator[tuple[Ints, Floats]]:
     """For each of the mine's materials, its rows and their [row, feature]."""
-    for index, material in enumerate(model.mines[blocks.mine].materials):
+    for index in range(len(model.mines[blocks.mine].materials)):
         rows = np.flatnonzero(blocks.material == index)
-        yield rows, features_of(model, material, blocks.columns, blocks.period, rows)
+        yield rows, blocks.features(model, index, rows)
 
 
 def clusters_of(model: Model, blocks: Blocks, clusters: Sequence[Clusters]) -> tuple[Ints, Floats]:

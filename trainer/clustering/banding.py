@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints, ratio
-from supply_chain.blocks.blocks import features_of
 from supply_chain.chain.chain import costs
 from supply_chain.chain.tape import ALWAYS
 from supply_chain.policy.bands import band_order, dumps_of, filled, piles_of, waiting_costs
@@ -167,11 +166,10 @@ def _tonnes(best: TrainingState, mine: ClusteredMine, index: int) -> Floats:
 
 def _positions(best: TrainingState, mine: ClusteredMine, index: int, line: _Line) -> Floats:
     """Of the material's blocks, along the line."""
-    model, blocks = best.problem.program.model, mine.blocks
-    rows, material = np.flatnonzero(blocks.material == index), model.mines[blocks.mine].materials[index]
-    return line.along(
-        features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[index].scales
+    features = mine.blocks.features(
+        best.problem.program.model, index, np.flatnonzero(mine.blocks.material == index)
     )
+    return line.along(features / mine.clusters[index].scales)
 
 
 def _borders(
@@ -199,10 +197,8 @@ def _borders(
                 borders.append(-(levels[taken - 1] + levels[taken]) / 2)
         quota[used[:1]] = above[-1] - above[taken]
         if best.problem.lanes == 1:
-            content = np.stack([one[rows[own]] for one in blocks.tally(model)], axis=1)
-            worth = marginal_worth(
-                model, material, content, np.full(len(content), period - 1), best.fit.forecast.prices
-            )
+            content, prices = blocks.tallies(model, rows[own]), best.fit.forecast.prices
+            worth = marginal_worth(model, material, content, np.full(len(content), period - 1), prices)
             for lean, rich in pairwise(used):
                 gains = np.cumsum(np.bincount(level, worth[:, rich] - worth[:, lean]))
                 if (last := int(gains.argmax())) < len(levels) - 1:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.blocks import features_of
 from supply_chain.model.model import Model
 from supply_chain.policy.worth import marginal_worth
 from trainer.problem.totals import ClusteredMine
@@ -28,13 +27,10 @@ class BlockValues:
         blocks, material = mine.blocks, model.mines[mine.blocks.mine].materials[index]
         rows = np.random.default_rng(0).permutation(np.flatnonzero(blocks.material == index))[:_MOST_ROWS]
         period = blocks.period[rows].astype(int) - 1
-        content = np.stack([one[rows] for one in blocks.tally(model)], axis=1)
-        worth = marginal_worth(model, material, content, period, prices)
+        worth = marginal_worth(model, material, blocks.tallies(model, rows), period, prices)
         is_open = model.candidates(material.to).T[period]
         worth = np.where(is_open, worth, np.where(is_open, worth, np.inf).min(axis=1, keepdims=True))
-        points = (
-            features_of(model, material, blocks.columns, blocks.period, rows) / mine.clusters[index].scales
-        )
+        points = blocks.features(model, index, rows) / mine.clusters[index].scales
         return cls(points, mine.cluster[rows].astype(int), period, np.ascontiguousarray(worth))
 
     def sums(self, groups: Ints, count: int) -> Floats:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.blocks.blocks import features_of
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.clusters import Clusters
 from trainer.fitting.fit import TrainingState
@@ -53,7 +52,7 @@ class _Trials:
         self._stage, self._best, self._mine, self._index = stage, best, mine, index
         self._material = material = model.mines[blocks.mine].materials[index]
         rows = np.flatnonzero((blocks.material == index) & (blocks.period >= problem.survey.period))
-        self._features = features_of(model, material, blocks.columns, blocks.period, rows)
+        self._features = blocks.features(model, index, rows)
         self._tally = [one[rows] for one in blocks.tally(model)]
         self._grid = (problem.periods, len(blocks.simulations))
         ahead = blocks.period[rows].astype(int) - problem.survey.period

@@ -48,11 +48,9 @@ class MineLoads(NamedTuple):
         row = (
             np.argsort(run, kind="stable") if blocks.sequence is None else np.lexsort((blocks.sequence, run))
         )
-        content = np.stack([one[row] for one in blocks.tally(model)], axis=1)
+        tonnes = numbers(blocks.columns["tonnes"])[row]
         entry = _entries_of(entries, mine, blocks)[row] if entries else np.full(len(row), -1)
-        loads = Loads(
-            np.full(len(row), mine), row, cell[row], entry, numbers(blocks.columns["tonnes"])[row], content
-        )
+        loads = Loads(np.full(len(row), mine), row, cell[row], entry, tonnes, blocks.tallies(model, row))
         return cls._of(problem, mine, loads, run[row])
 
     @classmethod

@@ -105,8 +105,7 @@ def _sent(model: Model, outcome: Outcome) -> Floats:
     firsts = np.cumsum([0, *(len(mine.materials) for mine in model.mines.values())])
     sent = np.zeros((model.periods, firsts[-1], len(model.locations), tally_width(model), problem.lanes))
     for mine, own in enumerate(outcome.assignments):
-        blocks = own.blocks
-        tally = np.stack(list(blocks.tally(model)), axis=1)
+        blocks, tally = own.blocks, own.blocks.tallies(model)
         for lane, simulation in enumerate(problem.scenarios[:, mine]):
             rows = np.flatnonzero(blocks.simulation == simulation)
             destination = own.by_scenario[lane][1] if own.by_scenario else own.destination[rows]

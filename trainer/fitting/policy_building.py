@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from supply_chain.arrays import Flags, Floats, Ints, group_means
-from supply_chain.blocks.blocks import features_of
 from supply_chain.expressions.over_columns import Labels, numbers
 from supply_chain.expressions.tree import code
+from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
 from supply_chain.policy.bands import dumps_of, in_bands, piles_of, positions, put_first
 from supply_chain.policy.clusters import Clusters
@@ -53,33 +53,31 @@ def _material_policies(
     inputs = model.inputs_of(blocks.mine)
     numeric = [*model.quantity_keys, *(name for name in inputs if inputs[name])]
     policies = []
-    for index, clusters in enumerate(mine.clusters):
+    for index, material in enumerate(model.mines[blocks.mine].materials):
         own, rows = mine.totals.material == index, np.flatnonzero(blocks.material == index)
+        clusters, cluster = mine.clusters[index], mine.cluster[rows]
         grid = (len(clusters), model.periods)
         content = mine.totals.content[own].mean(axis=-1).reshape(*grid, -1)
         reach = np.zeros(len(clusters))
-        np.maximum.at(reach, mine.cluster[rows], mine.distance[rows])
+        np.maximum.at(reach, cluster, mine.distance[rows])
         values = {name: numbers(blocks.columns[name][rows]) for name in numeric}
         values = {name: column[np.isfinite(column)] for name, column in values.items()}
-        ranking, worth = _ranking(model, (blocks.mine, index), content, decided[own].reshape(grid), prices)
-        dumps = dumps_of(model, model.mines[blocks.mine].materials[index])
-        planned = decided[own].reshape(grid) >= 0
-        policies.append(
-            MaterialPolicy(
-                clusters=clusters,
-                ranking=ranking,
-                measure=measure_of(clusters, ranking[..., 0], content[:, :, 0] * planned, worth, dumps),
-                blocks=per_cell[own].reshape(grid) / len(blocks.simulations),
-                tonnes=content[:, :, 0],
-                typical=_typical(model, mine, index, rows),
-                reach=reach,
-                ranges={
-                    name: (float(one.min()), float(one.max())) for name, one in values.items() if len(one)
-                },
-            )
+        choice, dumps = decided[own].reshape(grid), dumps_of(model, material)
+        ranking, worth = _ranking(model, material, content, choice, prices)
+        centres = clusters.centroids * clusters.scales  # typical of a cluster that has no blocks
+        trained = MaterialPolicy(
+            clusters=clusters,
+            ranking=ranking,
+            measure=measure_of(clusters, ranking[..., 0], content[:, :, 0] * (choice >= 0), worth, dumps),
+            blocks=per_cell[own].reshape(grid) / len(blocks.simulations),
+            tonnes=content[:, :, 0],
+            typical=group_means(blocks.features(model, index, rows), cluster, len(clusters), centres),
+            reach=reach,
+            ranges={name: (float(one.min()), float(one.max())) for name, one in values.items() if len(one)},
         )
-        if len(policies[-1].measure):
-            _fill_the_bands(policies[-1], dumps, piles_of(model, model.mines[blocks.mine].materials[index]))
+        if len(trained.measure):
+            _fill_the_bands(trained, dumps, piles_of(model, material))
+        policies.append(trained)
     return tuple(policies)
 
 
@@ -92,23 +90,14 @@ def _fill_the_bands(trained: MaterialPolicy, dumps: Flags, piles: list[tuple[int
             ranking[:] = put_first(ranking, in_bands(positions(trained), split, tonnes, dumps, unused))
 
 
-def _typical(model: Model, mine: ClusteredMine, index: int, rows: Ints) -> Floats:
-    """[cluster, feature]. A cluster with no blocks has its centroid."""
-    blocks, clusters, cluster = mine.blocks, mine.clusters[index], mine.cluster[rows]
-    material = model.mines[blocks.mine].materials[index]
-    features = features_of(model, material, blocks.columns, blocks.period, rows)
-    return group_means(features, cluster, len(clusters), clusters.centroids * clusters.scales)
-
-
 def _ranking(
-    model: Model, key: tuple[str, int], content: Floats, decided: Ints, prices: Floats
+    model: Model, material: Material, content: Floats, decided: Ints, prices: Floats
 ) -> tuple[Ints, Floats]:
     """[cluster, period, rank], and the [cluster, period] worth of a tonne at its best.
 
     Where the search decided, that leads; the rest follow by what a tonne is worth.
     A cluster with no blocks in a period is priced as its mean over all periods.
     """
-    material = model.mines[key[0]].materials[key[1]]
     content = np.where(content[:, :, :1] > 0, content, content.sum(axis=1, keepdims=True))
     per_tonne = content / np.where(content[:, :, :1] > 0, content[:, :, :1], 1.0)
     per_tonne[:, :, 0] = 1.0
@@ -151,9 +140,8 @@ def line_of(clusters: Clusters) -> Floats | None:
     if len(clusters) < 2:
         return None
     _, lengths, directions = np.linalg.svd(clusters.centroids - clusters.centroids[0], full_matrices=False)
-    return (
-        None if not lengths[0] or (lengths[1:] > _STRAIGHT * lengths[0]).any() else np.asarray(directions[0])
-    )
+    is_straight = lengths[0] and not (lengths[1:] > _STRAIGHT * lengths[0]).any()
+    return directions[0] if is_straight else None
 
 
 def measure_of(clusters: Clusters, choice: Ints, tonnes: Floats, worth: Floats, dumps: Flags) -> Floats:

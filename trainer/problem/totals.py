@@ -52,7 +52,7 @@ def cluster_totals(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence
 
 def block_totals(model: Model, blocks: Blocks) -> Totals:
     """A cell for each block of a single simulation."""
-    content = np.stack(list(blocks.tally(model)), axis=1)
+    content = blocks.tallies(model)
     return Totals(blocks.mine, blocks.simulations, blocks.material, blocks.period, content[:, :, None], False)
 
 
