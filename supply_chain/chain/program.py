@@ -43,9 +43,8 @@ class Program:
     openings: dict[str, int]  # the register of each stockpile's opening tonnes
     # By (location, quantity) index, for each life capacity: the register of what its sum starts from.
     lives: dict[tuple[int, int], int]
-    gone: dict[
-        str, int
-    ]  # the register of what a stockpile or supply gave out before the window, if that is read
+    # The register of what a stockpile or supply gave out before the window, if that is read.
+    gone: dict[str, int]
     switches: Switches
     # [switch, period]: the side on which the search holds each switch, 1 or -1, or else 0. No result depends on it.
     regime: Floats
@@ -67,6 +66,11 @@ class Program:
         """[route]: the register of its sender's tonnes."""
         return np.array([self.contents[route.source, route.output][0] for route in self.routes], int)
 
+    @cached_property
+    def keeps(self) -> Flags:
+        """[route]: whether it stands for what is kept, and not sent."""
+        return np.array([route.keeps for route in self.routes], bool)
+
     @property
     def targets(self) -> list[Limit]:
         return self.limits[: self.first_capacity]
@@ -76,16 +80,18 @@ class Program:
         return self.limits[self.first_capacity :]
 
     @property
+    def capacity_rows(self) -> Ints:
+        return self.limit_rows[self.first_capacity :]
+
+    @property
     def capacity_prices(self) -> Floats:
         """[capacity, period]"""
-        return np.array([capacity.unit_penalty for capacity in self.capacities]).reshape(
-            -1, self.model.periods
-        )
+        return np.array([one.unit_penalty for one in self.capacities]).reshape(-1, self.model.periods)
 
     def with_capacity_prices(self, prices: Floats | float) -> "Program":
         """A capacity has no price, but a search needs a slope toward it. `prices` is [capacity, period]."""
         prices, constants = np.broadcast_to(prices, self.capacity_prices.shape), self.constants.copy()
-        constants[self.limit_rows[self.first_capacity :, op.UNIT_PENALTY] - self.first_constant] = prices
+        constants[self.capacity_rows[:, op.UNIT_PENALTY] - self.first_constant] = prices
         capacities = [
             capacity._replace(unit_penalty=own) for capacity, own in zip(self.capacities, prices, strict=True)
         ]

@@ -36,8 +36,7 @@ def looking_ahead(program: Program, forecast: Forecast, survey: Survey, lanes: i
     last = chain.window.stop - 1
     for index, capacity in enumerate(program.capacities):
         if capacity.over_life and forecast.capacities:  # keep back what the periods past the window will need
-            rows = program.limit_rows[program.first_capacity + index]
-            use = forecast.capacities.use[index]
+            rows, use = program.capacity_rows[index], forecast.capacities.use[index]
             chain.registers[rows[BOUND], -1] = np.min(capacity.bound[last:] - (use[last:] - use[last]))
             chain.registers[rows[UNIT_PENALTY], -1] = capacity.unit_penalty[last:].sum()
     return chain

@@ -11,7 +11,7 @@ from supply_chain.arrays import Flags, Floats
 from supply_chain.chain.chain import Chain
 from supply_chain.chain.constraints import Limit
 from supply_chain.chain.passes import backward, clear_adjoints, forward
-from supply_chain.chain.tape import EARN, ON_BLEND, QUANTITY, TONNES, Tape
+from supply_chain.chain.tape import ON_BLEND, QUANTITY, TONNES, Tape
 from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.ascent import NEARLY_NOTHING, TRACE
 from supply_chain.optimiser.holds import Holds
@@ -47,7 +47,7 @@ def price_parts(policy: Policy, period: int, replan: Replan | None = None) -> Pr
         worth[:] = forecast.limit_worth[:, chain.window]
     if replan:
         worth[:, now], holds.regime[:, now] = replan.limit_worth, replan.regime
-    bare = tape._replace(code=tape.code[tape.code[:, 0] != EARN])
+    bare = chain.bare_tape()
 
     def prices(own: Tape, registers: list[int], seeds: Floats) -> Floats:
         clear_adjoints(own)

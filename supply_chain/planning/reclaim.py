@@ -129,9 +129,7 @@ class ReclaimPlanner:
         commitment = None
         if self.program.capacities:
             commitment = Commitment(program, survey.receiving(to_come[:, :, 0, 0]), self._committed_periods)
-            chain.registers[self.program.limit_rows[self.program.first_capacity :, UNIT_PENALTY], 0] *= (
-                _FIRMER_TODAY
-            )
+            chain.registers[self.program.capacity_rows[:, UNIT_PENALTY], 0] *= _FIRMER_TODAY
         # With nothing left to hedge, the usual shares may be the trained optimum, which no short search betters.
         tried = [self._judge(chain, commitment)] if self.forecast.arrivals.shape[-1] == 1 else []
         optimiser = Optimiser(chain, self.forecast.scales, shared_periods=1, clearance=_CLEARANCE)

@@ -31,12 +31,11 @@ class CapacityUse:
 def capacity_use(chain: Chain, diverted: Floats | None, worth: Floats | None) -> list[CapacityUse]:
     """`diverted` is [location, period, lane], and `worth` [capacity, period] over all periods."""
     program, found = chain.program, []
-    turns_away = _turning_away(chain, diverted)
+    use = chain.registers[program.capacity_rows[:, QUANTITY]]
+    turns_away = _turning_away(chain, use, diverted)
     for index, capacity in enumerate(program.capacities):
-        quantity = chain.registers[program.limit_rows[program.first_capacity + index, QUANTITY]]
-        full = quantity >= NEARLY_FULL * capacity.bound[chain.window, None]
+        full = (use[index] >= NEARLY_FULL * capacity.bound[chain.window, None]) | turns_away[index]
         counted = capacity.counted[chain.window]
-        full |= turns_away[index]
         periods = 1 if capacity.over_life else max(int(counted.sum()), 1)
         binds = full.any(axis=0).mean() if capacity.over_life else full[counted].mean(axis=1).sum() / periods
         each = None if worth is None else float(worth[index, chain.window].sum() / periods)
@@ -45,26 +44,16 @@ def capacity_use(chain: Chain, diverted: Floats | None, worth: Floats | None) ->
     return found
 
 
-def _turning_away(chain: Chain, diverted: Floats | None) -> Flags:
-    """[capacity, period, lane]. A block that was turned away is laid to the fullest capacity on its way."""
-    capacities = chain.program.capacities
-    flags = np.zeros((len(capacities), *chain.npv.shape), bool)
-    forced = forced_capacities(chain.program.model)
-    for name, tonnes in zip(
-        chain.program.model.locations, () if diverted is None else diverted, strict=False
-    ):
-        if on_its_way := [
-            at for at, capacity in enumerate(capacities) if capacity.location in {name, *forced[name]}
-        ]:
-            fullness = np.array([_fullness(chain, at) for at in on_its_way])
+def _turning_away(chain: Chain, use: Floats, diverted: Floats | None) -> Flags:
+    """[capacity, period, lane], as `use` is. A block that was turned away is laid to the fullest one on its way."""
+    capacities, model = chain.program.capacities, chain.program.model
+    flags, forced = np.zeros(use.shape, bool), forced_capacities(model)
+    for name, tonnes in zip(model.locations, () if diverted is None else diverted, strict=False):
+        if on_its_way := [at for at, one in enumerate(capacities) if one.location in {name, *forced[name]}]:
+            bounds = np.array([capacities[at].bound[chain.window, None] for at in on_its_way])
+            fullness = ratio(use[on_its_way], bounds, np.inf)
             flags[on_its_way] |= (fullness >= fullness.max(axis=0)) & (tonnes > 0)
     return flags
-
-
-def _fullness(chain: Chain, capacity: int) -> Floats:
-    program = chain.program
-    quantity = chain.registers[program.limit_rows[program.first_capacity + capacity, QUANTITY]]
-    return ratio(quantity, program.capacities[capacity].bound[chain.window, None], np.inf)
 
 
 def overflow(chain: Chain) -> Floats:

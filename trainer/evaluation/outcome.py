@@ -227,8 +227,7 @@ class Outcome:
         What a stockpile does not send, it keeps. A purchase has its supply as the source, and no share.
         """
         chain, program = self.chain, self.problem.program
-        sends = np.array([not route.keeps for route in program.routes], bool)
-        lane, period, route = np.nonzero((chain.shares > 0).T & sends)
+        lane, period, route = np.nonzero((chain.shares > 0).T & ~program.keeps)
         shares = chain.shares[route, period, lane]
         bought = pl.Series([one.bought for one in program.routes], dtype=pl.Boolean).gather(route)
         names = {

@@ -32,7 +32,7 @@ def forecast_from(chain: Chain, scales: ConstraintScales, prices: Floats, limit_
     """`chain` has run a plan to the end. `prices` is [location, quantity, period] and `limit_worth` [limit, period]."""
     program, first = chain.program, chain.window.start + 1
     order = np.random.default_rng(0).permutation(chain.tape.lanes)[:_MOST_SCENARIOS]
-    use = chain.registers[program.limit_rows[program.first_capacity :, QUANTITY]].mean(axis=-1)
+    use = chain.registers[program.capacity_rows[:, QUANTITY]].mean(axis=-1)
     return Forecast(
         arrivals=from_period_one((chain.arrivals - chain.surveyed)[..., order], first, axis=2),
         prices=from_period_one(prices, first, axis=2),

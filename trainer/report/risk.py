@@ -46,9 +46,7 @@ def profiles_of(outcome: Outcome) -> list[Profile]:
         if miss.missed:
             side = "over" if limit.side == "max" else "under"
             profile.remarks.append(f"{side} in {percent(miss.missed)} of periods")
-    for capacity, rows, over in zip(
-        program.capacities, program.limit_rows[program.first_capacity :], excess(chain), strict=True
-    ):
+    for capacity, rows, over in zip(program.capacities, program.capacity_rows, excess(chain), strict=True):
         name = capacity.name + _SO_FAR if capacity.over_life else capacity.name
         counts = capacity.counted[chain.window]
         values = np.where(counts[:, None], chain.registers[rows[QUANTITY]], np.nan)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from supply_chain.arrays import Flags, Floats, Ints, ratio
+from supply_chain.arrays import Floats, Ints, ratio
 from trainer.problem.problem import Problem
 from trainer.search.linearisation import Linear
 from trainer.search.points import Point
@@ -60,7 +60,7 @@ def best_step(
     # What a vast pile keeps is free to follow, and the sum is taken in the reach of what it sends.
     least = np.ones(groups.max(initial=-1) + 1)
     np.minimum.at(least, groups[: len(route)], reach)
-    unit = np.where(_is_kept(problem)[route], least[groups[: len(route)]], reach)
+    unit = np.where(problem.program.keeps[route], least[groups[: len(route)]], reach)
     slopes[:, : len(route)] *= unit / reach
     weights = np.r_[unit / least[groups[: len(route)]], np.ones(len(cell))]
     program = _StepProgram(
@@ -103,10 +103,6 @@ def _free_shares(problem: Problem) -> tuple[Ints, Ints, Ints]:
     return route, period, sender[route] * problem.periods + period
 
 
-def _is_kept(problem: Problem) -> Flags:
-    return np.array([route.keeps for route in problem.program.routes], bool)
-
-
 def _cell_slopes(problem: Problem, linear: Linear, option: Ints, cell: Ints) -> Floats:
     """[1 + row, variable], less those of the cell's first option: that cancels, and would only make rows denser."""
     cells = problem.cells
@@ -139,14 +135,10 @@ def _solve(program: _StepProgram, linear: Linear, whole: int) -> tuple[Floats, F
         is_whole = np.zeros(len(costs))
         is_whole[own] = 1
         constraints = [LinearConstraint(rows, ub=most), LinearConstraint(sums, totals, totals)]
+        bounds, options = Bounds(low, high), {"node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
         with _without_chatter():
-            options = {"node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
             result = milp(
-                costs,
-                integrality=is_whole,
-                bounds=Bounds(low, high),
-                constraints=constraints,
-                options=options,
+                costs, integrality=is_whole, bounds=bounds, constraints=constraints, options=options
             )
     else:
         result = linprog(costs, rows, most, sums, totals, np.stack([low, high], axis=1))

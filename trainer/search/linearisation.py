@@ -90,7 +90,7 @@ class Lineariser:
         backward(tape, NEARLY_NOTHING, TRACE)
         note()
         rows = [*self._limits(exact, holds, chain), *_kinks(chain)]
-        bare = tape._replace(code=tape.code[tape.code[:, 0] != op.EARN])
+        bare = chain.bare_tape()
         for row in rows:
             clear_adjoints(tape)
             for register, weight in row.terms:

@@ -62,7 +62,7 @@ def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
     chain = mean.shared_out(np.ones(1), even)
     timing = np.array([_timing(problem, capacity) for capacity in program.capacities])
     at_stake = (np.abs(chain.npv).sum() + chain.penalty.sum() + np.abs(mean.cells.cost * even).sum()) or 1.0
-    used = chain.registers[program.limit_rows[program.first_capacity :, QUANTITY]].max(axis=(1, 2))
+    used = chain.registers[program.capacity_rows[:, QUANTITY]].max(axis=(1, 2))
     sizes = np.array([_size(capacity, most) for capacity, most in zip(program.capacities, used, strict=True)])
     mean = replace(
         mean, program=program.with_capacity_prices((timing > 0) * (_UNBOUNDED * at_stake / sizes)[:, None])

@@ -84,14 +84,13 @@ def _switch_scales(problem: Problem, gaps: Floats, worth: float) -> Floats:
     """[switch, 4], given [plan, 2, switch, period, lane] of each one's gap, and the tonnes of a blend's."""
     switches, scales = problem.program.switches, []
     at_rest = problem.chain()
-    at_rest.set_shares(np.array([route.keeps for route in problem.program.routes], float)[:, None, None])
+    at_rest.set_shares(problem.program.keeps.astype(float)[:, None, None])
     at_rest.run()
     for index, row in enumerate(switches.holds):
         gap, tonnes = gaps[:, 0, index], gaps[:, 1, index]
-        on_blend = row[KIND] != ALWAYS and (tonnes >= EMPTY_TONNES).any()
-        gap, usual = (
-            (gap[tonnes >= EMPTY_TONNES], tonnes[tonnes >= EMPTY_TONNES].mean()) if on_blend else (gap, 1.0)
-        )
+        is_fed = tonnes >= EMPTY_TONNES
+        on_blend = row[KIND] != ALWAYS and is_fed.any()
+        gap, usual = (gap[is_fed], tonnes[is_fed].mean()) if on_blend else (gap, 1.0)
         spread = max(gap.std(), _LEAST_SPREAD * np.abs(gap).mean()) or 1.0
         near, side = _IDLE_GAP * spread, -np.sign(gap.mean())
         idle = (
