@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from supply_chain.arrays import Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import lower
 from supply_chain.errors import InputError
@@ -204,7 +203,10 @@ def _by_blocks(
         rival = train(job, replace(settings, clusters=None, time_limit=limit), monitor)
         settings = replace(settings, time_limit=limit)
     problem = _problem(job, [block_totals(job.model, one) for one in blocks], settings, monitor)
-    starts = [_choice_in(problem, rival.outcome)] if rival else []
+    starts = []
+    if rival:
+        mines = zip(rival.outcome.assignments, problem.planned, strict=True)
+        starts.append(problem.choice_of(np.concatenate([one.destination[cells] for one, cells in mines])))
     state = TrainingState(problem, settings, monitor, other_starts=starts)
     state, records = run_stages(stages, state, TrainingState.gain_to)
     problem, found, solver_seconds, capacity_worth = state.problem, state.fit, monitor.seconds, None
@@ -221,14 +223,6 @@ def _by_blocks(
     records = [StageRecord("training by clusters", None, earlier), *records] if rival else records
     outcome = replace(outcome, seconds=earlier + solver_seconds, capacity_worth=capacity_worth)
     return replace(_training(None, outcome, state, solver_seconds, records), solver_seconds=outcome.seconds)
-
-
-def _choice_in(problem: Problem, outcome: Outcome) -> Ints:
-    """[cell] of a problem of single blocks: where the outcome sent each."""
-    sent = np.concatenate(
-        [one.destination[cells] for one, cells in zip(outcome.assignments, problem.planned, strict=True)]
-    )
-    return np.asarray(((problem.cells.location == sent) * problem.cells.is_open).argmax(axis=0))
 
 
 def _training(

@@ -81,26 +81,19 @@ def _objective(state: TrainingState) -> float:
 def _without_tonnage_misses(state: TrainingState) -> float:
     """A broken pattern can fill a plant to the tonne in each of a few simulations, and in no other."""
     problem, solution = state.problem, state.fit.solution
-    chain = problem.chain(problem.split_of(solution.choice))
-    chain.shares[:] = solution.shares
+    chain = problem.chain_of(solution)
     chain.run()
     on_tonnes = np.array([limit.kind == ALWAYS for limit in problem.program.limits], bool)
     return solution.objective + float(costs(chain)[on_tonnes].sum()) / problem.lanes
 
 
 def _banded(best: TrainingState, mine: int, index: int, way: _Way) -> TrainingState:
-    problem, old = best.problem, best.mines[mine]
-    model, clusters = problem.program.model, old.clusters[index]
-    if not (
-        line := _ranking_line(
-            BlockValues.of(model, old, index, best.fit.forecast.prices), clusters, way is _Way.KEEP
-        )
-    ):
+    model, old = best.problem.model, best.mines[mine]
+    values, clusters = BlockValues.of(model, old, index, best.fit.forecast.prices), old.clusters[index]
+    if not (line := _ranking_line(values, clusters, way is _Way.KEEP)):
         return best
     options = len(model.mines[old.blocks.mine].materials[index].to)
-    counts = [len(one) for own in best.mines for one in own.clusters]
-    choices = np.split(best.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
-    number = sum(len(one.clusters) for one in best.mines[:mine]) + index
+    choices, number = best.choices(), sum(len(one.clusters) for one in best.mines[:mine]) + index
     # [period, option, cluster]
     sent = (np.arange(options)[:, None] == choices[number].T[:, None]) * _tonnes(best, old, index)[:, None]
     orders = _orders(best, old, index, line.along(clusters.centroids), sent)
@@ -108,19 +101,17 @@ def _banded(best: TrainingState, mine: int, index: int, way: _Way) -> TrainingSt
     if way is not _Way.KEEP:
         borders = _borders(best, old, index, line, quotas, orders) if way is _Way.CUT else np.zeros(0)
         new = _on_the_line(best, old, index, line, borders)
-    position, columns = line.along(new.clusters[index].centroids), []
-    for was, tonnes, quota, order in zip(
-        choices[number].T, _tonnes(best, new, index), quotas, orders, strict=True
-    ):
-        columns.append(
-            filled(position, tonnes, quota, order) if quota.any() else np.full(len(position), was[0])
-        )
+    position = line.along(new.clusters[index].centroids)
+    periods = zip(choices[number].T, _tonnes(best, new, index), quotas, orders, strict=True)
+    columns = [
+        filled(position, tonnes, quota, order) if quota.any() else np.full(len(position), was[0])
+        for was, tonnes, quota, order in periods
+    ]
     if new is old and (np.array(columns) == choices[number].T)[sent.any(axis=1)].all():
         return best
     choices[number] = np.array(columns).T
-    cells = sum(one.size for one in choices[:number]) + np.arange(choices[number].size).reshape(
-        len(position), -1
-    )
+    first = sum(one.size for one in choices[:number])
+    cells = first + np.arange(choices[number].size).reshape(len(position), -1)
     moving = partial(shift_borders, cells=cells[np.argsort(position)])
     return best.refitted(mine, new, np.concatenate(choices).ravel(), moving)
 
@@ -129,13 +120,10 @@ def _orders(
     best: TrainingState, mine: ClusteredMine, index: int, position: Floats, sent: Floats
 ) -> list[Ints]:
     """By period, the options from lean to rich. `sent` is [period, option, cluster]."""
-    model, orders = best.problem.program.model, []
+    model, orders = best.problem.model, []
     material = model.mines[mine.blocks.mine].materials[index]
-    whole = (
-        mine.totals.content[mine.totals.material == index]
-        .reshape(len(position), model.periods, -1, len(mine.totals.simulations))
-        .sum(axis=(1, 3))
-    )
+    content = mine.totals.content[mine.totals.material == index]
+    whole = content.reshape(len(position), model.periods, *content.shape[1:]).sum(axis=(1, 3))
     per_unit = unit_worth(model, material, best.fit.forecast.prices)
     for period, own in enumerate(sent, best.problem.survey.period - 1):
         beneath = waiting_costs(
@@ -161,14 +149,12 @@ def _ranking_line(values: BlockValues, clusters: Clusters, keeps_clusters: bool)
 def _tonnes(best: TrainingState, mine: ClusteredMine, index: int) -> Floats:
     """[period, cluster], from the first period planned."""
     own = mine.totals.content[mine.totals.material == index, 0].mean(axis=-1)
-    return np.asarray(own.reshape(len(mine.clusters[index]), -1)[:, best.problem.survey.period - 1 :].T)
+    return np.asarray(own.reshape(len(mine.clusters[index]), -1)[:, best.problem.window].T)
 
 
 def _positions(best: TrainingState, mine: ClusteredMine, index: int, line: _Line) -> Floats:
     """Of the material's blocks, along the line."""
-    features = mine.blocks.features(
-        best.problem.program.model, index, np.flatnonzero(mine.blocks.material == index)
-    )
+    features = mine.blocks.features(best.problem.model, index, np.flatnonzero(mine.blocks.material == index))
     return line.along(features / mine.clusters[index].scales)
 
 
@@ -180,7 +166,7 @@ def _borders(
     `quotas`, [period, option], becomes what they then take. With one scenario, and centroids to spare, the points
     where a block is worth as much in either band are borders too, so that a band can be moved to end there.
     """
-    model, blocks, borders, break_evens = best.problem.program.model, mine.blocks, [], []
+    model, blocks, borders, break_evens = best.problem.model, mine.blocks, [], []
     rows, material = np.flatnonzero(blocks.material == index), model.mines[blocks.mine].materials[index]
     along = _positions(best, mine, index, line)
     tonnes = blocks.content(model, "tonnes")[rows] / len(blocks.simulations)
@@ -211,7 +197,7 @@ def _on_the_line(
     best: TrainingState, mine: ClusteredMine, index: int, line: _Line, borders: Floats
 ) -> ClusteredMine:
     """With the centroids moved onto the line. Each border takes two of them, if there are enough."""
-    model, clusters = best.problem.program.model, mine.clusters[index]
+    model, clusters = best.problem.model, mine.clusters[index]
     along, spare = np.unique(line.along(clusters.centroids)), len(clusters) - 2 * len(borders)
     if len(borders) and spare >= 0:
         # A centroid that is nearer to a border could take the blocks beside it, and leave its pair with none.

@@ -48,7 +48,7 @@ class _Trials:
 
     def __init__(self, stage: PlainCutOff, best: TrainingState, mine: int, index: int) -> None:
         problem, blocks, solution = best.problem, best.mines[mine].blocks, best.fit.solution
-        model = problem.program.model
+        model = problem.model
         self._stage, self._best, self._mine, self._index = stage, best, mine, index
         self._material = material = model.mines[blocks.mine].materials[index]
         rows = np.flatnonzero((blocks.material == index) & (blocks.period >= problem.survey.period))
@@ -57,8 +57,8 @@ class _Trials:
         self._grid = (problem.periods, len(blocks.simulations))
         ahead = blocks.period[rows].astype(int) - problem.survey.period
         self._slot = ahead * len(blocks.simulations) + blocks.simulation[rows]
-        self._is_open = model.candidates(material.to)[:, problem.survey.period - 1 :]
-        self._rates = route_rates(model, material)[..., problem.survey.period - 1 :]
+        self._is_open = model.candidates(material.to)[:, problem.window]
+        self._rates = route_rates(model, material)[..., problem.window]
         self._locations = np.array(model.locations_of(material))
         planned = enumerate(zip(problem.totals, problem.planned, strict=True))
         self._own = np.concatenate(
@@ -97,9 +97,7 @@ class _Trials:
         above = own.centroids[:, rule.feature] * own.scales[rule.feature] > rule.edges[1]
         choice = best.fit.solution.choice.copy()
         choice[self._own] = self._choices(rule.options)[above.astype(int)].ravel()
-        return best.refitted(
-            self._mine, ClusteredMine.of(problem.program.model, mine.blocks, clusters), choice
-        )
+        return best.refitted(self._mine, ClusteredMine.of(problem.model, mine.blocks, clusters), choice)
 
     def _refined(self, rule: _PlainRule) -> _PlainRule:
         while (closer := next(self._tried(rule.feature, [rule.options], rule.edges), None)) is not None:

@@ -39,7 +39,7 @@ class Projection:
     most_loss: float = 0.02  # of a relaxed plan's merit: less is the luck that more features can fit
 
     def __call__(self, state: TrainingState) -> TrainingState:
-        monitor, settings, model = state.monitor, state.settings, state.problem.program.model
+        monitor, settings, model = state.monitor, state.settings, state.problem.model
         has_room = any(_has_room(one) for mine in state.mines for one in mine.clusters)
         if not has_room or monitor.over or monitor.limit < self.shortest_limit * monitor.seconds:
             return state

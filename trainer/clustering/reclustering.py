@@ -59,9 +59,7 @@ class Reclustering:
 
 def _renewed(old: TrainingState, step_scale: float) -> tuple[list[ClusteredMine], Ints]:
     """The mines clustered anew, and [cell] of destinations in which each cluster follows its parent."""
-    model, counts = old.problem.program.model, [len(one) for mine in old.mines for one in mine.clusters]
-    choices = np.split(old.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
-    materials = materials_of(old.mines)
+    model, choices, materials = old.problem.model, old.choices(), materials_of(old.mines)
 
     def renew(number: int) -> tuple[Clusters, Ints]:
         (mine, index), choice = materials[number], choices[number]
@@ -90,10 +88,8 @@ def _splits(values: BlockValues, centroids: Floats) -> tuple[Floats, Floats]:
         groups = 2 * values.cluster + (values.points[:, feature] > centroids[values.cluster, feature])
         gain = values.at_best(groups, 2 * count).reshape(count, 2).sum(axis=1) - whole
         better = (gain > gains) & (np.bincount(groups, minlength=2 * count).reshape(count, 2) > 0).all(axis=1)
-        gains[better], halves[better] = (
-            gain[better],
-            group_means(values.points, groups, 2 * count).reshape(count, 2, -1)[better],
-        )
+        gains[better] = gain[better]
+        halves[better] = group_means(values.points, groups, 2 * count).reshape(count, 2, -1)[better]
     return gains, halves
 
 

@@ -57,7 +57,7 @@ class _DugScenario(NamedTuple):
 def dig(
     digging: Digging, reclaimer: Reclaimer, threads: int | None = None, progress: Progress | None = None
 ) -> DiggingResult:
-    problem, scenarios, snapshot = digging.problem, [], PolicySnapshot(digging.problem.program.model)
+    problem, scenarios, snapshot = digging.problem, [], PolicySnapshot(digging.problem.model)
     for scenario in on_threads(
         lambda lane: _dig_scenario(digging, snapshot, reclaimer, lane), range(problem.lanes), threads
     ):
@@ -74,7 +74,7 @@ def _dig_scenario(
     digging: Digging, snapshot: PolicySnapshot, reclaimer: Reclaimer, lane: int
 ) -> _DugScenario:
     problem, site = digging.problem, SimulatedSite(digging.problem.program, snapshot, digging.problem.survey)
-    model, material = problem.program.model, _materials(problem)
+    model, material = problem.model, _materials(problem)
     steering = digging.steering(lane) if digging.steering else None
     shares = np.zeros((len(problem.program.routes), problem.periods))
     sent = np.zeros((problem.periods, len(model.materials), len(model.locations), tally_width(model)))
@@ -121,14 +121,14 @@ def _steered(
 
 def _materials(problem: Problem) -> Ints:
     """[cell]: its material, numbered through all mines."""
-    firsts = np.cumsum([0, *(len(mine.materials) for mine in problem.program.model.mines.values())])
+    firsts = np.cumsum([0, *(len(mine.materials) for mine in problem.model.mines.values())])
     mines = zip(firsts, problem.totals, problem.planned, strict=False)
     return np.concatenate([first + totals.material[cells] for first, totals, cells in mines])
 
 
 def realised(problem: Problem, sent: Floats) -> tuple[Problem, Ints]:
     """A problem of what was sent, [period, material, location, tally, lane], and its only [cell] choice."""
-    model, totals, choices, done = problem.program.model, [], [], 0
+    model, totals, choices, done = problem.model, [], [], 0
     periods = np.arange(problem.survey.period, model.periods + 1)
     for own in problem.totals:
         materials = model.mines[own.mine].materials

@@ -58,8 +58,7 @@ def table_of_blocks(
     problem: Problem, choice: Ints, forecast: Forecast, blocks: Sequence[Blocks]
 ) -> DestinationTable:
     """For a problem whose cells are single blocks. With no policy, a block's cluster is its own row."""
-    sent_to = np.take_along_axis(problem.cells.location, choice[None], axis=0)[0]
-    parts = np.split(sent_to, np.cumsum([len(one) for one in blocks])[:-1])
+    parts = problem.by_mine(problem.locations_of(choice))
     return DestinationTable(
         problem,
         ranked(problem, choice, forecast),
@@ -111,16 +110,14 @@ def within_capacities(
 
 def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:
     """Each scenario's shares see its whole future, as in training. The capacities are only priced."""
-    usual = forecast.shares[:, problem.survey.period - 1 :, None]
+    usual = forecast.shares[:, problem.window, None]
     return polish(problem, forecast.scales, choice, usual, _HINDSIGHT_STEPS, _HINDSIGHT_RATE)
 
 
 def reclaimed_with_hindsight(outcome: Outcome, forecast: Forecast) -> Outcome:
     """The blocks stay where they went. A scenario takes new shares if they earn more, and keep every capacity."""
     program, (choice, shares) = outcome.problem.program, (outcome.solution.choice, outcome.solution.shares)
-    problem = replace(
-        outcome.problem, program=program.with_capacity_prices(_FIRMER * program.capacity_prices)
-    )
+    problem = outcome.problem.with_capacity_prices(_FIRMER * program.capacity_prices)
     found = polish(problem, forecast.scales, choice, shares, _HINDSIGHT_STEPS).shares
     arrivals, holds = outcome.chain.arrivals, np.ones(problem.lanes, bool)
     for lane in range(problem.lanes if program.capacities else 0):

@@ -43,7 +43,7 @@ class MineLoads(NamedTuple):
         cls, problem: Problem, mine: int, blocks: Blocks, cell: Ints, entries: Entries | None = None
     ) -> "MineLoads":
         """`cell` is [row]: an index into the mine's totals."""
-        model = problem.program.model
+        model = problem.model
         run = blocks.simulation.astype(int) * model.periods + blocks.period - 1
         row = (
             np.argsort(run, kind="stable") if blocks.sequence is None else np.lexsort((blocks.sequence, run))
@@ -58,7 +58,7 @@ class MineLoads(NamedTuple):
         """With each cell dug evenly through its period."""
         totals = problem.totals[mine]
         cell, simulation = (np.tile(one, _SLICES) for one in np.nonzero(totals.content[:, 0]))
-        run = simulation * problem.program.model.periods + totals.period[cell] - 1
+        run = simulation * problem.model.periods + totals.period[cell] - 1
         order = np.argsort(run, kind="stable")
         cell, simulation, none = cell[order], simulation[order], np.full(len(order), -1)
         content = totals.content[cell, :, simulation] / _SLICES
@@ -67,7 +67,7 @@ class MineLoads(NamedTuple):
 
     @classmethod
     def _of(cls, problem: Problem, mine: int, loads: Loads, run: Ints) -> "MineLoads":
-        shape = (len(problem.totals[mine].simulations), problem.program.model.periods)
+        shape = (len(problem.totals[mine].simulations), problem.model.periods)
         edges = np.searchsorted(run, np.arange(shape[0] * shape[1] + 1))
         cell = sum(map(len, problem.planned[:mine])) + np.searchsorted(problem.planned[mine], loads.cell)
         return cls(loads._replace(cell=cell), edges[:-1].reshape(shape), edges[1:].reshape(shape))

@@ -111,4 +111,4 @@ def _sent(model: Model, outcome: Outcome) -> Floats:
             destination = own.by_scenario[lane][1] if own.by_scenario else own.destination[rows]
             cell = (blocks.period[rows] - 1, firsts[mine] + blocks.material[rows], destination)
             np.add.at(sent[..., lane], cell, tally[rows])
-    return sent[problem.survey.period - 1 :]
+    return sent[problem.window]

@@ -1,7 +1,7 @@
 """What a set of decisions earns, exactly, and the tables that hand those decisions over."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, get_type_hints
 
@@ -128,9 +128,7 @@ class Outcome:
     @cached_property
     def chain(self) -> Chain:
         """Having run the solution. Its capacities have no price."""
-        problem = replace(self.problem, program=self.problem.program.with_capacity_prices(0.0))
-        chain = problem.chain(problem.split_of(self.solution.choice))
-        chain.shares[:] = self.solution.shares
+        chain = self.problem.with_capacity_prices(0.0).chain_of(self.solution)
         check_finite(chain.run())
         return chain
 
@@ -208,7 +206,7 @@ class Outcome:
         With several mines, a block that is steered or meets a capacity may go elsewhere in each scenario. It
         then has a row for each scenario that holds it, and a last column, scenario, says which.
         """
-        return assignments_table(self.problem.program.model, self.assignments, self.scenarios)
+        return assignments_table(self.problem.model, self.assignments, self.scenarios)
 
     def scenarios_table(self) -> pl.DataFrame:
         """A row for each scenario: scenario, objective, npv and penalty."""

@@ -76,7 +76,7 @@ def roll(
     progress: Progress | None = None,
 ) -> Solution:
     chain = problem.chain(problem.split_of(choice))
-    mined, snapshot = chain.arrivals - chain.surveyed, PolicySnapshot(problem.program.model)
+    mined, snapshot = chain.arrivals - chain.surveyed, PolicySnapshot(problem.model)
 
     def scenario(lane: int) -> list[Floats]:
         site = SimulatedSite(problem.program, snapshot, problem.survey)

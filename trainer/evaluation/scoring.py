@@ -31,7 +31,7 @@ from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import Progress
 from trainer.problem.problem import Problem
-from trainer.problem.scenarios import MOST_SCENARIOS, combine, only
+from trainer.problem.scenarios import MOST_SCENARIOS, only
 from trainer.problem.totals import cells_of, cluster_totals
 
 _SCENARIOS = 4  # enough for a standard error, and a small part of a training's time
@@ -80,8 +80,7 @@ def prepare(
     totals = [cluster_totals(model, one.blocks, one.cluster, _counts(policy, one)) for one in assignments]
     survey = trial.survey or Survey.opening(model, policy.provenance.first_period)
     seed = policy.provenance.settings.get("seed", 0) if trial.seed is None else trial.seed
-    scenarios = combine([len(one.simulations) for one in totals], seed, trial.most_scenarios)
-    problem = Problem(priced_program(model, forecast), survey, totals, scenarios)
+    problem = Problem.of(priced_program(model, forecast), survey, totals, seed, trial.most_scenarios)
     return table_of(policy, problem, assignments, trial.steer), ReclaimPlanner(model, forecast)
 
 

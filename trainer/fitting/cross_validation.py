@@ -19,7 +19,6 @@ from trainer.monitor import RunMonitor
 from trainer.parallel.processes import is_on_cluster, parallel_map
 from trainer.parallel.threads import on_threads
 from trainer.problem.problem import Problem
-from trainer.problem.scenarios import combine
 from trainer.search.local_search import Search, improve
 from trainer.search.points import Point
 from trainer.search.relaxation import AscentSettings
@@ -90,8 +89,7 @@ class CrossValidator:
             out = indices % self.folds == fold % len(indices)
             fitted.append(totals.only(indices[~out] if len(indices) > 1 else indices))
             held.append(totals.only(indices[out]))
-        scenarios = combine([len(totals.simulations) for totals in held], seed, self.most_held_out)
-        held_out = replace(problem, totals=held, scenarios=scenarios)
+        held_out = Problem.of(problem.program, problem.survey, held, seed, self.most_held_out)
         return Problem.of(problem.program, problem.survey, fitted, seed), held_out
 
     def _results(self, state: TrainingState, simulations: int) -> list[dict[float, _Tried]]:
@@ -135,7 +133,7 @@ class CrossValidator:
             if monitor.over:
                 return None
             forecast = forecast_of(problem, fold.scales, found, rough=True)
-            planner = ReclaimPlanner(problem.program.model, forecast, self.reclaim)
+            planner = ReclaimPlanner(problem.model, forecast, self.reclaim)
             table = DestinationTable(held, ranked(fitted, found.choice, forecast))
             tried[caution] = _Tried(rolling(table, planner, threads=1).objectives, found.choice)
             point = Point.at(problem, found)

@@ -83,6 +83,11 @@ class TrainingState:
             if len(own) > 1
         ]
 
+    def choices(self) -> list[Ints]:
+        """By material, through all mines: the fit's [cluster, period] of options."""
+        counts = [len(one) for mine in self.mines for one in mine.clusters]
+        return np.split(self.fit.solution.choice.reshape(sum(counts), -1), np.cumsum(counts)[:-1])
+
     def refitted(
         self,
         at: int,
@@ -94,7 +99,7 @@ class TrainingState:
         mines, old = [*self.mines[:at], mine, *self.mines[at + 1 :]], self.fit
         problem = replace(self.problem, totals=[one.totals for one in mines])
         searched, _ = regularised(problem, AscentSettings(), old.caution, old.regularisation)
-        scales, usual = old.forecast.scales, old.forecast.shares[:, problem.survey.period - 1 :, None]
+        scales, usual = old.forecast.scales, old.forecast.shares[:, problem.window, None]
         found = polish(searched, scales, choice, usual if old.caution else old.solution.shares, _REFIT_STEPS)
         for _ in range(_REFIT_MOVES if move else 0):
             if move is None or ((moved := move(searched, found)).choice == found.choice).all():

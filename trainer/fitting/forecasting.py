@@ -20,8 +20,7 @@ def forecast_of(
 ) -> Forecast:
     """A rough one has its prices from a fifth of the steps."""
     steps = _ROUGH_PRICING_STEPS if rough else _PRICING_STEPS
-    chain = problem.chain(problem.split_of(solution.choice))
-    chain.shares[:] = solution.shares
+    chain = problem.chain_of(solution)
     chain.run()
     around = priced(problem, scales, solution, steps)
     limit_worth = around.multipliers.reshape(-1, *chain.npv.shape).mean(axis=-1)

@@ -29,15 +29,14 @@ def make_policy(
     forecast: Forecast,
     provenance: Provenance,
 ) -> Policy:
-    model = problem.program.model
-    choices = np.split(solution.choice, np.cumsum([len(cells) for cells in problem.planned])[:-1])
-    materials = {}
+    model = problem.model
+    materials, choices = {}, problem.by_mine(solution.choice)
     for mine, planned, choice in zip(mines, problem.planned, choices, strict=True):
         decided = np.full(len(mine.totals.period), -1)
         decided[planned] = choice
         decided[~mine.totals.content.any(axis=(1, 2))] = -1
         materials[mine.blocks.mine] = _material_policies(
-            model, mine, decided, forecast.prices[..., problem.survey.period - 1 :]
+            model, mine, decided, forecast.prices[..., problem.window]
         )
     policy = Policy(model, materials, forecast, provenance)
     return replace(policy, probes=tuple(probe for mine in mines for probe in _probes(policy, mine)))

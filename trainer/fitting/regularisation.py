@@ -56,7 +56,7 @@ def widened(problem: Problem, roughness: float, tuning: Regularisation = Regular
     """
     if problem.lanes == 1 or not problem.by_cluster:
         return problem
-    copies, periods = math.ceil(tuning.lanes / problem.lanes), problem.program.model.periods
+    copies, periods = math.ceil(tuning.lanes / problem.lanes), problem.model.periods
     variants = min(max(copies, tuning.fewest_variants), periods)
     copy, lane = np.divmod(np.arange(min(copies, variants) * problem.lanes), problem.lanes)
     counts = np.array([len(totals.simulations) for totals in problem.totals])

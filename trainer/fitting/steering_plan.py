@@ -33,7 +33,7 @@ def steered_plan(problem: Problem, choice: Ints, forecast: Forecast, rough: bool
     calmer = toward_the_mean(problem, _SPREAD)
     scenarios = combine([len(one.simulations) for one in problem.totals], most=_MOST_SCENARIOS)
     calmer = replace(calmer, scenarios=scenarios, non_anticipativity=_NON_ANTICIPATIVITY)
-    start = Point(calmer.split_of(choice), forecast.shares[:, problem.survey.period - 1 :, None])
+    start = Point(calmer.split_of(choice), forecast.shares[:, problem.window, None])
     return relaxed_plan(calmer, forecast.scales, start, _ROUGH_STEPS if rough else _STEPS)
 
 

@@ -1,7 +1,7 @@
 """What a search is given, and what it hands back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,12 @@ from supply_chain.chain.chain import Chain
 from supply_chain.chain.program import Program
 from supply_chain.chain.tape import ALWAYS
 from supply_chain.inventory.survey import Survey
+from supply_chain.model.model import Model
 from supply_chain.model.route_costs import route_rates
 from supply_chain.optimiser.ascent import TRACE
 from supply_chain.optimiser.cells import Cells, Delivery, redeliver
 from supply_chain.optimiser.scaling import thin_shares
-from trainer.problem.scenarios import combine
+from trainer.problem.scenarios import MOST_SCENARIOS, combine
 from trainer.problem.totals import Totals
 
 _GENEROUS = 8.0  # times what a destination takes, so that a pile of ordinary size steps in plain shares
@@ -47,9 +48,32 @@ class Problem:
     non_anticipativity: float = 0.0  # from 0 to 1: how far the shares are kept from seeing the future
 
     @classmethod
-    def of(cls, program: Program, survey: Survey, totals: Sequence[Totals], seed: int = 0) -> "Problem":
-        """Over the model's scenarios."""
-        return cls(program, survey, totals, combine([len(mine.simulations) for mine in totals], seed))
+    def of(
+        cls,
+        program: Program,
+        survey: Survey,
+        totals: Sequence[Totals],
+        seed: int = 0,
+        most: int = MOST_SCENARIOS,
+    ) -> "Problem":
+        """Over the model's scenarios, or a balanced sample of `most`."""
+        return cls(program, survey, totals, combine([len(mine.simulations) for mine in totals], seed, most))
+
+    def sample(self, most: int, seed: int) -> "Problem":
+        """With at most so many of its scenarios, in random order."""
+        return replace(self, scenarios=np.random.default_rng(seed).permutation(self.scenarios)[:most])
+
+    def with_capacity_prices(self, prices: Floats | float) -> "Problem":
+        return replace(self, program=self.program.with_capacity_prices(prices))
+
+    @property
+    def model(self) -> Model:
+        return self.program.model
+
+    @property
+    def window(self) -> slice:
+        """The periods that are planned, from 0."""
+        return slice(self.survey.period - 1, None)
 
     @property
     def lanes(self) -> int:
@@ -57,7 +81,7 @@ class Problem:
 
     @property
     def periods(self) -> int:
-        return self.program.model.periods - self.survey.period + 1
+        return self.model.periods - self.survey.period + 1
 
     @property
     def by_cluster(self) -> bool:
@@ -70,7 +94,7 @@ class Problem:
 
     @cached_property
     def cells(self) -> Cells:
-        model = self.program.model
+        model = self.model
         content, period, location, cost = [], [], [], []
         for mine, (totals, cells) in enumerate(zip(self.totals, self.planned, strict=True)):
             to = [model.locations_of(one) for one in model.mines[totals.mine].materials]
@@ -92,13 +116,23 @@ class Problem:
 
     def route_costs(self, choice: Ints) -> Floats:
         """[cell, lane], discounted."""
-        choices = np.split(choice, np.cumsum([len(cells) for cells in self.planned])[:-1])
-        return np.concatenate(
-            [
-                np.einsum("ck,ckl->cl", self._rates(mine)[np.arange(len(own)), own], self._tally(mine))
-                for mine, own in enumerate(choices)
-            ]
-        )
+        costs = [
+            np.einsum("ck,ckl->cl", self._rates(mine)[np.arange(len(own)), own], self._tally(mine))
+            for mine, own in enumerate(self.by_mine(choice))
+        ]
+        return np.concatenate(costs)
+
+    def by_mine(self, values: Ints) -> list[Ints]:
+        """Each mine's part of [cell]."""
+        return np.split(values, np.cumsum([len(cells) for cells in self.planned])[:-1])
+
+    def locations_of(self, choice: Ints) -> Ints:
+        """[cell]: where its choice sends it."""
+        return self.cells.location[choice, np.arange(len(choice))]
+
+    def choice_of(self, locations: Ints) -> Ints:
+        """[cell]: the option that sends it to its location."""
+        return np.asarray(((self.cells.location == locations) * self.cells.is_open).argmax(axis=0))
 
     def _tally(self, mine: int) -> Floats:
         """[cell, tally, lane], of one mine's planned cells."""
@@ -108,7 +142,7 @@ class Problem:
 
     def _rates(self, mine: int) -> Floats:
         """[cell, option, tally], likewise."""
-        model, totals, cells = self.program.model, self.totals[mine], self.planned[mine]
+        model, totals, cells = self.model, self.totals[mine], self.planned[mine]
         rates = np.array(
             [route_rates(model, one, self._options) for one in model.mines[totals.mine].materials]
         )
@@ -117,7 +151,7 @@ class Problem:
     @cached_property
     def _options(self) -> int:
         """The longest `to` of any material."""
-        return max(len(one.to) for one in self.program.model.materials)
+        return max(len(one.to) for one in self.model.materials)
 
     @cached_property
     def undecided(self) -> Ints:
@@ -128,12 +162,18 @@ class Problem:
         """[option, cell]: all of each cell to its choice."""
         return np.asarray((np.arange(len(self.cells.is_open))[:, None] == choice) * self.cells.is_open)
 
-    def chain(self, split: Floats | None = None) -> Chain:
+    def chain(self, split: Floats | None = None, shares: Floats | None = None) -> Chain:
         """A new chain, with the mines' cells delivered as `split` says."""
         chain = Chain(self.program, self.survey, self.lanes)
         if split is not None:
             redeliver(Delivery.of(self.cells), np.ascontiguousarray(split), chain.tape.arrivals)
+        if shares is not None:
+            chain.shares[:] = shares
         return chain
+
+    def chain_of(self, solution: Solution) -> Chain:
+        """A new chain that holds a solution, and has not yet run."""
+        return self.chain(self.split_of(solution.choice), solution.shares)
 
     def shared_out(self, weights: Floats, split: Floats | None = None) -> Chain:
         """A new chain that has run, with shares in proportion to `weights` and to what each route can use."""
@@ -149,9 +189,9 @@ class Problem:
         periods = len(np.unique(cells.period[cells.content[:, 0].any(axis=-1)])) or 1
         return route_tonnes(self.program, self.survey, cells.content.mean(axis=-1).sum(axis=0) / periods)
 
-    def traced(self, split: Floats | None = None) -> Chain:
+    def traced(self, split: Floats | None = None, shares: Floats | None = None) -> Chain:
         """A chain for following slopes: wherever cells may go there is a trace of them, in every period."""
-        chain = self.chain(split)
+        chain = self.chain(split, shares)
         chain.arrivals += self._trace
         return chain
 
@@ -176,8 +216,7 @@ class Problem:
         return float(np.take_along_axis(self.cells.cost, choice[None], axis=0).sum())
 
     def solution(self, choice: Ints, shares: Floats) -> Solution:
-        chain = self.chain(self.split_of(choice))
-        chain.shares[:] = shares
+        chain = self.chain(self.split_of(choice), shares)
         return Solution(choice, shares.copy(), float(chain.run().mean()) - self.route_cost(choice))
 
 

@@ -38,7 +38,7 @@ class Pit:
 
 
 def pits_of(outcome: Outcome, colours: dict[str, str]) -> list[Pit]:
-    model, first = outcome.problem.program.model, outcome.problem.survey.period
+    model, first = outcome.problem.model, outcome.problem.survey.period
     pits = (_pit(model, mine, first, colours) for mine in outcome.assignments)
     return list(filter(None, pits))[:_MOST_MINES]
 

@@ -51,10 +51,10 @@ class Diagram:
 
 
 def flows_of(outcome: Outcome, colours: dict[str, str]) -> list[Flow]:
-    problem, chain, model = outcome.problem, outcome.chain, outcome.problem.program.model
+    problem, chain, model = outcome.problem, outcome.chain, outcome.problem.model
     nodes = {name: Node(name, 1, colours.get(name, "#55616d")) for name in model.locations}
     names, tonnes = list(nodes), defaultdict[tuple[Node, Node], float](float)
-    sent_to = np.take_along_axis(problem.cells.location, outcome.solution.choice[None], axis=0)[0]
+    sent_to = problem.locations_of(outcome.solution.choice)
     mined, done = problem.cells.content[:, 0].mean(axis=1), 0
     by_mine = len(model.materials) > _MOST_MATERIALS
     for totals, cells in zip(problem.totals, problem.planned, strict=True):

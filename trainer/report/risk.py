@@ -71,7 +71,7 @@ def columns_for(charts: int) -> int:
 
 def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile, Markup]]:
     """Of too many, those whose misses cost the most."""
-    model, charts = outcome.problem.program.model, []
+    model, charts = outcome.problem.model, []
     dearest = sorted(range(len(profiles)), key=lambda index: -profiles[index].penalty)[:MOST_PROFILES]
     lines = max(_MOST_POINTS // max(len(dearest) * outcome.problem.periods, 1), _FEWEST_LINES)
     for profile in (profiles[index] for index in sorted(dearest)):
@@ -95,7 +95,7 @@ def npv_chart(outcome: Outcome, money: Money) -> Markup:
 
 
 def _band(outcome: Outcome, profile: Profile, label: str, lines: int, size: tuple[float, float]) -> Markup:
-    first, last = outcome.problem.survey.period, outcome.problem.program.model.periods
+    first, last = outcome.problem.survey.period, outcome.problem.model.periods
     axes, applies = chart(*size, "Period", label), ~np.isnan(profile.values).all(axis=1)
     periods, values = np.arange(float(first), last + 1)[applies], profile.values[applies]
     if len(periods) == 1:  # a line needs two ends
@@ -118,5 +118,5 @@ def _band(outcome: Outcome, profile: Profile, label: str, lines: int, size: tupl
     bottom, top = axes.get_ylim()
     room = max(0.05 * max(abs(bottom), abs(top)) - (top - bottom), 0.0) / 2
     axes.set_ylim(bottom - room, top + room)
-    period_axis(axes, outcome.problem.program.model, first)
+    period_axis(axes, outcome.problem.model, first)
     return inline(axes, f"{profile.location}: {profile.name} by period")

@@ -64,7 +64,7 @@ def capacity_rows(outcome: Outcome) -> list[CapacityRow]:
 
 def _bound(outcome: Outcome, limit: Limit) -> str:
     """Its least and its greatest, if they differ."""
-    unit, window = unit_of(outcome.problem.program.model, limit.name), outcome.chain.window
+    unit, window = unit_of(outcome.problem.model, limit.name), outcome.chain.window
     bounds = limit.bound[window][limit.counted[window]] if limit.counted[window].any() else limit.bound
     return " to ".join(dict.fromkeys(_amount(float(end), unit) for end in (bounds.min(), bounds.max())))
 

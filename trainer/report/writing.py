@@ -57,7 +57,7 @@ def write_report(
 def _page(
     outcome: Outcome, policy: Policy | None, training: Training | None, comparison: "Comparison | None"
 ) -> str:
-    model, first = outcome.problem.program.model, outcome.problem.survey.period
+    model, first = outcome.problem.model, outcome.problem.survey.period
     money = wording.Money.around(max(abs(outcome.figures.npv), abs(outcome.figures.objective)))
     colours, profiles = destination_colours(model), profiles_of(outcome)
     trained_here = training is not None and training.outcome is outcome

@@ -99,7 +99,7 @@ def _free_shares(problem: Problem) -> tuple[Ints, Ints, Ints]:
     sender = np.full(len(problem.program.routes), -1)
     for number, (first, stop) in enumerate(problem.program.senders):
         sender[first:stop] = number
-    route, period = np.nonzero(problem.program.open[:, problem.survey.period - 1 :] & (sender[:, None] >= 0))
+    route, period = np.nonzero(problem.program.open[:, problem.window] & (sender[:, None] >= 0))
     return route, period, sender[route] * problem.periods + period
 
 

@@ -73,8 +73,7 @@ class Lineariser:
 
     def at(self, point: Point) -> Linear:
         exact, holds = self._run(point)
-        chain = self.problem.traced(point.split)
-        chain.shares[:] = point.shares
+        chain = self.problem.traced(*point)
         thin_traces(chain, self.scales.route_tonnes)
         # This chain is never run again, so its switches stay forced.
         chain.registers[holds.switches.side], tape = holds.regime[..., None], chain.tape
@@ -102,8 +101,7 @@ class Lineariser:
         return Linear(np.array(arrivals), np.array(shares), period.astype(int), miss, price, reach)
 
     def _run(self, point: Point) -> tuple[Chain, Holds]:
-        chain = self.problem.chain(point.split)
-        chain.shares[:] = point.shares
+        chain = self.problem.chain(*point)
         rows, first_capacity = chain.program.limit_rows[:, op.UNIT_PENALTY], chain.program.first_capacity
         most = (self.firmness * self.scales.stiffness * self.scales.spreads)[:, None, None]
         most = np.where(chain.tape.senses[:, 1, None, None] == 1, most, np.inf)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,8 +67,7 @@ class Ascent:
     def _lost_much(self, search: "Search", relaxed: Point, rounded: Solution) -> bool:
         """Whether rounding may have cost much. The relaxed plan's own penalties are mostly its last steps' wobble."""
         problem, cheap, dear = search.problem, *self.worth_diving
-        chain, worth_diving = problem.chain(relaxed.split), cheap if search.work < self.cheap_work else dear
-        chain.shares[:] = relaxed.shares
+        chain, worth_diving = problem.chain(*relaxed), cheap if search.work < self.cheap_work else dear
         chain.run()
         hoped = chain.npv.sum(axis=0).mean() - (relaxed.split * problem.cells.cost).sum()
         return bool(hoped - rounded.objective > worth_diving * abs(hoped))
@@ -81,13 +80,11 @@ class Ascent:
         wide = replace(problem, scenarios=np.tile(problem.scenarios, (copies, 1)))
         reach = np.repeat(np.linspace(0, 1, copies), problem.lanes)
         weights = random.exponential(size=(*point.shares.shape[:2], wide.lanes)) ** 3
-        shares = (1 - reach) * np.tile(point.shares, copies) + reach * wide.shared_out(
-            weights, point.split
-        ).shares
+        anywhere = wide.shared_out(weights, point.split).shares
+        shares = (1 - reach) * np.tile(point.shares, copies) + reach * anywhere
         found = self._rounded(replace(search, problem=wide), Point(point.split, shares), self.copies_polish)
-        chain = wide.chain(wide.split_of(found.choice))
-        chain.shares[:] = found.shares
-        best = chain.run().reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)
+        objectives = wide.chain_of(found).run()
+        best = objectives.reshape(copies, -1).argmax(axis=0) * problem.lanes + np.arange(problem.lanes)
         return problem.solution(found.choice, found.shares[..., best])
 
 
@@ -107,9 +104,8 @@ class Exchanges:
             trials = min(int(self.work / problem.work[0]) + 1, self.most)
         if not cells or (self.work is None and trials < cells):
             return state
-        return replace(
-            state, solution=exchange(problem, state.solution, state.adjoints(), trials, state.random)
-        )
+        found = exchange(problem, state.solution, state.adjoints(), trials, state.random)
+        return replace(state, solution=found)
 
 
 @dataclass(frozen=True)
@@ -165,7 +161,7 @@ class Search:
     scales: ConstraintScales
     settings: Settings
     monitor: RunMonitor
-    ascent: AscentSettings = field(default_factory=AscentSettings)
+    ascent: AscentSettings = AscentSettings()
     local: LocalSearch = LocalSearch()
 
     @property

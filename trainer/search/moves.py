@@ -77,9 +77,8 @@ def swap(problem: Problem, solution: Solution, adjoints: Floats, most_trials: in
     The cells that want most to move are then tried alone, in case there is room.
     """
     cells, worth = problem.cells, _worth(problem, adjoints)
-    taken = solution.choice[None]
-    here, tonnes = np.take_along_axis(cells.location, taken, axis=0)[0], cells.content[:, 0].mean(axis=-1)
-    gain = ratio(worth - np.take_along_axis(worth, taken, axis=0), tonnes)
+    here, tonnes = problem.locations_of(solution.choice), cells.content[:, 0].mean(axis=-1)
+    gain = ratio(worth - np.take_along_axis(worth, solution.choice[None], axis=0), tonnes)
     option, cell = np.nonzero((cells.is_open > 0) & (tonnes > 0) & (cells.location != here))
     queues = defaultdict(list)  # by period, from and to: the cells that would gain most come first
     for index in np.argsort(-gain[option, cell], kind="stable"):
@@ -97,8 +96,7 @@ def swap(problem: Problem, solution: Solution, adjoints: Floats, most_trials: in
 
 def shift_borders(problem: Problem, solution: Solution, cells: Ints) -> Solution:
     """Move the borders between bands, a cell or two at a time. `cells` is [place in the order, period]."""
-    chain, choice = problem.chain(problem.split_of(solution.choice)), solution.choice.copy()
-    chain.shares[:] = solution.shares
+    chain, choice = problem.chain_of(solution), solution.choice.copy()
     for own in cells.T:
         while any(
             try_moves(chain.tape, problem.cells, choice, move) > 0 for move in _border_moves(choice, own)
@@ -116,9 +114,8 @@ def _border_moves(choice: Ints, cells: Ints) -> Iterator[Ints]:
             run = [
                 at for at in (edge, edge + inward) if 0 <= at < len(cells) and options[at] == options[edge]
             ]
-            yield from (
-                np.array([[(cells[at], other, other) for at in run[: last + 1]]]) for last in range(len(run))
-            )
+            for last in range(len(run)):
+                yield np.array([[(cells[at], other, other) for at in run[: last + 1]]])
 
 
 def _worth(problem: Problem, adjoints: Floats) -> Floats:
@@ -129,7 +126,6 @@ def _worth(problem: Problem, adjoints: Floats) -> Floats:
 
 
 def _tried(problem: Problem, solution: Solution, moves: Ints) -> Solution:
-    chain, choice = problem.chain(problem.split_of(solution.choice)), solution.choice.copy()
-    chain.shares[:] = solution.shares
+    chain, choice = problem.chain_of(solution), solution.choice.copy()
     try_moves(chain.tape, problem.cells, choice, moves)
     return problem.solution(choice, solution.shares)

@@ -90,8 +90,7 @@ def _schedules(steps: int, rate: float) -> list[tuple[StepSchedule, int]]:
 
 def priced(problem: Problem, scales: ConstraintScales, solution: Solution, steps: int = 200) -> Optimiser:
     """Its chain has the prices around a solution. They settle for `steps`, and are then averaged."""
-    chain = problem.traced(problem.split_of(solution.choice))
-    chain.shares[:] = solution.shares
+    chain = problem.traced(problem.split_of(solution.choice), solution.shares)
     optimiser = Optimiser(chain, scales)
     steady = StepSchedule(_PRICING_STEP, _PRICING_STEP).steps(
         steps, non_anticipativity=problem.non_anticipativity

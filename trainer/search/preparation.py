@@ -39,7 +39,7 @@ def prepared(problem: Problem, monitor: RunMonitor) -> Problem:
     """With prices on its capacities, the use of each supply and vast pile, and a regime."""
     if len(problem.program.regime):
         # A regime changes what the capacities are worth, and must not be chosen for passing them cheaply.
-        problem = with_regime(with_route_use(with_priced_capacities(problem, firm=True)), monitor)
+        problem = _with_regime(with_route_use(with_priced_capacities(problem, firm=True)), monitor)
     return with_route_use(with_priced_capacities(problem))
 
 
@@ -64,9 +64,7 @@ def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
     at_stake = (np.abs(chain.npv).sum() + chain.penalty.sum() + np.abs(mean.cells.cost * even).sum()) or 1.0
     used = chain.registers[program.capacity_rows[:, QUANTITY]].max(axis=(1, 2))
     sizes = np.array([_size(capacity, most) for capacity, most in zip(program.capacities, used, strict=True)])
-    mean = replace(
-        mean, program=program.with_capacity_prices((timing > 0) * (_UNBOUNDED * at_stake / sizes)[:, None])
-    )
+    mean = mean.with_capacity_prices((timing > 0) * (_UNBOUNDED * at_stake / sizes)[:, None])
     plan = relaxed_plan(mean, measure_scales(mean), Point(even, chain.shares), _PRICING_STEPS)
 
     window = plan.chain.window
@@ -79,13 +77,13 @@ def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
         if problem.lanes > 1 and not firm and (loss := _spill_loss(mean, plan, capacity)) > 0:
             level = min(level, _SPILL_MARGIN * (worth + loss))
         prices.append(level * timing[index])
-    return replace(problem, program=program.with_capacity_prices(np.array(prices)))
+    return problem.with_capacity_prices(np.array(prices))
 
 
 def _timing(problem: Problem, capacity: Limit) -> Floats:
     """[period]: the discount, where it can bind. A life capacity binds only at the end, or before it grows."""
     binds = np.append(np.diff(capacity.bound) > 0, True) if capacity.over_life else capacity.counted
-    return np.asarray(binds * problem.program.model.discounts())
+    return np.asarray(binds * problem.model.discounts())
 
 
 def _size(capacity: Limit, most_used: float) -> float:
@@ -98,7 +96,7 @@ def _spill_loss(problem: Problem, plan: RelaxedPlan, capacity: Limit) -> float:
 
     It is 0 if no block can be tipped against the capacity, or some that are have no such place to go.
     """
-    model, cells = problem.program.model, problem.cells
+    model, cells = problem.model, problem.cells
     quantities = [*model.quantity_keys, "received"]
     if capacity.over_life or capacity.key not in quantities:
         return 0.0
@@ -132,10 +130,8 @@ _REGIME_TRIALS = (24, 300)  # the fewest, for the patterns, and the most, whatev
 _REGIME_TIME = 0.25  # of what a time limit has left
 
 
-def with_regime(problem: Problem, monitor: RunMonitor) -> Problem:
+def _with_regime(problem: Problem, monitor: RunMonitor) -> Problem:
     program = problem.program
-    if not len(program.regime):
-        return problem
     monitor.progress("Weighing the jumps in value", 0, None)
     scales = measure_scales(problem)
     optimiser = roughly_optimised(problem, scales)
@@ -152,13 +148,9 @@ def with_regime(problem: Problem, monitor: RunMonitor) -> Problem:
     def referee(held: Optimiser) -> Floats:
         return relaxed_merit(under(held), scales, Point(held.split, chain.shares), chain.prices, monitor)
 
-    choose_regime(
-        optimiser,
-        Effort(
-            ROUGH_STEPS,
-            trials,
-            stop=lambda: monitor.over or monitor.seconds > end,
-            referee=referee if is_small(problem) else None,
-        ),
-    )
+    def is_late() -> bool:
+        return monitor.over or monitor.seconds > end
+
+    effort = Effort(ROUGH_STEPS, trials, stop=is_late, referee=referee if is_small(problem) else None)
+    choose_regime(optimiser, effort)
     return under(optimiser)

@@ -63,7 +63,7 @@ def relaxed_plan(problem: Problem, scales: ConstraintScales, start: Point, steps
 
 def roughly_optimised(problem: Problem, scales: ConstraintScales) -> Optimiser:
     """From an even start, on a few of the scenarios."""
-    few = replace(problem, scenarios=np.random.default_rng(0).permutation(problem.scenarios)[:_ROUGH_LANES])
+    few = problem.sample(_ROUGH_LANES, 0)
     optimiser = Optimiser(few.traced(), scales, few.cells, clearance=_ROUGH_CLEARANCE)
     optimiser.split[:], optimiser.chain.shares[:] = Point.evenly(few)
     optimiser.run(ROUGH_STEPS)

@@ -78,13 +78,8 @@ def sequential_lp(
         merit = solver.near.merit(relaxed)
         if merit - solver.near.merit(found[-1]) > tuning.worth_rounding * abs(merit):
             found.append(solver.refined(solver.rounded(relaxed, prices)))
-    capacities = slice(problem.program.first_capacity, None)
-    firm = (
-        tuning.whole_firmness
-        * (scales.stiffness * scales.spreads)[capacities, None]
-        * (problem.program.capacity_prices > 0)
-    )
-    judge = replace(problem, program=problem.program.with_capacity_prices(firm))
+    firm = tuning.whole_firmness * (scales.stiffness * scales.spreads)[problem.program.first_capacity :, None]
+    judge = problem.with_capacity_prices(firm * (problem.program.capacity_prices > 0))
     plans = [(one.split.argmax(axis=0), one.shares) for one in found]
     return problem.solution(*max(plans, key=lambda plan: judge.solution(*plan).objective))
 
@@ -154,9 +149,8 @@ class _Solver:
         cells, own = problem.cells, problem.undecided
         own = own if period is None else own[cells.period[own] == period]
         content, split = cells.content[own, :, 0], point.split[:, own]
-        worth = (prices[cells.period[own], cells.location[:, own]] * content).sum(axis=-1) - cells.cost[
-            :, own
-        ]
+        earned = (prices[cells.period[own], cells.location[:, own]] * content).sum(axis=-1)
+        worth = earned - cells.cost[:, own]
         elsewhere = np.where((cells.is_open[:, own] > 0) & (split < 1), worth, -np.inf).max(axis=0)
         regret = np.where(
             split.max(axis=0) < 1, -np.inf, ratio((worth * split).sum(axis=0) - elsewhere, content[:, 0])

@@ -56,8 +56,7 @@ def rule_table(model: Model, blocks: Mapping[str, Blocks], seed: int) -> Destina
     totals = [cluster_totals(model, *one) for one in grouped]
     problem = Problem.of(lower(model), Survey.opening(model), totals, seed)
     ranking = _ranking(problem, [order for one in preferences for own in one.orders for order in own])
-    first = np.take_along_axis(problem.cells.location, np.maximum(ranking[:, :1].T, 0), axis=0)[0]
-    firsts = np.split(first, np.cumsum([len(own.period) for own in totals])[:-1])
+    firsts = problem.by_mine(problem.locations_of(np.maximum(ranking[:, 0], 0)))
     cells = [cells_of(model, *one) for one in grouped]
     assignments = [
         Assignments(own, preferences[mine].order, firsts[mine][cells[mine]]) for mine, own in enumerate(mines)
@@ -80,8 +79,7 @@ def _best_forecast(table: DestinationTable, seed: int) -> Forecast:
     forecast = forecast_for(problem, table.choice, caution)
     if not problem.program.capacities:
         return forecast
-    few = np.random.default_rng(seed).permutation(problem.scenarios)[:_SCENARIOS]
-    table = replace(table, problem=replace(problem, scenarios=few), assignments=())
+    table = replace(table, problem=problem.sample(_SCENARIOS, seed), assignments=())
     outcome = _followed(table, forecast)
     tried = [(outcome.standing, forecast)]
     for _ in range(_REFITS):
@@ -95,7 +93,7 @@ def _best_forecast(table: DestinationTable, seed: int) -> Forecast:
 
 def _followed(table: DestinationTable, forecast: Forecast) -> Outcome:
     """On one thread, since the other rivals run beside it."""
-    model = table.problem.program.model
+    model = table.problem.model
     problem = replace(table.problem, program=priced_program(model, forecast))
     return rolling(replace(table, problem=problem), ReclaimPlanner(model, forecast), threads=1)
 
@@ -104,4 +102,4 @@ def _as_simulations(dug: Problem) -> Problem:
     """What each scenario sent becomes a simulation of each mine, so that scenarios can be sampled."""
     names = tuple(map(str, range(dug.lanes)))
     totals = [replace(own, simulations=names, by_scenario=False) for own in dug.totals]
-    return Problem(lower(dug.program.model), dug.survey, totals, np.indices(dug.scenarios.shape)[0])
+    return Problem(lower(dug.model), dug.survey, totals, np.indices(dug.scenarios.shape)[0])

@@ -16,7 +16,7 @@ from trainer.evaluation.following import table_of_blocks, within_capacities
 from trainer.evaluation.outcome import Figures, Miss, Outcome
 from trainer.fitting.forecasting import forecast_of
 from trainer.monitor import RunMonitor
-from trainer.problem.problem import Problem, Solution
+from trainer.problem.problem import Problem
 from trainer.problem.scenarios import only
 from trainer.problem.totals import block_totals
 from trainer.search.local_search import Search, finish, improve
@@ -28,18 +28,6 @@ from trainer.studies.study import Strategy
 
 
 @dataclass(frozen=True)
-class _Scenario:
-    """One scenario, with what a mine that could not see ahead did in it."""
-
-    program: Program
-    survey: Survey
-    blocks: Sequence[Blocks]  # by mine: one simulation each
-    destinations: Ints  # [block], through all mines
-    shares: Floats  # [route, period, 1]
-    seed: int
-
-
-@dataclass(frozen=True)
 class Foreseen:
     figures: Figures
     counted: Ints  # [limit]: the periods in which it applies
@@ -47,7 +35,20 @@ class Foreseen:
 
 def foresight_runs(lived: Outcome, seed: int) -> list[Callable[[], Foreseen]]:
     """One for each scenario. Every block's destination and all shares are free, and start from `lived`."""
-    return [partial(_foresee, scenario) for scenario in _scenarios(lived, seed)]
+    problem, runs = lived.problem, list[Callable[[], Foreseen]]()
+    singles = [
+        [only(mine.blocks, np.array([index])) for index in range(len(mine.blocks.simulations))]
+        for mine in lived.assignments
+    ]
+    for lane, simulations in enumerate(problem.scenarios):
+        destinations = [
+            mine.by_scenario[lane][1] if mine.by_scenario else mine.destination[mine.blocks.simulation == own]
+            for mine, own in zip(lived.assignments, simulations, strict=True)
+        ]
+        blocks = [mine[own] for mine, own in zip(singles, simulations, strict=True)]
+        sent, shares = np.concatenate(destinations), lived.solution.shares[..., [lane]]
+        runs.append(partial(_foresee, problem.program, problem.survey, blocks, sent, shares, seed))
+    return runs
 
 
 def wait_and_see(lived: Outcome, found: Sequence[Foreseen], rivals: Sequence[Strategy]) -> Strategy:
@@ -76,45 +77,23 @@ def wait_and_see(lived: Outcome, found: Sequence[Foreseen], rivals: Sequence[Str
     return Strategy(pooled, objectives, lived.problem.scenarios, None, pooled.seconds)
 
 
-def _scenarios(lived: Outcome, seed: int) -> list[_Scenario]:
-    problem, found = lived.problem, []
-    singles = [
-        [only(mine.blocks, np.array([index])) for index in range(len(mine.blocks.simulations))]
-        for mine in lived.assignments
-    ]
-    for lane, simulations in enumerate(problem.scenarios):
-        destinations = [
-            mine.by_scenario[lane][1] if mine.by_scenario else mine.destination[mine.blocks.simulation == own]
-            for mine, own in zip(lived.assignments, simulations, strict=True)
-        ]
-        blocks = [mine[own] for mine, own in zip(singles, simulations, strict=True)]
-        shares = lived.solution.shares[..., [lane]]
-        found.append(
-            _Scenario(problem.program, problem.survey, blocks, np.concatenate(destinations), shares, seed)
-        )
-    return found
-
-
-def _foresee(scenario: _Scenario) -> Foreseen:
-    started, program, blocks = time.perf_counter(), scenario.program, scenario.blocks
+def _foresee(
+    program: Program, survey: Survey, blocks: Sequence[Blocks], sent: Ints, shares: Floats, seed: int
+) -> Foreseen:
+    """`blocks` has one simulation of each mine. A mine that could not see ahead sent each [block] to `sent`,
+    and reclaimed by `shares`, [route, period, 1]."""
+    started = time.perf_counter()
     totals = [block_totals(program.model, one) for one in blocks]
-    problem = prepared(Problem.of(program, scenario.survey, totals), RunMonitor())
-    cells, scales = problem.cells, measure_scales(problem)
-    choice = ((cells.location == scenario.destinations) * cells.is_open).argmax(axis=0)
-    start = problem.solution(choice, scenario.shares)
-    search = Search(problem, scales, Settings(seed=scenario.seed, caution=0, threads=1), RunMonitor())
-    climbed = improve(search, Point.at(problem, start), np.random.default_rng(scenario.seed))
-    best = finish(search, max(start, climbed, key=_objective))
+    problem = prepared(Problem.of(program, survey, totals), RunMonitor())
+    scales, start = measure_scales(problem), problem.solution(problem.choice_of(sent), shares)
+    search = Search(problem, scales, Settings(seed=seed, caution=0, threads=1), RunMonitor())
+    climbed = improve(search, Point.at(problem, start), np.random.default_rng(seed))
+    best = finish(search, max(start, climbed, key=lambda one: one.objective))
     forecast = forecast_of(problem, scales, best, rough=True)
-    outcome = within_capacities(
-        table_of_blocks(problem, best.choice, forecast, blocks), best, forecast, threads=1
-    )
+    table = table_of_blocks(problem, best.choice, forecast, blocks)
+    outcome = within_capacities(table, best, forecast, threads=1)
     figures = replace(outcome.figures, seconds=time.perf_counter() - started)
     return Foreseen(figures, counted(outcome.chain).sum(axis=(1, 2)))
-
-
-def _objective(solution: Solution) -> float:
-    return solution.objective
 
 
 def _pooled(found: Sequence[Foreseen], limit: int) -> Miss:

@@ -21,7 +21,7 @@ from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import regularised
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.problem.totals import Totals, cells_of, cluster_totals
+from trainer.problem.totals import Totals, cells_of
 from trainer.search.points import Point
 from trainer.search.polish import polish
 from trainer.search.relaxation import AscentSettings, ascend_from
@@ -56,7 +56,7 @@ class CutOff:
 
     def score(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> Outcome:
         """With the rolling planner of any other policy, on all scenarios or on `most` of them."""
-        planner = ReclaimPlanner(self.problem.program.model, self._forecast)
+        planner = ReclaimPlanner(self.problem.model, self._forecast)
         return rolling(self._on(blocks, seed, most), planner, threads=1)
 
     @cached_property
@@ -64,11 +64,10 @@ class CutOff:
         return forecast_of(self.problem, self.scales, self.solution)
 
     def _on(self, blocks: Mapping[str, Blocks], seed: int, most: int | None = None) -> DestinationTable:
-        model, rules = self.problem.program.model, self.rules
+        model, rules = self.problem.model, self.rules
         problem = Problem.of(self.problem.program, self.problem.survey, banded(model, blocks, rules)[0], seed)
         if most:
-            chosen = np.random.default_rng(seed).permutation(problem.lanes)[:most]
-            problem = replace(problem, scenarios=problem.scenarios[chosen])
+            problem = problem.sample(most, seed)
 
         def pit(index: int, own: Blocks) -> MineLoads:
             cells = cells_of(model, own, bands_of(own, rules), band_counts(model, own.mine, rules))
@@ -126,11 +125,7 @@ class Fitter:
     @cached_property
     def _wholes(self) -> list[Totals]:
         """With a cell for each material and period."""
-        model = self.program.model
-        return [
-            cluster_totals(model, own, np.zeros(len(own), int), [1] * len(model.mines[own.mine].materials))
-            for own in (self.blocks[mine] for mine in model.mines)
-        ]
+        return banded(self.program.model, self.blocks, {})[0]
 
     def _search(self, measures: Mapping[Key, Expression]) -> ThresholdSearch:
         periods, totals, cells, done = self.program.model.periods, [], {}, 0
