@@ -23,6 +23,11 @@ def group_means(rows: Floats, groups: Ints, count: int, otherwise: Floats | floa
     return ratio(sums, np.bincount(groups, minlength=count)[:, None].astype(float), otherwise)
 
 
+def evenly_spaced(items: NDArray[Any], most: int) -> NDArray[Any]:
+    """At most so many of them, from the first to the last."""
+    return np.take(items, np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64))
+
+
 def extremes(values: Floats) -> tuple[float, float]:
     """The least and the greatest of one or more values. Both are NaN if any is."""
     found = np.array([(piece.min(), piece.max()) for piece in _pieces(values)])

@@ -166,20 +166,18 @@ def train(
         first_period=problem.survey.period,
     )
     policy = make_policy(state.mines, problem, found.solution, found.forecast, provenance)
-    policy = replace(policy, steering=steering_data_of(state.mines, plan, found.forecast))
-    table = table_of(
-        policy, problem, [assign_clustered(policy, one.blocks, one.cluster) for one in state.mines]
-    )
+    steering = steering_data_of(state.mines, plan, found.forecast)
+    policy = replace(policy, steering=steering)
+    assignments = [assign_clustered(policy, one.blocks, one.cluster) for one in state.mines]
+    table = table_of(policy, problem, assignments)
+    outcome = within_capacities(table, found.solution, found.forecast, settings.threads)
     outcome = replace(
-        within_capacities(table, found.solution, found.forecast, settings.threads),
-        seconds=clustering_seconds + solver_seconds,
-        capacity_worth=from_period_one(plan.capacity_worth, problem.survey.period, axis=1),
+        outcome, seconds=clustering_seconds + solver_seconds, capacity_worth=steering.capacity_worth
     )
-    figures = {name: getattr(outcome.figures, name) for name in ("objective", "npv", "penalty", "scenarios")}
+    figures = outcome.figures.headline()
     if state.cross_validation:
         figures["cross_validated"] = state.cross_validation.objective
-    policy = replace(policy, provenance=provenance.model_copy(update={"figures": figures}))
-    return _training(policy, outcome, state, solver_seconds, records)
+    return _training(policy.recording(figures=figures), outcome, state, solver_seconds, records)
 
 
 def _problem(job: Job, totals: Sequence[Totals], settings: Settings, monitor: RunMonitor) -> Problem:
@@ -197,7 +195,12 @@ def _by_blocks(
 ) -> Training:
     """Single blocks can do whatever clusters can, so the clusters' answer is a start, and a floor."""
     blocks, rival = [job.blocks[mine] for mine in job.model.mines], None
-    _check_single(blocks)
+    for one in blocks:
+        if len(one.simulations) > 1:
+            raise InputError(
+                f"clusters=blocks decides each block of one simulation, and mine {one.mine} has "
+                f"{len(one.simulations)}. Give a single simulation or an estimate with --blocks, or use clusters."
+            )
     if settings.method == "swarm" and any(len(one.to) > 1 for one in job.model.materials):
         limit = settings.time_limit and settings.time_limit / 2
         rival = train(job, replace(settings, clusters=None, time_limit=limit), monitor)
@@ -235,15 +238,6 @@ def _training(
     return Training(
         policy, outcome, caution, state.cross_validation, monitor.history, seconds, notes, records
     )
-
-
-def _check_single(blocks: Sequence[Blocks]) -> None:
-    for one in blocks:
-        if len(one.simulations) > 1:
-            raise InputError(
-                f"clusters=blocks decides each block of one simulation, and mine {one.mine} has "
-                f"{len(one.simulations)}. Give a single simulation or an estimate with --blocks, or use clusters."
-            )
 
 
 def _hashes(job: Job) -> dict[str, str]:

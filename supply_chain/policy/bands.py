@@ -19,6 +19,15 @@ from supply_chain.policy.policy import MaterialPolicy, Policy
 _TIE = 1e-9  # of the tonnes: the weight of a cluster that has none, so that it still falls in some band
 
 
+CUT_OFF_COLUMNS = {
+    **dict.fromkeys(["mine", "material", "measure"], str),
+    "period": int,
+    "destination": str,
+    "at_least": float,
+    "below": float,
+}
+
+
 class Band(NamedTuple):
     destination: str
     at_least: float | None  # of the measure; None at an open end
@@ -144,10 +153,7 @@ def cut_off_table(policy: Policy) -> pl.DataFrame:
             if (options := trained.ranking[:, period - 1, 0]).min() >= 0:
                 bands = bands_of(trained, [material.to[one] for one in options])
                 rows += [(mine, material.name, measure, period, *band) for band in bands]
-    texts = dict.fromkeys(["mine", "material", "measure"], str)
-    return pl.DataFrame(
-        rows, {**texts, "period": int, "destination": str, "at_least": float, "below": float}, orient="row"
-    )
+    return pl.DataFrame(rows, CUT_OFF_COLUMNS, orient="row")
 
 
 def _shown(trained: MaterialPolicy) -> float:

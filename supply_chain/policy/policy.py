@@ -4,12 +4,12 @@ import hashlib
 import json
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AwareDatetime, BaseModel
 
 from supply_chain.arrays import Floats, Ints
 from supply_chain.model.mine import Material
@@ -21,12 +21,12 @@ from supply_chain.policy.forecast import Forecast, SteeringData
 class Provenance(BaseModel, frozen=True):
     trained_at: AwareDatetime
     release: str  # of oreroute
-    settings: dict[str, Any] = Field(default_factory=dict)  # seed, method, caution and so on
-    inputs: dict[str, str] = Field(default_factory=dict)  # each file's SHA-256
+    settings: dict[str, Any] = {}  # seed, method, caution and so on
+    inputs: dict[str, str] = {}  # each file's SHA-256
     # By mine, a fingerprint of each simulation that the policy was fitted on.
-    simulations: dict[str, list[str]] = Field(default_factory=dict)
+    simulations: dict[str, list[str]] = {}
     # objective, npv, penalty and scenarios; cross_validated where there is such a figure
-    figures: dict[str, float] = Field(default_factory=dict)
+    figures: dict[str, float] = {}
     first_period: int = 1
 
 
@@ -89,6 +89,10 @@ class Policy:
 
     def __repr__(self) -> str:
         return f"<Policy {self.model.name!r} version {self.version}>"
+
+    def recording(self, **facts: object) -> "Policy":
+        """With these fields of its provenance replaced."""
+        return replace(self, provenance=self.provenance.model_copy(update=facts))
 
     @cached_property
     def each_material(self) -> list[TrainedMaterial]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AwareDatetime, BaseModel
 
 from supply_chain.store.history import Words
 from supply_chain.store.store import Store
@@ -38,9 +38,9 @@ class Run(BaseModel, frozen=True):
     reason: Words = ""
     version: str | None = None  # current when it ended
     inputs: str | None = None  # a digest of all that it was given
-    digests: dict[str, str] = Field(default_factory=dict)  # likewise, of each of its parts
-    new_inputs: list[str] = Field(default_factory=list)  # the parts that differ from the last sound run's
-    changes: list[Words] = Field(default_factory=list)  # to the model, since the policy that it found current
+    digests: dict[str, str] = {}  # likewise, of each of its parts
+    new_inputs: list[str] = []  # the parts that differ from the last sound run's
+    changes: list[Words] = []  # to the model, since the policy that it found current
     period: int | None = None
     dug_tonnes: float | None = None  # so far in that period, if it was given the service's ledger
     candidate: str | None = None  # its version
@@ -49,9 +49,9 @@ class Run(BaseModel, frozen=True):
     test: Test | None = None  # None if the candidate had no rival
     steered: bool = False  # whether the policies were scored as steered
     winner: Literal["candidate", "current"] | None = None  # whose destinations serve after a contest
-    held_out: dict[str, list[str]] = Field(default_factory=dict)  # the simulations' names, by mine
+    held_out: dict[str, list[str]] = {}  # the simulations' names, by mine
     scores: Scores | None = None
-    warnings: list[Words] = Field(default_factory=list)
+    warnings: list[Words] = []
 
     def having(self, **facts: object) -> "Run":
         return Run.model_validate(dict(self) | facts)

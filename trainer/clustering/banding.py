@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints, ratio
+from supply_chain.arrays import Floats, Ints, evenly_spaced, ratio
 from supply_chain.chain.chain import costs
 from supply_chain.chain.tape import ALWAYS
 from supply_chain.policy.bands import band_order, dumps_of, filled, piles_of, waiting_costs
@@ -205,8 +205,7 @@ def _on_the_line(
         gaps = np.diff(levels)[np.searchsorted(levels[1:-1], borders)]
         others = along[(np.abs(along[:, None] - borders) > 2 * gaps).all(axis=1)]
         half = np.r_[gaps, np.diff(borders)].min() / 4
-        kept = np.unique(np.linspace(0, len(others) - 1, min(spare, len(others))).round().astype(int))
-        along = np.sort(np.r_[borders - half, borders + half, others[kept]])
+        along = np.sort(np.r_[borders - half, borders + half, evenly_spaced(others, spare)])
     elif line_of(clusters) is not None:
         return mine
     for _ in range(2):  # the second time without any centroid that was left with no blocks

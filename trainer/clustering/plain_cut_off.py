@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats, Ints, evenly_spaced
 from supply_chain.model.route_costs import route_rates
 from supply_chain.policy.clusters import Clusters
 from trainer.fitting.fit import TrainingState
@@ -113,8 +113,8 @@ class _Trials:
         levels = np.unique(inside[:: 1 + len(inside) // self._stage.sample])
         if len(levels) < 2 or not pairs:
             return
-        at = np.unique(np.linspace(0, len(levels) - 2, self._stage.rungs).round().astype(int))
-        edges = np.unique(np.append((levels[at] + levels[at + 1]) / 2, within[1:-1]))
+        rungs = evenly_spaced((levels[:-1] + levels[1:]) / 2, self._stage.rungs)
+        edges = np.unique(np.append(rungs, within[1:-1]))
         slots = self._grid[0] * self._grid[1]
         bins = np.searchsorted(edges, values) * slots + self._slot
         sums = np.array([np.bincount(bins, one, (len(edges) + 1) * slots) for one in self._tally])

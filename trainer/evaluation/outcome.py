@@ -91,6 +91,10 @@ class Figures:
         )
         return found
 
+    def headline(self) -> dict[str, float]:
+        """Those that a policy records of its training."""
+        return {name: getattr(self, name) for name in ("objective", "npv", "penalty", "scenarios")}
+
     def as_dict(self) -> dict[str, Any]:
         """The same as plain values, ready for JSON."""
         return {name: value for name, value in asdict(self).items() if name != "boundless"}

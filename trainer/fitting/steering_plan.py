@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from supply_chain.arrays import Ints
-from supply_chain.model.model import Model
+from supply_chain.arrays import Floats, Ints
 from supply_chain.policy.forecast import Entries, Forecast, SteeringData
 from supply_chain.site.remaining import schedule_entries
 from trainer.fitting.forecasting import forecast_from, from_period_one
@@ -38,23 +37,28 @@ def steered_plan(problem: Problem, choice: Ints, forecast: Forecast, rough: bool
 
 
 def steering_data_of(mines: Sequence[ClusteredMine], plan: RelaxedPlan, forecast: Forecast) -> SteeringData:
-    model, first = plan.chain.program.model, plan.chain.window.start + 1
     scenarios = min(max(len(mine.blocks.simulations) for mine in mines), _MOST_KEPT)
     simulations = [np.arange(scenarios) % len(mine.blocks.simulations) for mine in mines]
     content = np.concatenate(
         [mine.totals.content[..., own] for mine, own in zip(mines, simulations, strict=True)]
     )
-    split = plan.split.reshape(len(plan.split), -1, model.periods - first + 1)
+    content = content.reshape(-1, plan.chain.program.model.periods, *content.shape[1:]).swapaxes(0, 1).copy()
+    return steering_by(plan, forecast, _entries(mines, simulations), content)
+
+
+def steering_by(plan: RelaxedPlan, forecast: Forecast, entries: Entries, content: Floats) -> SteeringData:
+    """For a schedule that is already in the form that a policy holds."""
+    first, split = plan.chain.window.start + 1, plan.split.reshape(len(plan.split), -1, len(plan.chain.npv))
     return SteeringData(
-        entries=_entries(model, mines, simulations),
-        content=content.reshape(-1, model.periods, *content.shape[1:]).swapaxes(0, 1).copy(),
+        entries=entries,
+        content=content,
         split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
         forecast=forecast_from(plan.chain, forecast.scales, plan.prices, plan.limit_worth),
         capacity_worth=from_period_one(plan.capacity_worth, first, axis=1),
     )
 
 
-def _entries(model: Model, mines: Sequence[ClusteredMine], simulations: Sequence[Ints]) -> Entries:
+def _entries(mines: Sequence[ClusteredMine], simulations: Sequence[Ints]) -> Entries:
     """`simulations` is, by mine, the one that each scenario takes."""
     tables, clusters, done = [], [], 0
     for index, (mine, chosen) in enumerate(zip(mines, simulations, strict=True)):

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from supply_chain.arrays import Flags, Floats, Ints
+from supply_chain.arrays import Flags, Floats, Ints, evenly_spaced
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.expressions.over_columns import Column, Labels, numbers
 from supply_chain.expressions.tree import fold_case
@@ -85,7 +85,7 @@ def row_digests(blocks: Blocks, columns: Iterable[Column | Ints]) -> list[str]:
 
 def _fingerprints(model: Model, blocks: Blocks) -> list[_Fingerprint]:
     names, rows = model.quantity_keys, np.flatnonzero(blocks.simulation == blocks.simulation[0])
-    rows = _evenly_spaced(rows[np.argsort(blocks.period[rows], kind="stable")], _LOOKED_AT)
+    rows = evenly_spaced(rows[np.argsort(blocks.period[rows], kind="stable")], _LOOKED_AT)
     ids = blocks.block_id.gather(rows).cast(pl.String).unique(maintain_order=True).to_list()
     values = _values(blocks, ids, names)
     gaps = np.abs(values - np.roll(values, 1, axis=1)).reshape(-1, len(names)).T
@@ -101,7 +101,7 @@ def _fingerprints(model: Model, blocks: Blocks) -> list[_Fingerprint]:
             tolerances=dict(zip(names, tolerances.tolist(), strict=True)),
             sample={
                 ids[block]: values[block, index].tolist()
-                for block in _evenly_spaced(np.flatnonzero(telling[:, index]), _SAMPLED)
+                for block in evenly_spaced(np.flatnonzero(telling[:, index]), _SAMPLED)
             },
         )
         for index, digest in enumerate(simulation_digests(model, blocks))
@@ -124,10 +124,6 @@ def _values(blocks: Blocks, ids: Sequence[str], names: Sequence[str]) -> Floats:
 def _alike(one: Floats, other: Floats, tolerances: Floats) -> Flags:
     """In every quantity, which is the last axis."""
     return np.asarray((np.abs(one - other) <= tolerances + _ROUNDING * np.abs(other)).all(axis=-1))
-
-
-def _evenly_spaced(items: Ints, most: int) -> Ints:
-    return np.take(items, np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64))
 
 
 def _parsed(fingerprints: Iterable[str]) -> list[_Fingerprint]:

@@ -25,6 +25,16 @@ class Totals:
     by_cluster: bool  # if so, the cells run by material, then cluster, then over every period
     by_scenario: bool = False  # if so, the last axis of `content` is a problem's scenarios
 
+    @classmethod
+    def of_clusters(
+        cls, mine: str, simulations: tuple[str, ...], counts: Sequence[int], content: Floats
+    ) -> "Totals":
+        """`content` is [cluster, period, tally, simulation], and `counts` each material's number of clusters."""
+        clusters, periods, *rest = content.shape
+        material = np.repeat(np.arange(len(counts)), np.array(counts) * periods)
+        period = np.tile(np.arange(1, periods + 1), clusters)
+        return cls(mine, simulations, material, period, content.reshape(-1, *rest), by_cluster=True)
+
     def only(self, simulations: Sequence[int] | Ints) -> "Totals":
         names = tuple(self.simulations[index] for index in simulations)
         return replace(self, simulations=names, content=self.content[:, :, simulations])
@@ -40,14 +50,8 @@ def cluster_totals(model: Model, blocks: Blocks, cluster: Ints, counts: Sequence
     cells, simulations = sum(counts) * model.periods, len(blocks.simulations)
     bins = cells_of(model, blocks, cluster, counts) * simulations + blocks.simulation
     sums = [np.bincount(bins, one, cells * simulations) for one in blocks.tally(model)]
-    return Totals(
-        mine=blocks.mine,
-        simulations=blocks.simulations,
-        material=np.repeat(np.arange(len(counts)), np.array(counts) * model.periods),
-        period=np.tile(np.arange(1, model.periods + 1), sum(counts)),
-        content=np.stack([one.reshape(cells, simulations) for one in sums], axis=1),
-        by_cluster=True,
-    )
+    content: Floats = np.stack([one.reshape(-1, model.periods, simulations) for one in sums], axis=2)
+    return Totals.of_clusters(blocks.mine, blocks.simulations, counts, content)
 
 
 def block_totals(model: Model, blocks: Blocks) -> Totals:

@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.collections import PolyCollection
 
-from supply_chain.arrays import Floats, Ints
+from supply_chain.arrays import Floats, Ints, evenly_spaced
 from supply_chain.model.model import Model
 from supply_chain.policy.assignments import Assignments
 from trainer.evaluation.outcome import Outcome
@@ -75,8 +75,7 @@ def _telling_levels(level: Ints, destination: Ints) -> list[int]:
     """From the top down, spread over the levels where many blocks go elsewhere than most do."""
     others = np.bincount(level, (destination != np.bincount(destination).argmax()) + 1e-6)
     busy = np.flatnonzero(others >= _BUSY * others.max())
-    picks = np.unique(np.linspace(0, len(busy) - 1, _BENCHES).round().astype(int))
-    return [int(one) for one in busy[picks][::-1]]
+    return [int(one) for one in evenly_spaced(busy, _BENCHES)[::-1]]
 
 
 def _spacing(positions: Floats) -> float:

@@ -99,12 +99,9 @@ def _contest(inputs: RetrainingInputs, current: Policy, cold: str, monitor: RunM
     rival, fitting = current, inputs.revised(held.fitting)
     if lacking := _out_of_date(current, inputs, fitting):
         monitor.progress("Renewing the current policy", 0, None)
-        origin = {
-            "settings": current.provenance.settings,
-            "simulations": fitted_on(inputs.reading.model, held.fitting, current),
-        }
-        provenance = training.policy.provenance.model_copy(update=origin)
-        rival = renewed(current, inputs.reading.model, fitting, inputs.survey, provenance)
+        simulations = fitted_on(inputs.reading.model, held.fitting, current)
+        origin = training.policy.recording(settings=current.provenance.settings, simulations=simulations)
+        rival = renewed(current, inputs.reading.model, fitting, inputs.survey, origin.provenance)
 
     scoring, trial = inputs.revised(held.scoring), _trial(inputs, monitor)
     outcome, theirs = as_served(training.policy, scoring, trial), as_served(rival, scoring, trial)
@@ -133,8 +130,8 @@ def _candidate(
     training = train(Job(model, revised.rest, inputs.reading.files, survey, start), settings, monitor)
     policy = for_the_whole_period(training.policy, revised, inputs.survey)
     # Tomorrow more will have been dug, and the simulations must be known again as they were given.
-    provenance = policy.provenance.model_copy(update={"simulations": fitted_on(model, held.fitting, start)})
-    return replace(training, policy_if_any=replace(policy, provenance=provenance))
+    policy = policy.recording(simulations=fitted_on(model, held.fitting, start))
+    return replace(training, policy_if_any=policy)
 
 
 def _trial(inputs: RetrainingInputs, monitor: RunMonitor) -> Trial:
@@ -180,8 +177,7 @@ def _holds_the_schedule(policy: Policy, revised: RevisedSchedule, period: int) -
 def _with_figures(policy: Policy, revised: RevisedSchedule, trial: Trial) -> Policy:
     """Those that training records: on its own simulations, with hindsight."""
     found = evaluate(policy, revised.rest, "hindsight", replace(trial, steer=False)).figures
-    figures = {name: getattr(found, name) for name in ("objective", "npv", "penalty", "scenarios")}
-    return replace(policy, provenance=policy.provenance.model_copy(update={"figures": figures}))
+    return policy.recording(figures=found.headline())
 
 
 def _paired(candidate: Outcome, current: Outcome) -> Scores:

@@ -1,17 +1,17 @@
 """Keep a policy's clusters and destinations, and make all else in it anew: its model, forecasts and schedule."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from supply_chain.arrays import Floats
+from supply_chain.blocks.blocks import Blocks
 from supply_chain.chain.program import Program, lower
 from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
 from supply_chain.planning.cluster_cells import ClusterOptions
 from supply_chain.planning.look_ahead import priced_program
-from supply_chain.planning.steering import steering_data
 from supply_chain.policy.bands import put_first
 from supply_chain.policy.forecast import Forecast
 from supply_chain.policy.policy import MaterialPolicy, Policy, Probe, Provenance
@@ -19,28 +19,26 @@ from trainer.evaluation.scoring import choice_of
 from trainer.fitting.policy_building import make_policy
 from trainer.fitting.regularisation import usual_for
 from trainer.fitting.steering_plan import steered_plan, steering_data_of
-from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
 from trainer.problem.totals import ClusteredMine
 from trainer.retraining.changes import chosen_caution
 from trainer.retraining.revised_schedule import RevisedSchedule
-from trainer.search.preparation import prepared, with_route_use
-from trainer.studies.reforecasting import forecast_for
+from trainer.search.preparation import with_route_use
+from trainer.studies.reforecasting import forecast_for, freed
 
 
 def renewed(
     policy: Policy, model: Model, revised: RevisedSchedule, survey: Survey, provenance: Provenance
 ) -> Policy:
     """Its destinations, with the prices and limits of a model that it fits."""
-    rest = _clustered(policy, model, revised, whole=False)
+    rest = _clustered(policy, model, revised.rest)
     problem = _problem(lower(model), survey, rest, provenance)
     if (caution := chosen_caution(policy)) is None:
         caution = usual_for(problem)
     provenance = provenance.model_copy(update={"settings": provenance.settings | {"caution": caution}})
     forecast = forecast_for(problem, choice_of(policy, survey.period), caution)
-    # Steering may send a cluster elsewhere than the table does, and so may do better under another regime.
-    free = prepared(replace(problem, program=priced_program(model, forecast)), RunMonitor())
-    return _built(replace(policy, model=model, forecast=forecast, provenance=provenance), free, revised, rest)
+    policy = replace(policy, model=model, forecast=forecast, provenance=provenance)
+    return _built(policy, freed(problem, forecast), revised, rest)
 
 
 def for_the_whole_period(policy: Policy, revised: RevisedSchedule, survey: Survey) -> Policy:
@@ -50,13 +48,12 @@ def for_the_whole_period(policy: Policy, revised: RevisedSchedule, survey: Surve
     """
     if revised.mined is None:
         return policy
-    rest = _clustered(policy, policy.model, revised, whole=False)
+    rest = _clustered(policy, policy.model, revised.rest)
     problem = _problem(priced_program(policy.model, policy.forecast), survey, rest, policy.provenance)
     return _built(policy, with_route_use(problem), revised, rest)
 
 
-def _clustered(policy: Policy, model: Model, revised: RevisedSchedule, whole: bool) -> list[ClusteredMine]:
-    blocks = revised.whole if whole else revised.rest
+def _clustered(policy: Policy, model: Model, blocks: Mapping[str, Blocks]) -> list[ClusteredMine]:
     return [
         ClusteredMine.of(model, blocks[mine], [one.clusters for one in policy.materials[mine]])
         for mine in model.mines
@@ -75,25 +72,21 @@ def _built(
     """`policy` has its new model, forecast and provenance already. `problem` is of `rest`."""
     period, forecast = problem.survey.period, policy.forecast
     choice = choice_of(policy, period)
-    mines = rest if revised.mined is None else _clustered(policy, policy.model, revised, whole=True)
+    mines = rest if revised.mined is None else _clustered(policy, policy.model, revised.whole)
     solution = Solution(choice, forecast.shares[:, period - 1 :, None], np.nan)
     built = make_policy(mines, problem, solution, forecast, policy.provenance)
-    built = replace(
-        built, steering=steering_data_of(mines, steered_plan(problem, choice, forecast), forecast)
-    )
-    built = _with_destinations_of(policy, built)
+    data = steering_data_of(mines, steered_plan(problem, choice, forecast), forecast)
+    built = _with_destinations_of(policy, replace(built, steering=data))
     if revised.mined is None:
         return built
 
     # The table's planner is told what the mines delivered, and steering's works that out from its own plan.
-    data = steering_data(built)
     dug = np.concatenate(
         [one.totals.content - left.totals.content for one, left in zip(mines, rest, strict=True)]
     )
     dug = dug.mean(axis=-1)[period - 1 :: policy.model.periods, : revised.mined.shape[1]]
-    plan = ClusterOptions.of(built, data.split.shape[1]).by_location(
-        data.split[period - 1], len(revised.mined)
-    )
+    options = ClusterOptions.of(built, data.split.shape[1])
+    plan = options.by_location(data.split[period - 1], len(revised.mined))
     return replace(
         built,
         forecast=_with_arrivals(forecast, period, revised.mined),

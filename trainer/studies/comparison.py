@@ -1,6 +1,5 @@
 """The published study on any model: rival strategies, scored on the same unseen simulations."""
 
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -17,13 +16,12 @@ from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.evaluation.statistics import Mean
 from trainer.monitor import RunMonitor
-from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
 from trainer.studies.current import current_practice
 from trainer.studies.cut_off.choosing import best_cut_off
 from trainer.studies.cut_off.rule import rules_table
 from trainer.studies.estimate import mean_of
-from trainer.studies.study import Strategy, Study, train_and_score
+from trainer.studies.study import Strategy, Study, run_all, train_and_score
 from trainer.studies.wait_and_see import foresight_runs, wait_and_see
 from trainer.training import Job, Training, train
 from trainer.warm_up import warm_up
@@ -172,7 +170,8 @@ def compare(
         found["cut_off"] = same, rules_table(model, {})
     warm_up("paper")  # so that local workers find the kernels compiled
     # One queue, with the longest run first, so that no core waits for the slowest rival to end.
-    results = _run_all([*runs.values(), *foresight_runs(steered, settings.seed)], settings, monitor)
+    queue = [*runs.values(), *foresight_runs(steered, settings.seed)]
+    results = run_all("Training the rivals, and wait-and-see", queue, settings.threads, monitor)
     found.update(zip(runs, results[: len(runs)], strict=True))
     found["cut_off"], cut_offs = found["cut_off"]
     found["wait_and_see"] = wait_and_see(steered, results[len(runs) :], list(found.values()))
@@ -184,15 +183,6 @@ def compare(
     }
     notes = study.notes + _on_the_current_rule(model, strategies.get("current"))
     return Comparison(strategies, training, outcome, cut_offs, not study.repeated, notes)
-
-
-def _run_all(runs: Sequence[Callable[[], Any]], settings: Settings, monitor: RunMonitor) -> list[Any]:
-    stage, results = "Training the rivals, and wait-and-see", []
-    monitor.progress(stage, 0, len(runs))
-    for result in parallel_map(operator.call, runs, settings.threads):
-        results.append(result)
-        monitor.progress(stage, len(results), len(runs))
-    return results
 
 
 def _on_the_current_rule(model: Model, current: Strategy | None) -> list[str]:

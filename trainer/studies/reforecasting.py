@@ -7,6 +7,7 @@ import numpy as np
 
 from supply_chain.arrays import Ints
 from supply_chain.optimiser.cells import Cells
+from supply_chain.planning.look_ahead import priced_program
 from supply_chain.policy.forecast import Forecast
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import regularised
@@ -47,3 +48,8 @@ def forecast_for(problem: Problem, choice: Ints, caution: float) -> Forecast:
     guarded, _ = regularised(problem, AscentSettings(), caution)
     solution = polish(guarded, scales, choice, Point.choosing(guarded, choice).shares, _STEPS, _RATE)
     return forecast_of(guarded, scales, solution)
+
+
+def freed(problem: Problem, forecast: Forecast) -> Problem:
+    """To plan for steering, which may send a cluster elsewhere than the table, and do better under another regime."""
+    return prepared(replace(problem, program=priced_program(problem.model, forecast)), RunMonitor())

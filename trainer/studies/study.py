@@ -1,8 +1,10 @@
 """What every study shares: its inputs, the simulations to train and to score on, and a strategy with its score."""
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from supply_chain.model.model import Model
 from trainer.evaluation.outcome import Figures, Outcome
 from trainer.evaluation.scoring import Trial, evaluate
 from trainer.evaluation.statistics import Mean
+from trainer.monitor import RunMonitor
+from trainer.parallel.processes import parallel_map
 from trainer.problem.fingerprints import simulation_digests
 from trainer.problem.scenarios import only
 from trainer.settings import Settings
@@ -135,3 +139,15 @@ def train_and_score(
     """On one thread, since several such runs go on at once."""
     training = train(Job(model, seen), replace(settings, threads=1))
     return Strategy.trained(training, evaluate(training.policy, unseen, trial=Trial(threads=1)))
+
+
+def run_all(
+    stage: str, runs: Sequence[Callable[[], Any]], threads: int | None, monitor: RunMonitor
+) -> list[Any]:
+    """Side by side. The results keep their order."""
+    results = []
+    monitor.progress(stage, 0, len(runs))
+    for result in parallel_map(operator.call, runs, threads):
+        results.append(result)
+        monitor.progress(stage, len(results), len(runs))
+    return results

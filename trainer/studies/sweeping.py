@@ -1,6 +1,5 @@
 """The published sweeps: one setting at a time, with what it earns in training and unseen, and its time."""
 
-import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,9 +8,8 @@ import polars as pl
 
 from supply_chain.errors import InputError
 from trainer.monitor import RunMonitor
-from trainer.parallel.processes import parallel_map
 from trainer.settings import Settings
-from trainer.studies.study import Study, train_and_score
+from trainer.studies.study import Study, run_all, train_and_score
 from trainer.warm_up import warm_up
 
 USUAL = {"clusters": (5, 10, 25, 50, 100), "particles": (5, 10, 15, 20)}
@@ -47,13 +45,11 @@ def sweep(
     study: Study, points: Mapping[tuple[str, int], Settings], monitor: RunMonitor | None = None
 ) -> pl.DataFrame:
     """A row for each point. `seconds` is its training time on one core."""
-    monitor, settings, rows = monitor or RunMonitor(), next(iter(points.values())), []
+    monitor, settings = monitor or RunMonitor(), next(iter(points.values()))
     warm_up(settings.method)
     runs = [partial(train_and_score, study.model, study.seen, study.unseen, one) for one in points.values()]
-    monitor.progress("Sweeping", 0, len(runs))
-    for point, one in zip(points, parallel_map(operator.call, runs, settings.threads), strict=True):
-        rows.append(
-            (*point, one.training_objective, one.figures.objective, one.standard_error, one.training_seconds)
-        )
-        monitor.progress("Sweeping", len(rows), len(runs))
+    rows = [
+        (*point, one.training_objective, one.figures.objective, one.standard_error, one.training_seconds)
+        for point, one in zip(points, run_all("Sweeping", runs, settings.threads, monitor), strict=True)
+    ]
     return pl.DataFrame(rows, _COLUMNS, orient="row")

@@ -19,20 +19,16 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.model.model import Model
 from supply_chain.model.plant import with_plant_of
 from supply_chain.model.route_costs import tally_width
-from supply_chain.planning.look_ahead import priced_program
 from supply_chain.planning.steering import steering_data
 from supply_chain.policy.forecast import SteeringData
 from supply_chain.policy.policy import Policy
 from trainer.evaluation.other_model import misfit, paid_by
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.scoring import Trial, choice_of
-from trainer.fitting.forecasting import forecast_from, from_period_one
-from trainer.fitting.steering_plan import steered_plan
-from trainer.monitor import RunMonitor
+from trainer.fitting.steering_plan import steered_plan, steering_by
 from trainer.problem.problem import Problem
 from trainer.problem.totals import Totals
-from trainer.search.preparation import prepared
-from trainer.studies.reforecasting import forecast_for
+from trainer.studies.reforecasting import forecast_for, freed
 
 
 def check_fits(policy: Policy, model: Model) -> None:
@@ -68,17 +64,8 @@ def _reforecast(policy: Policy, steer: bool) -> Policy:
     forecast = forecast_for(problem, choice, caution)
     if not steer:
         return replace(policy, forecast=forecast, steering=None)
-    # Steering may send a cluster elsewhere than the table does, and so may do better under another regime.
-    free = prepared(replace(problem, program=priced_program(policy.model, forecast)), RunMonitor())
-    plan, first = steered_plan(free, choice, forecast), problem.survey.period
-    split = plan.split.reshape(len(plan.split), -1, problem.periods)
-    steering = replace(
-        steering_data(policy),
-        split=from_period_one(np.moveaxis(split, 2, 0), first, axis=0).copy(),
-        forecast=forecast_from(plan.chain, forecast.scales, plan.prices, plan.limit_worth),
-        capacity_worth=from_period_one(plan.capacity_worth, first, axis=1),
-    )
-    return replace(policy, forecast=forecast, steering=steering)
+    plan, old = steered_plan(freed(problem, forecast), choice, forecast), steering_data(policy)
+    return replace(policy, forecast=forecast, steering=steering_by(plan, forecast, old.entries, old.content))
 
 
 def _remembered(policy: Policy) -> tuple[Problem, Ints]:
@@ -118,13 +105,5 @@ def _by_destination(policy: Policy) -> tuple[list[Totals], Ints]:
 
 
 def _totals(mine: str, counts: list[int], content: Floats) -> Totals:
-    """`content` is [cluster, period, tally, scenario], and `counts` each material's number of clusters."""
-    clusters, periods, tallies, count = content.shape
-    return Totals(
-        mine=mine,
-        simulations=tuple(map(str, range(count))),
-        material=np.repeat(np.arange(len(counts)), np.array(counts) * periods),
-        period=np.tile(np.arange(1, periods + 1), clusters),
-        content=content.reshape(-1, tallies, count),
-        by_cluster=True,
-    )
+    """Each of the forecast's scenarios stands for a simulation."""
+    return Totals.of_clusters(mine, tuple(map(str, range(content.shape[-1]))), counts, content)

@@ -12,6 +12,7 @@ from supply_chain.expressions.over_columns import evaluate, numbers
 from supply_chain.expressions.tree import Expression
 from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
+from supply_chain.policy.bands import CUT_OFF_COLUMNS
 from trainer.problem.totals import Totals, cluster_totals
 
 Key = tuple[str, int]  # a mine, and an index into its materials
@@ -76,9 +77,7 @@ def rules_table(model: Model, rules: Mapping[Key, Rule]) -> pl.DataFrame:
         for period in np.flatnonzero(model.candidates(material.to).any(axis=0)).tolist()
         for band in _bands(rules[mine, index], period, material.to)
     ]
-    texts = dict.fromkeys(["mine", "material", "measure"], str)
-    ends = dict.fromkeys(["at_least", "below"], float)
-    table = pl.DataFrame(rows, {**texts, "period": int, "destination": str, **ends}, orient="row")
+    table, ends = pl.DataFrame(rows, CUT_OFF_COLUMNS, orient="row"), ("at_least", "below")
     return table.with_columns(pl.when(pl.col(end).is_finite()).then(end).alias(end) for end in ends)
 
 
