@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 import polars as pl
 
-from supply_chain.blocks.reading import BlockSource, Reading, read_for_assignment, read_mines
+from supply_chain.blocks.reading import BlockSource, read_for_assignment, read_mines
 from supply_chain.blocks.summary import Summary, summarise
 from supply_chain.errors import DataError, DataWarning, InputError, listing
 from supply_chain.model.model import Model
@@ -57,9 +57,10 @@ def train(model: Model, blocks: Tables = None, *, settings: Settings | None = No
         blocks: The simulations to train on, given as for `check`.
         settings: How to train. None is `Settings()`.
     """
-    reading = _read(model, blocks)
+    reading = read_mines(model, _by_mine(model, blocks))
+    _warn(reading.warnings)
     trained = training.train(training.Job(model, reading.blocks, reading.files), settings)
-    _warn(trained.outcome.figures.warnings, stacklevel=3)
+    _warn(trained.outcome.figures.warnings)
     return trained
 
 
@@ -89,13 +90,13 @@ def evaluate(
     own, trial = _model_of(policy), scoring.Trial(steer=steer)
     if model is not None:
         what_if.check_fits(policy, _checked(model))
-    reading = _read(model or own, blocks)
-    _warn(scoring.late_start(policy), stacklevel=3)
+    reading = read_mines(model or own, _by_mine(model or own, blocks))
+    _warn(reading.warnings + scoring.late_start(policy))
     if model is None:
         outcome = scoring.evaluate(policy, reading.blocks, reclaim, trial)
     else:
         outcome = what_if.evaluate_under(model, policy, reading.blocks, reclaim, trial)
-    _warn(outcome.figures.warnings, stacklevel=3)
+    _warn(outcome.figures.warnings)
     return outcome
 
 
@@ -137,7 +138,7 @@ def compare(
     settings = settings or Settings()
     own, others, estimates = (_by_mine(model, one) for one in (blocks, check, estimate))
     inputs = read_study_inputs(model, own, others, estimates, current=True)
-    _warn(inputs.warnings, stacklevel=3)
+    _warn(inputs.warnings)
     study = inputs.study(hold_out, settings.seed)
     return comparison.compare(study, inputs.estimates, settings, files=inputs.files)
 
@@ -171,7 +172,7 @@ def sweep(
     points = sweeping.sweep_points(settings, clusters, particles)
     inputs = read_study_inputs(model, _by_mine(model, blocks), _by_mine(model, check), {})
     study = inputs.study(hold_out, settings.seed)
-    _warn(inputs.warnings + study.notes, stacklevel=3)
+    _warn(inputs.warnings + study.notes)
     return sweeping.sweep(study, points)
 
 
@@ -199,22 +200,15 @@ def assign(
     if period is not None and not isinstance(period, int | np.integer):
         raise InputError(f"period cannot be {period!r}. Give a whole number.")
     model, dates = _model_of(policy), None if schedule is None else _source(schedule)
-    reading = _warned(read_for_assignment(model, mine, _source(blocks), dates, period), stacklevel=3)
+    reading = read_for_assignment(model, mine, _source(blocks), dates, period)
+    _warn(reading.warnings)
     return assignments_table(model, [assign_blocks(policy, one) for one in reading.blocks.values()])
 
 
-def _read(model: Model, blocks: Tables) -> Reading:
-    return _warned(read_mines(model, _by_mine(model, blocks)), stacklevel=4)
-
-
-def _warned(reading: Reading, stacklevel: int) -> Reading:
-    _warn(reading.warnings, stacklevel + 1)
-    return reading
-
-
-def _warn(doubts: Sequence[str], stacklevel: int) -> None:
+def _warn(doubts: Sequence[str]) -> None:
+    """At the line that called the public function."""
     for doubt in doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=stacklevel)
+        warnings.warn(doubt, DataWarning, stacklevel=3)
 
 
 def _model_of(policy: Policy) -> Model:

@@ -52,18 +52,21 @@ def _group(
     pass
 
 
-app.command()(demo)
-app.command()(init)
-app.command()(check)
-app.command()(train)
-app.command()(evaluate)
-app.command()(compare)
-app.command()(sweep)
-app.command()(assign)
-app.command()(explain)
-app.command("cut-offs")(cut_offs)
-app.command()(serve)
-app.command()(retrain)
+for command in (
+    demo,
+    init,
+    check,
+    train,
+    evaluate,
+    compare,
+    sweep,
+    assign,
+    explain,
+    cut_offs,
+    serve,
+    retrain,
+):
+    app.command()(command)
 app.add_typer(store, name="store")
 app.add_typer(ledger, name="ledger")
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from oreroute.cli.options import AsJson, PolicyFile
+from oreroute.cli.options import AsJson, PolicyFile, TableOut
 
 
 def assign(
@@ -20,10 +20,7 @@ def assign(
     ] = None,
     schedule: Annotated[Path | None, typer.Option(metavar="FILE", help="When each block is mined.")] = None,
     period: Annotated[str | None, typer.Option(metavar="N", help="Mine every block in this period.")] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .csv or .parquet file. Default: CSV on standard output."),
-    ] = None,
+    out: TableOut = None,
     as_json: AsJson = False,
 ) -> None:
     """Give each block in a file its destination.
@@ -54,9 +51,7 @@ def assign(
         result = {"policy_version": loaded.version, "rows": len(table), "destinations": counts}
         print(json.dumps(result | ({"out": str(out)} if out else {"assignments": table.to_dicts()})))
     elif out:
-        say(
-            f"Wrote {len(table):,} row(s) to {out}: "
-            + ", ".join(f"{n:,} to {to}" for to, n in counts.items())
-        )
+        sent = ", ".join(f"{n:,} to {to}" for to, n in counts.items())
+        say(f"Wrote {len(table):,} row(s) to {out}: {sent}")
     else:
         write_csv(table, sys.stdout.buffer)

@@ -1,7 +1,5 @@
 """`oreroute check`: show what a model's files were read as."""
 
-import json
-
 from oreroute.cli.options import AsJson, BlockFiles, ModelFile
 
 
@@ -13,7 +11,7 @@ def check(model: ModelFile, blocks: BlockFiles = None, as_json: AsJson = False) 
 
     Example: oreroute check model.toml --blocks new-simulations.csv
     """
-    from oreroute.cli.reading_report import print_remarks, print_summary
+    from oreroute.cli.reading_report import print_json, print_remarks, print_summary
     from supply_chain.blocks.reading import block_overrides, read_mines
     from supply_chain.blocks.summary import summarise
     from supply_chain.model.loading import load_model
@@ -22,7 +20,7 @@ def check(model: ModelFile, blocks: BlockFiles = None, as_json: AsJson = False) 
     # Other blocks, such as estimates, need not hold what the site's present rule reads.
     summary = summarise(read_mines(loaded, block_overrides(loaded, blocks), current=not blocks))
     if as_json:
-        print(json.dumps(summary.as_dict(), indent=1))
+        print_json(summary.as_dict())
     else:
         print_summary(summary)
     print_remarks(warnings=summary.warnings)

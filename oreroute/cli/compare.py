@@ -1,6 +1,5 @@
 """`oreroute compare`: the published study, on any model."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -20,9 +19,7 @@ def compare(
             metavar="[MINE=]FILE", help="An estimated model. Default: the training simulations' mean."
         ),
     ] = None,
-    clusters: Annotated[
-        int | None, typer.Option(metavar="N", help="Clusters for each material, in place of the model's.")
-    ] = None,
+    clusters: options.Clusters = None,
     seed: options.Seed = 0,
     caution: options.Caution = "auto",
     time_limit: options.EachTimeLimit = None,
@@ -45,7 +42,7 @@ def compare(
     Example: oreroute compare model.toml --check check.parquet --report report.html
     """
     from oreroute.cli.progress import monitoring
-    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.reading_report import print_json, print_remarks, say
     from oreroute.cli.results import check_outputs, print_comparison
     from supply_chain.blocks.reading import block_overrides
     from supply_chain.model.loading import load_model
@@ -75,7 +72,7 @@ def compare(
         print_remarks(inputs.notes, inputs.warnings + study.notes)
         found = comparison.compare(study, inputs.estimates, settings, monitor, inputs.files)
     if as_json:
-        print(json.dumps(found.as_dict(), indent=1))
+        print_json(found.as_dict())
     else:
         print_comparison(found)
     untold = [note for note in found.notes if note not in study.notes]

@@ -1,21 +1,11 @@
 """`oreroute cut-offs`: a policy's bands, as a table for grade control."""
 
 import sys
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from oreroute.cli import options
 
 
-def cut_offs(
-    policy: options.PolicyFile,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .csv or .parquet file. Default: CSV on standard output."),
-    ] = None,
-) -> None:
+def cut_offs(policy: options.PolicyFile, out: options.TableOut = None) -> None:
     """Write each period's cut-off grades, for the materials whose destinations come in bands.
 
     Example: oreroute cut-offs gold.policy --out cut-offs.csv

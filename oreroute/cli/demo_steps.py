@@ -101,11 +101,8 @@ def _route_some(folder: Path) -> None:
         pl.col("sim") == pl.col("sim").min(), period=1
     )
     dug = dug.sort("ni", "block_id")[[int(part * (len(dug) - 1)) for part in _SHOWN]]
-    say(
-        f"  {'block':>6}  rock"
-        + "".join(f"{grade:>7}" for grade in _GRADES)
-        + f"  {'material':<17}destination"
-    )
+    heads = "".join(f"{grade:>7}" for grade in _GRADES)
+    say(f"  {'block':>6}  rock{heads}  {'material':<17}destination")
     with serving(folder / "laterite.policy") as service, Client(service.grpc) as client:
         for block in dug.iter_rows(named=True):
             request = AssignRequest(

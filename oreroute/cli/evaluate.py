@@ -1,6 +1,5 @@
 """`oreroute evaluate`: what a policy earns on other simulations."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -36,7 +35,7 @@ def evaluate(
     Example: oreroute evaluate laterite.policy --blocks check.parquet --steer
     """
     from oreroute.cli.progress import monitoring
-    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.reading_report import print_json, print_remarks, say
     from oreroute.cli.results import check_outputs, print_figures, write_tables
     from supply_chain.blocks.reading import block_overrides, read_mines
     from supply_chain.model.loading import load_model
@@ -76,7 +75,7 @@ def evaluate(
         write_report(report, outcome, policy=loaded)
     if as_json:
         more = {"version": loaded.version, "warnings": warnings + outcome.figures.warnings}
-        print(json.dumps(outcome.figures.as_dict() | more, indent=1))
+        print_json(outcome.figures.as_dict() | more)
     else:
         if model:
             say(f"Paid by {model}, within its capacities. The policy decides by its own prices and targets.")

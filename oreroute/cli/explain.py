@@ -1,6 +1,5 @@
 """`oreroute explain`: where one block goes, and why."""
 
-import json
 from typing import Annotated
 
 import typer
@@ -29,7 +28,7 @@ def explain(
     Example: oreroute explain gold.policy --period 3 au=0.96
     """
     from oreroute.cli.explanation import answer_for
-    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.reading_report import print_json, print_remarks, say
     from supply_chain.policy.file import load_policy
 
     answer = answer_for(load_policy(policy), mine, period, values or [])
@@ -37,14 +36,9 @@ def explain(
     if as_json:
         plain = ("destination", "material", "cluster", "period", "unusual", "policy_version")
         listed = ("alternatives", "reasons", "warnings")
-        told = {name: getattr(answer, name) for name in plain} | {
-            name: list(getattr(answer, name)) for name in listed
-        }
-        print(
-            json.dumps(
-                told | {"worth": dict(sorted(answer.worth.items(), key=lambda one: -one[1]))}, indent=1
-            )
-        )
+        told = {name: getattr(answer, name) for name in plain}
+        told |= {name: list(getattr(answer, name)) for name in listed}
+        print_json(told | {"worth": dict(sorted(answer.worth.items(), key=lambda one: -one[1]))})
         return
     say(
         f"In period {answer.period} it goes to {answer.destination}, as {answer.material} of cluster {answer.cluster}."

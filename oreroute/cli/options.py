@@ -38,6 +38,13 @@ HoldOut = Annotated[
         help="Without --check, the part of each mine's simulations to score on. Default: a third.",
     ),
 ]
+TableOut = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A .csv or .parquet file. Default: CSV on standard output."),
+]
+Clusters = Annotated[
+    int | None, typer.Option(metavar="N", help="Clusters for each material, in place of the model's.")
+]
 EachTimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="End each swarm's search then, with its best so far.")
 ]

@@ -1,5 +1,6 @@
 """What was read, on a terminal. Text from users' files is shown, and never obeyed."""
 
+import json
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, TextIO
@@ -20,6 +21,10 @@ def say(line: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
     print(_visible(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def print_json(record: object) -> None:
+    print(json.dumps(record, indent=1))
 
 
 def print_remarks(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
@@ -67,18 +72,19 @@ def _periods(tonnes: pl.DataFrame) -> None:
 
 
 def _table(heads: list[str], rows: Sequence[list[str]], labels: int) -> None:
+    say("")
+    print_columns([heads, *rows], labels)
+    say("")
+
+
+def print_columns(rows: Sequence[Sequence[str]], labels: int = 1) -> None:
     """The first `labels` columns stand to the left. Nothing is wrapped or cut."""
-    lines = [list(map(_visible, row)) for row in (heads, *rows)]
+    lines = [list(map(_visible, row)) for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    say("")
     for line in lines:
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        cells = (
-            cell + gap if at < labels else gap + cell
-            for at, (cell, gap) in enumerate(zip(line, gaps, strict=True))
-        )
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = (cell + gaps[at] if at < labels else gaps[at] + cell for at, cell in enumerate(line))
         say("  " + "  ".join(cells))
-    say("")
 
 
 def _figure(value: float) -> str:

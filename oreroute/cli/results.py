@@ -1,21 +1,19 @@
 """Results on the terminal: of an evaluation, a comparison and a sweep."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
-from oreroute.cli.reading_report import say
+from oreroute.cli.reading_report import print_columns, say
 from supply_chain.errors import InputError, money
 from supply_chain.files.atomic import check_writable
 from supply_chain.tables.writing import check_table_path, write_table
 from trainer.evaluation.outcome import Figures, Outcome
 from trainer.evaluation.statistics import Mean
+from trainer.report.wording import number
 from trainer.studies.comparison import Comparison
-
-if TYPE_CHECKING:  # it loads scikit-learn, which takes a second that `evaluate` need not spend
-    from trainer.training import Training
+from trainer.training import Training
 
 
 def check_outputs(
@@ -47,7 +45,7 @@ def print_figures(figures: Figures) -> None:
     for miss in missed:
         say(
             f"  {miss.location} {miss.target} is {'over its max' if miss.limit == 'max' else 'under its min'} in "
-            f"{miss.missed:.1%} of periods, by {_size(miss.mean_miss)} on average and {_size(miss.worst_miss)} at "
+            f"{miss.missed:.1%} of periods, by {number(miss.mean_miss)} on average and {number(miss.worst_miss)} at "
             f"worst, costing {money(miss.penalty)}"
         )
     if figures.targets:
@@ -59,12 +57,12 @@ def print_figures(figures: Figures) -> None:
         say(f"  No capacity is passed, and {binding} of {len(figures.walls)} are sometimes full.")
 
 
-def print_training(training: "Training", steering_gain: Mean | None) -> None:
+def print_training(training: Training, steering_gain: Mean | None) -> None:
     rows = [
         (one.name, "" if one.gain is None else money(one.gain), f"{one.seconds:.1f}")
         for one in training.stages
     ]
-    _print_columns([("stage", "gain", "seconds"), *rows])
+    print_columns([("stage", "gain", "seconds"), *rows])
     print_figures(training.outcome.figures)
     if held_out := training.cross_validation:
         say(
@@ -85,10 +83,6 @@ def with_error(one: Mean) -> str:
     return money(one.mean) + ("" if one.standard_error is None else f" +/- {money(one.standard_error)}")
 
 
-def _size(miss: float) -> str:
-    return f"{miss:,.0f}" if miss >= 100 else f"{miss:.3g}"
-
-
 def print_comparison(comparison: Comparison) -> None:
     scenarios = comparison.outcome.figures.scenarios
     if gains := comparison.gains_over_current:
@@ -102,7 +96,7 @@ def print_comparison(comparison: Comparison) -> None:
         sums = money(one.figures.objective), money(one.figures.npv), money(one.figures.penalty)
         against = "" if name == "default" else with_error(comparison.difference(name, "default"))
         rows.append((name, *sums, against, f"{one.figures.seconds:.1f}"))
-    _print_columns(rows)
+    print_columns(rows)
     say(f"Value of the stochastic solution (VSS): {with_error(comparison.vss)}")
     say(f"Expected value of perfect information (EVPI): {with_error(comparison.evpi)}")
     say("+/- is one standard error of paired differences.")
@@ -114,13 +108,4 @@ def print_sweep(table: pl.DataFrame) -> None:
     rows = [("setting", "value", "training objective", "unseen objective", "seconds")]
     for setting, value, training, unseen, error, seconds in table.iter_rows():
         rows.append((setting, str(value), money(training), with_error(Mean(unseen, error)), f"{seconds:.1f}"))
-    _print_columns(rows)
-
-
-def _print_columns(rows: Sequence[Sequence[str]]) -> None:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    for name, *cells in rows:
-        say(
-            f"  {name:<{first}}"
-            + "".join(f"  {cell:>{width}}" for cell, width in zip(cells, widths, strict=True))
-        )
+    print_columns(rows)

@@ -1,6 +1,5 @@
 """`oreroute retrain`: the nightly job."""
 
-import json
 import signal
 import sys
 from collections.abc import Callable
@@ -51,9 +50,7 @@ def retrain(
         str | None,
         typer.Option(metavar="auto|NUMBER", help="Default: the current policy's, or auto for a cold start."),
     ] = None,
-    clusters: Annotated[
-        int | None, typer.Option(metavar="N", help="Clusters for each material, in place of the model's.")
-    ] = None,
+    clusters: options.Clusters = None,
     seed: options.Seed = 0,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="End the search then, with the best so far.")
@@ -70,12 +67,11 @@ def retrain(
     Example: oreroute retrain model.toml --store store --stocks survey.csv
     """
     from oreroute.cli.progress import monitoring
-    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.reading_report import print_json, print_remarks, say
     from supply_chain.store.runs import run_folder
     from supply_chain.store.store import Store
     from trainer.retraining import run as retraining
     from trainer.retraining.inputs import Request, RetrainingOptions
-    from trainer.retraining.run import REPORT
     from trainer.settings import Settings
 
     settings = Settings(
@@ -85,14 +81,8 @@ def retrain(
         time_limit=time_limit,
         threads=threads,
     )
-    request = Request(
-        model,
-        RetrainingOptions(settings, caution is None, cold, steer),
-        blocks,
-        from_period,
-        stocks,
-        _reader_of(ledger),
-    )
+    how = RetrainingOptions(settings, caution is None, cold, steer)
+    request = Request(model, how, blocks, from_period, stocks, _reader_of(ledger))
     with monitoring() as monitor:
 
         def stop(*_: object) -> None:
@@ -104,13 +94,9 @@ def retrain(
             signal.signal(number, stop)
         run, notes = retraining.retrain(request, Store(store), monitor, keep)
     print_remarks(notes, run.warnings)
-    report, published = run_folder(Store(store), run.number) / REPORT, run.outcome == "published"
+    report, published = run_folder(Store(store), run.number) / retraining.REPORT, run.outcome == "published"
     if as_json:
-        print(
-            json.dumps(
-                {"published": published, **run.model_dump(mode="json"), "report": str(report)}, indent=1
-            )
-        )
+        print_json({"published": published, **run.model_dump(mode="json"), "report": str(report)})
     else:
         say(f"{'Published' if published else 'Kept'} version {run.version}. {run.reason}")
         if run.dug_tonnes is not None:

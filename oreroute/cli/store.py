@@ -35,7 +35,7 @@ def list_(
 
     Example: oreroute store list store
     """
-    from oreroute.cli.reading_report import say
+    from oreroute.cli.reading_report import print_json, say
     from supply_chain.store.runs import runs_of
     from supply_chain.store.store import Store
 
@@ -64,7 +64,7 @@ def list_(
             for one in reversed(history.changes)
         )
     if as_json:
-        print(json.dumps(record, indent=1))
+        print_json(record)
     else:
         for line in lines or [f"There is no {'run' if runs else 'version'} yet."]:
             say(line)

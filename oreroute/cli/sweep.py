@@ -1,6 +1,5 @@
 """`oreroute sweep`: how many clusters and particles are enough."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -41,7 +40,7 @@ def sweep(
     Example: oreroute sweep model.toml --clusters 5,25,50 --particles 5,20
     """
     from oreroute.cli.progress import monitoring
-    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.reading_report import print_json, print_remarks, say
     from oreroute.cli.results import check_outputs, print_sweep
     from supply_chain.blocks.reading import block_overrides
     from supply_chain.model.loading import load_model
@@ -73,7 +72,7 @@ def sweep(
         print_remarks(inputs.notes, inputs.warnings + study.notes)
         table = sweeping.sweep(study, points, monitor)
     if as_json:
-        print(json.dumps({"runs": table.to_dicts(), "plot": str(plot), "notes": study.notes}, indent=1))
+        print_json({"runs": table.to_dicts(), "plot": str(plot), "notes": study.notes})
     else:
         print_sweep(table)
     if out:

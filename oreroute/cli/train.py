@@ -1,6 +1,5 @@
 """`oreroute train`: from a model and its simulations to a policy file."""
 
-import json
 import re
 from contextlib import suppress
 from dataclasses import asdict
@@ -60,7 +59,7 @@ def train(
     Example: oreroute train model.toml --out mine.policy --plan plan.csv
     """
     from oreroute.cli.progress import monitoring, stopping_gently
-    from oreroute.cli.reading_report import print_remarks, say
+    from oreroute.cli.reading_report import print_json, print_remarks, say
     from oreroute.cli.results import check_outputs, print_training, write_tables
     from supply_chain.blocks.reading import block_overrides, read_mines
     from supply_chain.model.loading import load_model
@@ -83,9 +82,8 @@ def train(
         threads=threads,
     )
     loaded = load_model(model)
-    out = out or Path(re.sub(r"[^\w-]+", "-", loaded.name)[:100].strip("-") or "trained").with_suffix(
-        ".policy"
-    )
+    name = re.sub(r"[^\w-]+", "-", loaded.name)[:100].strip("-") or "trained"
+    out = out or Path(f"{name}.policy")
     with monitoring() as monitor, on_cluster(dask):
         monitor.progress("Reading", 0, None)
         reading = read_mines(loaded, block_overrides(loaded, blocks))
@@ -123,11 +121,10 @@ def train(
             "warnings": reading.warnings + result.outcome.figures.warnings,
             "steering_gain": gain and asdict(gain),
         }
-        print(json.dumps(result.outcome.figures.as_dict() | more, indent=1))
+        print_json(result.outcome.figures.as_dict() | more)
         return
     print_training(result, gain)
-    say(
-        f"Wrote {out}, version {policy.version}."
-        if policy
-        else "Single blocks make no policy, so none was written."
-    )
+    if policy:
+        say(f"Wrote {out}, version {policy.version}.")
+    else:
+        say("Single blocks make no policy, so none was written.")

@@ -16,9 +16,9 @@ _SHAPE = (48, 36, 14)
 _BLOCK_METRES = (12.5, 12.5, 3.0)
 
 
-def laterite_blocks(simulations: Iterable[int], deposit: int = 1) -> pl.DataFrame:
+def laterite_blocks(simulations: Iterable[int]) -> pl.DataFrame:
     """One row per block and simulation. Simulations are numbered from 1."""
-    return pl.concat([_simulate(Ground(_SHAPE, deposit, number)) for number in simulations])
+    return pl.concat([_simulate(Ground(_SHAPE, deposit=1, simulation=number)) for number in simulations])
 
 
 def write_laterite(folder: Path) -> Path:
@@ -43,9 +43,8 @@ def _simulate(ground: Ground) -> pl.DataFrame:
     nickel, silica = ground.field("nickel", (2, 2, 1)), ground.field("silica", (2.5, 2.5, 1))
 
     def grade(means: tuple[float, float, float], swing: Floats, name: str) -> Floats:
-        change = np.where(layer == 1, 1.0, 0.15) * swing + 0.05 * ground.field(
-            name, (0.5, 0.5, 0.5), known=0.1
-        )
+        noise = 0.05 * ground.field(name, (0.5, 0.5, 0.5), known=0.1)
+        change = np.where(layer == 1, 1.0, 0.15) * swing + noise
         return np.asarray(np.array(means)[layer] * np.exp(change))
 
     columns = {
