@@ -1,7 +1,7 @@
 """Follow a table of destinations through the scenarios, and say what came of it. Every result is made here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from supply_chain.planning.steering import Steering
 from supply_chain.policy.assignments import Assignments
 from supply_chain.policy.forecast import Forecast
 from supply_chain.site.room import Commitment, committed_periods
-from trainer.evaluation.digging import Digging, DiggingResult, dig
+from trainer.evaluation.digging import DestinationTable, dig
 from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.rolling import roll
@@ -27,21 +27,6 @@ from trainer.search.polish import polish
 _HINDSIGHT_STEPS = 1_000
 _HINDSIGHT_RATE = 0.1
 _FIRMER = 20.0  # times the capacities' prices, once the blocks are placed and nothing more can be turned away
-
-
-@dataclass(frozen=True)
-class DestinationTable:
-    """Destinations for a problem's cells. Without capacities or steering, only each cell's first choice counts."""
-
-    problem: Problem
-    ranking: Ints  # [cell, rank]: options, best first, and then -1
-    assignments: Sequence[Assignments] = ()  # by mine, with each block at its first choice
-    # Make each mine's loads, if they are needed. None: the blocks are not at hand, so cells are dug evenly.
-    mine_loads: Callable[[], Sequence[MineLoads]] | None = None
-
-    @property
-    def choice(self) -> Ints:
-        return np.maximum(self.ranking[:, 0], 0).astype(int)
 
 
 def ranked(problem: Problem, choice: Ints, forecast: Forecast) -> Ints:
@@ -86,8 +71,7 @@ def rolling(
         """Where loads were steered says nothing of the ground to come."""
         return planner.decide(survey, delivered=None if steering else survey.mined).shares[:, 0, 0]
 
-    dug = dig(_digging(table, steering), reclaim, threads, progress)
-    return replace(_outcome(table, dug, "rolling"), steered=steering is not None)
+    return dig(table, reclaim, steering, threads, progress)
 
 
 def within_capacities(
@@ -103,9 +87,7 @@ def within_capacities(
         planned = solution.shares[:, survey.period - table.problem.survey.period :, lane]
         return Commitment(program, survey, periods).repaired(planned)
 
-    return reclaimed_with_hindsight(
-        _outcome(table, dig(_digging(table), as_planned, threads), "hindsight"), forecast
-    )
+    return reclaimed_with_hindsight(dig(table, as_planned, threads=threads), forecast)
 
 
 def hindsight(problem: Problem, choice: Ints, forecast: Forecast) -> Solution:
@@ -128,29 +110,3 @@ def reclaimed_with_hindsight(outcome: Outcome, forecast: Forecast) -> Outcome:
     gains = replace(outcome, solution=problem.solution(choice, found)).objectives > outcome.objectives
     solution = outcome.problem.solution(choice, np.where(holds & gains, found, shares))
     return replace(outcome, solution=solution, reclaim="hindsight")
-
-
-def _digging(table: DestinationTable, steering: Callable[[int], Steering] | None = None) -> Digging:
-    problem = table.problem
-    mine_loads = (
-        table.mine_loads()
-        if table.mine_loads
-        else [MineLoads.of_totals(problem, mine) for mine in range(len(problem.totals))]
-    )
-    locations = np.take_along_axis(problem.cells.location.T, np.maximum(table.ranking, 0), axis=1)
-    return Digging(
-        problem, mine_loads, np.ascontiguousarray(np.where(table.ranking >= 0, locations, -1)), steering
-    )
-
-
-def _outcome(table: DestinationTable, dug: DiggingResult, reclaim: str) -> Outcome:
-    assignments = []
-    for mine, (own, lanes) in enumerate(zip(table.assignments, dug.destinations, strict=False)):
-        destination, by_scenario = own.destination.copy(), []
-        for simulation, (rows, taken) in zip(dug.problem.scenarios[:, mine], lanes, strict=True):
-            destination[rows] = taken
-            if len(dug.destinations) > 1:
-                all_rows = np.flatnonzero(own.blocks.simulation == simulation)
-                by_scenario.append((all_rows, destination[all_rows]))
-        assignments.append(replace(own, destination=destination, by_scenario=by_scenario))
-    return Outcome(dug.problem, dug.solution, reclaim, assignments=assignments, diverted=dug.diverted)

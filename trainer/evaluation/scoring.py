@@ -19,13 +19,8 @@ from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.planning.steering import Steering, steering_data
 from supply_chain.policy.assignments import Assignments, assign_blocks
 from supply_chain.policy.policy import Policy
-from trainer.evaluation.following import (
-    DestinationTable,
-    hindsight,
-    reclaimed_with_hindsight,
-    rolling,
-    within_capacities,
-)
+from trainer.evaluation.digging import DestinationTable
+from trainer.evaluation.following import hindsight, reclaimed_with_hindsight, rolling, within_capacities
 from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.evaluation.statistics import Mean

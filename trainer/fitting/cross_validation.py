@@ -11,7 +11,8 @@ import numpy as np
 from supply_chain.arrays import Floats, Ints
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimParameters, ReclaimPlanner
-from trainer.evaluation.following import DestinationTable, ranked, rolling
+from trainer.evaluation.digging import DestinationTable
+from trainer.evaluation.following import ranked, rolling
 from trainer.fitting.fit import CrossValidation, TrainingState
 from trainer.fitting.forecasting import forecast_of
 from trainer.fitting.regularisation import USUAL, Regularisation, regularised

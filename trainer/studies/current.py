@@ -21,7 +21,8 @@ from supply_chain.planning.look_ahead import priced_program
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.assignments import Assignments
 from supply_chain.policy.forecast import Forecast
-from trainer.evaluation.following import DestinationTable, rolling
+from trainer.evaluation.digging import DestinationTable
+from trainer.evaluation.following import rolling
 from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.fitting.regularisation import usual_for

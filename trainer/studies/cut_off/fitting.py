@@ -14,7 +14,8 @@ from supply_chain.inventory.survey import Survey
 from supply_chain.optimiser.scaling import ConstraintScales
 from supply_chain.planning.reclaim import ReclaimPlanner
 from supply_chain.policy.forecast import Forecast
-from trainer.evaluation.following import DestinationTable, hindsight, ranked, rolling, within_capacities
+from trainer.evaluation.digging import DestinationTable
+from trainer.evaluation.following import hindsight, ranked, rolling, within_capacities
 from trainer.evaluation.loads import MineLoads
 from trainer.evaluation.outcome import Outcome
 from trainer.fitting.forecasting import forecast_of
