@@ -1,7 +1,6 @@
 """The live demo: a steering service, and simulated trucks that use it until they are stopped."""
 
 import re
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from oreroute.cli.demo_stop import Stop
-from oreroute.cli.reading_report import say
+from oreroute.cli.reading_report import tell
 from oreroute.synthetic.dispatch import Dispatch, PeriodSummary
 from policy_service.child import Child, serving
 from policy_service.client import Client
@@ -40,7 +39,7 @@ def run_live_demo(folder: Path, stop: Stop) -> None:
     unseen = pl.read_parquet(folder / "check.parquet", glob=False).filter(
         pl.col("sim") == pl.col("sim").min()
     )
-    _tell("", "3. Starting the service, to steer simulated trucks on synthetic ground that it has never seen")
+    tell("", "3. Starting the service, to steer simulated trucks on synthetic ground that it has never seen")
     run_mine(policy, unseen, stop, Show())
 
 
@@ -53,7 +52,7 @@ def run_mine(policy: Policy, ground: pl.DataFrame, stop: Stop, show: Show) -> No
             served = Path(stack.enter_context(folder), "live.policy")
             save_policy(_without_calendar(policy), served)
             service = _start(stack, served, show.port, lambda: stop.is_asked)
-            _tell(
+            tell(
                 f"The dispatcher's page is at http://{service.http}/",
                 f"gRPC is on {service.grpc}. A period takes about {show.period_seconds:g} s. Ctrl-C stops it all.",
                 "",
@@ -75,7 +74,7 @@ def run_mine(policy: Policy, ground: pl.DataFrame, stop: Stop, show: Show) -> No
         if not stop.is_asked:  # Ctrl-C reaches the service too, which may then be the first to go
             raise
     with suppress(OSError):  # the terminal may be gone
-        _tell("Stopped.")
+        tell("Stopped.")
 
 
 def _without_calendar(policy: Policy) -> Policy:
@@ -100,8 +99,8 @@ def _start(stack: ExitStack, policy: Path, port: int, is_cancelled: Callable[[],
 
 def _dig_out(dispatch: Dispatch, ground: pl.DataFrame, periods: int) -> None:
     for period in range(1, periods + 1):
-        _tell(_line(period, periods, dispatch.work(period, ground.filter(period=period))))
-    _tell("", "The mine is dug out. The service goes on answering, until Ctrl-C.")
+        tell(_line(period, periods, dispatch.work(period, ground.filter(period=period))))
+    tell("", "The mine is dug out. The service goes on answering, until Ctrl-C.")
 
 
 def _line(period: int, periods: int, summary: PeriodSummary) -> str:
@@ -110,9 +109,3 @@ def _line(period: int, periods: int, summary: PeriodSummary) -> str:
         f"{summary.mistipped:,} mis-tipped; {summary.reclaimed:,.0f} t reclaimed, "
         f"{summary.stockpiled:,.0f} t left on the stockpiles."
     )
-
-
-def _tell(*lines: str) -> None:
-    for line in lines:
-        say(line)
-    sys.stdout.flush()

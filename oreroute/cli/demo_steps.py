@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from oreroute.cli.progress import monitoring
-from oreroute.cli.reading_report import say
+from oreroute.cli.reading_report import say, tell
 from oreroute.cli.terminal import quoted
 from oreroute.synthetic.laterite import write_laterite
 from policy_service.child import serving
@@ -31,14 +31,14 @@ _SHOWN = (0.1, 0.45, 0.7, 0.78, 0.86, 0.93, 1)  # quantiles of nickel: mostly hi
 def train_laterite(folder: Path) -> Training:
     """The first two steps, which the live demo shares."""
     _claim(folder)
-    _step(f"1. Generating a synthetic nickel laterite deposit in {folder}")
+    tell("", f"1. Generating a synthetic nickel laterite deposit in {folder}")
     model = load_model(write_laterite(folder))
     reading = read_mines(model)
     blocks = reading.blocks["hill"]
     count = len(blocks.simulations)
     say(f"{len(blocks) // count:,} blocks, {count} simulations, {model.periods} periods.")
 
-    _step("2. Training a policy")
+    tell("", "2. Training a policy")
     with monitoring() as monitor:
         training = train(Job(model, reading.blocks, reading.files), monitor=monitor)
     save_policy(training.policy, folder / "laterite.policy")
@@ -49,7 +49,7 @@ def train_laterite(folder: Path) -> Training:
 def run_demo(folder: Path) -> None:
     training = train_laterite(folder)
 
-    _step("3. Scoring it on simulations that it has never seen")
+    tell("", "3. Scoring it on simulations that it has never seen")
     with monitoring() as monitor:
         unseen = read_mines(training.policy.model, {"hill": folder / "check.parquet"}).blocks
         table, steered = (
@@ -60,15 +60,9 @@ def run_demo(folder: Path) -> None:
     write_report(folder / "report.html", steered, training=training)
     say(f"Open {folder / 'report.html'} to see what it is worth and what it risks.")
 
-    _step("4. Starting the service, and asking it about some new blocks over gRPC")
+    tell("", "4. Starting the service, and asking it about some new blocks over gRPC")
     _route_some(folder)
     _what_next(folder)
-
-
-def _step(title: str) -> None:
-    print()
-    say(title)
-    sys.stdout.flush()
 
 
 def _side_by_side(table: Figures, steered: Figures) -> None:
@@ -121,7 +115,7 @@ def _route_some(folder: Path) -> None:
 def _what_next(folder: Path) -> None:
     command = "oreroute" if shutil.which("oreroute") else f"{quoted(sys.executable)} -m oreroute"
     model, policy = (quoted(folder / name) for name in ("model.toml", "laterite.policy"))
-    _step("The service has stopped. What to try next:")
+    tell("", "The service has stopped. What to try next:")
     for arguments, purpose in (
         (f"demo {quoted(folder)} --live", "watch simulated trucks being steered, in a browser"),
         (f"check {model}", "see how the blocks were read"),

@@ -23,6 +23,13 @@ def say(line: str, stream: TextIO | None = None) -> None:
     print(_visible(line).encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
+def tell(*lines: str) -> None:
+    """Say them at once, though the output is a pipe."""
+    for line in lines:
+        say(line)
+    sys.stdout.flush()
+
+
 def print_json(record: object) -> None:
     print(json.dumps(record, indent=1))
 

@@ -111,15 +111,11 @@ def _holder(document: dict[str, Any], index: Key) -> tuple[dict[Any, Any], Key]:
 
 def _message(error: ErrorDetails) -> str:
     name = str(error["loc"][-1])
-    if (
-        error["type"] == "extra_forbidden"
-        and error["loc"][:2] == ("site", "targets")
-        and len(error["loc"]) == 4
-    ):
-        cure = f'If it is a location\'s, quote the whole name: targets."{error["loc"][2]}.{name}".'
-        return f"there is no key {name!r}. {suggestion(name, _keys_at(error['loc'][:-1]))} {cure}"
     if error["type"] == "extra_forbidden":
-        return f"there is no key {name!r}. {suggestion(name, _keys_at(error['loc'][:-1]))}"
+        message = f"there is no key {name!r}. {suggestion(name, _keys_at(error['loc'][:-1]))}"
+        if error["loc"][:2] == ("site", "targets") and len(error["loc"]) == 4:
+            message += f' If it is a location\'s, quote the whole name: targets."{error["loc"][2]}.{name}".'
+        return message
     if error["type"] == "missing":
         return f"lacks the key {name}. Add it."
     if error["type"] == "value_error":

@@ -77,15 +77,17 @@ class Reclaim:
 class ReclaimPlanner:
     """Safe to call from several threads."""
 
-    def __init__(self, model: Model, forecast: Forecast, parameters: ReclaimParameters | None = None) -> None:
+    def __init__(
+        self, model: Model, forecast: Forecast, parameters: ReclaimParameters = ReclaimParameters()
+    ) -> None:
         self.program = priced_program(model, forecast)
         self.forecast = forecast
-        self._parameters = parameters or ReclaimParameters()
-        self._outlook = Outlook(forecast.arrivals, self._parameters.scenarios)
+        self._parameters = parameters
+        self._outlook = Outlook(forecast.arrivals, parameters.scenarios)
         self._soonest, self._latest = lags(self.program)
         self._committed_periods = committed_periods(self.program)
         schedules = (_FIRST_ATTEMPT, _LATER_ATTEMPT, _LATER_ATTEMPT)
-        self._attempts = [schedule.steps(self._parameters.steps) for schedule in schedules]
+        self._attempts = [schedule.steps(parameters.steps) for schedule in schedules]
 
     def warm_up(self) -> None:
         """Load the kernels, or compile them if this is the first time."""
@@ -135,13 +137,11 @@ class ReclaimPlanner:
         optimiser = Optimiser(chain, self.forecast.scales, shared_periods=1, clearance=_CLEARANCE)
         is_late = None if deadline is None else lambda: time.monotonic() > deadline
         for attempt, steps in enumerate(self._attempts):
-            is_ready = optimiser.run(steps, stop=is_late)
-            if attempt == 0 and is_ready:
-                choose_regime(
-                    optimiser, Effort(steps, self._parameters.regimes, today_only=True, stop=is_late)
-                )
-            if not is_ready:
+            if not optimiser.run(steps, stop=is_late):
                 raise TimeoutError("The deadline passed before the plan was ready.")
+            if attempt == 0:
+                effort = Effort(steps, self._parameters.regimes, today_only=True, stop=is_late)
+                choose_regime(optimiser, effort)
             tried.append(self._judge(chain, commitment))
             missed = tried[-1][2]
             if not missed.any() or (attempt == 1 and not shut_routes(chain, missed)):
@@ -172,16 +172,8 @@ class ReclaimPlanner:
         for route, share in zip(self.program.routes, chain.shares[:, 0, 0].tolist(), strict=True):
             content = chain.registers[self.program.contents[route.source, route.output], 0, 0] * share
             if not route.keeps and content[0] > 0:
-                values = readings(self.program.model, content)
-                moves.append(
-                    Move(
-                        *route[:3],
-                        0.0 if route.bought else share,
-                        values["tonnes"],
-                        period + route.lag,
-                        values,
-                    )
-                )
+                values, part = readings(self.program.model, content), 0.0 if route.bought else share
+                moves.append(Move(*route[:3], part, values["tonnes"], period + route.lag, values))
         return moves
 
     def _feeds(self, chain: Chain, period: int) -> list[Feed]:

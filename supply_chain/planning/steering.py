@@ -6,7 +6,7 @@ periods arrive by the policy's plan for a mine that steers. Each cluster then go
 next re-plan. Re-plans come closer together as the period closes, since less is left to correct a miss with.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +57,8 @@ class SteeringParameters:
     # The numbers that a step works on. Below this a re-plan is mostly overhead, and takes up to three times the
     # steps, which a narrow blend needs.
     cheap_size: int = 15_000
-    first: StepSchedule = field(default=_FIRST)
-    later: StepSchedule = field(default=_LATER)
+    first: StepSchedule = _FIRST
+    later: StepSchedule = _LATER
     regimes: int = 8  # other holds on today's switches that are tried: all, for a plant or two
     clearance: float = 0.02  # in spreads, beside the margin: a switch that is missed loses its whole jump
     # Of the loads' scatter, by which today's are kept clear too. Re-plans correct the rest.
@@ -112,33 +112,27 @@ def steering_data(policy: Policy) -> SteeringData:
 class Steering:
     """Steers one mining complex, for one caller at a time. Within a period each re-plan starts from the last."""
 
-    def __init__(self, policy: Policy, parameters: SteeringParameters | None = None) -> None:
+    def __init__(self, policy: Policy, parameters: SteeringParameters = SteeringParameters()) -> None:
         """Raises PolicyError for a policy of format 1."""
-        model, data, parameters = policy.model, steering_data(policy), parameters or SteeringParameters()
+        model, data = policy.model, steering_data(policy)
         self._data, self._parameters = data, parameters
         self._program = priced_program(model, data.forecast)
         self._periods = max(lags(self._program)[1].values()) + parameters.look_ahead
         # A life capacity is shared by all periods, so none can be planned with the others held fixed.
-        self._free_periods = (
-            self._periods if any(capacity.over_life for capacity in self._program.capacities) else 1
-        )
+        self._free_periods = self._periods if any(one.over_life for one in self._program.capacities) else 1
         self._mixing = mixing(data.content.shape[-1], parameters.lanes, parameters.spread)
         self._outlook = Outlook(data.forecast.arrivals, self._mixing.shape[1])
         self._options = ClusterOptions.of(policy, data.split.shape[1])
         self._ranked = list(Ranked.of(policy))
         self._is_open = model.candidates(list(model.locations))
-        self._limited = np.isin(
-            list(model.locations), [capacity.location for capacity in self._program.capacities]
-        )
+        self._limited = np.isin(list(model.locations), [one.location for one in self._program.capacities])
         whole = data.content.sum(axis=(0, 3))
         self._usual = ratio(whole, whole[:, :1], np.eye(whole.shape[1])[0])  # [cluster, tally], a tonne
         self._usual_tonnes = float(data.entries.tonnes.sum() / model.periods)
         self._load_tonnes = float(data.entries.tonnes.mean()) or 1.0
         self._first = parameters.first.steps(parameters.first_steps)
-        size = (len(self._program.code) * self._periods + data.content[0, ..., 0].size) * self._mixing.shape[
-            1
-        ]
-        self._later = parameters.later.steps(parameters.later_steps_for(size))
+        size = len(self._program.code) * self._periods + data.content[0, ..., 0].size  # in each lane
+        self._later = parameters.later.steps(parameters.later_steps_for(size * self._mixing.shape[1]))
         self._period: _Period | None = None
 
     def remaining(self, period: int) -> Remaining:
@@ -225,12 +219,9 @@ class Steering:
         split = (np.hstack(list(data.split[free])) + TRACE) * cells.is_open
         optimiser.split[:] = ratio(split, split.sum(axis=0))
         # A scenario that has none of a cluster may yet be given some, which is then like the other scenarios'.
-        pooled = ratio(
-            data.content[now].sum(axis=-1), remaining.whole.sum(axis=-1, keepdims=True), self._usual
-        )
-        per_tonne = ratio(data.content[now], remaining.whole[:, None], pooled[..., None])[
-            :, :quantities
-        ].copy()
+        content, whole = data.content[now], remaining.whole
+        pooled = ratio(content.sum(axis=-1), whole.sum(axis=-1, keepdims=True), self._usual)
+        per_tonne = ratio(content, whole[:, None], pooled[..., None])[:, :quantities].copy()
         trace = trace[:, :quantities].copy()
         locations, is_open = len(self._is_open), cells.is_open[:, : len(options.mine)]
         everywhere = options.by_location(np.ones(options.location.shape), locations) @ trace / len(trace)

@@ -6,7 +6,7 @@ It wins on a simple mine, whose best threshold lies inside a cluster. Having one
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -70,19 +70,10 @@ class _Trials:
 
     def best(self) -> _PlainRule | None:
         reached = self._best.fit.solution.objective
-        to = self._material.to
-        locations = self._chain.program.model.locations
-        dumps = [
-            at
-            for at, name in enumerate(to)
-            if not (locations[name].destinations or locations[name].stockpile)
-        ]
-        dumps = [at for at in dumps if not locations[to[at]].value] or dumps
-        pairs = [
-            pair
-            for pair in product(range(len(to)), repeat=2)
-            if pair[0] != pair[1] and set(pair) & set(dumps)
-        ]
+        places = [self._chain.program.model.locations[name] for name in self._material.to]
+        dumps = [at for at, one in enumerate(places) if not (one.destinations or one.stockpile)]
+        dumps = [at for at in dumps if not places[at].value] or dumps
+        pairs = [pair for pair in permutations(range(len(places)), 2) if set(pair) & set(dumps)]
         whole, found = np.array([-np.inf, np.inf]), []
         for feature in range(self._features.shape[1]):
             for rule in self._tried(feature, pairs, whole):
@@ -91,13 +82,13 @@ class _Trials:
         return max(found, key=lambda one: one.objective, default=None)
 
     def adopted(self, rule: _PlainRule) -> TrainingState:
-        best, mine, problem = self._best, self._best.mines[self._mine], self._best.problem
+        best, mine = self._best, self._best.mines[self._mine]
         clusters = list(mine.clusters)
         clusters[self._index] = own = _with_border(clusters[self._index], rule.feature, rule.edges[1])
         above = own.centroids[:, rule.feature] * own.scales[rule.feature] > rule.edges[1]
         choice = best.fit.solution.choice.copy()
         choice[self._own] = self._choices(rule.options)[above.astype(int)].ravel()
-        return best.refitted(self._mine, ClusteredMine.of(problem.model, mine.blocks, clusters), choice)
+        return best.refitted(self._mine, ClusteredMine.of(best.problem.model, mine.blocks, clusters), choice)
 
     def _refined(self, rule: _PlainRule) -> _PlainRule:
         while (closer := next(self._tried(rule.feature, [rule.options], rule.edges), None)) is not None:
@@ -106,7 +97,7 @@ class _Trials:
             rule = closer
         return rule
 
-    def _tried(self, feature: int, pairs: list[tuple[int, ...]], within: Floats) -> Iterator[_PlainRule]:
+    def _tried(self, feature: int, pairs: list[tuple[int, int]], within: Floats) -> Iterator[_PlainRule]:
         """For each pair of options, the best of some thresholds between the first and the last of `within`."""
         values = self._features[:, feature]
         inside = values[(values > within[0]) & (values < within[-1])]
@@ -139,9 +130,8 @@ class _Trials:
         chain, periods, spent = self._chain, np.arange(self._grid[0]), self._spent
         chain.arrivals[:] = self._without
         for options, tally in zip(choices, sides, strict=True):
-            chain.arrivals[self._locations[options], :, periods] += tally[: chain.arrivals.shape[1]].swapaxes(
-                0, 1
-            )
+            content = tally[: chain.arrivals.shape[1]].swapaxes(0, 1)
+            chain.arrivals[self._locations[options], :, periods] += content
             spent += float((self._rates[options, :, periods] * tally.mean(axis=-1).T).sum())
         return float(np.nan_to_num(chain.run().mean() - spent, nan=-np.inf))
 

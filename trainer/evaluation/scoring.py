@@ -48,11 +48,11 @@ def evaluate(
     policy: Policy,
     blocks: Mapping[str, Blocks],
     reclaim: Literal["rolling", "hindsight"] = "rolling",
-    trial: Trial | None = None,
+    trial: Trial = Trial(),
 ) -> Outcome:
     if reclaim not in ("rolling", "hindsight"):
         raise InputError(f"reclaim cannot be {reclaim!r}. Give rolling or hindsight.")
-    started, trial = time.perf_counter(), trial or Trial()
+    started = time.perf_counter()
     table, planner = prepare(policy, blocks, trial)
     if reclaim == "rolling" or trial.steer:
         steering = (lambda _: Steering(policy)) if trial.steer else None

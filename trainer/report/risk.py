@@ -1,6 +1,6 @@
 """Risk profiles: each period's P10 to P90 band against the limits, with the single scenarios behind."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from markupsafe import Markup
@@ -74,17 +74,16 @@ def risk_charts(outcome: Outcome, profiles: list[Profile]) -> list[tuple[Profile
     model, charts = outcome.problem.model, []
     dearest = sorted(range(len(profiles)), key=lambda index: -profiles[index].penalty)[:MOST_PROFILES]
     lines = max(_MOST_POINTS // max(len(dearest) * outcome.problem.periods, 1), _FEWEST_LINES)
+    size = (11.7 / columns_for(len(dearest)), 2.5)
     for profile in (profiles[index] for index in sorted(dearest)):
         scale, label = 1.0, with_unit(model, profile.name)
         if unit_of(model, profile.name.removesuffix(_SO_FAR)) == "t":
             scale, unit = tonnage_scale(np.nanmax(np.hstack([0.0, profile.values.ravel(), *profile.bounds])))
             label = f"{shortened(profile.name)} ({unit})"
-        scaled = Profile(
-            profile.location, profile.name, profile.values / scale, [b / scale for b in profile.bounds]
+        scaled = replace(
+            profile, values=profile.values / scale, bounds=[one / scale for one in profile.bounds]
         )
-        charts.append(
-            (profile, _band(outcome, scaled, label, lines, (11.7 / columns_for(len(dearest)), 2.5)))
-        )
+        charts.append((profile, _band(outcome, scaled, label, lines, size)))
     return charts
 
 

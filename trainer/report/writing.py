@@ -48,24 +48,13 @@ def write_report(
     """
     training = training or (comparison.training if comparison else None)
     policy = policy or (training.policy_if_any if training else None)
-    with styled():
-        page = _page(outcome, policy, training, comparison)
-    with replacing(Path(path)) as stream:
-        stream.write(page.encode(errors="replace"))
-
-
-def _page(
-    outcome: Outcome, policy: Policy | None, training: Training | None, comparison: "Comparison | None"
-) -> str:
     model, first = outcome.problem.model, outcome.problem.survey.period
     money = wording.Money.around(max(abs(outcome.figures.npv), abs(outcome.figures.objective)))
     colours, profiles = destination_colours(model), profiles_of(outcome)
     trained_here = training is not None and training.outcome is outcome
     script = files(__package__).joinpath("templates/report.js").read_text(encoding="utf-8")
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
+    with styled():
+        page = _template().render(
             model=model,
             first=first,
             outcome=outcome,
@@ -91,11 +80,12 @@ def _page(
             written=datetime.now(UTC),
             release=version("oreroute"),
         )
-    )
+    with replacing(Path(path)) as stream:
+        stream.write(page.encode(errors="replace"))
 
 
 @cache
-def _templates() -> jinja2.Environment:
+def _template() -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("trainer.report"),
         autoescape=True,
@@ -107,4 +97,4 @@ def _templates() -> jinja2.Environment:
     templates.filters.update({word.__name__: word for word in words})
     templates.globals.update(Spread=Spread, Ruler=Ruler, TOLERANCE=TOLERANCE, MOST_MATERIALS=MOST_MATERIALS)
     templates.globals.update(WIDTH=flow.WIDTH, NODE_WIDTH=flow.NODE_WIDTH, cut_off_table=cut_off_table)
-    return templates
+    return templates.get_template("report.html")

@@ -44,10 +44,9 @@ def retrain(
             run = _given(store, run, inputs)
             current, vacancy = _current(store)
             if current:
-                run = run.having(
-                    changes=list(map(str, edits(current.policy.model.text, inputs.reading.model)))
-                )
-            run = _decide(writer, run, inputs, (current, vacancy), monitor)
+                changes = edits(current.policy.model.text, inputs.reading.model)
+                run = run.having(changes=list(map(str, changes)))
+            run = _decide(writer, run, inputs, current, vacancy, monitor)
         except BaseException as error:
             # A signal may come just as the run's first record is written.
             if (run := run or next(runs_of(store), None)) and run.outcome == "running":
@@ -71,10 +70,15 @@ def _given(store: Store, run: Run, inputs: RetrainingInputs) -> Run:
 
 
 def _decide(
-    writer: Writer, run: Run, inputs: RetrainingInputs, found: tuple[Current | None, str], monitor: RunMonitor
+    writer: Writer,
+    run: Run,
+    inputs: RetrainingInputs,
+    current: Current | None,
+    vacancy: str,
+    monitor: RunMonitor,
 ) -> Run:
-    """`found` is what `_current` gave."""
-    store, (current, vacancy) = writer.store, found
+    """`vacancy` says why there is no current policy."""
+    store = writer.store
     if current and (rollback := _rolled_back(store, run)):
         _check_nothing_is_withheld(run, rollback)
         return run.having(outcome="unchanged", reason=rollback)

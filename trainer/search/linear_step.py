@@ -48,7 +48,7 @@ def best_step(
     problem: Problem, linear: Linear, point: Point, cells: Ints, radius: float, whole: bool = False
 ) -> Step | None:
     """Only `cells` and the shares move. With `whole`, each of those cells goes whole, however far that is."""
-    route, period, group = _free_shares(problem)
+    route, period, group = free_shares(problem)
     option, cell = np.nonzero(problem.cells.is_open[:, cells])
     if not (len(route) or len(cell)):
         return None
@@ -90,11 +90,7 @@ def best_step(
     return Step(Point(split, shares), float(program.gains @ change + saved), prices)
 
 
-def count_free_shares(problem: Problem) -> int:
-    return len(_free_shares(problem)[0])
-
-
-def _free_shares(problem: Problem) -> tuple[Ints, Ints, Ints]:
+def free_shares(problem: Problem) -> tuple[Ints, Ints, Ints]:
     """[share] each: its route, its period, and a number for its sender in that period."""
     sender = np.full(len(problem.program.routes), -1)
     for number, (first, stop) in enumerate(problem.program.senders):

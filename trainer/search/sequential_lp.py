@@ -13,7 +13,7 @@ from supply_chain.arrays import Floats, Ints, ratio
 from supply_chain.optimiser.scaling import ConstraintScales
 from trainer.monitor import RunMonitor
 from trainer.problem.problem import Problem, Solution
-from trainer.search.linear_step import best_step, count_free_shares
+from trainer.search.linear_step import best_step, free_shares
 from trainer.search.linearisation import Lineariser
 from trainer.search.points import Point
 from trainer.search.polish import priced
@@ -46,7 +46,7 @@ def is_small(problem: Problem, tuning: LpParameters = LpParameters()) -> bool:
     """Whether it has one scenario, and few enough shares and limits for the solver."""
     rows = (len(problem.program.limits) + len(problem.program.regime)) * problem.periods
     return (
-        problem.lanes == 1 and count_free_shares(problem) <= tuning.most_shares and rows <= tuning.most_rows
+        problem.lanes == 1 and len(free_shares(problem)[0]) <= tuning.most_shares and rows <= tuning.most_rows
     )
 
 

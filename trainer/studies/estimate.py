@@ -27,9 +27,8 @@ def mean_of(model: Model, blocks: Blocks) -> Blocks:
         if inputs.get(name):
             columns[name] = _mean(block, numbers(column), tonnes if name in grades else blocks.fraction)
         else:
-            columns[name] = column[
-                _commonest(block, column.indices if isinstance(column, Labels) else column)
-            ]
+            codes = column.indices if isinstance(column, Labels) else column
+            columns[name] = column[_commonest(block, codes)]
     mean = rows_of(blocks, first)
     material = materials_of(model, blocks.mine, columns, mean.period)
     # A mean may fall between the rules, or into a material that has nowhere to go in its period.
@@ -50,8 +49,7 @@ def _same_blocks(blocks: Blocks) -> tuple[Ints, Ints]:
     keys = pl.DataFrame({"id": blocks.block_id, "period": blocks.period, "simulation": blocks.simulation})
     keys = keys.with_columns(part=pl.int_range(pl.len()).over("id", "period", "simulation")).with_row_index()
     firsts = keys.select(pl.col("index").min().over("id", "period", "part")).to_series().to_numpy()
-    first, block = np.unique(firsts.astype(int), return_inverse=True)
-    return first, block
+    return np.unique(firsts.astype(int), return_inverse=True)
 
 
 def _mean(block: Ints, values: Floats, weights: Floats) -> Floats:

@@ -28,11 +28,6 @@ _RATE = 0.1
 class Pinned(Problem):
     choice: Ints = field(kw_only=True)  # [cell]: the one option that is left open
 
-    @classmethod
-    def at(cls, problem: Problem, choice: Ints) -> "Pinned":
-        parts = (problem.program, problem.survey, problem.totals, problem.scenarios)
-        return cls(*parts, problem.non_anticipativity, choice=choice)
-
     @cached_property
     def cells(self) -> Cells:
         cells = super().cells
@@ -41,7 +36,8 @@ class Pinned(Problem):
 
 def forecast_for(problem: Problem, choice: Ints, caution: float) -> Forecast:
     """`choice` is [cell]. The regime and the shares are the best for it, under the guards that training has."""
-    program = prepared(Pinned.at(problem, choice), RunMonitor()).program
+    parts = (problem.program, problem.survey, problem.totals, problem.scenarios, problem.non_anticipativity)
+    program = prepared(Pinned(*parts, choice=choice), RunMonitor()).program
     # A capacity's price and a limit's scale depend on where else a block could go, which pinning hides.
     problem = with_priced_capacities(replace(problem, program=program))
     scales = measure_scales(problem)
