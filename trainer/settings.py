@@ -46,25 +46,20 @@ class Settings:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        clusters, caution, coefficient = self.clusters, self.caution, "a number from 0 to 4"
+        clusters, caution, seed, limit = self.clusters, self.caution, self.seed, self.time_limit
+        coefficient = "a number from 0 to 4"
         rules = {
             "method": (self.method in ("swarm", "paper"), "swarm or paper"),
             "clusters": (
                 clusters == "blocks" or _count(clusters, MAX_CLUSTERS),
                 f"1 to {MAX_CLUSTERS}, or blocks",
             ),
-            "seed": (
-                isinstance(self.seed, int) and 0 <= self.seed < 2**32,
-                "a whole number from 0 to 4294967295",
-            ),
+            "seed": (isinstance(seed, int) and 0 <= seed < 2**32, "a whole number from 0 to 4294967295"),
             "caution": (
                 caution == "auto" or _within(caution, 0, MAX_CAUTION),
                 f"auto, or 0 to {MAX_CAUTION}",
             ),
-            "time_limit": (
-                self.time_limit is None or _within(self.time_limit, 1e-9, math.inf),
-                "seconds above 0",
-            ),
+            "time_limit": (limit is None or _within(limit, 1e-9, math.inf), "seconds above 0"),
             "particles": (_count(self.particles, MAX_PARTICLES), f"1 to {MAX_PARTICLES}"),
             "iterations": (_count(self.iterations, math.inf), "1 or more"),
             "inertia": (_within(self.inertia, 0, 4), coefficient),

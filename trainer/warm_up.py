@@ -31,21 +31,15 @@ locations.mill.value = "tonnes"
 @cache
 def warm_up(method: str) -> None:
     model, one = parse_model(_MODEL), np.ones(1, int)
-    problem = Problem.of(
-        lower(model), Survey.opening(model), [Totals("pit", ("1",), one - 1, one, np.ones((1, 1, 1)), True)]
-    )
+    totals = Totals("pit", ("1",), one - 1, one, np.ones((1, 1, 1)), True)
+    problem = Problem.of(lower(model), Survey.opening(model), [totals])
     settings = Settings(particles=1, iterations=1, threads=1)
-    improve(
-        Search(problem, measure_scales(problem), settings, RunMonitor(), AscentSettings(4, smoothing=1.0)),
-        None,
-        np.random.default_rng(0),
+    search = Search(
+        problem, measure_scales(problem), settings, RunMonitor(), AscentSettings(4, smoothing=1.0)
     )
-    quantise(
-        BlockValues(np.eye(2), np.arange(2), np.zeros(2, int), np.eye(2)),
-        np.eye(2) / 2,
-        np.zeros((2, 1), int),
-        1.0,
-    )
+    improve(search, None, np.random.default_rng(0))
+    values = BlockValues(np.eye(2), np.arange(2), np.zeros(2, int), np.eye(2))
+    quantise(values, np.eye(2) / 2, np.zeros((2, 1), int), 1.0)
     if method == "paper":
         paper(problem, settings, RunMonitor(), PaperParameters())
 

@@ -53,10 +53,8 @@ def list_(
             "versions": versions,
             "history": [change.model_dump(mode="json") for change in reversed(history.changes)],
         }
-        states = dict.fromkeys(history.withdrawn, "rolled back") | {
-            previous: "previous",
-            history.current: "current",
-        }
+        states: dict[str | None, str] = dict.fromkeys(history.withdrawn, "rolled back")
+        states |= {previous: "previous", history.current: "current"}
         lines = [f"{version}  {states.get(version, '')}".rstrip() for version in versions]
         lines += ["", "History:"] if history.changes else []
         lines += (

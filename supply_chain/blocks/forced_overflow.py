@@ -99,11 +99,8 @@ class _Flows:
     """One quantity's way through the chain."""
 
     def __init__(self, model: Model, quantity: str, mines: Mapping[str, Blocks], scheduled: bool) -> None:
-        self._model, self._quantity, self._program = (
-            model,
-            model.key_of[quantity],
-            _LinearProgram(model.periods),
-        )
+        self._model, self._quantity = model, model.key_of[quantity]
+        self._program = _LinearProgram(model.periods)
         self._arriving: dict[str, _Sum] = defaultdict(list)
         self._overflows: dict[str, _Sum] = {}
         self._yields = {

@@ -14,6 +14,7 @@ from supply_chain.model.location import Location, properties_in_order
 from supply_chain.model.model import EMPTY_TONNES, Model
 
 _SLACK = 1.001  # outputs may pass the feed by what rounded constants add
+_METAL_UNITS = (*UNIT_CEILINGS, "oz/t", "ppb", "kg/t", "lb/t")
 _MOST_ROWS = 200_000  # a sample of this size shows a wrong formula, and keeps the check quick
 _A_PURCHASE = 1_000.0  # tonnes: any would do where outputs are in proportion to the feed
 
@@ -84,13 +85,7 @@ def _outputs(model: Model, location: Location, feed: Floats) -> dict[str, Floats
 def _excess(model: Model, name: str, feed: Floats, made: Floats) -> Iterator[str]:
     fed = model.locations[name].open.flags(model.periods) & (feed[0] > EMPTY_TONNES)
     for quantity, came, left in zip(model.quantities, feed, made, strict=True):
-        is_metal = fold_case(model.grades.get(quantity, "")) in (
-            *UNIT_CEILINGS,
-            "oz/t",
-            "ppb",
-            "kg/t",
-            "lb/t",
-        )
+        is_metal = fold_case(model.grades.get(quantity, "")) in _METAL_UNITS
         over = fed & (came > 0) & (left > came * _SLACK)
         if (quantity == "tonnes" or is_metal) and over.any():
             what = "tonnes" if quantity == "tonnes" else f"{quantity} metal"

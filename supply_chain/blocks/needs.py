@@ -125,14 +125,12 @@ def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, 
         else:
             files.warnings.append(f"Mine {mine}: nothing reads columns.{name}. {suggestion(name, known)}")
     for name, value in settings.fill.items():
-        key = ("mines", mine, "fill", name)
-        if fold_case(name) not in (*known, *spoken_for, *definitions.formulas) and not files.holds(
-            fold_case(name)
-        ):
+        key, folded = ("mines", mine, "fill", name), fold_case(name)
+        if folded not in (*known, *spoken_for, *definitions.formulas) and not files.holds(folded):
             faults.append(
                 Fault(key, f"there is no such column or quantity. {suggestion(name, known + files.names)}")
             )
-        elif numeric.get(fold_case(name)) and isinstance(value, str) and isinstance(code(value), str):
+        elif numeric.get(folded) and isinstance(value, str) and isinstance(code(value), str):
             faults.append(Fault(key, f"{value!r} is text, but {name} holds numbers. Give a number."))
     if faults:
         raise refusal(definitions.model, faults)

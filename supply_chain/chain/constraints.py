@@ -34,11 +34,8 @@ def targets_of(model: Model, name: str) -> Iterator[Limit]:
     location, counted = model.locations[name], model.counted_periods(name)
     for key in location.targets:
         kind = _kind(model, _roots(model, location, key))
-        yield from _sides(
-            model,
-            location,
-            Limit(name, (name,), key, model.key_of[key], "", _UNSET, _UNSET, counted, kind=kind),
-        )
+        limit = Limit(name, (name,), key, model.key_of[key], "", _UNSET, _UNSET, counted, kind=kind)
+        yield from _sides(model, location, limit)
 
 
 def site_targets_of(model: Model) -> Iterator[Limit]:
@@ -51,11 +48,8 @@ def site_targets_of(model: Model) -> Iterator[Limit]:
             else:
                 roots.add(own)
         always, kind = np.ones(model.periods, bool), _kind(model, roots)
-        yield from _sides(
-            model,
-            model.site,
-            Limit(SITE, tuple(places), key, model.key_of[key], "", _UNSET, _UNSET, always, kind=kind),
-        )
+        limit = Limit(SITE, tuple(places), key, model.key_of[key], "", _UNSET, _UNSET, always, kind=kind)
+        yield from _sides(model, model.site, limit)
 
 
 def _roots(model: Model, account: Location | Site, name: str) -> set[str]:

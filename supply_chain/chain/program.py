@@ -148,12 +148,11 @@ def lower(model: Model) -> Program:
             (quantity, tonnes, *map(assembler.own_constant, (limit.bound, limit.unit_penalty)), limit.kind)
         )
     switches = _switches(assembler)
+    spans = [(own[0], own[-1] + 1) for own in senders.values() if len(own) > 1]
     return Program(
         model=model,
         routes=routes,
-        senders=np.array([(own[0], own[-1] + 1) for own in senders.values() if len(own) > 1], int).reshape(
-            -1, 2
-        ),
+        senders=np.array(spans, int).reshape(-1, 2),
         open=is_open,
         limits=limits,
         first_capacity=len(targets),
@@ -179,15 +178,10 @@ def _switches(assembler: Assembler) -> Switches:
     for one in own:
         held, tonnes = assembler.apply(op.MULTIPLY, one.gap, one.side), assembler.blends.get(one.gap)
         bound, price = assembler.own_constant(0.0), assembler.own_constant(0.0)
-        rows.append(
-            (
-                held,
-                held if tonnes is None else tonnes,
-                bound,
-                price,
-                op.ALWAYS if tonnes is None else op.ON_BLEND,
-            )
-        )
+        if tonnes is None:
+            rows.append((held, held, bound, price, op.ALWAYS))
+        else:
+            rows.append((held, tonnes, bound, price, op.ON_BLEND))
     outcome, gap, side = np.array([list(map(assembler.placed, one)) for one in own], int).reshape(-1, 3).T
     group = np.array([groups.setdefault(assembler.roots(one.gap), len(groups)) for one in own], int)
     holds = np.array([list(map(assembler.placed, row)) for row in rows], int).reshape(-1, 5)

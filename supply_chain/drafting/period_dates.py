@@ -15,10 +15,8 @@ from supply_chain.model.calendar import Calendar
 from supply_chain.model.model import Model
 from supply_chain.model.periods import is_date, period_numbers
 
-EARLIEST, LATEST = (
-    date(1971, 1, 1),
-    date(2099, 1, 1),
-)  # dates outside these are what databases write for "never"
+# Dates outside these are what databases write for "never".
+EARLIEST, LATEST = date(1971, 1, 1), date(2099, 1, 1)
 _MOST_MONTHS = 120  # a longer schedule is drafted in years
 _MONTH_END = 28  # the day of the month from which a date may be its last
 # Beside dates that can be read in two ways, each of these settles the order.

@@ -125,11 +125,9 @@ def _content(model: Model, values: Mapping[str, float], are_assays: bool) -> Flo
     lacking = [name for name in ("tonnes", *model.grades) if model.key_of[name] not in given]
     if lacking and given.get("tonnes") != 0:
         raise DataError(f"{listing(lacking)} is missing. Give the tonnes and every grade.")
+    tonnes = given["tonnes"]
     return np.array(
-        [
-            given.get(model.key_of[name], 0.0) * (given["tonnes"] if name in model.grades else 1)
-            for name in model.quantities
-        ]
+        [given.get(key, 0.0) * (tonnes if key in model.grade_keys else 1) for key in model.quantity_keys]
     )
 
 
@@ -139,12 +137,8 @@ def _check_arrival(model: Model, name: str, period: int, arrival: int) -> None:
     location = model.locations[name]
     if not location.open.flags(model.periods)[arrival - 1]:
         raise DataError(f"{name} is not open in period {arrival}. Give the period in which it receives this.")
-    for sender in location.senders.values():
-        if (
-            sender.to
-            and not location.stockpile
-            and not model.candidates(sender.to, location.lag)[:, arrival - 1].any()
-        ):
+    for sender in () if location.stockpile else location.senders.values():
+        if sender.to and not model.candidates(sender.to, location.lag)[:, arrival - 1].any():
             raise DataError(
                 f"what is at {name} in period {arrival} has nowhere to go. Open one of its destinations."
             )

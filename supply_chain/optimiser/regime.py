@@ -154,17 +154,15 @@ def _settled(optimiser: Optimiser, merit: Floats) -> tuple[_Plan, list[_RegimeCh
             possible = (gain > 0) | ((gain == 0) & held[members[0]])
         else:
             possible = (gain > 0) & (alone[flipped] <= 0).all(axis=0)
-        changes.append(
-            _RegimeChange(np.isin(group, group[flipped]), -now * flipped[:, None], possible, False)
-        )
+        cleared = np.isin(group, group[flipped])
+        changes.append(_RegimeChange(cleared, -now * flipped[:, None], possible, False))
     for one in np.unique(group):
         changes.append(
             _RegimeChange(group == one, np.zeros_like(now), regime[group == one].any(axis=0), True)
         )
     state = (optimiser.split, chain.shares, optimiser.multipliers, optimiser.hold_multipliers)
-    return _Plan._make([regime, *(one.copy() for one in state), merit]), [
-        one for one in changes if one.possible.any()
-    ]
+    plan = _Plan._make([regime, *(one.copy() for one in state), merit])
+    return plan, [one for one in changes if one.possible.any()]
 
 
 def _sets(group: Ints) -> list[tuple[int, ...]]:
@@ -172,11 +170,8 @@ def _sets(group: Ints) -> list[tuple[int, ...]]:
     every = range(len(group))
     pairs = combinations(every, 2) if len(group) <= _MOST_PAIRED else ()
     firsts = tuple(np.unique(group, return_index=True)[1].tolist())
-    return list(
-        dict.fromkeys(
-            [*((one,) for one in every), *((a, b) for a, b in pairs if group[a] != group[b]), firsts]
-        )
-    )
+    unlike = [(a, b) for a, b in pairs if group[a] != group[b]]
+    return list(dict.fromkeys([*((one,) for one in every), *unlike, firsts]))
 
 
 def _gains(optimiser: Optimiser, kept: Floats, members: tuple[int, ...], sides: Floats) -> Floats:

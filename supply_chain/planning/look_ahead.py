@@ -21,11 +21,8 @@ _USUAL_GRADES = 0.05
 
 def priced_program(model: Model, forecast: Forecast) -> Program:
     """With the prices that training gave the capacities, and its regime."""
-    return (
-        lower(model)
-        .with_regime(forecast.regime)
-        .with_capacity_prices(forecast.capacities.prices if forecast.capacities else 0.0)
-    )
+    prices = forecast.capacities.prices if forecast.capacities else 0.0
+    return lower(model).with_regime(forecast.regime).with_capacity_prices(prices)
 
 
 def looking_ahead(program: Program, forecast: Forecast, survey: Survey, lanes: int, periods: int) -> Chain:

@@ -60,11 +60,8 @@ def price_parts(policy: Policy, period: int, replan: Replan | None = None) -> Pr
         earned, limits = prices(tape, [], np.zeros(1)), []
         for index, (limit, rows) in enumerate(zip(program.limits, program.limit_rows, strict=True)):
             if worth[index].any():  # a multiplier on a blend is for a feed of the usual tonnes
-                weight = (
-                    tape.values[rows[TONNES]] / forecast.scales.usual_tonnes[index]
-                    if limit.kind == ON_BLEND
-                    else 1
-                )
+                usual = forecast.scales.usual_tonnes[index]
+                weight = tape.values[rows[TONNES]] / usual if limit.kind == ON_BLEND else 1
                 slopes = prices(bare, [rows[QUANTITY]], -tape.senses[index, 0] * worth[index] * weight)
                 limits.append((_in_words(limit, period, is_capacity=index >= program.first_capacity), slopes))
         today = holds.idle * (np.arange(len(chain.npv)) == now)

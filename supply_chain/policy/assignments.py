@@ -12,7 +12,7 @@ from supply_chain.arrays import Floats, Ints
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.errors import DataError
 from supply_chain.expressions.over_block import Formula, formula
-from supply_chain.expressions.tree import Name, Node
+from supply_chain.expressions.tree import Expression, Name
 from supply_chain.model.model import Model
 from supply_chain.policy.clusters import Clusters
 from supply_chain.policy.policy import Policy
@@ -37,11 +37,7 @@ class Router:
             {name: float(series[t]) for name, series in known.items()} for t in range(model.periods)
         ]
         self._materials = [
-            (
-                index,
-                formula(one.when.root) if one.when else None,
-                _features([own.root for own in model.features_of(one)]),
-            )
+            (index, formula(one.when.root) if one.when else None, _features(model.features_of(one)))
             for index, one in enumerate(materials)
         ]
         self._clusters = [trained.clusters for trained in policy.materials[mine]]
@@ -66,8 +62,9 @@ class Router:
         return Placing(found[0], int(cluster[0]), float(distance[0]))
 
 
-def _features(nodes: list[Node]) -> Formula | None:
+def _features(features: list[Expression]) -> Formula | None:
     """A function from a block to all its features. Most are plain names, which one lookup can fetch."""
+    nodes = [one.root for one in features]
     names = [node.name for node in nodes if isinstance(node, Name) and node.name != "block_id"]
     if len(names) == len(nodes) > 1:
         return itemgetter(*names)
@@ -128,24 +125,23 @@ def assignments_table(
     names = [name for mine in mines for name in mine.blocks.simulations]
     numbered = all(name.isascii() and name.isdigit() and len(name) < 19 for name in names)
     ids_agree = len({mine.blocks.block_id.dtype for mine in mines}) == 1
-    tables = []
+    tables, locations = [], pl.Series(list(model.locations))
     for mine in mines:
         blocks = mine.blocks
+        simulations = pl.Series(blocks.simulations).cast(pl.Int64 if numbered else pl.String)
         materials = [material.name for material in model.mines[blocks.mine].materials]
         columns = {
             "mine": pl.repeat(blocks.mine, len(blocks), eager=True),
             "block_id": blocks.block_id if ids_agree else blocks.block_id.cast(pl.String),
-            "sim": pl.Series(blocks.simulations)
-            .cast(pl.Int64 if numbered else pl.String)
-            .gather(blocks.simulation),
+            "sim": simulations.gather(blocks.simulation),
             "period": pl.Series(blocks.period, dtype=pl.Int32),
             "material": pl.Series(materials).gather(blocks.material),
             "cluster": pl.Series(mine.cluster, dtype=pl.Int32),
-            "destination": pl.Series(list(model.locations)).gather(mine.destination),
+            "destination": locations.gather(mine.destination),
         }
         table = pl.DataFrame(columns)
         for name, (rows, destination) in zip(scenarios, mine.by_scenario, strict=False):
-            own = pl.Series(list(model.locations)).gather(destination)
+            own = locations.gather(destination)
             tables.append(table[rows].with_columns(destination=own, scenario=pl.lit(name)))
         if not mine.by_scenario:
             tables.append(table)

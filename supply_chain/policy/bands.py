@@ -38,17 +38,8 @@ def dumps_of(model: Model, material: Material) -> Flags:
     """[option]: where it ends, and earns nothing that depends on what it holds."""
     locations = [model.locations[name] for name in material.to]
     plain = {"tonnes", *model.known_everywhere()}
-    return np.array(
-        [
-            not (
-                one.stockpile
-                or one.destinations
-                or one.targets
-                or (one.value and set(one.value.names) - plain)
-            )
-            for one in locations
-        ]
-    )
+    ends = [not (one.stockpile or one.destinations or one.targets) for one in locations]
+    return np.logical_and(ends, [not one.value or set(one.value.names) <= plain for one in locations])
 
 
 def piles_of(model: Model, material: Material) -> list[tuple[int, int]]:

@@ -151,11 +151,9 @@ def _read(archive: zipfile.ZipFile, path: str | Path) -> Policy:
     def array(name: str) -> NDArray[Any]:
         # Both are read a piece at a time, so that padding takes no memory.
         with archive.open(f"{name}.npy") as member:
-            if (
-                hashlib.file_digest(cast(Any, member), "sha256").hexdigest()
-                != manifest.checksums[f"{name}.npy"]
-            ):
-                raise ValueError(f"{name} fails its checksum")
+            checksum = hashlib.file_digest(cast(Any, member), "sha256").hexdigest()
+        if checksum != manifest.checksums[f"{name}.npy"]:
+            raise ValueError(f"{name} fails its checksum")
         with archive.open(f"{name}.npy") as member:
             return np.array(np.lib.format.read_array(member, allow_pickle=False), order="C")
 

@@ -51,13 +51,10 @@ class Banding:
     """Each material in turn. The numbers are parts of the training objective: bands may cost the first two."""
 
     name = "bands"
-    luck: float = (
-        0.01  # with several scenarios, and misses of tonnage aside: what fitting their luck can gain
-    )
+    luck: float = 0.01  # with several scenarios, and tonnage misses aside: what fitting their luck can gain
     rounding: float = 0.0005  # with one, where there is only the last block of each band to lose
-    slight: float = (
-        0.002  # with several, the clusters stay as they are if that costs less: steering likes them even
-    )
+    # With several, the clusters stay as they are if that costs less: steering likes them even.
+    slight: float = 0.002
     keeps_clusters: bool = False
 
     def __call__(self, best: TrainingState) -> TrainingState:

@@ -62,11 +62,8 @@ def widened(problem: Problem, roughness: float, tuning: Regularisation = Regular
     counts = np.array([len(totals.simulations) for totals in problem.totals])
     scenarios = problem.scenarios[lane] + ((copy + lane) % variants)[:, None] * counts
     shifts = [periods * variant // variants for variant in range(variants)]
-    return replace(
-        problem,
-        totals=[_varied(one, periods, shifts, roughness, tuning.thin) for one in problem.totals],
-        scenarios=scenarios,
-    )
+    totals = [_varied(one, periods, shifts, roughness, tuning.thin) for one in problem.totals]
+    return replace(problem, totals=totals, scenarios=scenarios)
 
 
 def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float, thin_part: float) -> Totals:
@@ -91,8 +88,5 @@ def _varied(totals: Totals, periods: int, shifts: list[int], roughness: float, t
         departure *= np.sqrt(np.minimum(ratio(lent, mean_tonnes * luck), 1.0))
         variants.append(mean_tonnes * luck * np.clip(usual + departure, lowest, highest))
     names = tuple(f"{name}/{shift}" for shift in shifts for name in totals.simulations)
-    return replace(
-        totals,
-        simulations=names,
-        content=np.concatenate(variants, axis=-1).reshape(*totals.content.shape[:2], -1),
-    )
+    varied = np.concatenate(variants, axis=-1).reshape(*totals.content.shape[:2], -1)
+    return replace(totals, simulations=names, content=varied)

@@ -156,20 +156,15 @@ def _holds_the_schedule(policy: Policy, revised: RevisedSchedule, period: int) -
     if policy.steering is None:
         return False
     entries = policy.steering.entries
-    columns = {
-        "id": pl.Series(entries.ids(), dtype=pl.String),
-        "period": entries.period,
-        "tonnes": entries.tonnes,
-    }
+    ids = pl.Series(entries.ids(), dtype=pl.String)
+    known = pl.DataFrame({"id": ids, "period": entries.period, "tonnes": entries.tonnes})
 
     def to_come(schedule: pl.DataFrame) -> pl.DataFrame:
         own = schedule.filter(pl.col("period") >= period, pl.col("tonnes") > 0)
         return own.select("id", pl.col("period").cast(int)).sort("id", "period")
 
     return all(
-        to_come(pl.DataFrame(columns).filter(entries.mine == index)).equals(
-            to_come(schedule_entries(revised.whole[mine])[0])
-        )
+        to_come(known.filter(entries.mine == index)).equals(to_come(schedule_entries(revised.whole[mine])[0]))
         for index, mine in enumerate(policy.model.mines)
     )
 

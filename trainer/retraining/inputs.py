@@ -79,14 +79,10 @@ class RetrainingInputs:
     @cached_property
     def _meaning(self) -> dict[str, object]:
         """What is absent adds nothing, so that a store's older digests, and its rollbacks, still hold."""
-        mines = {
-            mine: sorted(
-                row_digests(
-                    one, [one.period, one.fraction, *(one.columns[name] for name in sorted(one.columns))]
-                )
-            )
-            for mine, one in self.reading.blocks.items()
-        }
+        mines = {}
+        for mine, one in self.reading.blocks.items():
+            columns = (one.columns[name] for name in sorted(one.columns))
+            mines[mine] = sorted(row_digests(one, [one.period, one.fraction, *columns]))
         survey = self.survey
         state = [survey.period, survey.stock.astype("f4").tolist(), survey.incoming.astype("f4").tolist()]
         for name, more in (("used", survey.used), ("sent", survey.sent), ("bought", survey.bought)):

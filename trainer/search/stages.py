@@ -38,11 +38,6 @@ def run_stages(
         state = stage(before)
         seconds, gain = time.perf_counter() - started, gain_of(before, state)
         records.append(StageRecord(stage.name, gain, seconds))
-        _log.log(
-            level,
-            "%s took %.2f s%s",
-            stage.name,
-            seconds,
-            "" if gain is None else f", and gained {gain:,.2f}",
-        )
+        gained = "" if gain is None else f", and gained {gain:,.2f}"
+        _log.log(level, "%s took %.2f s%s", stage.name, seconds, gained)
     return state, records

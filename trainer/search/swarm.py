@@ -35,9 +35,8 @@ class _Member:
     def move_toward(self, leader: Floats, reach: float) -> None:
         """Ascents make particles fall together, so each move gets the random velocity of a restart."""
         settings, particle = self.search.settings, self.particle
-        particle.velocity[:] += (
-            2 * reach * (Point.anywhere(self.search.problem, self.random).position() - particle.position)
-        )
+        anywhere = Point.anywhere(self.search.problem, self.random).position()
+        particle.velocity[:] += 2 * reach * (anywhere - particle.position)
         weights = Coefficients(settings.inertia, settings.cognitive, settings.social)
         fly(particle, leader, np.ones_like(leader), weights, *self.random.random((2, len(leader))))
 
@@ -52,9 +51,8 @@ class Swarm:
     cheap_rounds: int = 100  # where the budget pays for fewer, a round must gain more in proportion
     # One particle's kick is always short, so that the leader's basin is searched too.
     first_reach: float = 0.2
-    nearness: float = (
-        0.5  # of an ascent's steps, and of their length, where a dear one begins at a fold's answer
-    )
+    # Of an ascent's steps, and of their length, where a dear one begins at a fold's answer.
+    nearness: float = 0.5
 
     def __call__(
         self, search: Search, first: Solution, starts: Sequence[Ints] = ()

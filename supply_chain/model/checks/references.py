@@ -33,9 +33,8 @@ def cycle_in(graph: Mapping[str, Iterable[str]]) -> list[str]:
 def unknown(name: str, known: Iterable[str], key: Key) -> Iterator[Fault]:
     if fold_case(name) not in map(fold_case, known):
         cure = suggestion(name, known)
-        if key[0] == SITE and (
-            own := [one for one in known if fold_case(one).endswith(f".{fold_case(name)}")]
-        ):
+        own = [one for one in known if fold_case(one).endswith(f".{fold_case(name)}")]
+        if key[0] == SITE and own:
             cure = f"Say whose it is, as in {own[-1]}."
         elif fold_case(name) in STOCKPILE_FLOWS:
             cure = "Only a stockpile knows it."
@@ -88,12 +87,9 @@ def price_faults(model: Model, price: Expression, key: Key) -> Iterator[Fault]:
     if gives_text(price.root):
         yield Fault(key, f"{price.text!r} gives text. Write a number, or an expression over the parameters.")
     for name in strangers:
-        is_held = name in (*model.quantity_keys, *STOCKPILE_FLOWS)
-        cure = (
-            "Put a cost that depends on the feed in a location's value."
-            if is_held
-            else suggestion(name, given)
-        )
+        cure = suggestion(name, given)
+        if name in (*model.quantity_keys, *STOCKPILE_FLOWS):
+            cure = "Put a cost that depends on the feed in a location's value."
         yield Fault(
             key, f"{name!r} is no parameter, and only a material's route_cost may read other values. {cure}"
         )

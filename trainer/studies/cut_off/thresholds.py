@@ -57,9 +57,8 @@ class Ladder:
             wanted = np.interp(positions[:, period], np.arange(BINS + 1), below)
             levels, level = np.unique(values[own], return_inverse=True)
             under = np.cumsum(np.append(0.0, np.bincount(level, tonnes[own])))
-            found[:, period] = np.append(levels, [np.inf, np.inf])[
-                np.searchsorted(under, wanted * (1 - 1e-9))
-            ]
+            at = np.searchsorted(under, wanted * (1 - 1e-9))
+            found[:, period] = np.append(levels, [np.inf, np.inf])[at]
         return np.asarray(
             np.clip(found, ends[np.floor(positions).astype(int)], ends[np.ceil(positions).astype(int)])
         )
