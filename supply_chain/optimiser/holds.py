@@ -81,7 +81,7 @@ class Holds:
             self._chain.run()
         gaps = self._chain.registers[self.switches.gap] * self.regime[..., None]
         tolerance = np.where(self.idle, _IDLE_TOLERANCE, _TOLERANCE) * self._sizes[:, SPREAD, None]
-        return np.asarray(gaps < -tolerance[..., None])
+        return gaps < -tolerance[..., None]
 
     def kept(self) -> Floats:
         """[switch, period, lane]: the regime, but for where it is broken."""

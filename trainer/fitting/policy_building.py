@@ -157,7 +157,7 @@ def measure_of(clusters: Clusters, choice: Ints, tonnes: Floats, worth: Floats, 
             _is_banded(sign * position, own, held, dumps)
             for own, held in zip(choice.T, tonnes.T, strict=True)
         ):
-            return np.asarray(sign * weights)
+            return sign * weights
     return np.zeros(0)
 
 

@@ -118,7 +118,7 @@ class Lineariser:
 
     def _hold_prices(self, holds: Holds) -> Floats:
         sizes = self.scales.switches
-        return np.asarray(self.firmness * (sizes[:, 0] * sizes[:, SPREAD])[:, None] * np.abs(holds.regime))
+        return self.firmness * (sizes[:, 0] * sizes[:, SPREAD])[:, None] * np.abs(holds.regime)
 
     def _limits(self, exact: Chain, holds: Holds, traced: Chain) -> Iterator[_Row]:
         """A limit on a grade is weighed by its tonnes. That is linear in the flows, even where there are none."""

@@ -83,7 +83,7 @@ def with_priced_capacities(problem: Problem, firm: bool = False) -> Problem:
 def _timing(problem: Problem, capacity: Limit) -> Floats:
     """[period]: the discount, where it can bind. A life capacity binds only at the end, or before it grows."""
     binds = np.append(np.diff(capacity.bound) > 0, True) if capacity.over_life else capacity.counted
-    return np.asarray(binds * problem.model.discounts())
+    return binds * problem.model.discounts()
 
 
 def _size(capacity: Limit, most_used: float) -> float:

@@ -158,4 +158,4 @@ class _Solver:
         order = np.lexsort((regret, cells.period[own]))
         periods = cells.period[own][order]
         rank = np.arange(len(own)) - np.searchsorted(periods, periods)
-        return np.asarray(own[order][(rank < max(most, 1)) | np.isneginf(regret[order])])
+        return own[order][(rank < max(most, 1)) | np.isneginf(regret[order])]

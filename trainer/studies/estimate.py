@@ -54,7 +54,7 @@ def _same_blocks(blocks: Blocks) -> tuple[Ints, Ints]:
 
 def _mean(block: Ints, values: Floats, weights: Floats) -> Floats:
     weights = weights + 1e-30  # a block of no tonnes takes the plain mean
-    return np.asarray(np.bincount(block, values * weights) / np.bincount(block, weights))
+    return np.bincount(block, values * weights) / np.bincount(block, weights)
 
 
 def _commonest(block: Ints, codes: Floats | Ints) -> Ints:

@@ -35,7 +35,7 @@ def materials_in(model: Model) -> dict[Key, Material]:
 def measured(blocks: Blocks, rows: Ints, measure: Expression) -> Floats:
     """[row]"""
     values = numbers(evaluate(measure.root, {name: blocks.columns[name][rows] for name in measure.names}))
-    return np.asarray(np.nan_to_num(np.broadcast_to(values, len(rows)), posinf=1e300, neginf=-1e300))
+    return np.nan_to_num(np.broadcast_to(values, len(rows)), posinf=1e300, neginf=-1e300)
 
 
 def bands_of(blocks: Blocks, rules: Mapping[Key, Rule]) -> Ints:

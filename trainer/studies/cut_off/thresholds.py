@@ -59,9 +59,7 @@ class Ladder:
             under = np.cumsum(np.append(0.0, np.bincount(level, tonnes[own])))
             at = np.searchsorted(under, wanted * (1 - 1e-9))
             found[:, period] = np.append(levels, [np.inf, np.inf])[at]
-        return np.asarray(
-            np.clip(found, ends[np.floor(positions).astype(int)], ends[np.ceil(positions).astype(int)])
-        )
+        return np.clip(found, ends[np.floor(positions).astype(int)], ends[np.ceil(positions).astype(int)])
 
 
 def _edges(values: Floats) -> Floats:
