@@ -1,5 +1,7 @@
 """The sections that describe the chain: `[locations.NAME]`, `[supplies.NAME]` and `[site]`."""
 
+# ruff: noqa: RUF012 (pydantic copies a default for each instance, but ruff cannot see that a Section is pydantic's)
+
 from graphlib import TopologicalSorter
 from typing import Annotated, Any
 
@@ -62,8 +64,8 @@ class Output(Section):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Formula]
 
-    to: list[str] = Field(default_factory=list)
-    route_cost: dict[str, Formula] = Field(default_factory=dict)
+    to: list[str] = []
+    route_cost: dict[str, Formula] = {}
 
     @property
     def formulas(self) -> dict[str, Formula]:
@@ -73,17 +75,17 @@ class Output(Section):
 class Location(Section):
     open: OpenPeriods = OpenPeriods()
     stockpile: bool = False
-    opening: dict[str, float] = Field(default_factory=dict)
-    to: list[str] = Field(default_factory=list)
+    opening: dict[str, float] = {}
+    to: list[str] = []
     lag: Annotated[int, Field(ge=0, le=10_000)] = 0
-    route_cost: dict[str, Formula] = Field(default_factory=dict)
-    properties: dict[str, Formula] = Field(default_factory=dict)
-    outputs: dict[str, Output] = Field(default_factory=dict)
+    route_cost: dict[str, Formula] = {}
+    properties: dict[str, Formula] = {}
+    outputs: dict[str, Output] = {}
     value: Formula | None = None
     discount: Rate | None = None
-    targets: dict[str, Target] = Field(default_factory=dict)
-    capacity: dict[str, NumberOrText] = Field(default_factory=dict)
-    life_capacity: dict[str, NumberOrText] = Field(default_factory=dict)
+    targets: dict[str, Target] = {}
+    capacity: dict[str, NumberOrText] = {}
+    life_capacity: dict[str, NumberOrText] = {}
 
     @property
     def senders(self) -> dict[str, "Location | Output"]:
@@ -96,17 +98,17 @@ class Location(Section):
 
 
 class Supply(Section):
-    values: dict[str, float] = Field(default_factory=dict)
+    values: dict[str, float] = {}
     price: Formula | None = None
-    to: list[str] = Field(default_factory=list)
+    to: list[str] = []
     lag: Annotated[int, Field(ge=0, le=10_000)] = 0
     max: NumberOrText | None = None
 
 
 class Site(Section):
-    properties: dict[str, Formula] = Field(default_factory=dict)
+    properties: dict[str, Formula] = {}
     value: Formula | None = None
-    targets: dict[str, Target] = Field(default_factory=dict)
+    targets: dict[str, Target] = {}
 
 
 def properties_in_order(account: Location | Site) -> dict[str, Expression]:

@@ -1,5 +1,7 @@
 """`[mines.NAME]`: where a mine's blocks are, and how they fall into materials."""
 
+# ruff: noqa: RUF012 (pydantic copies a default for each instance, but ruff cannot see that a Section is pydantic's)
+
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -44,28 +46,26 @@ TableFiles = Annotated[list[TableFile], BeforeValidator(_listed)]
 class Material(Section):
     name: str = ""
     when: Formula | None = None
-    to: list[str] = Field(default_factory=list)
+    to: list[str] = []
     features: list[Formula] | None = None
     clusters: Annotated[int, Field(ge=1, le=MAX_CLUSTERS)] = 50
     scale: Literal["mean", "std"] = "mean"
-    route_cost: dict[str, Formula] = Field(default_factory=dict)
+    route_cost: dict[str, Formula] = {}
 
 
 class CurrentEntry(Section):
     """One entry of the rule by which the site sends its blocks today."""
 
     when: Formula | None = None
-    to: list[str] = Field(default_factory=list)
+    to: list[str] = []
 
 
 class Mine(Section):
-    blocks: TableFiles = Field(default_factory=list)
-    schedule: TableFiles = Field(default_factory=list)
-    columns: dict[str, Formula] = Field(default_factory=dict)
+    blocks: TableFiles = []
+    schedule: TableFiles = []
+    columns: dict[str, Formula] = {}
     keep: Formula | None = None
-    missing: Annotated[list[NumberOrText], BeforeValidator(_listed)] = Field(
-        default=[-99.0, -999.0, -9999.0, -9966699.0]
-    )
-    fill: dict[str, NumberOrText] = Field(default_factory=dict)
-    materials: list[Material] = Field(default_factory=list)
-    current: list[CurrentEntry] = Field(default_factory=list)
+    missing: Annotated[list[NumberOrText], BeforeValidator(_listed)] = [-99.0, -999.0, -9999.0, -9966699.0]
+    fill: dict[str, NumberOrText] = {}
+    materials: list[Material] = []
+    current: list[CurrentEntry] = []

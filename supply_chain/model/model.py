@@ -1,5 +1,7 @@
 """The top level of a model file, and what follows from it directly."""
 
+# ruff: noqa: RUF012 (pydantic copies a default for each instance, but ruff cannot see that a Section is pydantic's)
+
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
@@ -52,13 +54,13 @@ class Model(Section):
     periods: Annotated[int, Field(ge=1, le=MAX_PERIODS)] = 0
     discount: Rate = 0.0
     discount_per_year: Rate | None = None
-    grades: dict[str, str] = Field(default_factory=dict)
-    amounts: list[str] = Field(default_factory=list)
-    parameters: dict[str, Series] = Field(default_factory=dict)
+    grades: dict[str, str] = {}
+    amounts: list[str] = []
+    parameters: dict[str, Series] = {}
     calendar: Calendar | None = None
-    mines: dict[str, Mine] = Field(default_factory=dict)
-    locations: dict[str, Location] = Field(default_factory=dict)
-    supplies: dict[str, Supply] = Field(default_factory=dict)
+    mines: dict[str, Mine] = {}
+    locations: dict[str, Location] = {}
+    supplies: dict[str, Supply] = {}
     site: Site = Site()
 
     _text: str = PrivateAttr("")
