@@ -31,6 +31,9 @@ class Blocks:
     def __len__(self) -> int:
         return len(self.period)
 
+    def rows_of(self, material: int) -> Ints:
+        return np.flatnonzero(self.material == material)
+
     def content(self, model: Model, quantity: str) -> Floats:
         """[row]: how much of a quantity the row brings. For a grade that is grade x tonnes."""
         mined = numbers(self.columns[model.key_of[quantity]]) * self.fraction

@@ -29,7 +29,7 @@ def preferences_of(model: Model, blocks: Blocks) -> Preferences:
     mine, met = model.mines[blocks.mine], _entries_met(model, blocks)
     found = Preferences([], np.zeros(len(blocks), int))
     for index, material in enumerate(mine.materials):
-        rows = np.flatnonzero(blocks.material == index)
+        rows = blocks.rows_of(index)
         orders: list[Order] = [()]
         order = np.zeros(len(rows), int)
         steps = [(entry.to, flags[rows]) for entry, flags in zip(mine.current, met, strict=True)]

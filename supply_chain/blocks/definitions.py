@@ -34,7 +34,8 @@ class Definitions:
 
     def __init__(self, model: Model, mine: str, held: Callable[[str], bool]) -> None:
         self.model, self.mine, self.held = model, mine, held
-        self.formulas = by_key(model.mines[mine].columns)
+        self.settings = model.mines[mine]
+        self.formulas = by_key(self.settings.columns)
         self.parameters = by_key(model.parameters)
         self.used: set[str] = set()
 

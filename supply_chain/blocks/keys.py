@@ -117,7 +117,7 @@ class KeyReader:
 
     def _evaluated(self, formula: Expression, key: str) -> Column:
         definitions = self._definitions
-        fills = by_key(definitions.model.mines[definitions.mine].fill)
+        fills = by_key(definitions.settings.fill)
         columns: dict[str, Column] = {}
         for name in formula.names:
             if name not in self._columns(formula):

@@ -72,7 +72,7 @@ def load_table(files: MineFiles, definitions: Definitions, needs: dict[str, bool
         extra = dict.fromkeys([*axes[layer], *map(fold_case, portions[layer])], True)
         if reader.unread_id and (len(readers) > 1 or not axes[layer]):
             extra[fold_case(reader.unread_id)] = False
-        layer.load(extra | reader.wanted(read), definitions.model.mines[definitions.mine].missing)
+        layer.load(extra | reader.wanted(read), definitions.settings.missing)
         files.notes += layer.notes
     table = blocks = side_by_side([readers[one].keyed(files.placing) for one in files.blocks], files.notes)
     block_rows, by_id = None, bool(files.schedule)

@@ -7,7 +7,7 @@ import numpy as np
 from supply_chain.arrays import Flags, Floats, Ints, all_whole, extremes
 from supply_chain.blocks.blocks import Blocks, materials_of
 from supply_chain.blocks.definitions import Definitions
-from supply_chain.blocks.mine_table import MineFiles, MineTable
+from supply_chain.blocks.mine_table import MineFiles, MineTable, load_table
 from supply_chain.blocks.null_codes import negative_metal_warnings, null_code_doubts
 from supply_chain.blocks.portions import portion_warnings
 from supply_chain.blocks.repeats import repeat_warnings
@@ -24,13 +24,10 @@ MOST_FRACTION = 1.001  # a block's fractions may pass 1 by what rounding them in
 
 
 def mined_blocks(
-    files: MineFiles,
-    table: MineTable,
-    definitions: Definitions,
-    needs: dict[str, bool],
-    keep: Expression | None,
+    files: MineFiles, definitions: Definitions, needs: dict[str, bool], keep: Expression | None
 ) -> Blocks:
     """Raises DataError, with the first fault of each kind."""
+    table = load_table(files, definitions, needs)
     model, mine, values = definitions.model, definitions.mine, table.values
     mined = _mined(files, table, mine, keep)
     for name in needs:

@@ -67,7 +67,7 @@ def needs_to_look_up(files: MineFiles, definitions: Definitions) -> tuple[dict[s
 def _as_far_as_given(files: MineFiles, definitions: Definitions) -> Expression | None:
     """Drop each formula whose columns the files lack, if they hold its result. Gives `keep`, if it can be read."""
     mine = definitions.mine
-    keep = definitions.model.mines[mine].keep
+    keep = definitions.settings.keep
     for name in list(definitions.formulas):
         converted = name in definitions.formulas[name].names
         if name not in KEYS and not converted and not definitions.is_given(name) and files.holds(name):
@@ -111,7 +111,7 @@ def absent_rule_columns(files: MineFiles, definitions: Definitions) -> Iterator[
 
 
 def _check_names(files: MineFiles, definitions: Definitions, numeric: dict[str, bool]) -> None:
-    mine, settings = definitions.mine, definitions.model.mines[definitions.mine]
+    mine, settings = definitions.mine, definitions.settings
     known = [*numeric, *KEYS, "fraction"]
     # What serves only the present rule is no mistake, even in a reading that does not need it.
     spoken_for = {*definitions.used, *KEYS, *_behind_the_current_rule(definitions)}

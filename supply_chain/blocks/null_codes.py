@@ -45,7 +45,7 @@ def null_code_doubts(
         if name in needs
         for column in definitions.sources(name, True)
     }
-    settings = definitions.model.mines[definitions.mine]
+    settings = definitions.settings
     fills = by_key(settings.fill)
     for name in (name for name in values.number_columns if name not in counted):
         column = numbers(values.cell(name).column)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.definitions import Definitions
-from supply_chain.blocks.mine_table import MineFiles, load_table
+from supply_chain.blocks.mine_table import MineFiles
 from supply_chain.blocks.mined import mined_blocks
 from supply_chain.blocks.needs import absent_rule_columns, needs_to_look_up, needs_to_place, needs_to_train
 from supply_chain.blocks.sources import BlockSource, MineSources
@@ -72,9 +72,7 @@ def read_mines(
         needs, keep = needs_to_train(files, definitions, current)
         if not current and mine not in given:
             files.warnings += absent_rule_columns(files, definitions)
-        reading.add(
-            mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files
-        )
+        reading.add(mined_blocks(files, definitions, needs, keep), files)
     last_periods = {mine: int(found.period.max()) for mine, found in reading.blocks.items()}
     reading.reached = check_dead_ends(model, last_periods)
     return reading
@@ -111,7 +109,7 @@ def read_for_assignment(
         definitions.formulas["period"] = Expression(str(period), Number(float(period)))
     needs, keep = needs_to_place(files, definitions)
     reading = Reading(model)
-    reading.add(mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep), files)
+    reading.add(mined_blocks(files, definitions, needs, keep), files)
     return reading
 
 
@@ -126,7 +124,7 @@ def read_for_look_up(model: Model, mine: str, source: BlockSource, scheduled: Co
     definitions = _definitions(model, mine, files)
     definitions.formulas["period"] = Expression("1", Number(1.0))
     needs, keep = needs_to_look_up(files, definitions)
-    blocks = mined_blocks(files, load_table(files, definitions, needs), definitions, needs, keep)
+    blocks = mined_blocks(files, definitions, needs, keep)
     if len(blocks.simulations) > 1:
         raise DataError(
             f"{files.blocks[0].source} holds {len(blocks.simulations)} simulations, so a block's id does not tell "

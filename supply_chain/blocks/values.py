@@ -33,7 +33,7 @@ class Values:
     ) -> None:
         """`holders` has, for each of the files' columns, its layer and whether it holds numbers."""
         self.table, self._definitions, self._holders = table, definitions, holders
-        settings = definitions.model.mines[definitions.mine]
+        settings = definitions.settings
         self._fills = by_key(settings.fill)
         self._cells: dict[str, Value] = {}
         self._named: dict[str, Value] = {}

@@ -85,7 +85,7 @@ class Assignments:
 def features_by_material(model: Model, blocks: Blocks) -> Iterator[tuple[Ints, Floats]]:
     """For each of the mine's materials, its rows and their [row, feature]."""
     for index in range(len(model.mines[blocks.mine].materials)):
-        rows = np.flatnonzero(blocks.material == index)
+        rows = blocks.rows_of(index)
         yield rows, blocks.features(model, index, rows)
 
 
@@ -107,7 +107,7 @@ def assign_clustered(policy: Policy, blocks: Blocks, cluster: Ints) -> Assignmen
     model, trained = policy.model, policy.materials[blocks.mine]
     destination = np.zeros(len(blocks), np.int16)
     for index, material in enumerate(model.mines[blocks.mine].materials):
-        rows = np.flatnonzero(blocks.material == index)
+        rows = blocks.rows_of(index)
         choice = trained[index].ranking[cluster[rows], blocks.period[rows] - 1, 0]
         if (choice < 0).any():
             raise DataError(

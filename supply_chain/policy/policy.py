@@ -113,11 +113,7 @@ class Policy:
     @cached_property
     def version(self) -> str:
         """A hash of what it decides. Comments, file names and when it was trained do not count."""
-        document = tomllib.loads(self.model.text)
-        for mine in document["mines"].values():
-            mine.pop("blocks", None)
-            mine.pop("schedule", None)
-        digest = hashlib.sha256(json.dumps(document, default=str).encode())
+        digest = hashlib.sha256(json.dumps(without_files(self.model.text), default=str).encode())
         arrays: list[Floats | Ints] = list(self.forecast.arrays().values())
         for _, _, one, _ in self.each_material:
             arrays += [one.clusters.scales, one.clusters.centroids, one.ranking, one.measure]
@@ -126,3 +122,12 @@ class Policy:
         for own in self.steering.arrays().values() if self.steering else ():
             digest.update(np.ascontiguousarray(own, own.dtype.newbyteorder("<")).tobytes())
         return digest.hexdigest()[:16]
+
+
+def without_files(model_text: str) -> dict[str, Any]:
+    """A model file's tables, less the names of its block files and schedules, on which no decision depends."""
+    document = tomllib.loads(model_text)
+    for mine in document["mines"].values():
+        mine.pop("blocks", None)
+        mine.pop("schedule", None)
+    return document

@@ -151,7 +151,7 @@ def _tonnes(best: TrainingState, mine: ClusteredMine, index: int) -> Floats:
 
 def _positions(best: TrainingState, mine: ClusteredMine, index: int, line: _Line) -> Floats:
     """Of the material's blocks, along the line."""
-    features = mine.blocks.features(best.problem.model, index, np.flatnonzero(mine.blocks.material == index))
+    features = mine.blocks.features(best.problem.model, index, mine.blocks.rows_of(index))
     return line.along(features / mine.clusters[index].scales)
 
 
@@ -164,7 +164,7 @@ def _borders(
     where a block is worth as much in either band are borders too, so that a band can be moved to end there.
     """
     model, blocks, borders, break_evens = best.problem.model, mine.blocks, [], []
-    rows, material = np.flatnonzero(blocks.material == index), model.mines[blocks.mine].materials[index]
+    rows, material = blocks.rows_of(index), model.mines[blocks.mine].materials[index]
     along = _positions(best, mine, index, line)
     tonnes = blocks.content(model, "tonnes")[rows] / len(blocks.simulations)
     for period, (quota, order) in enumerate(zip(quotas, orders, strict=True), best.problem.survey.period):

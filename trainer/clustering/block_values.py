@@ -25,7 +25,7 @@ class BlockValues:
     def of(cls, model: Model, mine: ClusteredMine, index: int, prices: Floats) -> "BlockValues":
         """For the material at `index`, or a sample of it. `prices` is [location, quantity, period]."""
         blocks, material = mine.blocks, model.mines[mine.blocks.mine].materials[index]
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(blocks.material == index))[:_MOST_ROWS]
+        rows = np.random.default_rng(0).permutation(blocks.rows_of(index))[:_MOST_ROWS]
         period = blocks.period[rows].astype(int) - 1
         worth = marginal_worth(model, material, blocks.tallies(model, rows), period, prices)
         is_open = model.candidates(material.to).T[period]

@@ -53,7 +53,7 @@ def _material_policies(
     numeric = [*model.quantity_keys, *(name for name in inputs if inputs[name])]
     policies = []
     for index, material in enumerate(model.mines[blocks.mine].materials):
-        own, rows = mine.totals.material == index, np.flatnonzero(blocks.material == index)
+        own, rows = mine.totals.material == index, blocks.rows_of(index)
         clusters, cluster = mine.clusters[index], mine.cluster[rows]
         grid = (len(clusters), model.periods)
         content = mine.totals.content[own].mean(axis=-1).reshape(*grid, -1)
@@ -114,7 +114,7 @@ def _probes(policy: Policy, mine: ClusteredMine) -> list[Probe]:
     blocks, probes = mine.blocks, []
     names = policy.model.inputs_of(blocks.mine)
     for index, material in enumerate(policy.model.mines[blocks.mine].materials):
-        rows = np.flatnonzero(blocks.material == index)
+        rows = blocks.rows_of(index)
         for row in rows[:: max(-(-len(rows) // _PROBES_PER_MATERIAL), 1)].tolist():
             block: dict[str, float | str] = {}
             for name in names:

@@ -8,9 +8,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from supply_chain.arrays import Floats, Ints
-from supply_chain.model.mine import Material
 from supply_chain.model.model import Model
-from supply_chain.policy.policy import MaterialPolicy, Policy
+from supply_chain.policy.policy import Policy, TrainedMaterial
 from trainer.report.drawing import INK, chart, inline, period_axis
 from trainer.report.wording import number, spans, unit_of, with_unit
 
@@ -28,39 +27,24 @@ class ClusterRow:
     periods: dict[str, str]  # by destination, the one with most tonnes first
 
 
-@dataclass(frozen=True)
-class MaterialView:
-    mine: str
-    material: Material
-    features: list[str]
-    clusters: int
-    rows: list[ClusterRow]  # of too many clusters, the heaviest
-    scatter: Markup
-    grid: Markup
-    period: int  # that the scatter shows at first
-    slider: dict[str, object]  # what the page needs to recolour the scatter
-
-
-def material_views(policy: Policy, first: int, colours: dict[str, str]) -> list[MaterialView]:
+def material_views(policy: Policy, first: int, colours: dict[str, str]) -> "list[MaterialView]":
     """For the materials that have a choice of destination."""
     model = policy.model
-    choosing = [
-        (mine, material, trained)
-        for mine, material, trained, _ in policy.each_material
-        if len(material.to) > 1 and trained.tonnes.any()
-    ][:MOST_MATERIALS]
+    choosing = [one for one in policy.each_material if len(one.material.to) > 1 and one.trained.tonnes.any()]
+    del choosing[MOST_MATERIALS:]
     most = max(min(_MOST_DECISIONS // model.periods, _MOST_CLUSTERS) // max(len(choosing), 1), 2)
-    return [
-        _View(model, material, trained, first, most).of(mine, colours) for mine, material, trained in choosing
-    ]
+    return [MaterialView(model, one, first, most, colours) for one in choosing]
 
 
-class _View:
+class MaterialView:
+    """The page reads the public attributes. Of more than `most` clusters, the heaviest are shown."""
+
     def __init__(
-        self, model: Model, material: Material, trained: MaterialPolicy, first: int, most: int
+        self, model: Model, own: TrainedMaterial, first: int, most: int, colours: dict[str, str]
     ) -> None:
-        self._model, self._material, self._first, self._count = model, material, first, len(trained.clusters)
-        self._features = [feature.text for feature in model.features_of(material)]
+        self.mine, self.material, trained, _ = own
+        self._model, self._first, self.clusters = model, first, len(trained.clusters)
+        self._features = [feature.text for feature in model.features_of(self.material)]
         centres = (trained.typical / trained.clusters.scales).round(12) * trained.clusters.scales
         heaviest = np.argsort(-trained.tonnes.sum(axis=1), kind="stable")[:most]
         self._order: Ints = heaviest[np.argsort(centres[heaviest, :1].sum(axis=1), kind="stable")]
@@ -68,29 +52,21 @@ class _View:
         self._choice: Ints = trained.ranking[self._order, first - 1 :, 0]  # [row, period]; -1 if none is open
         self._tonnes: Floats = trained.tonnes[self._order, first - 1 :]
 
-    def of(self, mine: str, colours: dict[str, str]) -> MaterialView:
-        palette = [*(colours[name] for name in self._material.to), _CLOSED]
+        palette = [*(colours[name] for name in self.material.to), _CLOSED]
         mined = np.flatnonzero(self._tonnes.sum(axis=0))
         shown = int(mined[len(mined) // 2]) if len(mined) else 0
-        return MaterialView(
-            mine=mine,
-            material=self._material,
-            features=[
-                with_unit(self._model, one) if unit_of(self._model, one) else one for one in self._features
-            ],
-            clusters=self._count,
-            rows=[self._row(index) for index in reversed(range(len(self._order)))],
-            scatter=self._scatter(palette, shown),
-            grid=self._grid(palette),
-            period=self._first + shown,
-            slider={"first": self._first, "colours": palette, "choices": self._choice.T.tolist()},
-        )
+        self.features = [with_unit(model, one) if unit_of(model, one) else one for one in self._features]
+        self.rows = [self._row(index) for index in reversed(range(len(self._order)))]
+        self.scatter, self.grid = self._scatter(palette, shown), self._grid(palette)
+        self.period = first + shown  # that the scatter shows at first
+        # What the page needs to recolour the scatter.
+        self.slider = {"first": first, "colours": palette, "choices": self._choice.T.tolist()}
 
     def _row(self, index: int) -> ClusterRow:
         choice, tonnes = self._choice[index], self._tonnes[index]
         options = sorted(set(choice.tolist()) - {-1}, key=lambda option: -tonnes[choice == option].sum())
         periods = {
-            self._material.to[option]: spans((np.flatnonzero(choice == option) + self._first).tolist())
+            self.material.to[option]: spans((np.flatnonzero(choice == option) + self._first).tolist())
             for option in options
         }
         return ClusterRow(
@@ -122,7 +98,7 @@ class _View:
         sizes = 22 + 130 * tonnes / (tonnes.max() or 1.0)
         fills = [palette[option] for option in self._choice[:, period]]
         axes.scatter(x, y, sizes, fills, edgecolors=INK, linewidths=0.4).set_gid("dots")
-        svg = inline(axes, f"Clusters of {self._material.name}, coloured by destination")
+        svg = inline(axes, f"Clusters of {self.material.name}, coloured by destination")
         return svg.replace(Markup('<g id="dots"'), Markup('<g class="dots"'))
 
     def _grid(self, palette: list[str]) -> Markup:
@@ -139,4 +115,4 @@ class _View:
         axes.set_yticks(rows, [number(values[rising[row]]) for row in rows])
         axes.grid(False)
         period_axis(axes, self._model, self._first)
-        return inline(axes, f"Destination of each cluster of {self._material.name}, by period")
+        return inline(axes, f"Destination of each cluster of {self.material.name}, by period")

@@ -1,7 +1,6 @@
 """What has changed since the current policy was trained, and whether the candidate can start from it."""
 
 import re
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from supply_chain.errors import listing
 from supply_chain.model.model import Model
-from supply_chain.policy.policy import Policy
+from supply_chain.policy.policy import Policy, without_files
 from trainer.retraining.inputs import RetrainingOptions
 
 # Of a price, cost or limit. Clusters are drawn where the destinations' worths cross, and this moves that a long way.
@@ -76,10 +75,8 @@ def sentence(changes: list[str]) -> str:
 
 
 def _keys(text: str) -> Iterator[tuple[str, Any]]:
-    document = tomllib.loads(text)
+    document = without_files(text)
     for mine in document["mines"].values():
-        mine.pop("blocks", None)
-        mine.pop("schedule", None)
         mine["materials"] = {one["name"]: one for one in mine["materials"]}
         mine["order of materials"] = list(mine["materials"])
     return _flattened(document, "")

@@ -131,15 +131,15 @@ class Fitter:
     def _search(self, measures: Mapping[Key, Expression]) -> ThresholdSearch:
         periods, totals, cells, done = self.program.model.periods, [], {}, 0
         for whole in self._wholes:
-            contents = list(whole.content.reshape(-1, periods, *whole.content.shape[1:]))
-            for index, content in enumerate(contents):
+            # By material, [cluster, period, tally, simulation]. A ladder's bins stand for clusters.
+            contents = list(whole.content.reshape(-1, 1, periods, *whole.content.shape[1:]))
+            for index in range(len(contents)):
                 if (key := (whole.mine, index)) in measures:
-                    contents[index] = self.ladder(key, measures[key]).content.reshape(-1, *content.shape[1:])
+                    contents[index] = self.ladder(key, measures[key]).content
                     cells[key] = slice(done, done + BINS * periods)
-                done += len(contents[index])
-            material = np.repeat(np.arange(len(contents)), list(map(len, contents)))
-            period = np.arange(len(material)) % periods + 1
-            totals.append(replace(whole, material=material, period=period, content=np.concatenate(contents)))
+                done += len(contents[index]) * periods
+            counts = list(map(len, contents))
+            totals.append(Totals.of_clusters(whole.mine, whole.simulations, counts, np.concatenate(contents)))
         problem = self._problem(totals)
         return ThresholdSearch(problem, measure_scales(problem), cells)
 

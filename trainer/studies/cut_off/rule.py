@@ -43,7 +43,7 @@ def bands_of(blocks: Blocks, rules: Mapping[Key, Rule]) -> Ints:
     band = np.zeros(len(blocks), int)
     for (mine, index), rule in rules.items():
         if mine == blocks.mine:
-            rows = np.flatnonzero(blocks.material == index)
+            rows = blocks.rows_of(index)
             above = measured(blocks, rows, rule.measure) >= rule.thresholds[:, blocks.period[rows] - 1]
             band[rows] = above.sum(axis=0)
     return band

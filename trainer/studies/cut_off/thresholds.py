@@ -36,7 +36,7 @@ class Ladder:
 
     @classmethod
     def of(cls, model: Model, blocks: Blocks, material: int, measure: Expression) -> "Ladder":
-        rows = np.flatnonzero(blocks.material == material)
+        rows = blocks.rows_of(material)
         values = measured(blocks, rows, measure)
         edges = _edges(values if len(rows) else np.zeros(1))
         shape = (BINS, model.periods, len(blocks.simulations))
@@ -47,7 +47,7 @@ class Ladder:
 
     def thresholds(self, model: Model, blocks: Blocks, material: int, positions: Floats) -> Floats:
         """[threshold, period] in the measure's units. No more tonnes lie above one than its position says."""
-        rows = np.flatnonzero(blocks.material == material)
+        rows = blocks.rows_of(material)
         values, tonnes = measured(blocks, rows, self.measure), blocks.content(model, "tonnes")[rows]
         order = np.argsort(blocks.period[rows], kind="stable")
         parts = np.split(order, np.searchsorted(blocks.period[rows][order], np.arange(2, model.periods + 1)))
