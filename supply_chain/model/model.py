@@ -131,6 +131,11 @@ class Model(Section):
         return [material for mine in self.mines.values() for material in mine.materials]
 
     @cached_property
+    def most_options(self) -> int:
+        """The longest `to` of any material, which is the length of every option axis."""
+        return max(len(one.to) for one in self.materials)
+
+    @cached_property
     def block_costs(self) -> tuple[Expression, ...]:
         """The materials' distinct route costs that read a block's own values."""
         return tuple(dict.fromkeys(cost for one in self.materials for cost in self.block_costs_of(one)))

@@ -22,8 +22,8 @@ class ClusterOptions(NamedTuple):
     rates: Floats  # [material, option, tally, period]: see `route_rates`
 
     @classmethod
-    def of(cls, policy: Policy, options: int) -> "ClusterOptions":
-        model = policy.model
+    def of(cls, policy: Policy) -> "ClusterOptions":
+        model, options = policy.model, policy.model.most_options
         to = [model.locations_of(one) + [-1] * (options - len(one.to)) for one in model.materials]
         material = np.repeat(np.arange(len(to)), [len(one.trained.clusters) for one in policy.each_material])
         rates = np.array([route_rates(model, one, options) for one in model.materials])

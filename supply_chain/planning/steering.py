@@ -122,7 +122,7 @@ class Steering:
         self._free_periods = self._periods if any(one.over_life for one in self._program.capacities) else 1
         self._mixing = mixing(data.content.shape[-1], parameters.lanes, parameters.spread)
         self._outlook = Outlook(data.forecast.arrivals, self._mixing.shape[1])
-        self._options = ClusterOptions.of(policy, data.split.shape[1])
+        self._options = ClusterOptions.of(policy)
         self._ranked = list(Ranked.of(policy))
         self._is_open = model.candidates(list(model.locations))
         self._limited = np.isin(list(model.locations), [one.location for one in self._program.capacities])

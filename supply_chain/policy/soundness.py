@@ -69,10 +69,9 @@ def _check_forecast(program: Program, forecast: Forecast) -> None:
 def _check_steering(program: Program, policy: Policy, steering: SteeringData) -> None:
     model, entries = policy.model, steering.entries
     clusters = len(policy.mine_of_cluster)
-    options = max(len(one.to) for one in model.materials)
     count, scenarios = len(entries.period), max(steering.content.shape[-1], 1)
     _check_array("content", steering.content, (model.periods, clusters, tally_width(model), scenarios))
-    _check_array("split", steering.split, (model.periods, options, clusters))
+    _check_array("split", steering.split, (model.periods, model.most_options, clusters))
     _check_array("wall_worth", steering.capacity_worth, (len(program.capacities), model.periods))
     _check_array("the schedule's clusters", entries.cluster, (count, scenarios), np.signedinteger)
     for name in ("mine", "period"):

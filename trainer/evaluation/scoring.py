@@ -112,7 +112,7 @@ def late_start(policy: Policy) -> list[str]:
 def ranking_of(policy: Policy, first_period: int) -> Ints:
     """[cell, rank]: the policy's options from a period on, best first, and then -1."""
     rankings = [one.trained.ranking[:, first_period - 1 :] for one in policy.each_material]
-    options = max(one.shape[-1] for one in rankings)
+    options = policy.model.most_options
     padded = [
         np.pad(one, [(0, 0), (0, 0), (0, options - one.shape[-1])], constant_values=-1) for one in rankings
     ]

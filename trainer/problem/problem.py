@@ -98,7 +98,7 @@ class Problem:
         content, period, location, cost = [], [], [], []
         for mine, (totals, cells) in enumerate(zip(self.totals, self.planned, strict=True)):
             to = [model.locations_of(one) for one in model.mines[totals.mine].materials]
-            padded = np.array([own + [-1] * (self._options - len(own)) for own in to]).T
+            padded = np.array([own + [-1] * (model.most_options - len(own)) for own in to]).T
             tally = self._tally(mine)
             content.append(tally[:, : len(model.quantities)])
             period.append(totals.period[cells].astype(int))
@@ -144,14 +144,9 @@ class Problem:
         """[cell, option, tally], likewise."""
         model, totals, cells = self.model, self.totals[mine], self.planned[mine]
         rates = np.array(
-            [route_rates(model, one, self._options) for one in model.mines[totals.mine].materials]
+            [route_rates(model, one, model.most_options) for one in model.mines[totals.mine].materials]
         )
         return rates[totals.material[cells], :, :, totals.period[cells] - 1]
-
-    @cached_property
-    def _options(self) -> int:
-        """The longest `to` of any material."""
-        return max(len(one.to) for one in self.model.materials)
 
     @cached_property
     def undecided(self) -> Ints:

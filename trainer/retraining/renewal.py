@@ -85,8 +85,7 @@ def _built(
         [one.totals.content - left.totals.content for one, left in zip(mines, rest, strict=True)]
     )
     dug = dug.mean(axis=-1)[period - 1 :: policy.model.periods, : revised.mined.shape[1]]
-    options = ClusterOptions.of(built, data.split.shape[1])
-    plan = options.by_location(data.split[period - 1], len(revised.mined))
+    plan = ClusterOptions.of(built).by_location(data.split[period - 1], len(revised.mined))
     return replace(
         built,
         forecast=_with_arrivals(forecast, period, revised.mined),
