@@ -1,6 +1,6 @@
 """Place blocks, one at a time or many at once: the material by the rules, and the cluster by the nearest centroid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import NamedTuple
@@ -82,18 +82,12 @@ class Assignments:
     by_scenario: Sequence[tuple[Ints, Ints]] = ()
 
 
-def features_by_material(model: Model, blocks: Blocks) -> Iterator[tuple[Ints, Floats]]:
-    """For each of the mine's materials, its rows and their [row, feature]."""
-    for index in range(len(model.mines[blocks.mine].materials)):
-        rows = blocks.rows_of(index)
-        yield rows, blocks.features(model, index, rows)
-
-
 def clusters_of(model: Model, blocks: Blocks, clusters: Sequence[Clusters]) -> tuple[Ints, Floats]:
     """[row] each: the cluster, and the distance from its centroid. `clusters` is by material."""
     cluster, distance = np.zeros(len(blocks), np.int32), np.zeros(len(blocks))
-    for (rows, features), centroids in zip(features_by_material(model, blocks), clusters, strict=True):
-        if features.size:
+    for index, centroids in enumerate(clusters):
+        rows = blocks.rows_of(index)
+        if (features := blocks.features(model, index, rows)).size:
             cluster[rows], distance[rows] = centroids.of(features)
     return cluster, distance
 

@@ -61,9 +61,7 @@ def waiting_costs(piles: list[tuple[int, int]], position: Floats, worth: Floats)
     ]
 
 
-def band_order(
-    position: Floats, tonnes: Floats, dumps: Flags, beneath: Sequence[tuple[int, int]] = ()
-) -> Ints:
+def band_order(position: Floats, tonnes: Floats, dumps: Flags, beneath: Sequence[tuple[int, int]]) -> Ints:
     """The options from lean to rich: the dumps, and then the others by the mean of what they get.
 
     `position` is [cluster], and rises with richness. `tonnes` is [option, cluster]. The first of each pair in

@@ -9,7 +9,6 @@ from threadpoolctl import ThreadpoolController
 from supply_chain.arrays import Floats
 from supply_chain.blocks.blocks import Blocks
 from supply_chain.model.model import Model
-from supply_chain.policy.assignments import features_by_material
 from supply_chain.policy.clusters import Clusters
 
 # k-means fits a sample of this many blocks a cluster. More moves a centroid by about a twentieth of
@@ -20,10 +19,9 @@ _SMALLEST_SAMPLE = 20_000
 
 def cluster_mine(model: Model, blocks: Blocks, seed: int, count: int | None = None) -> list[Clusters]:
     """By material. `count` replaces each material's own number of clusters."""
-    materials = model.mines[blocks.mine].materials
     return [
-        _clusters(features, material.scale, count or material.clusters, seed)
-        for material, (_, features) in zip(materials, features_by_material(model, blocks), strict=True)
+        _clusters(blocks.features(model, at, blocks.rows_of(at)), one.scale, count or one.clusters, seed)
+        for at, one in enumerate(model.mines[blocks.mine].materials)
     ]
 
 

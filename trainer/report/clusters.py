@@ -27,15 +27,6 @@ class ClusterRow:
     periods: dict[str, str]  # by destination, the one with most tonnes first
 
 
-def material_views(policy: Policy, first: int, colours: dict[str, str]) -> "list[MaterialView]":
-    """For the materials that have a choice of destination."""
-    model = policy.model
-    choosing = [one for one in policy.each_material if len(one.material.to) > 1 and one.trained.tonnes.any()]
-    del choosing[MOST_MATERIALS:]
-    most = max(min(_MOST_DECISIONS // model.periods, _MOST_CLUSTERS) // max(len(choosing), 1), 2)
-    return [MaterialView(model, one, first, most, colours) for one in choosing]
-
-
 class MaterialView:
     """The page reads the public attributes. Of more than `most` clusters, the heaviest are shown."""
 
@@ -116,3 +107,12 @@ class MaterialView:
         axes.grid(False)
         period_axis(axes, self._model, self._first)
         return inline(axes, f"Destination of each cluster of {self.material.name}, by period")
+
+
+def material_views(policy: Policy, first: int, colours: dict[str, str]) -> list[MaterialView]:
+    """For the materials that have a choice of destination."""
+    model = policy.model
+    choosing = [one for one in policy.each_material if len(one.material.to) > 1 and one.trained.tonnes.any()]
+    del choosing[MOST_MATERIALS:]
+    most = max(min(_MOST_DECISIONS // model.periods, _MOST_CLUSTERS) // max(len(choosing), 1), 2)
+    return [MaterialView(model, one, first, most, colours) for one in choosing]
