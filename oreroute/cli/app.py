@@ -52,20 +52,8 @@ def _group(
     pass
 
 
-for command in (
-    demo,
-    init,
-    check,
-    train,
-    evaluate,
-    compare,
-    sweep,
-    assign,
-    explain,
-    cut_offs,
-    serve,
-    retrain,
-):
+_COMMANDS = (demo, init, check, train, evaluate, compare, sweep, assign, explain, cut_offs, serve, retrain)
+for command in _COMMANDS:
     app.command()(command)
 app.add_typer(store, name="store")
 app.add_typer(ledger, name="ledger")
