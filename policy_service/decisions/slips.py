@@ -63,7 +63,7 @@ def survey_warnings(policy: Policy, holdings: Sequence[Holding]) -> list[str]:
     model, warnings = policy.model, []
     all_there_is = sum(float(one.trained.tonnes.sum()) for one in policy.each_material)
     all_there_is += sum(by_key(one.opening).get("tonnes", 0.0) for one in model.locations.values())
-    tipped_at = {name for mine in model.mines.values() for one in mine.materials for name in one.to}
+    tipped_at = {name for one in model.materials for name in one.to}
     usual = dict(zip(model.locations, usual_by_location(policy), strict=True))
     for holding in holdings:
         values = by_key(holding.values)

@@ -72,14 +72,11 @@ class AnswerTable:
     def __init__(self, policy: Policy) -> None:
         self.policy, self._names = policy, list(policy.model.locations)
         self.materials = policy.each_material
-        self._options = max(len(one.material.to) for one in self.materials)
-        model, materials = policy.model, [one.material for one in self.materials]
-        self._discounts = model.discounts()
+        model, materials = policy.model, policy.model.materials
+        self._options, self._discounts = model.most_options, model.discounts()
         self._route_rates = np.array([route_rates(model, one, self._options) for one in materials])
         # [material, option]. What pads a short `to` is never told.
-        self._locations = np.array(
-            [np.resize([model.location_index[name] for name in one.to], self._options) for one in materials]
-        )
+        self._locations = np.array([np.resize(model.locations_of(one), self._options) for one in materials])
         by_period = np.moveaxis(telling_forecast(policy).prices, -1, 0)
         self.prices = np.array([self.prices_in(period, own) for period, own in enumerate(by_period, 1)])
         self.is_open = [list(map(any, model.candidates(one.to).T)) for one in materials]

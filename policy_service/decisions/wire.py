@@ -1,4 +1,4 @@
-"""The parts of answers that are encoded here, since making a message for each block would halve a batch's rate.
+"""The parts of answers that are encoded here, since protobuf takes three times as long over a message for each block.
 
 Encoded messages merge when they are joined. So protobuf encodes what blocks share once, each block's numbers are
 filled in, and a batch is put together without being decoded again. benchmarks/encoding.py measures both ways.
