@@ -13,7 +13,7 @@ from supply_chain.blocks.blocks import Blocks
 from supply_chain.blocks.ids import IdIndex
 from supply_chain.expressions.over_columns import numbers
 from supply_chain.inventory.survey import Survey
-from supply_chain.kernels.compiling import inner_loop
+from supply_chain.kernels.compiling import inner_loop, kernel
 from supply_chain.policy.forecast import Entries
 
 _WHOLE = 1 + 1e-6  # of a block: a schedule's fractions may add up to this by rounding
@@ -32,7 +32,7 @@ class Remaining:
     """The schedule says which blocks remain, whatever order they come in.
 
     A load that this period's schedule lacks is taken to stand in for as many tonnes of the rest of its mine's.
-    Loads only add, so a correction is the same load with its tonnes below 0. Only `whole` and `rest` run a kernel.
+    Loads only add, so a correction is the same load with its tonnes below 0. `dig` runs no kernel.
 
     Attributes:
         scheduled_tonnes: Of the whole period.
@@ -42,7 +42,7 @@ class Remaining:
 
     def __init__(self, entries: Entries, period: int, mine_of_cluster: Ints) -> None:
         self._entries, self._own, self._mine_of_cluster = entries, entries.of_period(period), mine_of_cluster
-        self._mine, self._tonnes = entries.mine[self._own], entries.tonnes[self._own]
+        self._mine, self._tonnes = entries.mine[self._own].astype(int), entries.tonnes[self._own].copy()
         self._sizes = block_sizes(self._tonnes, entries.fraction[self._own])
         self.scheduled_tonnes = float(self._tonnes.sum())
         self.found = np.zeros(len(mine_of_cluster))
@@ -68,14 +68,7 @@ class Remaining:
 
     def left(self) -> Floats:
         """[entry], of this period's: the tonnes still to come."""
-        taken = np.clip(self.dug[0], 0.0, self._tonnes)
-        left, mines = self._tonnes - taken, self._mine_of_cluster.max() + 1
-        # [mine] each
-        listed, unscheduled = np.zeros((2, mines))
-        np.add.at(listed, self._mine, left)
-        np.add.at(unscheduled, self._mine_of_cluster, self.found)
-        np.subtract.at(unscheduled, self._mine, self.dug[1] * ratio(taken, self.dug[0]))
-        return np.asarray(left * np.clip(ratio(listed - unscheduled, listed), 0.0, 1.0)[self._mine])
+        return _left(self._tonnes, self._mine, self.dug, np.bincount(self._mine_of_cluster, self.found))
 
     @cached_property
     def whole(self) -> Floats:
@@ -129,6 +122,20 @@ def as_scheduled(tonnes: Floats, block_tonnes: Floats, sizes: Floats) -> Floats:
     part of the block. If either weight of the whole block is not known, it takes its own tonnes.
     """
     return np.asarray(tonnes * ratio(sizes, block_tonnes * (sizes > 0), 1.0))
+
+
+@kernel
+def _left(tonnes: Floats, mine: Ints, dug: Floats, unscheduled: Floats) -> Floats:
+    """`unscheduled` comes as all that each mine has dug, and is changed."""
+    left, listed = np.empty(len(tonnes)), np.zeros(len(unscheduled))
+    for entry, own in enumerate(mine):
+        taken = min(max(dug[0, entry], 0.0), tonnes[entry])
+        left[entry] = tonnes[entry] - taken
+        listed[own] += left[entry]
+        unscheduled[own] -= dug[1, entry] * (taken / dug[0, entry]) if taken else 0.0
+    for entry, own in enumerate(mine):
+        left[entry] *= min(max(1.0 - unscheduled[own] / listed[own], 0.0), 1.0) if listed[own] else 0.0
+    return left
 
 
 @inner_loop
