@@ -68,7 +68,8 @@ class Remaining:
 
     def left(self) -> Floats:
         """[entry], of this period's: the tonnes still to come."""
-        return _left(self._tonnes, self._mine, self.dug, np.bincount(self._mine_of_cluster, self.found))
+        by_mine = np.bincount(self._mine_of_cluster, self.found).astype(float)
+        return _left(self._tonnes, self._mine, self.dug, by_mine)
 
     @cached_property
     def whole(self) -> Floats:
