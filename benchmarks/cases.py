@@ -31,7 +31,7 @@ BLEND_TOLERANCE = 0.003  # of a limit
 _TITLES = {
     "laterite": "reference laterite",
     "laterite-patchy": "patchy laterite",
-    "laterite-walls": "walled laterite",
+    "laterite-walls": "laterite with capacities",
     "small/gold": "small gold",
     "windarling": "Windarling",
     "copper-gold": "reference copper-gold",

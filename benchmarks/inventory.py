@@ -53,7 +53,9 @@ def _live(policy: Path, ground: pl.DataFrame, batch: int) -> tuple[float, float]
                 service.process.kill()
     objective, passed = life.score()
     if passed or life.table_answers:
-        sys.exit(f"error: walls were passed ({passed}), or {life.table_answers} answers were not steered.")
+        sys.exit(
+            f"error: capacities were passed ({passed}), or {life.table_answers} answers were not steered."
+        )
     return objective, off
 
 
