@@ -130,7 +130,8 @@ class Book:
             self._timeline.count_at_the_end([(self._summed(one), len(one.block_ids)) for one in batches])
             self._timeline.count(map(self.counted, before), -1)
             self._timeline.count(map(self.counted, after), 1)
-            firsts = [(one.answer.told, one.answer.row) for one in after] + [one[:2] for one in batches]
+            firsts = [(one.answer.told, one.answer.row) for one in after]
+            firsts += [(one.told, one.first_row) for one in batches]
             for told, row in firsts:
                 self.first_rows[told.period] = min(self.first_rows.get(told.period, row), row)
             self.cursor = cursor
